@@ -1,0 +1,147 @@
+"""The single environment."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from jpc_env import spaces
+from jpc_env.checks import check_integers, check_rdi
+from jpc_env.dynamics import Episodes, draw_requests
+from jpc_env.presets import as_scenario
+from jpc_env.rendering import RENDER_FPS, RENDER_MODES, Viewer
+from jpc_env.scenario import Scenario
+from jpc_env.types import BoolArray, FilePath, Observation, Rdi
+
+NOT_STARTED = "there is no episode yet; call reset() first"
+_INT64 = np.dtype(np.int64)
+
+
+class JPCEnv(gymnasium.Env[Observation, Any]):
+    """Joint pushing and caching (Chen and Poor, arXiv 1602.04500).
+
+    A base station pushes one of L items a slot into a user's buffer of N items, so that items
+    are there when the user requests them. One step is one slot.
+
+    ## Actions
+    `(push, evict)`, in `MultiDiscrete([L + 1, L + 1])`, where L means none. In slot k:
+
+    1. The reward is the number of this slot's requests that were cached when the slot began.
+    2. `evict` leaves.
+    3. With feedback (`rdi` causal or noncausal), the items requested in this slot become outdated
+       and leave. Under `statistical` nobody is told: they stay, and are never hit again.
+    4. `push` arrives, unless it is outdated by now or the buffer is still full.
+
+    So a push can be hit from slot k + 1. A push into a full buffer with no eviction is
+    *speculative*: it lands only if a hit has just made room. Evicting an item that is not cached,
+    or pushing one that is, changes nothing. An action outside the space raises `ValueError`.
+
+    ## Observations
+    | key | space | meaning |
+    |---|---|---|
+    | `buffer` | `MultiBinary(L)`, int8 | cached at the start of the slot |
+    | `outdated` | `MultiBinary(L)`, int8 | requested earlier; all 0 under `statistical` |
+    | `timeslot` | `Discrete(K + 1)` | k; K in the last observation |
+    | `request_slot` | `Box(0, K, (L,))`, int64 | under `noncausal` only; K means never |
+
+    Arrays are fresh and safe to keep. The info is empty.
+
+    ## Start and end
+    The buffer starts empty. Requests are drawn at `reset`, so a seed gives the same requests
+    under every policy and every `rdi`; `reset(options={"request_slots": ...})` replays given
+    ones. The K-th step returns `terminated=True`, and nothing truncates.
+
+    ## Arguments
+    - `scenario`: a `Scenario`, a preset's name or a path.
+    - `rdi`: `"causal"`, `"statistical"` or `"noncausal"`.
+    - `render_mode`: `"ansi"`, `"rgb_array"`, `"human"` or None. Each shows the timeline so far.
+    """
+
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: Scenario | FilePath = "paper",
+        rdi: Rdi = "causal",
+        render_mode: str | None = None,
+    ) -> None:
+        self.scenario = as_scenario(scenario)
+        self.rdi = check_rdi(rdi)
+        self.render_mode = render_mode
+        self.observation_space = spaces.observation_space(self.scenario, rdi)
+        self.action_space = spaces.action_space(self.scenario)
+        self._viewer = None if render_mode is None else Viewer(render_mode, self.scenario, rdi)
+        self._episode: Episodes | None = None
+        self._none = self.scenario.num_items
+        self._hits = np.zeros(1)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode."""
+        given = given_requests(options)
+        if given is not None:
+            given = check_integers("request_slots", given, (self._none,), self.scenario.num_slots)
+        super().reset(seed=seed)
+        requests = draw_requests(self.scenario, self.np_random, 1) if given is None else given[None]
+        self._episode = Episodes(self.scenario, self.rdi, requests, 1)
+        if self._viewer:
+            self._viewer.start(requests[0])
+        return self._observe(self._episode), {}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Play one slot."""
+        episode = self._episode
+        if episode is None:
+            raise ResetNeeded(NOT_STARTED)
+        # The full check costs more than the slot, so what is plainly right skips it.
+        plain = type(action) is np.ndarray and action.dtype is _INT64 and action.shape == (2,)
+        if plain:
+            push, evict = action.tolist()
+            plain = 0 <= push <= self._none and 0 <= evict <= self._none
+        if not plain:
+            action = check_integers("action", action, (2,), self._none)
+        episode.play(action, self._hits)
+        if self._viewer:
+            self._viewer.add(action)
+        terminated = episode.slot == episode.num_slots
+        return self._observe(episode), self._hits.item(), terminated, False, {}
+
+    def action_masks(self) -> BoolArray:
+        """Useful actions, shape (2 (L + 1),): the push mask, then the evict mask.
+
+        Push what is neither cached nor outdated, evict what is cached; none is always allowed.
+        """
+        if self._episode is None:
+            raise ResetNeeded(NOT_STARTED)
+        return spaces.action_masks(self._episode.buffer, self._episode.outdated)
+
+    def render(self) -> Any:
+        """The episode so far, as `render_mode` asks."""
+        if self._episode is None:
+            raise ResetNeeded(NOT_STARTED)
+        return self._viewer.render() if self._viewer else None
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._viewer:
+            self._viewer.close()
+
+    def _observe(self, episode: Episodes) -> Observation:
+        observation = {
+            "buffer": episode.buffer.copy(),
+            "outdated": episode.outdated.copy(),
+            "timeslot": np.int64(episode.slot),
+        }
+        if self.rdi == "noncausal":
+            observation["request_slot"] = episode.request_slots[0].copy()
+        return observation
+
+
+def given_requests(options: dict[str, Any] | None) -> Any:
+    """The `request_slots` among `reset`'s options, if any. A misspelt option is an error."""
+    for key in options or {}:
+        if key != "request_slots":
+            raise ValueError(f"unknown reset option {key!r}; the only one is 'request_slots'")
+    return (options or {}).get("request_slots")

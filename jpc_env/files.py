@@ -1,0 +1,47 @@
+"""Atomic writes, and the version check that every stored format shares."""
+
+import json
+import os
+import secrets
+from pathlib import Path
+from typing import Any
+
+from jpc_env.types import FilePath
+
+
+def write_atomically(path: FilePath, content: bytes | str) -> None:
+    """Write a whole file or leave the old one: a reader never sees a part."""
+    path = Path(path)
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; name a file to write")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_json(path: FilePath, record: dict[str, Any]) -> None:
+    """Write strict JSON, atomically."""
+    write_atomically(path, json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def parse_versioned(text: str, kind: str, version: int) -> dict[str, Any]:
+    """The JSON object in `text`, if its `format` field is `version`. `kind` names it in errors."""
+    try:
+        record = json.loads(text)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(f"this {kind} is not valid JSON: {error}") from None
+    if not isinstance(record, dict) or "format" not in record:
+        raise ValueError(f"this is no {kind}: it needs to be a JSON object with a 'format' field")
+    if isinstance(record["format"], bool) or record["format"] != version:
+        raise ValueError(
+            f"unknown {kind} format {record['format']!r}; this release reads format {version}. "
+            "A newer file needs a newer jpc-env"
+        )
+    return record

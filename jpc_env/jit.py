@@ -1,0 +1,20 @@
+"""How every kernel is compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, and cache on disk where there is somewhere to write.
+
+    numba tries `__pycache__`, then the user's cache folder. Its cache watches one file for
+    changes, so a kernel may call only kernels of its own file.
+    """
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(nogil=True)(function))

@@ -1,0 +1,78 @@
+"""The benchmark's scenarios. Their numbers never change: new numbers get a new name."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from jpc_env.scenario import Scenario
+from jpc_env.types import FilePath, FloatArray
+
+_DATA = Path(__file__).parent / "data"
+
+
+def _spread(count: int, step: float) -> FloatArray:
+    """A column of numbers scattered evenly over [0, 1), with no random generator to drift."""
+    return (np.arange(1, count + 1)[:, None] * np.sqrt(step)) % 1
+
+
+def _from_shapes(shapes: FloatArray, popularity: FloatArray, buffer_size: int) -> Scenario:
+    q = popularity * shapes / shapes.sum(axis=1, keepdims=True)
+    return Scenario(q.round(6), buffer_size)
+
+
+def _bursts() -> Scenario:
+    peaks = np.array([5, 15, 10, 15, 5, 10, 15, 5, 10])[:, None]
+    sharp = np.exp(-0.5 * ((np.arange(17) - peaks) / 0.45) ** 2)
+    shapes = np.vstack([sharp, np.ones((3, 17))])
+    return _from_shapes(shapes, 0.5 + 0.45 * _spread(12, 2), buffer_size=3)
+
+
+def _zipf() -> Scenario:
+    age = np.arange(24) - 4 * np.floor(1 + 4 * _spread(12, 3))
+    shapes = (age >= 0) * 0.5 ** (age / (0.7 + 4 * _spread(12, 2) ** 2))
+    return _from_shapes(shapes, 0.95 / np.arange(1, 13)[:, None] ** 0.7, buffer_size=3)
+
+
+def _catalog() -> Scenario:
+    offset = (np.arange(32) - 32 * _spread(200, 2)) / (1 + 5 * _spread(200, 3))
+    popularity = 0.95 / np.arange(1, 201)[:, None] ** 0.15
+    return _from_shapes(np.exp(-0.5 * offset**2), popularity, buffer_size=6)
+
+
+_BUILDERS: dict[str, Callable[[], Scenario]] = {
+    "paper": Scenario.uniform,
+    "mixed": lambda: Scenario.load(_DATA / "mixed.json"),
+    "bursts": _bursts,
+    "zipf": _zipf,
+    "wide": lambda: Scenario.load(_DATA / "wide.json"),
+    "catalog": _catalog,
+}
+PRESETS = tuple(_BUILDERS)
+
+
+@cache
+def preset(name: str) -> Scenario:
+    """The preset of this name, one of `PRESETS`."""
+    if name not in _BUILDERS:
+        raise ValueError(f"unknown preset {name!r}; the presets are {', '.join(PRESETS)}")
+    scenario = _BUILDERS[name]()
+    return Scenario(scenario.q, scenario.buffer_size, name)
+
+
+def as_scenario(source: Scenario | FilePath) -> Scenario:
+    """The scenario meant by a `Scenario`, a preset's name or a path."""
+    if isinstance(source, Scenario):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        kind = type(source).__name__
+        raise ValueError(f"scenario must be a Scenario, a preset's name or a path, not a {kind}")
+    if source in PRESETS:
+        return preset(str(source))
+    if not Path(source).is_file():
+        raise ValueError(
+            f"scenario {str(source)!r} is neither a file nor a preset ({', '.join(PRESETS)})"
+        )
+    return Scenario.load(source)

@@ -1,0 +1,43 @@
+"""What a user can say about a log where detection cannot settle it."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from jpc_env.checks import check_count, check_limit
+
+DATE_ORDERS = "dmy", "mdy", "ymd"
+TIME_UNITS = "s", "ms", "us", "ns", "excel", "compact"
+
+
+@dataclass(frozen=True)
+class LogFormat:
+    """The flags of `jpc fit` that say how to read the file; see its `--help`. None: detect it."""
+
+    user: str | int | None = None
+    item: str | int | None = None
+    time: str | int | None = None
+    published: str | int | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    date_order: str | None = None
+    year: int | None = None
+    timezone: str | None = None
+    time_unit: str | None = None
+    time_format: str | None = None
+    skip_bad_rows: bool = False
+
+    def __post_init__(self) -> None:
+        for field, allowed in ("date_order", DATE_ORDERS), ("time_unit", TIME_UNITS):
+            value = getattr(self, field)
+            if value is not None and value not in allowed:
+                raise ValueError(f"{field} must be one of {', '.join(allowed)}, not {value!r}")
+        if self.year is not None:
+            check_limit("year", check_count("year", self.year, 1000), 9999)
+        if self.timezone is not None:
+            try:
+                ZoneInfo(self.timezone)
+            except (ZoneInfoNotFoundError, ValueError, OSError):
+                raise ValueError(
+                    f"unknown timezone {self.timezone!r}; give one like UTC or Europe/Paris"
+                ) from None
