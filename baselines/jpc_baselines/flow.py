@@ -1,0 +1,264 @@
+"""Problems (9) and (20) as a min-cost flow. The kernels only; `planner` checks what goes in.
+
+One unit for each buffer place flows through time. In row k (k slots from now) a unit rests in
+the *pool* or *holds* one item and earns its weight. It stays on its item or drops to the pool
+freely, and gets onto an item only through a row's single *push*.
+
+Each unit takes the best augmenting path. The graph is never built: forward edges are dense and
+regular, so a row of them is relaxed in one SIMD loop, and backward edges exist only where a unit
+already flows. Sweeps alternate until no label changes, and skip the rows that did not change.
+The horizon grows a few rows at a time, so that labels settle before they are carried far; that
+is up to twenty times faster than sweeping all rows.
+
+Weights are integers, so that ties are exact. A push costs one unit now and two later: of the best
+plans, this picks one with the fewest pushes, and one that pushes now if it can.
+"""
+
+import numpy as np
+
+from jpc_env.jit import kernel
+from jpc_env.types import BoolArray, FloatArray, IntArray
+
+SCALE = 2.0**44  # a weight of 1; rounding moves a plan's value by under 1e-13 for each held node
+_UNREACHED = -(2**60)
+_TAKEN = -(2**61)  # added to a held node's weight, to close its forward edge
+
+# How a label was reached. A pool's origin may instead be the item that dropped into it.
+_STAY, _PUSH, _POOL, _BACK, _SWAP = -1, -2, -3, -4, -5
+# The nodes of a row: an item after its weight is earned, the pool, and the push.
+_AT_ITEM, _AT_POOL, _AT_PUSH = 0, 1, 2
+_FORWARD, _BACKWARD = 0, 1
+_STRIDE = 4  # rows added to the horizon at a time
+
+
+@kernel
+def _sweep_forward(
+    last: int, weight: IntArray, pushed: IntArray, labels: tuple, origins: tuple, stale: BoolArray
+) -> None:
+    """Relax the edges from each stale row k before `last` to row k + 1."""
+    item, pool, push = labels
+    item_from, pool_from, _ = origins
+    for k in range(last):
+        if not stale[_FORWARD, k]:
+            continue
+        if pushed[k] < 0:
+            push[k] = pool[k] - 1 - (k > 0)
+        via_push, best = push[k], _UNREACHED
+        for i in range(weight.shape[1]):
+            stay, old, old_from = item[k, i], item[k + 1, i], item_from[k + 1, i]
+            gain = max(stay, via_push) + weight[k + 1, i]
+            origin = np.int8(_STAY if stay >= via_push else _PUSH)
+            item[k + 1, i] = max(gain, old)
+            item_from[k + 1, i] = origin if gain > old else old_from
+            best = max(best, gain if gain > old else _UNREACHED)
+        stale[_FORWARD, k], stale[_BACKWARD, k + 1] = False, True
+        stale[_FORWARD, k + 1] |= best > _UNREACHED or pool[k] > pool[k + 1]
+        if pool[k] > pool[k + 1]:
+            pool[k + 1], pool_from[k + 1] = pool[k], _STAY
+        if best > pool[k + 1]:
+            i = 0
+            while item[k + 1, i] != best:
+                i += 1
+            pool[k + 1], pool_from[k + 1] = best, i
+
+
+@kernel
+def _sweep_backward(
+    last: int,
+    weight: IntArray,
+    flow: tuple,
+    units: int,
+    labels: tuple,
+    origins: tuple,
+    stale: BoolArray,
+) -> bool:
+    """Relax the edges that undo flow into each stale row up to `last`. True if a label rose."""
+    item, pool, push = labels
+    item_from, pool_from, push_from = origins
+    held, count, pushed = flow
+    changed = False
+    for k in range(last, 0, -1):
+        if not stale[_BACKWARD, k]:
+            continue
+        here = before = False
+        arrival = pushed[k - 1]
+        if arrival >= 0:  # first, since the others may take over its push
+            n = 0
+            while held[k, n] != arrival:
+                n += 1
+            held[k, 0], held[k, n] = arrival, held[k, 0]
+        for n in range(count[k]):
+            i = np.uint64(held[k, n])
+            if item[k, i] > pool[k]:
+                pool[k], pool_from[k], here = item[k, i], i, True
+        for n in range(count[k]):
+            i = np.uint64(held[k, n])
+            dropped = k + 1 == len(weight) or weight[k + 1, i] >= 0 or pushed[k] == held[k, n]
+            if dropped and pool[k] > item[k, i]:
+                item[k, i], item_from[k, i], here = pool[k], _POOL, True
+            undone, stay = item[k, i] - (weight[k, i] - _TAKEN), item[k - 1, i]
+            if n == 0 and arrival >= 0:
+                if max(undone, stay) > push[k - 1]:
+                    push[k - 1], before = max(undone, stay), True
+                    push_from[k - 1] = _BACK if undone > stay else _STAY
+                    if push[k - 1] + 1 + (k > 1) > pool[k - 1]:
+                        pool[k - 1], pool_from[k - 1] = push[k - 1] + 1 + (k > 1), _PUSH
+            elif max(undone, push[k - 1]) > stay:
+                item[k - 1, i], before = max(undone, push[k - 1]), True
+                item_from[k - 1, i] = _BACK if undone > push[k - 1] else _SWAP
+        if count[k] < units and pool[k] > pool[k - 1]:
+            pool[k - 1], pool_from[k - 1], before = pool[k], _BACK, True
+        stale[_BACKWARD, k] = False
+        stale[_FORWARD, k] |= here
+        stale[_FORWARD, k - 1] |= before
+        stale[_BACKWARD, k - 1] |= before
+        changed |= here | before
+    return changed
+
+
+@kernel
+def _toggle(k: int, i: int, weight: IntArray, held: IntArray, count: IntArray) -> None:
+    """Hold item i in row k, or let it go."""
+    if weight[k, i] >= 0:
+        weight[k, i] += _TAKEN
+        held[k, count[k]] = i
+        count[k] += 1
+    else:
+        weight[k, i] -= _TAKEN
+        count[k] -= 1
+        for n in range(count[k]):
+            if held[k, n] == i:
+                held[k, n] = held[k, count[k]]
+
+
+@kernel
+def _augment(weight: IntArray, flow: tuple, origins: tuple) -> None:
+    """Walk the best path from the last pool back to row 0, and send a unit along it."""
+    item_from, pool_from, push_from = origins
+    held, count, pushed = flow
+    was_pushed = pushed.copy()
+    node, k, i = _AT_POOL, len(weight) - 1, 0
+    while k > 0 or node == _AT_PUSH:
+        if node == _AT_POOL:
+            origin = pool_from[k]
+            if origin >= 0:
+                node, i = _AT_ITEM, origin
+            elif origin == _PUSH:
+                node, pushed[k] = _AT_PUSH, -1
+            else:
+                k += 1 if origin == _BACK else -1
+            continue
+        if node == _AT_PUSH:
+            if was_pushed[k] < 0:
+                node = _AT_POOL
+                continue
+            node, i = _AT_ITEM, was_pushed[k]
+            if push_from[k] == _STAY:
+                continue
+            origin = _BACK
+        else:
+            origin = item_from[k, i]
+        if origin == _POOL:
+            node = _AT_POOL
+        elif origin == _SWAP:
+            node, pushed[k] = _AT_PUSH, i
+        elif origin == _BACK:
+            k += 1
+            _toggle(k, i, weight, held, count)
+        else:
+            _toggle(k, i, weight, held, count)
+            k -= 1
+            if origin == _PUSH:
+                node, pushed[k] = _AT_PUSH, i
+
+
+@kernel
+def solve(weight: IntArray, cached: BoolArray, capacity: int) -> IntArray:
+    """The item to push in each row, or -1. Afterwards `weight < 0` marks what the plan holds.
+
+    `weight` has shape (rows, items) and is at least 0. Row 0 is now, and earns nothing.
+    """
+    rows, num_items = weight.shape
+    pushed = np.full(rows, -1)
+    flow = np.empty((rows, num_items), np.int64), np.zeros(rows, np.int64), pushed
+    item, pool, push = np.empty_like(weight), np.empty(rows, np.int64), np.empty(rows, np.int64)
+    labels = item, pool, push
+    origins = np.empty(item.shape, np.int8), np.empty_like(pool), np.empty_like(push)
+    stale = np.empty((2, rows), np.bool_)
+    for units in range(capacity):
+        item[:], pool[:], push[:] = _UNREACHED, _UNREACHED, _UNREACHED
+        pool[0] = 0
+        for i in range(num_items):
+            if cached[i]:
+                item[0, i] = 0
+        stale[:] = True
+        for reach in range(_STRIDE, rows - 1 + _STRIDE, _STRIDE):
+            last, changed = min(reach, rows - 1), True
+            while changed:
+                _sweep_forward(last, weight, pushed, labels, origins, stale)
+                changed = _sweep_backward(last, weight, flow, units, labels, origins, stale)
+        if pool[rows - 1] <= 0:
+            break
+        _augment(weight, flow, origins)
+    return pushed
+
+
+@kernel
+def _first_move(
+    q: FloatArray, scale: FloatArray, items: IntArray, cached: BoolArray, capacity: int
+) -> tuple[int, int]:
+    """Solve (20) for these `items` from row 0 of `q` on. Returns (push, evict), -1 for none."""
+    weight = np.empty((len(q), len(items)), np.int64)
+    for k in range(1, len(q)):
+        for n, i in enumerate(items):
+            weight[k, n] = np.int64(q[k, i] * scale[i] + 0.5)
+    push = solve(weight, cached[items], capacity)[0]
+    if push < 0:
+        return -1, -1
+    evict, least = -1, np.inf
+    if cached.sum() >= capacity:
+        for n, i in enumerate(items):  # of those that the plan lets go, the least promising
+            if cached[i] and weight[1, n] >= 0 and q[1:, i].sum() * scale[i] < least:
+                evict, least = i, q[1:, i].sum() * scale[i]
+    return items[push], evict
+
+
+@kernel
+def first_moves(
+    q: FloatArray,
+    scale: FloatArray,
+    kinds: IntArray,
+    salts: IntArray,
+    cached: BoolArray,
+    waiting: BoolArray,
+    slots: IntArray,
+    capacity: int,
+) -> IntArray:
+    """The first move of (20) for each state, shape (n, 2). Equal states are solved once.
+
+    `q` and `scale` have shape (K, L); a weight is `q[j, i] * scale[k, i]`. Items with equal rows
+    are of one kind, and states that differ only by swapping such items are equal. A state's key
+    is a sum of random 64-bit `salts`, shape (2, kinds), so two keys collide with chance 2^-64.
+    """
+    num_slots, num_items = q.shape
+    actions = np.full((len(slots), 2), num_items)
+    solved = {np.int64(0): (-1, -1)}  # the key of slot 0 with no item left
+    for state, k in enumerate(slots):
+        if k + 1 >= num_slots:
+            continue
+        key = np.int64(k)
+        for i in range(num_items):
+            key += salts[0, kinds[i]] * cached[state, i] + salts[1, kinds[i]] * waiting[state, i]
+        if key not in solved:
+            items = np.flatnonzero(cached[state] | (waiting[state] & (scale[k] > 0)))
+            items = items[np.argsort(2 * kinds[items] + waiting[state][items], kind="mergesort")]
+            push, evict = _first_move(q[k:], scale[k], items, cached[state], capacity)
+            solved[key] = (kinds[push] if push >= 0 else -1, kinds[evict] if evict >= 0 else -1)
+        push, evict = solved[key]
+        if push >= 0:
+            for i in range(num_items - 1, -1, -1):
+                if kinds[i] == push and waiting[state, i]:
+                    actions[state, 0] = i
+                if kinds[i] == evict and cached[state, i]:
+                    actions[state, 1] = i
+    return actions

@@ -1,0 +1,70 @@
+"""Means with 95% intervals, gathered in constant memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jpc_env.types import FloatArray
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean and its 95% confidence interval (Student's t)."""
+
+    mean: float
+    ci_low: float
+    ci_high: float
+
+    @property
+    def margin(self) -> float:
+        """Half the interval's width."""
+        return (self.ci_high - self.ci_low) / 2
+
+
+class Moments:
+    """The running means and covariances of several quantities measured on the same samples."""
+
+    def __init__(self, size: int) -> None:
+        self.count = 0
+        self.means = np.zeros(size)
+        self._products = np.zeros((size, size))
+
+    def add(self, samples: FloatArray) -> None:
+        """Take in samples of shape (size, n)."""
+        count, means = samples.shape[1], samples.mean(axis=1)
+        centred, shift = samples - means[:, None], means - self.means
+        share = count / (self.count + count)
+        self._products += centred @ centred.T + np.outer(shift, shift) * self.count * share
+        self.means += shift * share
+        self.count += count
+
+    def mean(self, index: int) -> Estimate:
+        """The mean of one quantity."""
+        return self._estimate(self.means[index], [index], [1])
+
+    def difference(self, first: int, second: int) -> Estimate:
+        """The mean of `first - second`, paired."""
+        return self._estimate(self.means[first] - self.means[second], [first, second], [1, -1])
+
+    def ratio(self, top: int, bottom: int) -> Estimate | None:
+        """The ratio of two means, by the delta method. None if the second is not positive."""
+        if self.means[bottom] <= 0:
+            return None
+        ratio = self.means[top] / self.means[bottom]
+        return self._estimate(ratio, [top, bottom], np.array([1, -ratio]) / self.means[bottom])
+
+    def _estimate(self, mean: float, indices: list[int], slopes: ArrayLike) -> Estimate:
+        from scipy.special import stdtrit
+
+        weights = np.asarray(slopes)
+        spread = max(weights @ self._products[np.ix_(indices, indices)] @ weights, 0)
+        margin = stdtrit(self.count - 1, 0.975) * np.sqrt(spread / (self.count - 1) / self.count)
+        return Estimate(float(mean), float(mean - margin), float(mean + margin))
+
+
+def mean_of(samples: ArrayLike) -> Estimate:
+    """The mean of two or more independent samples."""
+    moments = Moments(1)
+    moments.add(np.array([samples], float))
+    return moments.mean(0)

@@ -1,0 +1,71 @@
+"""Kernels of the policies that look at each item once. Each returns actions, shape (n, 2)."""
+
+import numpy as np
+
+from jpc_env.jit import kernel
+from jpc_env.types import BoolArray, FloatArray, IntArray
+
+
+@kernel
+def nearest_request(
+    cached: BoolArray,
+    waiting: BoolArray,
+    slots: IntArray,
+    request_slots: IntArray,
+    num_slots: int,
+    capacity: int,
+    hits_make_room: bool,
+) -> IntArray:
+    """Eq. (3): push the uncached item that is requested soonest after this slot, given room."""
+    count, none = cached.shape
+    actions = np.full((count, 2), none)
+    for state, slot in enumerate(slots):
+        staying, push, nearest = 0, none, num_slots
+        for i in range(none):
+            due = request_slots[state, i]
+            staying += cached[state, i] & ((due != slot) | (not hits_make_room))
+            nearer = waiting[state, i] & (due > slot) & (due < nearest)
+            push, nearest = (i, due) if nearer else (push, nearest)
+        actions[state, 0] = push if staying < capacity else none
+    return actions
+
+
+@kernel
+def greedy(
+    scores: FloatArray, cached: BoolArray, waiting: BoolArray, slots: IntArray, capacity: int
+) -> IntArray:
+    """Push the waiting item of highest `scores[slot]`, unless that is negative.
+
+    If the buffer is full, evict the cached item of lowest score when that is lower.
+    """
+    count, none = cached.shape
+    actions = np.full((count, 2), none)
+    for state, slot in enumerate(slots):
+        push, highest, evict, lowest, filled = none, -1e-300, none, np.inf, 0
+        for i in range(none):
+            score = scores[slot, i]
+            higher = waiting[state, i] & (score > highest)
+            push, highest = (i, score) if higher else (push, highest)
+            lower = cached[state, i] & (score < lowest)
+            evict, lowest = (i, score) if lower else (evict, lowest)
+            filled += cached[state, i]
+        actions[state, 0] = push
+        if push < none and filled >= capacity and lowest < highest:
+            actions[state, 1] = evict
+    return actions
+
+
+@kernel
+def uniform_choice(cached: BoolArray, waiting: BoolArray, draws: FloatArray) -> IntArray:
+    """Push a waiting item or none, and evict a cached item or none, by two uniform `draws`."""
+    count, none = cached.shape
+    actions, options = np.empty((count, 2), np.int64), np.empty(none + 1, np.int64)
+    for side, allowed in enumerate((waiting, cached)):
+        for state in range(count):
+            found = 0
+            for i in range(none):
+                options[found] = i
+                found += allowed[state, i]
+            options[found] = none
+            actions[state, side] = options[int(draws[state, side] * (found + 1))]
+    return actions

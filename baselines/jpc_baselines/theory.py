@@ -1,0 +1,178 @@
+"""The paper's throughput analysis: exact values for identical items, and its closed forms.
+
+Every function takes a scenario. The exact ones need identical items, and allow rows that sum to
+less than 1. The closed forms need the paper's uniform scenario.
+"""
+
+import math
+
+import numpy as np
+
+from jpc_baselines.induction import thinning
+from jpc_env.checks import check_limit
+from jpc_env.jit import kernel
+from jpc_env.presets import as_scenario
+from jpc_env.scenario import Scenario
+from jpc_env.types import FloatArray
+
+__all__ = [
+    "causal",
+    "causal_approximation",
+    "causal_limit",
+    "noncausal",
+    "noncausal_approximation",
+    "noncausal_limit",
+    "statistical",
+    "statistical_uniform",
+]
+
+MAX_ITEMS = 1_000
+MAX_WORK = 200_000_000_000
+
+
+def noncausal(scenario: Scenario) -> float:
+    """Eq. (6), by a Markov chain on (items left, s_k) instead of enumeration."""
+    return _offline_chain(scenario, informed=True)
+
+
+def statistical(scenario: Scenario) -> float:
+    """Eq. (17)."""
+    scenario = _identical(scenario)
+    return float(np.minimum(np.arange(scenario.num_slots), scenario.capacity) @ scenario.q[0])
+
+
+def causal(scenario: Scenario, *, printed: bool = False) -> float:
+    """The throughput of the `causal` policy, by a Markov chain on (items waiting, items cached).
+
+    With `printed`, Eq. (24) instead: it takes s_k from the offline recurrence (5), as if every
+    request, hit or not, emptied a place.
+    """
+    if printed:
+        return _offline_chain(scenario, informed=False)
+    scenario = _chain_sized(scenario)
+    places = scenario.capacity + 1
+    chance = np.zeros((scenario.num_items + 1, places))
+    chance[-1, 0], hits = 1, 0.0
+    for hazard in scenario.hazard[0]:
+        hits += hazard * chance.sum(axis=0) @ np.arange(places)
+        pushing = chance[1:, :-1].copy()  # something waits, and there is room
+        chance[1:, :-1] = 0
+        chance[:-1, 1:] += pushing
+        left = thinning(len(chance), hazard)
+        chance = left.T @ chance @ left[:places, :places]
+    return float(hits)
+
+
+def noncausal_approximation(scenario: Scenario) -> float:
+    """Eq. (7), for K >= N."""
+    num_items, num_slots, size = _uniform(scenario)
+    if num_slots < size:
+        raise ValueError(f"Eq. (7) needs K >= N, but K = {num_slots} and N = {size}")
+    from scipy.stats import binom
+
+    excess = np.arange(1, num_items - size + 1)
+    overflow = excess @ binom.pmf(size + excess, num_items, size / num_slots)
+    return float((1 - size / num_slots) * num_items + (1 - num_slots / size) * overflow)
+
+
+def noncausal_limit(scenario: Scenario) -> float:
+    """Eq. (8), for large K."""
+    num_items, num_slots, size = _uniform(scenario)
+    return -size * num_slots * math.expm1(-num_items / (size * num_slots))
+
+
+def statistical_uniform(scenario: Scenario, *, printed: bool = False) -> float:
+    """Eq. (18): `M (1 - (M + 1) / 2K)` with M = min(N, L, K). The `printed` one has M + 3."""
+    num_items, num_slots, size = _uniform(scenario)
+    most = min(size, num_items) if printed else min(size, num_items, num_slots)
+    return most * (1 - (most + (3 if printed else 1)) / (2 * num_slots))
+
+
+def causal_approximation(scenario: Scenario) -> float:
+    """Eq. (25), for K >= L."""
+    num_items, num_slots, size = _uniform(scenario)
+    if num_slots < num_items:
+        raise ValueError(f"Eq. (25) needs K >= L, but K = {num_slots} and L = {num_items}")
+    from scipy.special import gammaln
+
+    def log_comb(n: np.ndarray | int, r: np.ndarray | int) -> np.ndarray:
+        return gammaln(n + 1) - gammaln(r + 1) - gammaln(n - r + 1)
+
+    spare = num_slots - num_items
+    i, k = np.arange(1, num_items + 1)[:, None], np.arange(1, spare + 1)  # k = 0 adds nothing
+    ways = log_comb(num_items + k - i - 1, num_items - i) + log_comb(spare + i - k, i - 1)
+    shares = np.minimum(np.minimum(i, k), size) / i
+    return float(np.sum(shares * np.exp(ways - log_comb(num_slots, num_items))))
+
+
+def causal_limit(scenario: Scenario) -> float:
+    """Eq. (26), for large N and L."""
+    num_items, _, size = _uniform(scenario)
+    most = min(size, num_items)
+    return most * (math.log(num_items / most) + 1)
+
+
+def chain_within_reach(scenario: Scenario) -> bool:
+    """Whether `noncausal` and `causal` take this scenario."""
+    return (
+        scenario.identical_items
+        and scenario.num_items <= MAX_ITEMS
+        and _chain_work(scenario) <= MAX_WORK
+    )
+
+
+def _offline_chain(scenario: Scenario, informed: bool) -> float:
+    """Follow Eq. (5). The s_k cached items are the next requested if `informed`, else any."""
+    scenario = _chain_sized(scenario)
+    chance = np.zeros((scenario.num_items + 1, scenario.capacity + 1))
+    chance[-1, 0], hits = 1, 0.0
+    for hazard in scenario.hazard[0]:
+        chance, met = _offline_slot(chance, thinning(len(chance), hazard), informed)
+        hits += met
+    return hits
+
+
+@kernel
+def _offline_slot(
+    chance: FloatArray, moves: FloatArray, informed: bool
+) -> tuple[FloatArray, float]:
+    after, hits = np.zeros_like(chance), 0.0
+    for (left, cached), mass in np.ndenumerate(chance):
+        if mass > 1e-30:
+            for requests in range(left + 1):
+                both = mass * moves[left, left - requests]
+                met = min(requests, cached if informed else requests * cached / max(left, 1))
+                hits += both * met
+                after[left - requests, min(max(cached - requests, 0) + 1, chance.shape[1] - 1)] += (
+                    both
+                )
+    return after, hits
+
+
+def _identical(scenario: Scenario) -> Scenario:
+    scenario = as_scenario(scenario)
+    if not scenario.identical_items:
+        item = np.argmax((scenario.q != scenario.q[0]).any(axis=1))
+        raise ValueError(
+            f"theory needs identical items, but item {item} differs from item 0; "
+            "use score(), plan() or optimum()"
+        )
+    return scenario
+
+
+def _chain_work(scenario: Scenario) -> int:
+    return scenario.q.size * scenario.num_items * (scenario.capacity + 50)
+
+
+def _chain_sized(scenario: Scenario) -> Scenario:
+    scenario = _identical(scenario)
+    check_limit("the chain's number of items", scenario.num_items, MAX_ITEMS, "Use score().")
+    check_limit("the chain's work", _chain_work(scenario), MAX_WORK, "Use score().")
+    return scenario
+
+
+def _uniform(scenario: Scenario) -> tuple[int, int, int]:
+    scenario = as_scenario(scenario)
+    if not np.allclose(scenario.q, 1 / scenario.num_slots, rtol=1e-9, atol=0):
+        raise ValueError("this closed form needs q = 1 / K everywhere; see Scenario.uniform")
+    return scenario.num_items, scenario.num_slots, scenario.buffer_size
