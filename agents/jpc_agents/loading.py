@@ -1,0 +1,69 @@
+"""Finds the agent that a path or a name stands for."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import sb3_contrib
+import stable_baselines3
+
+from jpc_agents.agent import read_agent
+from jpc_agents.runs import AGENT_FILE
+from jpc_env import PRESETS
+from jpc_env.types import FilePath
+
+_SHIPPED = Path(__file__).parent / "shipped"
+
+
+def load(source: FilePath, *, allow_pickle: bool = False) -> Any:
+    """Load a saved agent, a run's folder, or the agent shipped for the preset of this name.
+
+    Loading these executes no code. A Stable-Baselines3 zip holds pickles, which can: it loads
+    only with `allow_pickle=True`, and gives the SB3 model.
+    """
+    path = locate(source)
+    with path.open("rb") as file:
+        zipped = file.read(4) == b"PK\x03\x04"
+    if not zipped:
+        return read_agent(path)[0]
+    if not allow_pickle:
+        raise ValueError(
+            f"{path} is a zip; a Stable-Baselines3 zip holds pickles, which can run any code. "
+            "If you trust it, load it with allow_pickle=True or --allow-pickle"
+        )
+    return _algorithm_of(path).load(path, device="cpu")
+
+
+def locate(source: FilePath) -> Path:
+    """The file that `load` reads."""
+    path = _SHIPPED / f"{source}.safetensors" if source in PRESETS else Path(source)
+    if path.is_dir():
+        path /= AGENT_FILE
+    if not path.is_file():
+        raise FileNotFoundError(
+            f"there is no saved agent at {path}; the shipped ones are {', '.join(PRESETS)}"
+        )
+    return path
+
+
+def _algorithm_of(path: Path) -> Any:
+    """An algorithm that can load this zip. Those that share a policy class predict alike."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            data = json.loads(archive.read("data"))
+        module = data["policy_class"]["__module__"]
+    except (zipfile.BadZipFile, KeyError, ValueError):
+        raise ValueError(f"{path} is not a Stable-Baselines3 model") from None
+    for word, algorithm in (
+        ("maskable", sb3_contrib.MaskablePPO),
+        ("jpc_agents", sb3_contrib.MaskablePPO),
+        ("recurrent", sb3_contrib.RecurrentPPO),
+        ("qrdqn", sb3_contrib.QRDQN),
+        ("dqn", stable_baselines3.DQN),
+    ):
+        if word in module:
+            return algorithm
+    if "cg_max_steps" in data:
+        return sb3_contrib.TRPO
+    return stable_baselines3.PPO if "clip_range" in data else stable_baselines3.A2C

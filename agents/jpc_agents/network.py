@@ -1,0 +1,120 @@
+"""One small network shared by all items, as a MaskablePPO policy."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from jpc_env.look_ahead import ITEM_FEATURES, SHARED_FEATURES
+
+_NEVER = -1e8
+
+
+class ItemNetwork(nn.Module):
+    """From `LookAhead` features to push and evict logits, shape (n, 2, L + 1), and a value.
+
+    Each item is encoded alone. Pooled codes of the cached and of the waiting items make a
+    context, and each item's logits come from its code and that context. No weight belongs to one
+    item, so what is learnt about one holds for all.
+    """
+
+    scale: Tensor
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        # Chances differ a hundredfold between scenarios; `calibrate` brings them all near 1.
+        self.register_buffer("scale", torch.ones(ITEM_FEATURES))
+        self.encode = nn.Sequential(
+            nn.Linear(ITEM_FEATURES, width), nn.ReLU(), nn.Linear(width, width)
+        )
+        self.context = nn.Sequential(
+            nn.Linear(3 * width + SHARED_FEATURES, 2 * width),
+            nn.ReLU(),
+            nn.Linear(2 * width, 2 * width),
+        )
+        self.item_logits = nn.Linear(width, 2, bias=False)
+        self.rest = nn.Linear(width, 3)
+        with torch.no_grad():
+            self.item_logits.weight *= 0.1
+
+    def calibrate(self, features: Tensor) -> None:
+        """Scale each window's chance by its typical size where it is not negligible."""
+        chances = _split(features)[0][..., 2:].flatten(0, 1).double()
+        typical = chances.square().sum(0) / chances.sum(0).clamp(min=1e-12)
+        self.scale[2:] = torch.where(typical > 0, 1 / typical.clamp(min=1e-6), 1)
+
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Logits and values of a batch."""
+        items, shared = _split(features)
+        flags = items[..., :2].transpose(1, 2)  # (n, cached or waiting, L)
+        codes = self.encode(items * self.scale)
+        active = codes.relu()
+        counts = flags.sum(2, keepdim=True)
+        pooled = flags @ active / (counts + 1).sqrt()
+        best = (active * items[..., 1:2]).max(1).values
+        context = self.context(torch.cat([pooled.flatten(1), best, shared], 1))
+        for_items, for_rest = context.chunk(2, 1)
+        logits = self.item_logits((codes + for_items[:, None]).relu()).transpose(1, 2)
+        rest = self.rest(for_rest.relu())
+        # An eviction can always wait until the buffer is full, so it is offered only then.
+        offered = torch.stack([flags[:, 1], flags[:, 0] * shared[:, -1:]], 1) > 0
+        logits = torch.cat([logits.where(offered, _NEVER), rest[:, :2, None]], 2)
+        return logits, rest[:, 2:]
+
+
+def _split(features: Tensor) -> tuple[Tensor, Tensor]:
+    items = features[:, :-SHARED_FEATURES].unflatten(1, (-1, ITEM_FEATURES))
+    return items, features[:, -SHARED_FEATURES:]
+
+
+class ItemPolicy(MaskableActorCriticPolicy):
+    """`ItemNetwork` behind the methods that MaskablePPO calls.
+
+    The network reads the env's masks off the features, so the `action_masks` arguments add
+    nothing. Both choices are scored in one softmax call, which for a network this small is
+    much faster than torch's distribution objects.
+    """
+
+    def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
+        self._width = width
+        super().__init__(*args, **kwargs)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.network = ItemNetwork(self._width)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+
+    def forward(
+        self, obs: Tensor, deterministic: bool = False, action_masks: np.ndarray | None = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Actions, values and log-probabilities."""
+        logits, values = self.network(obs)
+        log_chances = logits.log_softmax(2)
+        if not deterministic:  # Gumbel noise makes the argmax a sample
+            logits = log_chances - (-torch.rand_like(logits).clamp(min=1e-20).log()).log()
+        actions = logits.argmax(2)
+        return actions, values, _log_chance(log_chances, actions)
+
+    def evaluate_actions(
+        self, obs: Tensor, actions: Tensor, action_masks: Tensor | None = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Values, log-probabilities of `actions`, and entropies."""
+        logits, values = self.network(obs)
+        log_chances = logits.log_softmax(2)
+        entropy = -(log_chances.exp() * log_chances).sum((1, 2))
+        return values, _log_chance(log_chances, actions.long()), entropy
+
+    def predict_values(self, obs: Any) -> Tensor:
+        """Values."""
+        return self.network(obs)[1]
+
+    def _predict(
+        self, observation: Any, deterministic: bool = False, action_masks: np.ndarray | None = None
+    ) -> Tensor:
+        return self(observation, deterministic)[0]
+
+
+def _log_chance(log_chances: Tensor, actions: Tensor) -> Tensor:
+    return log_chances.gather(2, actions[..., None]).sum((1, 2))

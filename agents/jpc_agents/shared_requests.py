@@ -1,0 +1,36 @@
+"""Takes the luck of the requests out of PPO's advantages.
+
+Good actions differ by hundredths of a hit, while one request moves a return by a whole one. So
+envs train in groups that meet the same requests, and an action is judged against the others of
+its group. Requests do not depend on actions, so this baseline leaves the gradient's direction
+unbiased.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
+
+from jpc_env import JPCVectorEnv
+from jpc_env.dynamics import Episodes, draw_requests
+
+GROUP = 8
+
+
+class SharedRequestsEnv(JPCVectorEnv):
+    """Each run of `GROUP` copies meets the same requests."""
+
+    def _start(self, requests: Any = None) -> Episodes:
+        drawn = draw_requests(self.scenario, self.np_random, self.num_envs // GROUP)
+        return super()._start(np.repeat(drawn, GROUP, axis=0) if requests is None else requests)
+
+
+class GroupedBuffer(MaskableRolloutBuffer):
+    """Centres the advantages of each group in each slot. The critic's targets stay as they are."""
+
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
+        """GAE, less the group's mean."""
+        super().compute_returns_and_advantage(last_values, dones)
+        groups = self.advantages.reshape(self.buffer_size, -1, GROUP)
+        groups -= groups.mean(axis=2, keepdims=True)

@@ -1,0 +1,153 @@
+"""Training, in rounds that each end in a checkpoint.
+
+Every round seeds all generators afresh from (seed, round), so weights and optimizer are the whole
+state, and a resumed run ends with the very agent that an unbroken one does. DQN is the exception:
+its replay buffer is not saved, and refills.
+"""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.utils import set_random_seed
+
+import jpc_baselines
+from jpc_agents import recipes
+from jpc_agents.agent import Agent, Tensors, current_versions, read_agent, with_prefix, write_agent
+from jpc_agents.isolation import isolated
+from jpc_agents.runs import AGENT_FILE, CHECKPOINT_FILE, Run
+from jpc_agents.settings import Settings
+from jpc_baselines.streams import Stream, generator
+from jpc_env.presets import as_scenario
+from jpc_env.scenario import Scenario
+from jpc_env.types import FilePath, Rdi
+
+ROUNDS = 25
+VALIDATION_EPISODES = 200
+
+Progress = Callable[[int, int], object]
+
+
+def train(
+    scenario: Scenario | FilePath,
+    rdi: Rdi = "causal",
+    seed: int = 0,
+    *,
+    out: FilePath | None = None,
+    tensorboard: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Agent:
+    """Train an agent from rewards alone.
+
+    Args:
+        scenario: A `Scenario`, a preset's name or a path.
+        rdi: What the agent is told about requests.
+        seed: The same seed gives the same agent, on the same versions and kind of CPU.
+        out: A new or empty folder for the run's record, checkpoints and agent. See `resume`.
+        tensorboard: Log to `out/tensorboard`.
+        progress: Called after each rollout with the steps done and the steps in all.
+        settings: The other fields of `Settings`: `algo`, `steps`, `learning_rate`, `width`.
+    """
+    run = Run(as_scenario(scenario), Settings(rdi, seed, **settings), tensorboard)
+    if out is not None:
+        start(run, Path(out))
+        return resume(out, progress=progress)
+    if tensorboard:
+        raise ValueError("tensorboard needs a folder to log to; give out")
+    recipes.check_size(run.scenario, run.settings)
+    return _train(run, None, progress)
+
+
+def start(run: Run, folder: Path) -> None:
+    """Check a run and record it in a new folder, ready for `resume`."""
+    recipes.check_size(run.scenario, run.settings)
+    run.start_in(folder, current_versions())
+
+
+def resume(folder: FilePath, *, progress: Progress | None = None) -> Agent:
+    """Go on with the run in `folder` from its last checkpoint. A finished run gives its agent."""
+    folder = Path(folder)
+    run = Run.read(folder)
+    if (folder / AGENT_FILE).exists():
+        return read_agent(folder / AGENT_FILE)[0]
+    return _train(run, folder, progress)
+
+
+def _train(run: Run, folder: Path | None, progress: Progress | None) -> Agent:
+    scenario, settings = run.scenario, run.settings
+    rollout = recipes.num_envs(scenario, settings) * scenario.num_slots
+    rollouts = math.ceil(recipes.total_steps(scenario, settings) / rollout)
+    rounds = np.array_split(np.arange(rollouts), min(ROUNDS, rollouts))
+    with isolated():
+        set_random_seed(_seed(settings, Stream.TRAINING, 0) % 2**32)
+        model = recipes.make_model(scenario, settings)
+        agent = Agent(scenario, settings, model.policy)
+        if folder and (folder / CHECKPOINT_FILE).exists():
+            _restore(model, agent, folder / CHECKPOINT_FILE)
+        logs = [TensorBoardOutputFormat(f"{folder}/tensorboard")] if run.tensorboard else []
+        model.set_logger(Logger(None, list(logs)))
+        try:
+            for number in range(len(agent.curve), len(rounds)):
+                _reseed(model, _seed(settings, Stream.TRAINING, 1 + number))
+                for done in rounds[number].tolist():
+                    recipes.anneal(model, settings, left=1 - done / rollouts)
+                    model.learn(rollout, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+                    if progress:
+                        progress(model.num_timesteps, rollouts * rollout)
+                _validate(model, agent)
+                if folder:
+                    write_agent(folder / CHECKPOINT_FILE, agent, _optimizer_state(model))
+        finally:
+            model.logger.close()
+    if folder:
+        agent.save(folder / AGENT_FILE)
+        (folder / CHECKPOINT_FILE).unlink()
+    return agent
+
+
+def _seed(settings: Settings, stream: Stream, index: int) -> int:
+    """A seed of 63 bits, so that its episodes are not those of any seed that a person types."""
+    return int(generator(settings.seed, stream, index).integers(2**62, 2**63))
+
+
+def _reseed(model: BaseAlgorithm, seed: int) -> None:
+    model.set_random_seed(seed % 2**32)
+    assert model.env is not None
+    model.env.seed(seed)
+    model.set_env(model.env)  # the next rollout starts with a reset
+
+
+def _validate(model: BaseAlgorithm, agent: Agent) -> None:
+    """Add a point to the learning curve. It selects nothing: the last weights are the agent."""
+    seed = _seed(agent.settings, Stream.VALIDATION, 0)
+    result = jpc_baselines.score(agent, agent.scenario, VALIDATION_EPISODES, seed, against=())
+    agent.curve.append([model.num_timesteps, result.mean, result.ci_low, result.ci_high])
+    model.logger.record("validation/throughput", result.mean)
+    model.logger.dump(model.num_timesteps)
+
+
+def _optimizer_state(model: BaseAlgorithm) -> Tensors:
+    return {
+        f"optimizer.{index}.{key}": value
+        for index, state in model.policy.optimizer.state_dict()["state"].items()
+        for key, value in state.items()
+    }
+
+
+def _restore(model: BaseAlgorithm, agent: Agent, path: Path) -> None:
+    saved, tensors = read_agent(path)
+    if (saved.settings, saved.scenario) != (agent.settings, agent.scenario):
+        raise ValueError(f"{path} is from other settings or another scenario than its folder's")
+    model.policy.load_state_dict(with_prefix("network.", tensors))
+    optimizer = model.policy.optimizer.state_dict()
+    for name, value in with_prefix("optimizer.", tensors).items():
+        index, key = name.split(".")
+        optimizer["state"].setdefault(int(index), {})[key] = value
+    model.policy.optimizer.load_state_dict(optimizer)
+    agent.curve = saved.curve
+    model.num_timesteps = int(saved.curve[-1][0])
