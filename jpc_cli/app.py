@@ -1,0 +1,65 @@
+"""Parses the command line, and turns a user's mistake into one line."""
+
+import io
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from cyclopts import App, CycloptsError, Parameter
+
+from jpc_cli.commands import bench, fit, paper, score, show, train
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run `jpc`, and return its exit status."""
+    app = App(
+        name="jpc",
+        help="Joint pushing and caching: train agents and score policies against the optimum.",
+        version=lambda: version("jpc-env"),
+        default_parameter=Parameter(negative_iterable=(), negative_none=()),
+        result_action="return_value",
+        suppress_keyboard_interrupt=False,
+    )
+    for command in train.train, score.score, show.show, paper.paper, bench.bench, fit.fit:
+        app.command(command)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII terminal must not cost the result
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", str(message))
+            app(arguments, exit_on_error=False, print_error=False)
+    except CycloptsError as error:
+        _say("error", str(error))
+        return 2
+    except KeyboardInterrupt as error:
+        _say(
+            "interrupted", " ".join(getattr(error, "__notes__", ["nothing was left half written"]))
+        )
+        return 130
+    except Exception as error:
+        line = describe(error)
+        if line is None or os.environ.get("JPC_TRACEBACK"):
+            raise
+        _say("error", line)
+        return 1
+    return 0
+
+
+def describe(error: BaseException) -> str | None:
+    """One line for bad input or a fault in the user's own code. None for a fault in ours."""
+    notes = getattr(error, "__notes__", [])
+    if notes:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        ours = os.sep + "jpc_" in frame.filename or frame.filename.startswith("<")
+        place = "" if ours else f" ({frame.filename}, line {frame.lineno})"
+        return f"{' '.join(notes)}: {type(error).__name__}: {error}{place}"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) if isinstance(error, ValueError | OSError | ImportError) else None
+
+
+def _say(kind: str, message: str) -> None:
+    sys.stderr.write(f"{kind}: {' '.join(message.split())}\n")

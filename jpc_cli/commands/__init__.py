@@ -1,0 +1,1 @@
+"""One module for each command. A function's signature and docstring are its options."""

@@ -1,0 +1,58 @@
+"""`jpc score`."""
+
+from pathlib import Path
+
+from jpc_cli.options import AllowPickle, BufferSize, Flag, Policies, ScenarioOption, UserRdi
+
+
+def score(
+    policy: Policies = None,
+    *,
+    scenario: ScenarioOption = None,
+    buffer_size: BufferSize = None,
+    rdi: UserRdi = None,
+    episodes: int = 10_000,
+    seed: int = 0,
+    regret: Flag = False,
+    baselines: bool = True,
+    allow_pickle: AllowPickle = False,
+    out: Path | None = None,
+) -> None:
+    """Score policies beside the baselines, on the same requests.
+
+    Parameters
+    ----------
+    episodes
+        Episodes for each policy.
+    seed
+        Seeds the requests.
+    regret
+        Show regret by slot and the costliest decisions of each --policy, or else of causal.
+    baselines
+        Score the baselines too.
+    out
+        Also write the scores to this .json or .csv file.
+    """
+    from jpc_baselines import exact
+    from jpc_cli import inputs, scorecard
+
+    if out:
+        inputs.check_out(out, ".json", ".csv")
+    specs = policy or (["causal"] if regret else [])
+    if not specs and not baselines:
+        raise ValueError("--no-baselines leaves nothing to score; name a --policy")
+    problem, policies = inputs.load_problem(scenario, buffer_size, specs, allow_pickle)
+    if regret and not exact.within_reach(problem):
+        raise ValueError(f"--regret needs the optimum, which is out of reach for {problem}")
+    card = scorecard.make(problem, policies, episodes, seed, rdi, baselines)
+    if out:
+        scorecard.write(card, out)
+    scorecard.show(card)
+    if regret:
+        causal = [name for name in policies if card.model[name].regret]
+        if not causal:
+            raise ValueError(
+                "--regret needs a causal policy: it measures against the causal optimum"
+            )
+        for name in causal:
+            scorecard.show_regret(card, name)

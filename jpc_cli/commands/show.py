@@ -1,0 +1,46 @@
+"""`jpc show`."""
+
+from pathlib import Path
+
+from jpc_cli.options import AllowPickle, BufferSize, Policies, ScenarioOption, UserRdi
+
+MAX_PANELS = 12
+
+
+def show(
+    policy: Policies = None,
+    *,
+    scenario: ScenarioOption = None,
+    buffer_size: BufferSize = None,
+    rdi: UserRdi = None,
+    seed: int = 0,
+    replay: int | None = None,
+    allow_pickle: AllowPickle = False,
+    out: Path = Path("episode.png"),
+) -> None:
+    """Draw one episode as a timeline, for each policy on the same requests. The default is causal.
+
+    Parameters
+    ----------
+    seed
+        Seeds the requests, as in env.reset(seed=...).
+    replay
+        Draw this recorded episode of the scenario instead, counting from 0.
+    out
+        A .png, .svg or animated .gif file.
+    """
+    from jpc_cli import episode, inputs, text
+    from jpc_env import drawing
+    from jpc_env.checks import check_limit
+
+    inputs.check_out(out, ".png", ".svg", ".gif")
+    check_limit("the number of policies", len(policy or ()), MAX_PANELS)
+    problem, policies = inputs.load_problem(
+        scenario, buffer_size, policy or ["causal"], allow_pickle
+    )
+    drawing.check_size(problem)
+    panels = episode.record(problem, policies, rdi, seed, replay)
+    episode.write(panels, out)
+    for title, timeline in panels.items():
+        text.say(f"{title}: {timeline.summary()}")
+    text.say(f"Wrote {out}")

@@ -1,0 +1,111 @@
+"""`jpc train`."""
+
+import re
+import shlex
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+import jpc_agents
+from jpc_agents import Settings
+from jpc_cli.options import SCENARIO_HELP, BufferSize, Flag
+
+RUNS = Path("runs")
+SCORES_FILE = "scores.json"
+CURVE_FILE = "curve.png"
+
+
+def train(
+    out: Path | None = None,
+    *,
+    scenario: Annotated[
+        str | None, Parameter(help=f"{SCENARIO_HELP} The default is mixed.")
+    ] = None,
+    buffer_size: BufferSize = None,
+    settings: Annotated[Settings | None, Parameter(name="*")] = None,
+    episodes: int = 10_000,
+    tensorboard: Flag = False,
+    resume: Flag = False,
+) -> None:
+    """Train an agent, save it, and score it beside the baselines.
+
+    Parameters
+    ----------
+    out
+        The run's folder, new or empty. The default is a new one under runs/.
+    episodes
+        Episodes for the final table.
+    tensorboard
+        Log to the folder tensorboard/ in the run's.
+    resume
+        Go on from the last checkpoint of the run in OUT, or of the latest unfinished one in runs/.
+    """
+    from jpc_agents.runs import AGENT_FILE, RUN_FILE, Run
+    from jpc_cli import figures, inputs, scorecard, text
+    from jpc_env.checks import check_count
+
+    check_count("episodes", episodes, 2)
+    if resume:
+        out = out or _latest_unfinished(RUN_FILE)
+        run = Run.read(out)
+        asked = inputs.load_scenario(scenario, buffer_size) if scenario else run.scenario
+        same = asked.fingerprint == run.scenario.fingerprint
+        _check_resumable(
+            out, same and buffer_size in (None, asked.buffer_size), settings, run.settings
+        )
+    else:
+        chosen = inputs.load_scenario(scenario or "mixed", buffer_size)
+        run = Run(chosen, settings or Settings(), tensorboard)
+        inputs.check_folder(out or RUNS)
+    go_on = jpc_agents.resume  # fails here, before any folder is made, if the extra is missing
+    if not resume or out is None:
+        from jpc_agents.training import start
+
+        out = out or _new_folder(run.scenario.name or "run")
+        start(run, out)
+    try:
+        with text.progress_bar("Training") as progress:
+            agent = go_on(out, progress=progress)
+        card = scorecard.make(run.scenario, {"agent": agent}, episodes, seed=0)
+        figures.save(figures.learning_curve(agent.curve, card), out / CURVE_FILE)
+        scorecard.write(card, out / SCORES_FILE)
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(f"to go on, run: jpc train --resume --out {shlex.quote(str(out))}")
+        raise
+    scorecard.show(card)
+    text.say(f"Saved {AGENT_FILE}, {SCORES_FILE} and {CURVE_FILE} in {out}")
+
+
+def _new_folder(name: str) -> Path:
+    """Make the first of runs/name-1, runs/name-2, ... that is free, even against a rival run."""
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:40] or "run"
+    for number in count(1):
+        try:
+            (RUNS / f"{stem}-{number}").mkdir(parents=True)
+        except FileExistsError:
+            continue
+        break
+    return RUNS / f"{stem}-{number}"
+
+
+def _latest_unfinished(run_file: str) -> Path:
+    folders = [path.parent for path in RUNS.glob(f"*/{run_file}")]
+    unfinished = [folder for folder in folders if not (folder / SCORES_FILE).exists()]
+    if not unfinished:
+        raise ValueError(f"there is no unfinished run in {RUNS}/; name a run's folder with --out")
+    return max(unfinished, key=lambda folder: folder.stat().st_mtime)
+
+
+def _check_resumable(out: Path, same_scenario: bool, asked: Settings | None, own: Settings) -> None:
+    if (out / SCORES_FILE).exists():
+        raise ValueError(f"the run in {out} is finished; see it with: jpc score --policy {out}")
+    if not same_scenario:
+        raise ValueError(f"the run in {out} is on another scenario; --resume needs no --scenario")
+    for field, value in asdict(asked or own).items():
+        if value not in (getattr(own, field), getattr(Settings(), field)):
+            raise ValueError(
+                f"the run in {out} has {field}={getattr(own, field)}, and cannot go on with {value}"
+            )

@@ -1,0 +1,29 @@
+"""Options that several commands share."""
+
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+SCENARIO_HELP = (
+    "A preset (paper, mixed, bursts, zipf, wide, catalog), a scenario file, or a q table as CSV."
+)
+POLICY_HELP = (
+    "A baseline's name, 'shipped' for the preset's trained agent, a saved agent or run folder, "
+    "or module:callable. Takes several."
+)
+
+ScenarioOption = Annotated[
+    str | None, Parameter(help=f"{SCENARIO_HELP} The default is a saved agent's own, or mixed.")
+]
+Policies = Annotated[list[str] | None, Parameter(consume_multiple=True, help=POLICY_HELP)]
+BufferSize = Annotated[
+    int | None, Parameter(help="The buffer size of a q table, or one to replace a scenario's own.")
+]
+UserRdi = Annotated[
+    Literal["causal", "statistical", "noncausal"] | None,
+    Parameter(help="What policies that have no rdi of their own may see. The default is causal."),
+]
+Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
+AllowPickle = Annotated[
+    Flag, Parameter(help="Load Stable-Baselines3 zips. They can run any code: trust them first.")
+]

@@ -1,0 +1,1 @@
+"""The paper's results, behind `jpc paper`: their numbers, claims and figures."""

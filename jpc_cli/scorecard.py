@@ -1,0 +1,186 @@
+"""The table that `jpc train` and `jpc score` print, and its file."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jpc_baselines import Estimate, Score, compare
+from jpc_baselines.policies import BASELINES, practical
+from jpc_baselines.regret import Decision
+from jpc_cli import text
+from jpc_env import Scenario
+from jpc_env.files import write_json
+from jpc_env.types import RDIS, Rdi
+
+FORMAT = 1
+_MOST_SLOT_ROWS = 40
+
+
+@dataclass(frozen=True)
+class Scorecard:
+    """Scores on the model's requests, and on the scenario's replays if it has any."""
+
+    scenario: Scenario
+    seed: int
+    focus: str | None  # the policy that the difference column is about
+    model: dict[str, Score]
+    replays: dict[str, Score] | None
+    left_out: list[str]
+
+
+def make(
+    scenario: Scenario,
+    policies: Mapping[str, Any],
+    episodes: int,
+    seed: int,
+    rdi: Rdi | None = None,
+    baselines: bool = True,
+) -> Scorecard:
+    """Score the policies, and the baselines beside them."""
+    added = practical(scenario) if baselines else []
+    everyone = {**policies, **{name: name for name in added if name not in policies}}
+    rdis = {name: rdi for name in policies if rdi and name not in BASELINES}
+    replayed = scenario.replays is not None and len(scenario.replays) > 1
+    return Scorecard(
+        scenario,
+        seed,
+        next(iter(policies), None),
+        compare(everyone, scenario, episodes, seed, rdis=rdis),
+        compare(everyone, scenario, seed=seed, rdis=rdis, replays=True) if replayed else None,
+        [name for name in BASELINES if baselines and name not in everyone],
+    )
+
+
+def describe(scenario: Scenario) -> str:
+    """A scenario's name and size."""
+    return (
+        f"{scenario.name or 'scenario'}: {scenario.num_items} items, {scenario.num_slots} slots, "
+        f"buffer of {scenario.buffer_size}"
+    )
+
+
+def show(card: Scorecard) -> None:
+    """Print the scores, ranked within each rdi and never across."""
+    episodes = next(iter(card.model.values())).episodes
+    text.say(f"{describe(card.scenario)}. {episodes:,} episodes, seed {card.seed}, 95% intervals.")
+    _show_table(card.model, card.focus)
+    if card.replays:
+        text.say()
+        episodes = next(iter(card.replays.values())).episodes
+        text.say(f"Replayed: {episodes:,} recorded episodes, plain means.")
+        _show_table(card.replays, card.focus)
+    if card.left_out:
+        text.say(f"Left out at this size: {', '.join(card.left_out)}.")
+
+
+def show_regret(card: Scorecard, name: str) -> None:
+    """Print one policy's regret by slot and its costliest decisions."""
+    regret = card.model[name].regret
+    assert regret is not None
+    text.say()
+    if not regret.decisions:
+        text.say(f"{name} has no regret: every decision was optimal.")
+        return
+    slots = sorted(range(len(regret.by_slot)), key=lambda slot: -regret.by_slot[slot].mean)
+    most = regret.by_slot[slots[0]].mean
+    which = f"its {_MOST_SLOT_ROWS} worst slots" if len(slots) > _MOST_SLOT_ROWS else "slot"
+    text.say(f"Regret of {name} by {which}, in hits an episode:")
+    by_slot = text.table(
+        ["slot", "regret", ""],
+        (
+            [str(slot), text.number(each, ".5f"), "#" * round(30 * each.mean / most)]
+            for slot in sorted(slots[:_MOST_SLOT_ROWS])
+            for each in [regret.by_slot[slot]]
+        ),
+        left=0,
+    )
+    by_slot.columns[-1].justify = "left"
+    text.say(by_slot)
+    text.say()
+    text.say(f"Costliest decisions of {name}:")
+    headers = ["slot", "cached", "outdated", "did", "better", "cost"]
+    text.say(
+        text.table(headers, (_decision(each, card.scenario) for each in regret.decisions), left=5)
+    )
+
+
+def write(card: Scorecard, path: Path) -> None:
+    """Write all of the scores as JSON, or the table as CSV."""
+    parts = {"model": card.model, "replays": card.replays or {}}
+    if path.suffix.lower() == ".csv":
+        rows = [
+            {"scenario": card.scenario.name, "requests": part, "policy": name, **score_row(score)}
+            for part, scores in parts.items()
+            for name, score in scores.items()
+        ]
+        text.write_csv(path, rows)
+        return
+    header = {"format": FORMAT, "jpc_env": version("jpc-env"), "seed": card.seed}
+    scores = {part: {name: asdict(each[name]) for name in each} for part, each in parts.items()}
+    write_json(path, {**header, "scenario": scenario_record(card.scenario), **scores})
+
+
+def scenario_record(scenario: Scenario) -> dict[str, Any]:
+    """What a result says about its scenario."""
+    fields = "name", "num_items", "num_slots", "buffer_size", "fingerprint"
+    return {field: getattr(scenario, field) for field in fields}
+
+
+def score_row(score: Score) -> dict[str, Any]:
+    """A score's main numbers, flat."""
+    return {
+        "rdi": score.rdi,
+        "episodes": score.episodes,
+        **text.columns("throughput", score),
+        **text.columns("share", score.share),
+        "best": score.best,
+        "best_kind": score.best_kind,
+        **text.columns("pushes", score.pushes),
+    }
+
+
+def _show_table(scores: dict[str, Score], focus: str | None) -> None:
+    def row(name: str) -> list[str]:
+        score = scores[name]
+        cells = [f" {name}", text.number(score), text.number(score.share, ".2%")]
+        return [*cells, text.number(score.pushes, ".1f"), *([lead(name)] if focus else [])]
+
+    def lead(name: str) -> str:
+        mine = scores[focus or name]
+        gap: Estimate | None = mine.rdi_gaps.get(name)
+        return (
+            f"({text.number(gap, '+.3f')})"
+            if gap
+            else text.number(mine.differences.get(name), "+.4f")
+        )
+
+    sections = []
+    for rdi in RDIS:
+        names = sorted((n for n in scores if scores[n].rdi == rdi), key=lambda n: -scores[n].mean)
+        if names:
+            first = scores[names[0]]
+            heading = [f"{rdi} RDI", "", f"{first.best_kind} {first.best:.4f}"]
+            sections.append([heading, *map(row, names)])
+    headers = ["policy", "hits", "share of", "pushes", *(["lead"] if focus else [])]
+    text.say(text.table(headers, *sections))
+    if focus:
+        other = " In brackets: another RDI, so no ranking." if scores[focus].rdi_gaps else ""
+        text.say(f"lead: {focus} less that policy, paired.{other}")
+
+
+def _decision(decision: Decision, scenario: Scenario) -> list[str]:
+    labels = scenario.labels
+
+    def listed(items: tuple[int, ...]) -> str:
+        shown = ", ".join(labels[item] for item in items[:12])
+        return f"{len(items)} items" if len(items) > 12 else shown or "-"
+
+    def move(action: tuple[int, ...]) -> str:
+        pairs = zip(("push", "evict"), action, strict=True)
+        return ", ".join(f"{verb} {labels[i]}" for verb, i in pairs if i < len(labels)) or "nothing"
+
+    state = [str(decision.slot), listed(decision.cached), listed(decision.outdated)]
+    moves = [move(decision.action), move(decision.better)]
+    return [*state, *moves, f"{decision.cost:.4f}"]

@@ -1,0 +1,91 @@
+"""Printing and tabular files, in which users' text stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+from rich.table import Table
+
+from jpc_baselines import Estimate
+from jpc_env.files import write_atomically
+from jpc_env.timeline import printable
+
+
+def say(content: str | Table = "") -> None:
+    """Print without markup. Lines are not broken, and a table in a pipe is as wide as it needs."""
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    if isinstance(content, str):
+        console.print(printable(content), soft_wrap=True)
+    else:
+        console.print(content)
+
+
+def table(headers: Sequence[str], *sections: Iterable[Sequence[str]], left: int = 1) -> Table:
+    """A table whose first `left` columns are text, and the rest numbers."""
+    result = Table(box=box.HORIZONTALS, pad_edge=False, show_edge=False, collapse_padding=True)
+    for column, header in enumerate(headers):
+        result.add_column(
+            printable(header), justify="left" if column < left else "right", overflow="fold"
+        )
+    for section in sections:
+        for row in section:
+            result.add_row(*map(printable, row))
+        result.add_section()
+    return result
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Any]:
+    """Gives a function of (done, total) that moves a bar on standard error."""
+    columns = *Progress.get_default_columns(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def number(estimate: Estimate | None, form: str = ".4f") -> str:
+    """`mean ± margin`."""
+    if estimate is None:
+        return "-"
+    mean = 0.0 if abs(estimate.mean) < 1e-10 else estimate.mean  # no "-0.0000"
+    return f"{mean:{form}} ± {estimate.margin:{form.lstrip('+')}}"
+
+
+def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write rows as CSV. Text that a spreadsheet would run as a formula gets a leading quote."""
+
+    def cell(value: Any) -> Any:
+        risky = isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value)
+        return f"'{value}" if risky else value
+
+    file = io.StringIO()
+    writer = csv.DictWriter(file, list({key: None for row in rows for key in row}))
+    writer.writeheader()
+    writer.writerows({key: cell(value) for key, value in row.items()} for row in rows)
+    write_atomically(path, file.getvalue())
+
+
+def columns(name: str, estimate: Estimate | None) -> dict[str, float | None]:
+    """An estimate as three CSV columns."""
+    values = vars(estimate).values() if estimate else [None] * 3
+    return dict(zip([name, f"{name}_ci_low", f"{name}_ci_high"], values, strict=False))
+
+
+def markdown(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
+    """A Markdown table, with any markup in its cells escaped."""
+
+    def line(cells: Sequence[str]) -> str:
+        escaped = (re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", printable(cell)) for cell in cells)
+        return f"| {' | '.join(escaped)} |\n"
+
+    rule = "|---" * left + "|--:" * (len(headers) - left) + "|\n"
+    return line(headers) + rule + "".join(map(line, rows))

@@ -1,0 +1,225 @@
+import json
+import pickle
+import random
+import signal
+import subprocess
+import sys
+import time
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+import safetensors.torch
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import jpc_agents
+from jpc_agents import shared_requests
+from jpc_agents.network import ItemNetwork
+from jpc_baselines import make, score
+from jpc_env import PRESETS, JPCEnv, JPCVectorEnv, Scenario, TooLargeError, preset, wrappers
+from support import ROOT, random_steps
+
+SHORT = {"steps": 12_000, "width": 8}
+
+
+def weights(agent):
+    agent.save("weights")
+    return {key: value.tolist() for key, value in safetensors.torch.load_file("weights").items()}
+
+
+@pytest.fixture(scope="module")
+def agent():
+    return jpc_agents.train("mixed", seed=1, **SHORT)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_the_adapter_equals_dummy_vec_env(mode):
+    ours = jpc_agents.VecEnvAdapter(JPCVectorEnv(1, "mixed", autoreset_mode=mode))
+    stock = DummyVecEnv([lambda: JPCEnv("mixed")])
+    for env in ours, stock:
+        env.seed(4)
+    np.testing.assert_equal(ours.reset(), dict(stock.reset()))
+    for action in np.random.default_rng(0).integers(0, 11, (40, 1, 2)):
+        (seen, *rest, (info,)), (expected, *others, (stock_info,)) = (
+            ours.step(action),
+            stock.step(action),
+        )
+        np.testing.assert_equal([seen, rest], [dict(expected), others])
+        np.testing.assert_equal(*(each.get("terminal_observation") for each in (info, stock_info)))
+        np.testing.assert_equal(ours.env_method("action_masks"), stock.env_method("action_masks"))
+
+
+def test_sb3_evaluates_a_baseline_on_the_adapter():
+    env = VecMonitor(jpc_agents.VecEnvAdapter(JPCVectorEnv(500, "mixed")))
+    env.seed(3)
+    mean, _ = evaluate_policy(make("causal", "mixed"), env, 500)
+    assert mean == pytest.approx(score("causal", "mixed", 500, 3, against=()).hits.mean)
+
+
+def test_a_short_run_learns():
+    trained = jpc_agents.train("mixed", seed=100, steps=100_000)
+    assert score(trained, "mixed", 1000, seed=777, against=()).share.mean > 0.95
+
+
+def test_the_network_treats_items_alike_and_obeys_the_masks():
+    torch.manual_seed(0)
+    env, network = wrappers.LookAhead(JPCEnv("mixed")), ItemNetwork(8)
+    for features, *_ in random_steps(env):
+        logits, value = network(torch.tensor(features)[None])
+        assert not ((logits > -1e6).flatten().numpy() & ~env.unwrapped.action_masks()).any()
+        mirrored = np.append(features[:-3].reshape(10, -1)[::-1], features[-3:])
+        other_logits, other_value = network(torch.tensor(mirrored)[None])
+        torch.testing.assert_close(other_logits[..., :10].flip(2), logits[..., :10])
+        torch.testing.assert_close(other_value, value)
+
+
+def test_training_never_meets_the_episodes_of_its_own_seed(monkeypatch):
+    drawn, draw = [], shared_requests.draw_requests
+    monkeypatch.setattr(
+        shared_requests, "draw_requests", lambda *given: drawn.append(draw(*given)) or drawn[-1]
+    )
+    jpc_agents.train("paper", seed=0, **SHORT)
+    scored = JPCVectorEnv(1000, "paper", "noncausal").reset(seed=0)[0]["request_slot"]
+    assert drawn
+    assert not set(map(tuple, np.vstack(drawn))) & set(map(tuple, scored))
+
+
+def test_the_same_seed_gives_the_same_agent_even_across_threads(agent):
+    random.seed(5)
+    before = random.getstate(), torch.get_rng_state().tolist(), torch.get_num_threads()
+    with ThreadPoolExecutor(2) as pool:
+        same, other = pool.map(lambda seed: jpc_agents.train("mixed", seed=seed, **SHORT), [1, 2])
+    assert weights(same) == weights(agent) != weights(other)
+    assert before == (random.getstate(), torch.get_rng_state().tolist(), torch.get_num_threads())
+
+
+@pytest.mark.parametrize("algo", ["maskable-ppo", "ppo", "dqn"])
+def test_an_interrupted_run_resumes_from_its_checkpoint(algo):
+    settings = {"algo": algo, "steps": 512 if algo == "dqn" else 12_000, "width": 8}
+
+    def interrupt(done, total):
+        if done > total / 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        jpc_agents.train("mixed", "noncausal", out="run", progress=interrupt, **settings)
+    seen = []
+    resumed = jpc_agents.resume("run", progress=lambda done, total: seen.append(done / total))
+    assert (seen[0] > 0.5, seen[-1]) == (True, 1)
+    if algo != "dqn":
+        assert weights(resumed) == weights(jpc_agents.train("mixed", "noncausal", **settings))
+    loaded = jpc_agents.load("run")
+    assert (loaded.rdi, loaded.settings, loaded.curve) == (
+        "noncausal",
+        resumed.settings,
+        resumed.curve,
+    )
+    assert score(loaded, "mixed", 50, against=()) == score(resumed, "mixed", 50, against=())
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_train_py_goes_on_after_a_signal(how, jpc):
+    command = [sys.executable, ROOT / "train.py", "--steps", "60000", "--width", "8"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while not Path("runs/mixed-1/checkpoint.safetensors").exists():
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.01)
+        process.send_signal(how)
+        said = process.stderr.read()
+    assert "Traceback" not in said
+    assert ("--resume" in said) == (how == signal.SIGINT)
+    assert "cannot go on with 5" in jpc("train", "--resume", "--seed", 5, fails=True)
+    jpc("train", "--resume", "--episodes", 10)
+    unbroken = jpc_agents.train("mixed", steps=60_000, width=8)
+    assert weights(jpc_agents.load("runs/mixed-1")) == weights(unbroken)
+
+
+def test_a_run_records_itself_and_never_overwrites():
+    trained = jpc_agents.train("mixed", out="run", tensorboard=True, **SHORT)
+    record = json.loads(Path("run/run.json").read_text())
+    assert (record["settings"]["width"], record["versions"]["torch"]) == (8, str(torch.__version__))
+    logged = EventAccumulator("run/tensorboard").Reload().Scalars("validation/throughput")
+    np.testing.assert_allclose([[e.step, e.value] for e in logged], np.array(trained.curve)[:, :2])
+    with pytest.raises(FileExistsError, match="never overwrites"):
+        jpc_agents.train("mixed", out="run", **SHORT)
+
+
+@pytest.mark.parametrize("q", [[[1.0]], [[0.0, 0.0]] * 2])
+def test_the_smallest_scenarios_train(q):
+    scenario = Scenario(q, 3)
+    assert score(jpc_agents.train(scenario, steps=1), scenario, 10).mean == 0
+
+
+def test_an_agent_fits_only_its_scenario(agent):
+    with pytest.raises(ValueError, match="does not fit"):
+        score(agent, "paper")
+    with pytest.raises(ValueError, match="does not fit"):
+        agent.predict(JPCEnv("wide").reset()[0])
+    action, _ = agent.predict(JPCEnv("mixed").reset()[0])
+    assert action in JPCEnv("mixed").action_space
+
+
+class Bomb:
+    def __reduce__(self):
+        return Path("exploded").touch, ()
+
+
+def test_loading_runs_no_code_and_explains_bad_files(agent):
+    agent.save("agent")
+    whole = Path("agent").read_bytes()
+    Path("cut").write_bytes(whole[:-10])
+    Path("newer").write_bytes(whole.replace(b'{\\"format\\": 1', b'{\\"format\\": 9'))
+    Path("pickle").write_bytes(pickle.dumps(Bomb()))
+    with zipfile.ZipFile("zip", "w") as archive:
+        archive.writestr("data", pickle.dumps(Bomb()))
+    faults = {
+        "cut": "damaged",
+        "newer": "format 9",
+        "pickle": "no saved agent",
+        "zip": "allow_pickle",
+    }
+    for name, message in faults.items():
+        with pytest.raises(ValueError, match=message):
+            jpc_agents.load(name)
+    assert not Path("exploded").exists()
+
+
+def test_an_sb3_zip_loads_on_request(jpc):
+    models = {
+        "masked.zip": MaskablePPO("MultiInputPolicy", JPCEnv("mixed")),
+        "dqn.zip": DQN(
+            "MultiInputPolicy", wrappers.DiscreteActions(JPCEnv("mixed")), buffer_size=9
+        ),
+    }
+    for name, model in models.items():
+        model.save(name)
+        assert "--allow-pickle" in jpc("score", name, fails=True)
+        expected = score(model, "mixed", 50, against=()).mean
+        assert f"{expected:.4f}" in jpc("score", name, "--allow-pickle", "--episodes", 50)
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_each_shipped_agent_loads_by_name_and_is_good(name):
+    shipped = jpc_agents.load(name)
+    assert (shipped.settings, shipped.scenario) == (jpc_agents.Settings(), preset(name))
+    result = score(shipped, name, 300, against=["speculative"])
+    if result.best_kind == "optimum":
+        assert result.share.mean > 0.995
+    else:
+        assert result.differences["speculative"].ci_low > 0
+
+
+def test_bad_settings_are_refused_before_a_folder_is_made():
+    for settings in {"algo": "sac"}, {"steps": 0}, {"learning_rate": -1}, {"seed": -1}, {"rdi": 1}:
+        with pytest.raises(ValueError, match=next(iter(settings))):
+            jpc_agents.train("mixed", out="run", **settings)
+    with pytest.raises(TooLargeError):
+        jpc_agents.train(Scenario.uniform(1000, 1000, 5), out="run")
+    assert not Path("run").exists()

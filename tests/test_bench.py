@@ -1,0 +1,128 @@
+import csv
+import json
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import distributed
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import stats
+
+import jpc_agents
+from jpc_baselines import score
+from jpc_env import Scenario, preset
+
+POLICIES = """
+import os, signal, jpc_baselines
+
+def raises(observation):
+    raise RuntimeError("no idea")
+
+def crashes(observation):
+    os._exit(1)
+
+def kills_one_worker(scenario):
+    if os.environ.get("KILL_MARK"):
+        try:
+            os.close(os.open(os.environ["KILL_MARK"], os.O_CREAT | os.O_EXCL))
+            os.kill(os.getpid(), signal.SIGKILL)
+        except FileExistsError:
+            pass
+    return jpc_baselines.make("myopic", scenario)
+"""
+SMALL = "bench", "--scenario", "mixed", "--seeds", 3, "--episodes", 40
+
+
+@pytest.fixture(autouse=True)
+def _policies():
+    Path("bench_policies.py").write_text(POLICIES)
+    sys.modules.pop("bench_policies", None)
+
+
+def results(folder="bench"):
+    return json.loads(Path(folder, "results.json").read_text())
+
+
+def test_it_writes_intervals_across_seeds_and_skips_finished_jobs(jpc):
+    Scenario(preset("mixed").q, 2, "=a|*b* $c$").save("odd.json")
+    command = "bench", "--scenario", "odd.json", "--episodes", 40, "--policy", "maskable-ppo"
+    jpc(*command, "--steps", 1, "--seeds", 2)
+    stamps = {path: path.stat().st_mtime_ns for path in Path("bench/jobs").iterdir()}
+    assert "24 jobs, of which 16 are finished" in jpc(*command, "--steps", 1, "--seeds", 3)
+    assert stamps == {path: path.stat().st_mtime_ns for path in stamps}
+
+    row = next(row for row in results()["rows"] if row["policy"] == "causal")
+    scores = [score("causal", "mixed", 40, seed) for seed in range(3)]
+    leads = [each.differences["speculative"].mean for each in scores]
+    for field, values in ("throughput", [each.mean for each in scores]), ("lead", leads):
+        interval = stats.ttest_1samp(values, 0).confidence_interval()
+        assert list(row[field].values()) == pytest.approx([np.mean(values), *interval])
+
+    job = next(
+        job for job in results()["jobs"] if (job["policy"], job["seed"]) == ("maskable-ppo", 2)
+    )
+    trained = jpc_agents.load(Path("bench/jobs", job["file"]).with_suffix(".safetensors"))
+    assert (trained.settings.seed, job["throughput"]) == (2, score(trained, "mixed", 40, 2).mean)
+
+    table = list(csv.DictReader(Path("bench/results.csv").read_text().splitlines()))
+    assert [each["scenario"] for each in table] == ["'=a|*b* $c$"] * 8
+    assert r"| =a\|\*b\* \$c\$ | causal | causal |" in Path("bench/results.md").read_text()
+    assert Image.open("bench/results.png").width > 400
+
+
+def test_a_failed_or_crashed_job_loses_no_other_and_a_mended_policy_runs_again(jpc):
+    policies = (
+        "--no-baselines",
+        "--policy",
+        "bench_policies:crashes",
+        "bench_policies:raises",
+        "myopic",
+    )
+    assert "6 of 9 jobs failed" in jpc(*SMALL, *policies, fails=True)
+    assert [(row["policy"], row["seeds"]) for row in results()["rows"]] == [("myopic", 3)]
+    assert "no idea" in results()["failures"]["bench_policies:raises on mixed, seed 0"]
+    for action in "0, 10", "10, 10":
+        Path("bench_policies.py").write_text(f"raises = crashes = lambda _: ({action})\n")
+        del sys.modules["bench_policies"]
+        assert "9 jobs, of which 3 are finished" in jpc(*SMALL, *policies)
+    assert [row["pushes"]["mean"] for row in results()["rows"]][1:] == [0, 0]
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(jpc, tmp_path, monkeypatch):
+    command = (
+        *SMALL,
+        "--policy",
+        "causal",
+        "bench_policies:kills_one_worker",
+        "maskable-ppo",
+        "--steps",
+        1,
+    )
+    jpc(*command, "--out", "local")
+
+    monkeypatch.setenv("KILL_MARK", str(tmp_path / "killed"))
+    Path("elsewhere").mkdir()  # the workers cannot import the user's module
+    with ExitStack() as stack:
+        cluster = stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=0,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+            )
+        )
+        start = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        start += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        start += ["--dashboard-address", "127.0.0.1:0"]
+        workers = [stack.enter_context(subprocess.Popen(start, cwd="elsewhere")) for _ in range(2)]
+        for worker in workers:
+            stack.callback(worker.kill)
+        with distributed.Client(cluster) as client:
+            client.wait_for_workers(2, timeout=120)
+        jpc(*command, "--scheduler", cluster.scheduler_address, "--out", "cluster")
+        assert {worker.poll() for worker in workers} == {None, -9}
+    assert len(results("local")["rows"]) == 9
+    assert results("cluster")["rows"] == results("local")["rows"]
