@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 PRESETS := paper mixed bursts zipf wide catalog
 
-.PHONY: train test lint bench agents
+.PHONY: train test lint bench scale agents
 
 train: .venv/agents.done
 	$(BIN)/python train.py $(ARGS)
@@ -18,6 +18,9 @@ lint: .venv/dev.done
 
 bench: .venv/dev.done
 	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+scale: .venv/dev.done
+	$(BIN)/python benchmarks/scale.py $(ARGS)
 
 # Remakes the shipped agents.
 agents: .venv/agents.done

@@ -104,7 +104,8 @@ def _draw_panel(axes: Axes, timeline: Timeline, order: np.ndarray, mark: float, 
     axes.hlines(rows, starts - 0.5, ends - 0.5, color=_BAR, lw=min(bar, 11), capstyle="butt")
     for event, style in _MARKS.items():
         rows, slots = np.nonzero(getattr(timeline, event)[order])
-        axes.plot(slots, rows, ls="", ms=mark, mew=0.7, **style)
+        late = 0.3 * (event in ("pushed", "wasted"))  # a push ends with its slot; a miss stays seen
+        axes.plot(slots + late, rows, ls="", ms=mark, mew=0.7, **style)
     played = timeline.cached.shape[1]
     if played < q.shape[1]:
         axes.axvline(played - 0.5, color="black", lw=1)

@@ -9,10 +9,9 @@ from gymnasium.error import ResetNeeded
 from jpc_env import spaces
 from jpc_env.checks import check_integers, check_rdi
 from jpc_env.dynamics import Episodes, draw_requests
-from jpc_env.presets import as_scenario
+from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.rendering import RENDER_FPS, RENDER_MODES, Viewer
-from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray, FilePath, Observation, Rdi
+from jpc_env.types import BoolArray, Observation, Rdi
 
 NOT_STARTED = "there is no episode yet; call reset() first"
 _INT64 = np.dtype(np.int64)
@@ -62,7 +61,7 @@ class JPCEnv(gymnasium.Env[Observation, Any]):
 
     def __init__(
         self,
-        scenario: Scenario | FilePath = "paper",
+        scenario: ScenarioLike = "paper",
         rdi: Rdi = "causal",
         render_mode: str | None = None,
     ) -> None:

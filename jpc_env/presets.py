@@ -10,6 +10,9 @@ import numpy as np
 from jpc_env.scenario import Scenario
 from jpc_env.types import FilePath, FloatArray
 
+ScenarioLike = Scenario | FilePath
+"""A scenario, a preset's name or a path."""
+
 _DATA = Path(__file__).parent / "data"
 
 
@@ -62,7 +65,7 @@ def preset(name: str) -> Scenario:
     return Scenario(scenario.q, scenario.buffer_size, name)
 
 
-def as_scenario(source: Scenario | FilePath) -> Scenario:
+def as_scenario(source: ScenarioLike) -> Scenario:
     """The scenario meant by a `Scenario`, a preset's name or a path."""
     if isinstance(source, Scenario):
         return source

@@ -11,9 +11,8 @@ from jpc_env import spaces
 from jpc_env.checks import check_count, check_limit, check_rdi
 from jpc_env.dynamics import Episodes, draw_requests
 from jpc_env.env import NOT_STARTED, given_requests
-from jpc_env.presets import as_scenario
-from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray, FilePath, FloatArray, Observation, Rdi
+from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.types import BoolArray, FloatArray, Observation, Rdi
 
 MAX_ENVS = 2_000_000
 MAX_ENV_CELLS = 50_000_000
@@ -35,7 +34,7 @@ class JPCVectorEnv(VectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: Scenario | FilePath = "paper",
+        scenario: ScenarioLike = "paper",
         rdi: Rdi = "causal",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,

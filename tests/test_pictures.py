@@ -33,8 +33,8 @@ def test_ansi_shows_the_events_so_far_and_no_later_request():
 def test_each_event_is_drawn_in_its_cell_with_a_shape_of_its_own():
     (axes,) = drawing.draw({"title": replay(TINY, "causal", REQUESTS, ACTIONS)}).axes
     assert {line.get_label(): line.get_xydata().tolist() for line in axes.lines} == {
-        "push": [[0, 0], [2, 2]],
-        "wasted push": [[1, 2]],
+        "push": [[0.3, 0], [2.3, 2]],
+        "wasted push": [[1.3, 2]],
         "hit": [[2, 0], [3, 2]],
         "miss": [[1, 1]],
     }

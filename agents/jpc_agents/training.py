@@ -22,8 +22,7 @@ from jpc_agents.isolation import isolated
 from jpc_agents.runs import AGENT_FILE, CHECKPOINT_FILE, Run
 from jpc_agents.settings import Settings
 from jpc_baselines.streams import Stream, generator
-from jpc_env.presets import as_scenario
-from jpc_env.scenario import Scenario
+from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.types import FilePath, Rdi
 
 ROUNDS = 25
@@ -33,7 +32,7 @@ Progress = Callable[[int, int], object]
 
 
 def train(
-    scenario: Scenario | FilePath,
+    scenario: ScenarioLike,
     rdi: Rdi = "causal",
     seed: int = 0,
     *,

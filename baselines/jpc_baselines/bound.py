@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jpc_env.checks import check_limit
-from jpc_env.presets import as_scenario
+from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray
 
@@ -21,7 +21,7 @@ class Relaxation(NamedTuple):
     push_price: FloatArray
 
 
-def upper_bound(scenario: Scenario) -> float:
+def upper_bound(scenario: ScenarioLike) -> float:
     """No causal policy has a higher throughput than this. A linear program, solved by HiGHS."""
     return relax(as_scenario(scenario)).value
 

@@ -1,13 +1,12 @@
 """The best causal policy and its value, by backward induction."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from jpc_baselines import induction
 from jpc_env.checks import TooLargeError, check_limit
-from jpc_env.presets import as_scenario
+from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, FloatArray, IntArray
 
@@ -19,7 +18,7 @@ BLOCK_BYTES = 512 << 20
 _ADVICE = "Use jpc_baselines.upper_bound, which takes larger scenarios."
 
 
-def optimum(scenario: Scenario, *, speculative: bool = True) -> float:
+def optimum(scenario: ScenarioLike, *, speculative: bool = True) -> float:
     """The highest throughput of any causal policy; exact.
 
     With `speculative=False`, of any that never pushes into a full buffer without evicting.
@@ -78,34 +77,33 @@ class Induction:
     def optimum(self) -> float:
         """The value of the first state, where every item waits."""
         if 0 not in self._values:
-            for _ in self._sweep(0, keep=False):
-                pass
+            self._sweep(0, wanted=0)
         return float(self._values[0][self._steps[0].sum()])
 
     def judge(
         self, slot: int, cached: BoolArray, waiting: BoolArray, taken: IntArray
     ) -> tuple[IntArray, FloatArray]:
         """The best actions, and the regret `V(s) - Q(s, taken)`, for checked states of a slot."""
-        block = self._block
-        if slot not in block:
-            first = slot - slot % self._block_slots
-            self._block = block = {}
-            for made, backup in self._sweep(first, keep=True):
-                if made < first + self._block_slots:
-                    block[made] = backup.mean, backup.quiet
+        tables = self._block.get(slot)
+        if tables is None:
+            self._block = {}  # frees the old block first
+            self._block = block = self._sweep(slot - slot % self._block_slots, self._block_slots)
+            tables = block[slot]
         return induction.judge(
-            *block[slot], self._hazard[slot], self._steps, self._capacity, cached, waiting, taken
+            *tables, self._hazard[slot], self._steps, self._capacity, cached, waiting, taken
         )
 
-    def _sweep(self, first: int, keep: bool) -> Iterator[tuple[int, induction.Backup]]:
+    def _sweep(self, first: int, wanted: int) -> dict[int, tuple[FloatArray, FloatArray]]:
+        """Back up to slot `first`, and return the tables of `wanted` slots from it on."""
         start = min(slot for slot in list(self._values) if slot > first)
-        value = self._values[start]
+        tables, block = np.tile(self._values[start], (4, 1)), {}
         for slot in reversed(range(first, start)):
-            backup = self._back_up(value, self._hazard[slot], self._capacity, self._speculative)
-            value = backup.value
-            if slot == 0 or (keep and slot % self._block_slots == 0):
-                self._values[slot] = value
-            yield slot, backup
+            self._back_up(tables, self._hazard[slot], self._capacity, self._speculative)
+            if slot == 0 or (wanted and slot % self._block_slots == 0):
+                self._values[slot] = tables[induction.VALUE].copy()
+            if slot < first + wanted:
+                block[slot] = tables[induction.MEAN].copy(), tables[induction.QUIET].copy()
+        return block
 
 
 @lru_cache(maxsize=1)

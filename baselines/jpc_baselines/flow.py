@@ -249,12 +249,13 @@ def first_moves(
         key = np.int64(k)
         for i in range(num_items):
             key += salts[0, kinds[i]] * cached[state, i] + salts[1, kinds[i]] * waiting[state, i]
-        if key not in solved:
+        push, evict = solved.get(key, (-2, -2))
+        if push == -2:
             items = np.flatnonzero(cached[state] | (waiting[state] & (scale[k] > 0)))
             items = items[np.argsort(2 * kinds[items] + waiting[state][items], kind="mergesort")]
             push, evict = _first_move(q[k:], scale[k], items, cached[state], capacity)
-            solved[key] = (kinds[push] if push >= 0 else -1, kinds[evict] if evict >= 0 else -1)
-        push, evict = solved[key]
+            push, evict = kinds[push] if push >= 0 else -1, kinds[evict] if evict >= 0 else -1
+            solved[key] = push, evict
         if push >= 0:
             for i in range(num_items - 1, -1, -1):
                 if kinds[i] == push and waiting[state, i]:

@@ -14,7 +14,7 @@ It adds `P(no hit) * (quiet[s] - hazard[p] * quiet[s with p outdated])`.
 Evicting from a buffer with room never helps, since the eviction can wait until room is needed.
 """
 
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,87 +24,103 @@ from jpc_env.types import BoolArray, FloatArray, IntArray
 _TIE = 1e-12  # a push or an eviction has to gain this much over the action before it
 
 
-class Backup(NamedTuple):
-    """Flat tables of one slot."""
-
-    value: FloatArray
-    mean: FloatArray
-    quiet: FloatArray
+VALUE, MEAN, QUIET, _SPARE = range(4)  # the rows of the `tables` that a backup updates in place
 
 
 @kernel
-def _average(table: FloatArray, hazard: FloatArray, digit: int) -> FloatArray:
-    """Average over the requests of the waiting (digit 1) or cached (2) items, an axis at a time.
+def _average(table: FloatArray, hazard: FloatArray, digit: int) -> None:
+    """Average over the requests of the waiting (digit 1) or cached (2) items, an axis at a time."""
 
-    Each pass reads the lowest digit and writes it as the highest. That keeps every loop long
-    enough for SIMD, and after L passes the digits are back in place.
-    """
-    source, target, third = table.copy(), np.empty_like(table), len(table) // 3
-    for chance in hazard:
-        to_waiting, to_cached = (chance, 0.0) if digit == 1 else (0.0, chance)
-        outdated, waiting, cached = target[:third], target[third : 2 * third], target[2 * third :]
-        for n in range(third):
-            gone = source[3 * n]
-            outdated[n] = gone
-            waiting[n] = source[3 * n + 1] + to_waiting * (gone - source[3 * n + 1])
-            cached[n] = source[3 * n + 2] + to_cached * (gone - source[3 * n + 2])
-        source, target = target, source
-    return source
+    def mix(step: int, chance: float) -> None:
+        for block in range(len(table) // (3 * step)):
+            for offset in range(step):
+                gone = np.uint64(3 * step * block + offset)  # unsigned: no check for negatives
+                at = gone + np.uint64(digit * step)
+                table[at] += chance * (table[gone] - table[at])
+
+    # The shortest steps are spelt out, so that the compiler unrolls their inner loops.
+    for item, chance in enumerate(hazard):
+        if item == 0:
+            mix(1, chance)
+        elif item == 1:
+            mix(3, chance)
+        else:
+            mix(3**item, chance)
 
 
 @kernel
-def _over_cached(terms: FloatArray, multiply: bool) -> FloatArray:
-    """For every state, the sum or the product of `terms` over its cached items."""
-    table = np.empty(3 ** len(terms))
-    table[0], size = multiply, 1
-    for term in terms:
-        factor, addend = (term, 0.0) if multiply else (1.0, term)
+def _over_cached(table: FloatArray, factors: FloatArray, addends: FloatArray, first: float) -> None:
+    """Fill `table`: from `first`, each of a state's cached items applies its factor and addend."""
+    table[0], size = first, 1
+    for factor, addend in zip(factors, addends):  # noqa: B905 (numba's zip takes no `strict`)
         waiting, cached = table[size : 2 * size], table[2 * size : 3 * size]
         for n in range(size):
             waiting[n] = table[n]
             cached[n] = table[n] * factor + addend
         size *= 3
-    return table
 
 
 @kernel
-def _best_values(
-    mean: FloatArray, quiet: FloatArray, hazard: FloatArray, capacity: int, speculative: bool
-) -> FloatArray:
+def _maximise(tables: FloatArray, hazard: FloatArray, room: IntArray, speculative: bool) -> None:
     """The slot's values: its expected hits plus the best over pushes, then over evictions."""
-    filled = _over_cached(np.ones_like(hazard), False)
-    no_hit = _over_cached(1 - hazard, True)
-    for n in range(len(mean)):
-        no_hit[n] = no_hit[n] if filled[n] == capacity else 0.0
-    best = mean.copy()
+    best, mean, quiet, spare = tables[VALUE], tables[MEAN], tables[QUIET], tables[_SPARE]
+    size = len(best)
+    _over_cached(spare, 1 - hazard, 0 * hazard, 1.0)
+    for n in range(size):
+        spare[n] *= quiet[n] * (room[n] == 0)  # P(no hit) * quiet, where the buffer is full
+        best[n] = mean[n]
+
+    def try_push(step: int, chance: float) -> None:
+        for block in range(size // (3 * step)):
+            for offset in range(step):
+                gone = np.uint64(3 * step * block + offset)
+                waiting, cached = gone + np.uint64(step), gone + np.uint64(2 * step)
+                pushed = mean[cached] + spare[waiting] - chance * spare[gone]
+                best[waiting] = pushed if pushed > best[waiting] else best[waiting]
+
+    def try_eviction(step: int) -> None:
+        # In place, so a state may inherit two evictions; the second never gains anything.
+        for block in range(size // (3 * step)):
+            for offset in range(step):
+                waiting = np.uint64(3 * step * block + step + offset)
+                cached = waiting + np.uint64(step)
+                best[cached] = best[waiting] if best[waiting] > best[cached] else best[cached]
+
     for item, chance in enumerate(hazard):
-        step = np.uint64(3**item)  # unsigned indices skip numba's check for negative ones
-        for start in range(3**item, len(mean), 3 * 3**item):
-            for offset in range(3**item):
-                at = np.uint64(start + offset)
-                pushed = mean[at + step] + no_hit[at] * (quiet[at] - chance * quiet[at - step])
-                allowed = speculative | (filled[at] < capacity)
-                best[at] = max(best[at], pushed if allowed else 0.0)
-    value = best.copy()
-    for item in range(len(hazard)):
-        step = np.uint64(3**item)
-        for start in range(2 * 3**item, len(mean), 3 * 3**item):
-            for offset in range(3**item):
-                at = np.uint64(start + offset)
-                value[at] = max(value[at], best[at - step])
-    hits = _over_cached(hazard, False)
-    for n in range(len(mean)):
-        value[n] = value[n] + hits[n] if filled[n] <= capacity else 0.0
-    return value
+        if item == 0:
+            try_push(1, chance)
+        elif item == 1:
+            try_push(3, chance)
+        else:
+            try_push(3**item, chance)
+    for n in range(0 if speculative else size):
+        best[n] = mean[n] if room[n] == 0 else best[n]
+    try_eviction(1)
+    try_eviction(3)
+    for item in range(2, len(hazard)):
+        try_eviction(3**item)
+    _over_cached(spare, 1 + 0 * hazard, hazard, 0.0)
+    for n in range(size):
+        best[n] = (best[n] + spare[n]) * (room[n] >= 0)
+
+
+@lru_cache(maxsize=4)
+def _room(num_items: int, capacity: int) -> IntArray:
+    """Each state's free places; negative where it overflows."""
+    room, ones = np.empty(3**num_items), np.ones(num_items)
+    _over_cached(room, ones, -ones, float(capacity))
+    return room.astype(np.int8)
 
 
 def back_up_unlike(
-    value: FloatArray, hazard: FloatArray, capacity: int, speculative: bool
-) -> Backup:
+    tables: FloatArray, hazard: FloatArray, capacity: int, speculative: bool
+) -> None:
     """Over 3^L states. Digit i of the index is 0 for outdated, 1 for waiting and 2 for cached."""
-    quiet = _average(value, hazard, 1)
-    mean = _average(quiet, hazard, 2)
-    return Backup(_best_values(mean, quiet, hazard, capacity, speculative), mean, quiet)
+    tables[QUIET] = tables[VALUE]
+    _average(tables[QUIET], hazard, 1)
+    tables[MEAN] = tables[QUIET]
+    _average(tables[MEAN], hazard, 2)
+    _maximise(tables, hazard, _room(len(hazard), capacity), speculative)
 
 
 @kernel
@@ -120,12 +136,12 @@ def thinning(size: int, hazard: float) -> FloatArray:
 
 
 def back_up_identical(
-    value: FloatArray, hazard: FloatArray, capacity: int, speculative: bool
-) -> Backup:
+    tables: FloatArray, hazard: FloatArray, capacity: int, speculative: bool
+) -> None:
     """Over the states (waiting, cached), shape (L + 1, N + 2) before flattening."""
     chance, num_items = hazard[0], len(hazard)
     left = thinning(num_items + 2, chance)
-    quiet = left[:-1, :-1] @ value.reshape(num_items + 1, capacity + 2)
+    quiet = left[:-1, :-1] @ tables[VALUE].reshape(num_items + 1, capacity + 2)
     mean = quiet @ left[: capacity + 2, : capacity + 2].T
     pushed = mean[:-1, 1:].copy()
     pushed[:, -1] += (1 - chance) ** capacity * (quiet[1:, -2] - chance * quiet[:-1, -2])
@@ -135,7 +151,7 @@ def back_up_identical(
     best[:-1, -2] = np.maximum(best[:-1, -2], best[1:, -3])
     best += chance * np.arange(capacity + 2)
     best[:, -1] = 0
-    return Backup(best.ravel(), mean.ravel(), quiet.ravel())
+    tables[VALUE], tables[MEAN], tables[QUIET] = best.ravel(), mean.ravel(), quiet.ravel()
 
 
 @kernel

@@ -35,7 +35,8 @@ class Moments:
         count, means = samples.shape[1], samples.mean(axis=1)
         centred, shift = samples - means[:, None], means - self.means
         share = count / (self.count + count)
-        self._products += centred @ centred.T + np.outer(shift, shift) * self.count * share
+        self._products += np.einsum("in,jn->ij", centred, centred)
+        self._products += np.outer(shift, shift) * self.count * share
         self.means += shift * share
         self.count += count
 

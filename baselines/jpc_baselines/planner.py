@@ -7,7 +7,7 @@ import numpy as np
 
 from jpc_baselines import flow
 from jpc_env.checks import check_limit
-from jpc_env.presets import as_scenario
+from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.spaces import Batch
 from jpc_env.types import BoolArray, FloatArray, IntArray
@@ -27,7 +27,7 @@ class Plan:
     throughput: float
 
 
-def plan(scenario: Scenario) -> Plan:
+def plan(scenario: ScenarioLike) -> Plan:
     """Solve problem (9) exactly: the best that can be done under statistical RDI."""
     return _plan(as_scenario(scenario))
 

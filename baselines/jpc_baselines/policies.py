@@ -8,7 +8,7 @@ import numpy as np
 from jpc_baselines import exact, planner, rules
 from jpc_baselines.policy import Policy
 from jpc_baselines.streams import Stream, generator
-from jpc_env.presets import as_scenario
+from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.spaces import Batch
 from jpc_env.types import FloatArray, IntArray
@@ -139,7 +139,7 @@ _POLICIES: dict[str, Callable[..., Policy]] = {
 BASELINES = tuple(_POLICIES)
 
 
-def make(name: str, scenario: Scenario, **options: Any) -> Policy:
+def make(name: str, scenario: ScenarioLike, **options: Any) -> Policy:
     """The baseline of this name, one of `BASELINES`, for a scenario.
 
     `causal` and `noncausal` take `printed=True`, and `random` takes a `seed`.

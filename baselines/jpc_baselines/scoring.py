@@ -13,7 +13,7 @@ from jpc_baselines.policies import practical
 from jpc_baselines.regret import Regret
 from jpc_env.checks import check_count, check_limit
 from jpc_env.dynamics import draw_requests
-from jpc_env.presets import as_scenario
+from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.types import IntArray, Rdi
 
@@ -59,7 +59,7 @@ class Score(Estimate):
 
 def score(
     policy: Any,
-    scenario: Scenario,
+    scenario: ScenarioLike,
     episodes: int = 10_000,
     seed: int = 0,
     *,
@@ -94,7 +94,7 @@ def score(
 
 def compare(
     policies: Mapping[str, Any],
-    scenario: Scenario,
+    scenario: ScenarioLike,
     episodes: int = 10_000,
     seed: int = 0,
     *,

@@ -11,7 +11,7 @@ import numpy as np
 from jpc_baselines.induction import thinning
 from jpc_env.checks import check_limit
 from jpc_env.jit import kernel
-from jpc_env.presets import as_scenario
+from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray
 
@@ -30,18 +30,18 @@ MAX_ITEMS = 1_000
 MAX_WORK = 200_000_000_000
 
 
-def noncausal(scenario: Scenario) -> float:
+def noncausal(scenario: ScenarioLike) -> float:
     """Eq. (6), by a Markov chain on (items left, s_k) instead of enumeration."""
     return _offline_chain(scenario, informed=True)
 
 
-def statistical(scenario: Scenario) -> float:
+def statistical(scenario: ScenarioLike) -> float:
     """Eq. (17)."""
     scenario = _identical(scenario)
     return float(np.minimum(np.arange(scenario.num_slots), scenario.capacity) @ scenario.q[0])
 
 
-def causal(scenario: Scenario, *, printed: bool = False) -> float:
+def causal(scenario: ScenarioLike, *, printed: bool = False) -> float:
     """The throughput of the `causal` policy, by a Markov chain on (items waiting, items cached).
 
     With `printed`, Eq. (24) instead: it takes s_k from the offline recurrence (5), as if every
@@ -63,7 +63,7 @@ def causal(scenario: Scenario, *, printed: bool = False) -> float:
     return float(hits)
 
 
-def noncausal_approximation(scenario: Scenario) -> float:
+def noncausal_approximation(scenario: ScenarioLike) -> float:
     """Eq. (7), for K >= N."""
     num_items, num_slots, size = _uniform(scenario)
     if num_slots < size:
@@ -75,20 +75,20 @@ def noncausal_approximation(scenario: Scenario) -> float:
     return float((1 - size / num_slots) * num_items + (1 - num_slots / size) * overflow)
 
 
-def noncausal_limit(scenario: Scenario) -> float:
+def noncausal_limit(scenario: ScenarioLike) -> float:
     """Eq. (8), for large K."""
     num_items, num_slots, size = _uniform(scenario)
     return -size * num_slots * math.expm1(-num_items / (size * num_slots))
 
 
-def statistical_uniform(scenario: Scenario, *, printed: bool = False) -> float:
+def statistical_uniform(scenario: ScenarioLike, *, printed: bool = False) -> float:
     """Eq. (18): `M (1 - (M + 1) / 2K)` with M = min(N, L, K). The `printed` one has M + 3."""
     num_items, num_slots, size = _uniform(scenario)
     most = min(size, num_items) if printed else min(size, num_items, num_slots)
     return most * (1 - (most + (3 if printed else 1)) / (2 * num_slots))
 
 
-def causal_approximation(scenario: Scenario) -> float:
+def causal_approximation(scenario: ScenarioLike) -> float:
     """Eq. (25), for K >= L."""
     num_items, num_slots, size = _uniform(scenario)
     if num_slots < num_items:
@@ -105,7 +105,7 @@ def causal_approximation(scenario: Scenario) -> float:
     return float(np.sum(shares * np.exp(ways - log_comb(num_slots, num_items))))
 
 
-def causal_limit(scenario: Scenario) -> float:
+def causal_limit(scenario: ScenarioLike) -> float:
     """Eq. (26), for large N and L."""
     num_items, _, size = _uniform(scenario)
     most = min(size, num_items)
@@ -121,7 +121,7 @@ def chain_within_reach(scenario: Scenario) -> bool:
     )
 
 
-def _offline_chain(scenario: Scenario, informed: bool) -> float:
+def _offline_chain(scenario: ScenarioLike, informed: bool) -> float:
     """Follow Eq. (5). The s_k cached items are the next requested if `informed`, else any."""
     scenario = _chain_sized(scenario)
     chance = np.zeros((scenario.num_items + 1, scenario.capacity + 1))
@@ -149,7 +149,7 @@ def _offline_slot(
     return after, hits
 
 
-def _identical(scenario: Scenario) -> Scenario:
+def _identical(scenario: ScenarioLike) -> Scenario:
     scenario = as_scenario(scenario)
     if not scenario.identical_items:
         item = np.argmax((scenario.q != scenario.q[0]).any(axis=1))
@@ -164,14 +164,14 @@ def _chain_work(scenario: Scenario) -> int:
     return scenario.q.size * scenario.num_items * (scenario.capacity + 50)
 
 
-def _chain_sized(scenario: Scenario) -> Scenario:
+def _chain_sized(scenario: ScenarioLike) -> Scenario:
     scenario = _identical(scenario)
     check_limit("the chain's number of items", scenario.num_items, MAX_ITEMS, "Use score().")
     check_limit("the chain's work", _chain_work(scenario), MAX_WORK, "Use score().")
     return scenario
 
 
-def _uniform(scenario: Scenario) -> tuple[int, int, int]:
+def _uniform(scenario: ScenarioLike) -> tuple[int, int, int]:
     scenario = as_scenario(scenario)
     if not np.allclose(scenario.q, 1 / scenario.num_slots, rtol=1e-9, atol=0):
         raise ValueError("this closed form needs q = 1 / K everywhere; see Scenario.uniform")

@@ -1,0 +1,99 @@
+"""`make scale`: each part at a usual size and at ten times that, each in a fresh process.
+
+Prints a Markdown table. Memory is the whole process's peak, with about 200 MB of libraries.
+"""
+
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import jpc_baselines
+import jpc_env
+from jpc_env import JPCVectorEnv, Scenario
+from workloads import alone, plan_seconds, seconds, unlike, write_log
+
+
+def vector_env(num_envs: int, num_items: int = 10, num_slots: int = 200) -> float:
+    env = JPCVectorEnv(num_envs, Scenario.uniform(num_items, num_slots, 5))
+    actions = env.action_space.sample()
+
+    def episode() -> None:
+        env.reset(seed=0)
+        for _ in range(num_slots):
+            env.step(actions)
+
+    episode()
+    return seconds(episode)
+
+
+def scoring(episodes: int) -> float:
+    jpc_baselines.score("causal", "mixed", 10)
+    return seconds(lambda: jpc_baselines.score("causal", "mixed", episodes))
+
+
+def optimum(num_items: int, num_slots: int, identical: bool = False) -> float:
+    make = Scenario.uniform if identical else unlike
+    jpc_baselines.optimum(make(2, 2, 1))
+    return seconds(lambda: jpc_baselines.optimum(make(num_items, num_slots, 5)))
+
+
+def bound(num_items: int, num_slots: int) -> float:
+    jpc_baselines.upper_bound(unlike(2, 2, 1))
+    return seconds(lambda: jpc_baselines.upper_bound(unlike(num_items, num_slots, 5)))
+
+
+def scenario_file(num_items: int) -> float:
+    scenario = unlike(num_items, 1000, 5)
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "scenario.json")
+        return seconds(lambda: scenario.save(path)) + seconds(lambda: Scenario.load(path))
+
+
+def training(num_items: int) -> float:
+    import jpc_agents
+
+    jpc_agents.train(unlike(2, 2, 1), steps=1)
+    return seconds(lambda: jpc_agents.train(unlike(num_items, 32, 5), steps=16_384))
+
+
+def fitting(path: Path) -> float:
+    fit = jpc_env.fit
+    return seconds(lambda: fit(path))
+
+
+def _logged(path: Path, rows: int) -> float:
+    return seconds(lambda: write_log(path, rows))
+
+
+def main(folder: Path) -> None:
+    logs = {rows: folder / f"{rows}.csv" for rows in (1_000_000, 10_000_000)}
+    parts: list[tuple] = [
+        ("vector env, an episode: 4,096 envs", vector_env, (4096,), (40_960,)),
+        ("the same: 100 items", vector_env, (4096, 100), (4096, 1000)),
+        ("the same: 200 slots", vector_env, (4096, 10, 200), (4096, 10, 2000)),
+        ("planner, K = 200, N = 10: 100 items", plan_seconds, (100, 200, 10), (1000, 200, 10)),
+        ("the same: 200 slots", plan_seconds, (100, 200, 10), (100, 2000, 10)),
+        ("optimum, 12 unlike items: 30 slots", optimum, (12, 30), (12, 300)),
+        ("optimum, K = 200: 50 identical items", optimum, (50, 200, True), (500, 200, True)),
+        ("bound, K = 200: 100 items", bound, (100, 200), (1000, 200)),
+        ("score on `mixed`, all baselines: 100,000 episodes", scoring, (100_000,), (1_000_000,)),
+        ("training, 16,384 steps: 50 items", training, (50,), (500,)),
+        ("save and load, K = 1,000: 100 items", scenario_file, (100,), (1000,)),
+        ("fit: a CSV log of 1,000,000 rows", fitting, *((path,) for path in logs.values())),
+    ]
+    print("| work: usual size | time | at 10x | memory | at 10x |\n|---|--:|--:|--:|--:|")
+    for work, job, usual, tenfold in parts:
+        if sys.argv[1:] and job.__name__ not in sys.argv[1:]:
+            continue
+        for rows, path in logs.items() if job is fitting else ():
+            alone(_logged, path, rows)
+        (short, small), (long, large) = alone(job, *usual), alone(job, *tenfold)
+        print(
+            f"| {work} | {short:.3g} s | {long:.3g} s | {small:.0f} MB | {large:.0f} MB |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -1,0 +1,171 @@
+"""`make bench`: each part beside its peer, in one run. Name sections to run only those.
+
+Prints a Markdown table, and exits with 1 if a target is missed. Run it on an idle machine.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import gymnasium
+import numpy as np
+
+import jpc_baselines
+import peers
+from jpc_baselines import planner
+from jpc_env import JPCEnv, Scenario, preset, wrappers
+from workloads import alone, plan_seconds, seconds, unlike
+
+
+class Row(NamedTuple):
+    work: str
+    ours: str
+    peer: str
+    result: str
+    target: str = ""
+    met: bool = True
+
+
+def race(*rivals: Callable[[], object], repeats: int = 5) -> list[float]:
+    """Median seconds of each, taking turns so that a busy moment hits all alike."""
+    times = [[seconds(rival) for rival in rivals] for _ in range(repeats + 1)]
+    return np.median(times[1:], axis=0).tolist()
+
+
+def ratio(work: str, ours: float, peer: float, name: str, target: float | None) -> Row:
+    def duration(time: float) -> str:
+        factor, unit = next(
+            u for u in ((1, "s"), (1e3, "ms"), (1e6, "µs")) if time * u[0] >= 1 or u[0] == 1e6
+        )
+        return f"{time * factor:.3g} {unit}"
+
+    cells = work, duration(ours), f"{name}, {duration(peer)}", f"{peer / ours:.1f}x"
+    return Row(*cells, f"{target}x", peer / ours >= target) if target else Row(*cells)
+
+
+def stepper(env: Any, steps: int) -> Callable[[], None]:
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(67)]
+    single = isinstance(env, gymnasium.Env)
+
+    def run() -> None:
+        env.reset(seed=0)
+        for step in range(steps):
+            _, _, terminated, truncated, _ = env.step(actions[step % 67])
+            if single and (terminated or truncated):
+                env.reset()
+
+    return run
+
+
+def envs() -> Iterator[Row]:
+    vectors = (gymnasium.make_vec(name, 4096) for name in ("JPC-Paper-v0", "CartPole-v1"))
+    ours, peer = race(*(stepper(env, 2010) for env in vectors))
+    yield ratio("vector env, a step of 4,096", ours / 2010, peer / 2010, "CartPole", 4)
+    checked = gymnasium.make("JPC-Paper-v0", disable_env_checker=False)
+    singles = (
+        gymnasium.make("JPC-Paper-v0"),
+        gymnasium.wrappers.OrderEnforcing(checked),
+        gymnasium.make("CartPole-v1"),
+    )
+    ours, wrapped, peer = (time / 1e5 for time in race(*(stepper(env, 100_000) for env in singles)))
+    yield ratio("single env, a step", ours, peer, "CartPole", 2)
+    yield ratio("the same in Gymnasium's two checking wrappers", wrapped, peer, "CartPole", None)
+
+
+def plans() -> Iterator[Row]:
+    def afresh(scenario: Scenario) -> float:
+        planner._plan.cache_clear()
+        return jpc_baselines.plan(scenario).throughput
+
+    for size in (10, 200, 5), (100, 200, 10), (300, 500, 30):
+        for shape in "peaks", "noise":
+            scenario = unlike(*size, shape)
+            (ours,), repeats = race(partial(afresh, scenario)), 1 if size[0] > 100 else 3
+            empty = np.zeros(size[0], bool)
+            flows = [peers.ortools_plan(scenario.q, empty, size[2]) for _ in range(repeats)]
+            programs = [peers.highs_plan(scenario) for _ in range(repeats)]
+            values = scenario.q[:, 1:][flows[0][0]].sum(), programs[0][0]
+            np.testing.assert_allclose(values, afresh(scenario), rtol=1e-6)
+            times = {"OR-Tools": min(f[1] for f in flows), "HiGHS": min(p[1] for p in programs)}
+            best = min(times, key=times.__getitem__)
+            yield ratio(f"planner {size}, {shape}", ours, times[best], best, 5)
+    for shape in "peaks", "noise":
+        took, peak = alone(plan_seconds, 1000, 1000, 100, shape)
+        work = f"planner (1000, 1000, 100), {shape}"
+        yield Row(work, f"{took:.1f} s", "", f"{peak:.0f} MB", "1,000 MB", peak < 1000)
+
+
+def causal() -> Iterator[Row]:
+    wide, results = preset("wide"), []
+
+    def play(policy: Any) -> None:
+        results.append(jpc_baselines.score(policy, wide, 100, against=()))
+
+    ours, peer = race(
+        partial(play, "causal"), partial(play, partial(peers.ortools_causal, wide)), repeats=1
+    )
+    np.testing.assert_allclose(results[0].mean, results[1].mean, rtol=0.01)  # ties may differ
+    yield ratio("`causal` on `wide`, 100 episodes", ours, peer, "OR-Tools", 30)
+
+
+def optimum() -> Iterator[Row]:
+    scenario = unlike(10, 200, 5)
+    rivals = partial(jpc_baselines.optimum, scenario), partial(peers.numpy_optimum, scenario)
+    np.testing.assert_allclose(rivals[0](), rivals[1](), rtol=1e-9)
+    ours, peer = race(*rivals)
+    yield ratio("`optimum`, 10 unlike items, K = 200", ours, peer, "NumPy", 5)
+
+
+def training() -> Iterator[Row]:
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    from jpc_agents import Settings, recipes
+    from jpc_agents.isolation import isolated
+
+    def single() -> gymnasium.Env:
+        return wrappers.LookAhead(wrappers.ExpectedReward(JPCEnv("mixed"), early=True))
+
+    def learn(dummy: bool) -> tuple[float, float]:
+        model, inside = recipes.make_model(preset("mixed"), Settings()), []
+        if dummy:
+            model.set_env(DummyVecEnv([single] * model.n_envs))
+
+        def timed(method: Callable[..., Any], *arguments: Any) -> Any:
+            result: list[Any] = []
+            inside.append(seconds(lambda: result.append(method(*arguments))))
+            return result[0]
+
+        for name in "step", "env_method":
+            setattr(model.env, name, partial(timed, getattr(model.env, name)))
+        model.learn(1)
+        inside.clear()
+        took = seconds(lambda: model.learn(100_000))
+        return took, sum(inside) / took
+
+    with isolated():
+        (ours, our_share), (peer, peer_share) = learn(False), learn(True)
+    shares = f"the env takes {our_share:.0%}, and {peer_share:.0%} in the peer"
+    work = f"training on `mixed`, 100,000 steps; {shares}"
+    yield ratio(work, ours, peer, "DummyVecEnv", None)
+
+
+def main() -> int:
+    sections = {section.__name__: section for section in (envs, plans, causal, optimum, training)}
+    if not set(sys.argv[1:]) <= set(sections):
+        sys.exit(f"the sections are {', '.join(sections)}")
+    print("| work | ours | peer | result | target |\n|---|--:|--:|--:|--:|")
+    missed = False
+    for name in sys.argv[1:] or sections:
+        for row in sections[name]():
+            print(f"| {' | '.join(row[:5])}{'' if row.met else ' MISSED'} |", flush=True)
+            missed |= not row.met
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
