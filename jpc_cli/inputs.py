@@ -81,8 +81,10 @@ def build_policy(found: Any, scenario: Scenario) -> Any:
         raise
 
 
-def check_out(path: Path, *suffixes: str) -> None:
-    """Refuse, before any work is done, a file that could not be written."""
+def check_out(path: Path, source: str | Path | None, *suffixes: str) -> None:
+    """Refuse, before any work is done, a file that could not be written or is the `source`."""
+    if source and path.exists() and Path(source).exists() and path.samefile(source):
+        raise ValueError(f"--out would overwrite the input, {source}; name another file")
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise ValueError(f"--out must be a file ending in {' or '.join(suffixes)}, not {path}")
     check_folder(path.parent)

@@ -61,6 +61,15 @@ def test_score_reports_the_model_and_the_replays(jpc):
     assert "0.7500 ±" in replayed
 
 
+def test_an_input_is_never_overwritten(jpc):
+    preset("mixed").save("s.json")
+    assert "overwrite the input" in jpc(
+        "score", "--scenario", "s.json", "--out", "s.json", fails=True
+    )
+    assert "s.json exists" in jpc("fit", "s.csv", fails=True)
+    assert Scenario.load("s.json") == preset("mixed")
+
+
 def test_regret_names_items_by_labels_that_stay_text(jpc):
     labels = ["[bold]$a$[/bold]", "=1+1\x1b[2J", *"cdefghij"]
     Scenario(preset("mixed").q, 2, "=cmd()", labels).save("s.json")

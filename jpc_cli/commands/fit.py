@@ -83,10 +83,11 @@ def fit(
     import jpc_env
     from jpc_cli import inputs, scorecard, text
 
-    out = out or Path(f"{log.name.split('.')[0] or 'scenario'}.json")
-    inputs.check_out(out, ".json")
-    if out.resolve() == log.resolve():
-        raise ValueError("--out is the log itself; name another file")
+    if out is None:
+        out = Path(f"{log.name.split('.')[0] or 'scenario'}.json")
+        if out.exists():
+            raise FileExistsError(f"{out} exists; to replace it or write elsewhere, give --out")
+    inputs.check_out(out, log, ".json")
     result = jpc_env.fit(
         log,
         num_items=items,

@@ -37,7 +37,7 @@ def score(
     from jpc_cli import inputs, scorecard
 
     if out:
-        inputs.check_out(out, ".json", ".csv")
+        inputs.check_out(out, scenario, ".json", ".csv")
     specs = policy or (["causal"] if regret else [])
     if not specs and not baselines:
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")

@@ -33,7 +33,7 @@ def show(
     from jpc_env import drawing
     from jpc_env.checks import check_limit
 
-    inputs.check_out(out, ".png", ".svg", ".gif")
+    inputs.check_out(out, scenario, ".png", ".svg", ".gif")
     check_limit("the number of policies", len(policy or ()), MAX_PANELS)
     problem, policies = inputs.load_problem(
         scenario, buffer_size, policy or ["causal"], allow_pickle
