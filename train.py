@@ -8,7 +8,5 @@ if __name__ == "__main__":
     try:
         from jpc_cli import main
     except ModuleNotFoundError as error:
-        sys.exit(
-            f"error: {error.name} is not installed; `make train` sets everything up and trains"
-        )
+        sys.exit(f"error: {error.name} is not installed; run `make train`, or activate .venv")
     sys.exit(main(["train", *sys.argv[1:]]))

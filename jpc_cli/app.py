@@ -6,7 +6,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
+from importlib import import_module
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -18,7 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     app = App(
         name="jpc",
         help="Joint pushing and caching: train agents and score policies against the optimum.",
-        version=lambda: version("jpc-env"),
+        version=lambda: import_module("jpc_env").__version__,
         default_parameter=Parameter(negative_iterable=(), negative_none=()),
         result_action="return_value",
         suppress_keyboard_interrupt=False,

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryFile
+from types import ModuleType
 from typing import Any
 
 import jpc_agents
@@ -50,16 +51,22 @@ def find_policy(spec: str, allow_pickle: bool) -> Any:
             f"policy {spec!r} is not a baseline ({', '.join(BASELINES)}), {SHIPPED!r}, "
             "a saved agent's path or module:callable"
         )
+    try:
+        return getattr(import_home(spec), name)
+    except Exception as error:
+        error.add_note(f"while importing {spec}")
+        raise
+
+
+def import_home(spec: str) -> ModuleType:
+    """The module of `module:name` or `path/file.py:name`. The working folder is searched too."""
+    home = spec.rpartition(":")[0]
     folder, module = (
         (Path(home).parent, Path(home).stem) if home.endswith(".py") else (Path(), home)
     )
     if str(folder.resolve()) not in sys.path:
         sys.path.insert(0, str(folder.resolve()))
-    try:
-        return getattr(import_module(module), name)
-    except Exception as error:
-        error.add_note(f"while importing {spec}")
-        raise
+    return import_module(module)
 
 
 def build_policy(found: Any, scenario: Scenario) -> Any:

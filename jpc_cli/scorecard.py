@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from jpc_baselines import Estimate, Score, compare
 from jpc_baselines.policies import BASELINES, practical
 from jpc_baselines.regret import Decision
 from jpc_cli import text
-from jpc_env import Scenario
+from jpc_env import Scenario, __version__
 from jpc_env.files import write_json
 from jpc_env.types import RDIS, Rdi
 
@@ -43,11 +42,15 @@ def make(
     everyone = {**policies, **{name: name for name in added if name not in policies}}
     rdis = {name: rdi for name in policies if rdi and name not in BASELINES}
     replayed = scenario.replays is not None and len(scenario.replays) > 1
+    with text.progress_bar("Scoring", transient=True) as bar:
+        model = compare(
+            everyone, scenario, episodes, seed, rdis=rdis, progress=lambda done: bar(done, episodes)
+        )
     return Scorecard(
         scenario,
         seed,
         next(iter(policies), None),
-        compare(everyone, scenario, episodes, seed, rdis=rdis),
+        model,
         compare(everyone, scenario, seed=seed, rdis=rdis, replays=True) if replayed else None,
         [name for name in BASELINES if baselines and name not in everyone],
     )
@@ -117,7 +120,7 @@ def write(card: Scorecard, path: Path) -> None:
         ]
         text.write_csv(path, rows)
         return
-    header = {"format": FORMAT, "jpc_env": version("jpc-env"), "seed": card.seed}
+    header = {"format": FORMAT, "jpc_env": __version__, "seed": card.seed}
     scores = {part: {name: asdict(each[name]) for name in each} for part, each in parts.items()}
     write_json(path, {**header, "scenario": scenario_record(card.scenario), **scores})
 

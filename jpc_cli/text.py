@@ -44,10 +44,14 @@ def table(headers: Sequence[str], *sections: Iterable[Sequence[str]], left: int 
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Any]:
+def progress_bar(label: str, transient: bool = False) -> Iterator[Any]:
     """Gives a function of (done, total) that moves a bar on standard error."""
     columns = *Progress.get_default_columns(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+    console = Console(stderr=True)
+    unseen = transient and not console.is_terminal
+    with Progress(
+        *columns, console=console, transient=transient, redirect_stdout=False, disable=unseen
+    ) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 

@@ -14,6 +14,7 @@ from jpc_env.vector import JPCVectorEnv
 if TYPE_CHECKING:
     from jpc_env.fitting import fit
 
+__version__ = "0.1.0"
 __all__ = [
     "PRESETS",
     "JPCEnv",

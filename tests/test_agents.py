@@ -14,6 +14,7 @@ import pytest
 import safetensors.torch
 import torch
 from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.evaluation import evaluate_policy as evaluate_with_masks
 from stable_baselines3 import DQN
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
@@ -56,10 +57,11 @@ def test_the_adapter_equals_dummy_vec_env(mode):
         np.testing.assert_equal(ours.env_method("action_masks"), stock.env_method("action_masks"))
 
 
-def test_sb3_evaluates_a_baseline_on_the_adapter():
+@pytest.mark.parametrize("evaluate", [evaluate_policy, evaluate_with_masks])
+def test_sb3_evaluates_a_baseline_on_the_adapter(evaluate):
     env = VecMonitor(jpc_agents.VecEnvAdapter(JPCVectorEnv(500, "mixed")))
     env.seed(3)
-    mean, _ = evaluate_policy(make("causal", "mixed"), env, 500)
+    mean, _ = evaluate(make("causal", "mixed"), env, 500)
     assert mean == pytest.approx(score("causal", "mixed", 500, 3, against=()).hits.mean)
 
 

@@ -17,13 +17,13 @@ from jpc_agents import recipes
 from jpc_agents.isolation import isolated
 from jpc_agents.settings import Settings
 from jpc_baselines.policy import Policy
-from jpc_env import Scenario, look_ahead, spaces
+from jpc_env import Scenario, __version__, look_ahead, spaces
 from jpc_env.files import parse_versioned, write_atomically
 from jpc_env.types import FilePath, IntArray
 
 FORMAT = 1
 _KEY = "jpc_agent"
-_PACKAGES = "jpc-env", "torch", "stable-baselines3", "sb3-contrib", "gymnasium", "numpy", "numba"
+_PACKAGES = "torch", "stable-baselines3", "sb3-contrib", "gymnasium", "numpy", "numba"
 
 Tensors = dict[str, torch.Tensor]
 
@@ -72,7 +72,8 @@ class Agent(Policy):
 
 def current_versions() -> dict[str, str]:
     """The versions that a result depends on."""
-    return {"python": python_version()} | {package: version(package) for package in _PACKAGES}
+    own = {"python": python_version(), "jpc-env": __version__}
+    return own | {package: version(package) for package in _PACKAGES}
 
 
 def write_agent(path: FilePath, agent: Agent, extras: Tensors) -> None:

@@ -80,23 +80,21 @@ def make_model(scenario: Scenario, settings: Settings) -> BaseAlgorithm:
     }
     if settings.algo == "dqn":
         return DQN(kind, env, buffer_size=100_000, train_freq=1, **common)
+    common |= {"n_steps": scenario.num_slots, "batch_size": _batch_size(scenario, env.num_envs)}
     if settings.algo == "ppo":
-        return PPO(kind, env, n_steps=scenario.num_slots, batch_size=_batch(env), **common)
-    model = MaskablePPO(kind, env, **maskable_ppo_options(env), **common)
-    model.policy.network.calibrate(_idle_features(scenario, settings))  # type: ignore[union-attr,operator]
+        return PPO(kind, env, **common)
+    model = MaskablePPO(
+        kind,
+        env,
+        n_epochs=2,
+        gamma=1.0,
+        gae_lambda=0.9,
+        rollout_buffer_class=GroupedBuffer,
+        **common,
+    )
+    assert isinstance(model.policy, ItemPolicy)
+    model.policy.network.calibrate(_idle_features(scenario, settings))
     return model
-
-
-def maskable_ppo_options(env: Any) -> dict[str, Any]:
-    """The hyperparameters of this project's agent, for an SB3 `VecEnv`."""
-    return {
-        "n_steps": env.get_attr("scenario", 0)[0].num_slots,
-        "batch_size": _batch(env),
-        "n_epochs": 2,
-        "gamma": 1.0,
-        "gae_lambda": 0.9,
-        "rollout_buffer_class": GroupedBuffer,
-    }
 
 
 def anneal(model: BaseAlgorithm, settings: Settings, left: float) -> None:
@@ -121,10 +119,9 @@ def _batch_steps(scenario: Scenario) -> int:
     return min(max(25_600 // scenario.num_items, 64), 512)
 
 
-def _batch(env: Any) -> int:
-    """The size nearest to `_batch_steps` that divides a rollout."""
-    scenario = env.get_attr("scenario", 0)[0]
-    steps, about = env.num_envs * scenario.num_slots, _batch_steps(scenario)
+def _batch_size(scenario: Scenario, count: int) -> int:
+    """The size nearest to `_batch_steps` that divides a rollout of `count` episodes."""
+    steps, about = count * scenario.num_slots, _batch_steps(scenario)
     return min((n for n in range(2, 2 * about) if steps % n == 0), key=lambda n: abs(n - about))
 
 

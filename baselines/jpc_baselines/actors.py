@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 
 from jpc_baselines.policies import Random, make
+from jpc_baselines.policy import Policy
 from jpc_env import look_ahead, spaces
 from jpc_env.checks import check_rdi
 from jpc_env.scenario import Scenario
@@ -68,6 +69,7 @@ def _model_starter(model: Any, scenario: Scenario, rdi: Rdi) -> Callable[[], Act
     joint = _takes_joint_actions(getattr(model, "action_space", None), scenario)
     accepted = inspect.signature(model.predict).parameters
     open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+    masked = "action_masks" in accepted and not isinstance(model, Policy)  # ours need none
 
     def start() -> Act:
         state = None
@@ -77,7 +79,7 @@ def _model_starter(model: Any, scenario: Scenario, rdi: Rdi) -> Callable[[], Act
             first = observations["timeslot"] == 0
             offered = {"state": state, "episode_start": first, "deterministic": True}
             extras = {key: offered[key] for key in offered if open_ended or key in accepted}
-            if "action_masks" in accepted:
+            if masked:
                 masks = spaces.action_masks(observations["buffer"], observations["outdated"])
                 extras["action_masks"] = spaces.joint_masks(masks) if joint else masks
             result = model.predict(view(observations), **extras)

@@ -24,6 +24,7 @@ class Policy(ABC):
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
+        action_masks: Any = None,
     ) -> tuple[IntArray, None]:
         """As in Stable-Baselines3: `(action, None)` for one observation or a batch.
 

@@ -1,6 +1,6 @@
 """Scores: policies side by side on the same requests."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,10 +100,12 @@ def compare(
     *,
     rdis: Mapping[str, Rdi] | None = None,
     replays: bool = False,
+    progress: Callable[[int], object] | None = None,
 ) -> dict[str, Score]:
     """Score named policies on the same requests, each with its differences from the others.
 
-    The arguments are as in `score`; `rdis` gives a policy's `rdi` by its name.
+    The arguments are as in `score`; `rdis` gives a policy's `rdi` by its name, and `progress` is
+    called now and then with the number of episodes played.
     """
     scenario = as_scenario(scenario)
     episodes, seed = check_count("episodes", episodes, 2), check_count("seed", seed, 0)
@@ -136,6 +138,8 @@ def compare(
             samples[:3, row] = gauge.total(hits, corrections, luck), hits, pushes
             samples[3, row] = most - luck if gauge.best is None else gauge.best
         moments.add(samples.reshape(4 * count, -1))
+        if progress:
+            progress(moments.count)
 
     def differences(row: int, same_rdi: bool) -> dict[str, Estimate]:
         return {

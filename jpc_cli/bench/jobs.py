@@ -1,13 +1,11 @@
 """A job scores one policy on one scenario with one seed, and leaves one file."""
 
 import hashlib
-import inspect
 import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,7 +19,7 @@ from jpc_baselines.policies import BASELINES, practical
 from jpc_cli import inputs
 from jpc_cli.app import describe
 from jpc_cli.scorecard import scenario_record, score_row
-from jpc_env import Scenario
+from jpc_env import Scenario, __version__
 from jpc_env.checks import check_count, check_limit
 from jpc_env.files import parse_versioned, write_atomically, write_json
 from jpc_env.types import Rdi
@@ -171,7 +169,7 @@ def _run(job: Job) -> tuple[Result, bytes | None]:
         **score_row(score),
         "settings": asdict(policy.settings) if saved else None,
         "training_seconds": seconds if saved else None,
-        "versions": policy.versions if saved else {"jpc-env": version("jpc-env")},
+        "versions": policy.versions if saved else {"jpc-env": __version__},
     }
     return result, saved
 
@@ -181,11 +179,11 @@ def _pack(spec: str, allow_pickle: bool) -> tuple[bytes, str]:
     found = spec if spec in ALGOS else inputs.find_policy(spec, allow_pickle)
     if isinstance(found, str):
         return cloudpickle.dumps(found), ""
-    module = sys.modules.get(spec.rpartition(":")[0]) or inspect.getmodule(found)
-    if ":" not in spec or Path(spec).exists() or module is None:
+    if ":" not in spec or Path(spec).exists():
         from jpc_agents.loading import locate
 
         return cloudpickle.dumps(found), _digest(locate(spec))
+    module = inputs.import_home(spec)
     source = _digest(Path(module.__file__ or sys.executable))
     # By value, so that remote workers need no copy of the module. If it holds something that
     # cannot be pickled, by name: then they do.

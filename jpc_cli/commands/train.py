@@ -66,6 +66,7 @@ def train(
 
         out = out or _new_folder(run.scenario.name or "run")
         start(run, out)
+    text.say(f"{run.settings.algo} under {run.settings.rdi} RDI, in {out}")
     try:
         with text.progress_bar("Training") as progress:
             agent = go_on(out, progress=progress)
