@@ -36,6 +36,7 @@ def __getattr__(name: str) -> Any:
             raise
         raise ModuleNotFoundError(
             f"agents need {error.name}, from the 'agents' extra. In a checkout of jpc-env, run: "
-            'pip install -c constraints.txt ".[agents]"',
+            'pip install -c constraints.txt ".[agents]" (elsewhere: '
+            "pip install torch==2.13.0 sb3-contrib safetensors tensorboard)",
             name=error.name,
         ) from None

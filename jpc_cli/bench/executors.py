@@ -34,7 +34,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         import distributed
     except ModuleNotFoundError:
         raise ModuleNotFoundError(
-            '--scheduler needs the dask extra. In a checkout of jpc-env, run: pip install ".[dask]"'
+            "--scheduler needs the 'dask' extra, which is one package: pip install distributed"
         ) from None
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
