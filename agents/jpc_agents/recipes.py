@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium.vector import VectorEnv
+from gymnasium.wrappers.vector import TransformReward
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -56,7 +57,10 @@ def make_env(scenario: Scenario, settings: Settings, count: int) -> VectorEnv:
     """The env to train in."""
     if settings.algo == "maskable-ppo":
         env = SharedRequestsEnv(count, scenario, settings.rdi)
-        return vector_wrappers.LookAhead(vector_wrappers.ExpectedReward(env, early=True))
+        paid = vector_wrappers.ExpectedReward(env, early=True)
+        # The critic cannot resolve returns far below 1, so rare requests are paid more.
+        unit = min(1.0, float(scenario.q.sum())) or 1.0
+        return vector_wrappers.LookAhead(TransformReward(paid, lambda rewards: rewards / unit))
     plain = JPCVectorEnv(count, scenario, settings.rdi)
     return vector_wrappers.DiscreteActions(plain) if settings.algo == "dqn" else plain
 
