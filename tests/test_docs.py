@@ -1,0 +1,66 @@
+"""Runs each page's examples in order. `print(...)  # text` must print that text."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+
+from jpc_agents import recipes
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BRIEF = {
+    "train": ["--episodes", 50],
+    "score": ["--episodes", 50],
+    "paper": ["--episodes", 5],
+    "bench": ["--episodes", 5, "--seeds", 1, "--steps", 1],
+}
+
+
+def examples(page):
+    return re.findall(r"```(python|sh)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+def test_the_examples_run(page, jpc, capsys, monkeypatch):
+    monkeypatch.setattr(recipes, "_STEPS", dict.fromkeys(recipes._STEPS, 100))
+    monkeypatch.setattr(gymnasium, "register", _make)
+    sys.modules.pop("my_policies", None)
+    rows = np.random.default_rng(0).integers(0, [300, 12, 10, 9_000_000], (3000, 4)).tolist()
+    Path("ratings.dat").write_text(
+        "".join(f"{u}::{i}::{r}::{t + 1_400_000_000}\n" for u, i, r, t in rows)
+    )
+    Path("demand.csv").write_text("item;0;1;2\nnews;10%;50%;20%\nclip;0;0,1;0,6\n")
+    names = {}
+    for language, code in examples(page):
+        if language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                program, *arguments = shlex.split(line, comments=True) or [""]
+                if program == "jpc":
+                    assert jpc(*arguments, *BRIEF.get(arguments[0], []))
+        elif module := re.match(r"# (\w+\.py)\n", code):
+            Path(module[1]).write_text(code)
+        else:
+            capsys.readouterr()
+            exec(code, names)
+            printed = capsys.readouterr().out.splitlines()
+            for expected in re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE):
+                assert any(line.endswith(expected) for line in printed), (expected, printed)
+
+
+def _make(name, entry_point, kwargs):
+    """Stands in for `register`: makes the env, and leaves the registry alone."""
+    gymnasium.make(gymnasium.envs.registration.EnvSpec(name, entry_point, kwargs=kwargs)).reset()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
