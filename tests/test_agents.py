@@ -7,6 +7,7 @@ import sys
 import time
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -129,7 +130,8 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(algo):
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_train_py_goes_on_after_a_signal(how, jpc):
     command = [sys.executable, ROOT / "train.py", "--steps", "60000", "--width", "8"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         while not Path("runs/mixed-1/checkpoint.safetensors").exists():
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.01)
