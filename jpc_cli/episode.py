@@ -11,7 +11,7 @@ from PIL import Image
 from jpc_baselines.actors import as_actor
 from jpc_cli import figures
 from jpc_env import JPCVectorEnv, Scenario, drawing
-from jpc_env.checks import check_count
+from jpc_env.checks import check_count, noting
 from jpc_env.dynamics import draw_requests
 from jpc_env.files import write_atomically
 from jpc_env.rendering import RENDER_FPS
@@ -37,16 +37,13 @@ def record(
         requests = scenario.replays[recorded]
     panels = {}
     for name, policy in policies.items():
-        try:
+        with noting(f"while playing {name}"):
             actor = as_actor(policy, scenario, None if isinstance(policy, str) else rdi, seed)
             env, act, actions = JPCVectorEnv(1, scenario, actor.rdi), actor.start(), []
             observations, _ = env.reset(options={"request_slots": requests[None]})
             for _ in range(scenario.num_slots):
                 actions.append(np.array(act(observations)))
                 observations = env.step(actions[-1])[0]
-        except Exception as error:
-            error.add_note(f"while playing {name}")
-            raise
         title = name if name == actor.rdi else f"{name} ({actor.rdi} RDI)"
         panels[title] = replay(scenario, actor.rdi, requests, [each[0] for each in actions])
     return panels

@@ -12,6 +12,7 @@ from typing import Any
 import jpc_agents
 from jpc_baselines import BASELINES
 from jpc_env import PRESETS, Scenario, preset
+from jpc_env.checks import noting
 from jpc_env.presets import as_scenario
 
 SHIPPED = "shipped"
@@ -51,11 +52,8 @@ def find_policy(spec: str, allow_pickle: bool) -> Any:
             f"policy {spec!r} is not a baseline ({', '.join(BASELINES)}), {SHIPPED!r}, "
             "a saved agent's path or module:callable"
         )
-    try:
+    with noting(f"while importing {spec}"):
         return getattr(import_home(spec), name)
-    except Exception as error:
-        error.add_note(f"while importing {spec}")
-        raise
 
 
 def import_home(spec: str) -> ModuleType:
@@ -81,11 +79,8 @@ def build_policy(found: Any, scenario: Scenario) -> Any:
     if not callable(found) or (hasattr(found, "predict") and not isinstance(found, type)):
         return found
     takes_scenario = list(inspect.signature(found).parameters)[:1] == ["scenario"]
-    try:
+    with noting(f"while making {getattr(found, '__name__', 'the policy')}"):
         return found(scenario) if takes_scenario else found() if isinstance(found, type) else found
-    except Exception as error:
-        error.add_note(f"while making {getattr(found, '__name__', 'the policy')}")
-        raise
 
 
 def check_out(path: Path, source: str | Path | None, *suffixes: str) -> None:

@@ -1,5 +1,7 @@
 """Checks on what users pass in. Kernels trust their arguments, so everything comes by here."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,16 @@ from jpc_env.types import RDIS, IntArray, Rdi
 
 class TooLargeError(ValueError):
     """The job is past a stated limit. It is raised before the job allocates anything."""
+
+
+@contextmanager
+def noting(note: str, kind: type[BaseException] = Exception) -> Iterator[None]:
+    """Add `note` to an error of this `kind` on its way out. `jpc` prints notes in its one line."""
+    try:
+        yield
+    except kind as error:
+        error.add_note(note)
+        raise
 
 
 def check_limit(what: str, size: float, limit: float, advice: str = "") -> None:

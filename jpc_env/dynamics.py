@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 from jpc_env.checks import check_integers
 from jpc_env.jit import kernel
 from jpc_env.scenario import Scenario
-from jpc_env.types import FloatArray, IntArray, Observation, Rdi
+from jpc_env.types import BoolArray, FloatArray, IntArray, Observation, Rdi
 
 
 @kernel
@@ -138,6 +138,12 @@ class Episodes:
         hits = np.empty(self.shape[0])
         self.play(self.check_actions(actions).ravel(), hits)
         return hits
+
+    def flags(self) -> tuple[BoolArray, BoolArray]:
+        """Cached and outdated, shape (episodes, L). They are views, which the next slot changes."""
+        return self.buffer.reshape(self.shape).view(bool), self.outdated.reshape(self.shape).view(
+            bool
+        )
 
     def observe(self) -> Observation:
         """What `rdi` lets a policy see, as fresh arrays with a row for each episode."""

@@ -99,10 +99,7 @@ class JPCVectorEnv(VectorEnv):
         """`JPCEnv.action_masks` of every copy, shape (num_envs, 2 (L + 1))."""
         if self._episodes is None:
             raise ResetNeeded(NOT_STARTED)
-        shape = self._episodes.shape
-        return spaces.action_masks(
-            self._episodes.buffer.reshape(shape), self._episodes.outdated.reshape(shape)
-        )
+        return spaces.action_masks(*self._episodes.flags())
 
     def _start(self, requests: Any = None) -> Episodes:
         if requests is None:

@@ -78,7 +78,7 @@ def make_model(scenario: Scenario, settings: Settings) -> BaseAlgorithm:
     env = VecEnvAdapter(make_env(scenario, settings, num_envs(scenario, settings)))
     kind, options = _network_of(settings)
     common: dict[str, Any] = {
-        "learning_rate": settings.learning_rate or _LEARNING_RATES[settings.algo],
+        "learning_rate": _learning_rate(settings),
         "policy_kwargs": options,
         "device": "cpu",
     }
@@ -106,10 +106,14 @@ def anneal(model: BaseAlgorithm, settings: Settings, left: float) -> None:
     if isinstance(model, DQN):  # the stock schedule: from 1 to 0.05 over the first tenth
         model.exploration_schedule = lambda _: max(0.05, 1 - 9.5 * (1 - left))
     elif isinstance(model, MaskablePPO):
-        rate = settings.learning_rate or _LEARNING_RATES[settings.algo]
+        rate = _learning_rate(settings)
         model.lr_schedule = lambda _: rate * left
         # Without early entropy, some seeds settle before they find the speculative push.
         model.ent_coef = _ENTROPY * left**2
+
+
+def _learning_rate(settings: Settings) -> float:
+    return settings.learning_rate or _LEARNING_RATES[settings.algo]
 
 
 def _network_of(settings: Settings) -> tuple[Any, dict[str, Any]]:

@@ -31,13 +31,19 @@ def check_size(scenario: Scenario) -> None:
     """Refuse a scenario whose optimum is out of reach."""
     num_items, num_slots = scenario.q.shape
     if scenario.identical_items:
-        check_limit("the optimum's number of items", num_items, MAX_IDENTICAL_ITEMS, _ADVICE)
-        work = num_slots * num_items**2 * (scenario.capacity + 50)
-        check_limit("the optimum's work, K x L^2 x (N + 50),", work, MAX_IDENTICAL_WORK, _ADVICE)
+        check_identical_size(scenario, "the optimum", _ADVICE)
     else:
         check_limit("the optimum's number of unlike items", num_items, MAX_UNLIKE_ITEMS, _ADVICE)
         work = num_slots * 3**num_items
         check_limit("the optimum's work, K x 3^L,", work, MAX_UNLIKE_WORK, _ADVICE)
+
+
+def check_identical_size(scenario: Scenario, what: str, advice: str) -> None:
+    """The limit of every recursion on counts of identical items: this one, and `theory`'s."""
+    num_items, num_slots = scenario.q.shape
+    check_limit(f"{what}'s number of items", num_items, MAX_IDENTICAL_ITEMS, advice)
+    work = num_slots * num_items**2 * (scenario.capacity + 50)
+    check_limit(f"{what}'s work, K x L^2 x (N + 50),", work, MAX_IDENTICAL_WORK, advice)
 
 
 def within_reach(scenario: Scenario) -> bool:

@@ -11,7 +11,7 @@ from jpc_baselines.regret import Regret, RegretLog
 from jpc_baselines.streams import Stream, generator
 from jpc_env.dynamics import Episodes, draw_requests
 from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray, FloatArray, IntArray, Rdi
+from jpc_env.types import FloatArray, IntArray, Rdi
 
 BestKind = Literal["optimum", "bound"]
 MAX_BOUND_CELLS = 30_000  # past this, a score does not wait for the linear program
@@ -25,7 +25,7 @@ class Meter:
 
     method = "plain mean"
     best_kind: BestKind = "bound"
-    best: float | None = None  # None: it is `noncausal_best`, measured beside the policy
+    best: float | None = None  # None: the mean of `noncausal_hits`, measured beside the policy
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -64,11 +64,12 @@ class StatisticalMeter(Meter):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        if planner.work(scenario) <= planner.MAX_WORK:
+        if planner.within_reach(scenario):
             self.best, self.best_kind = planner.plan(scenario).throughput, "optimum"
 
     def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray:
-        return episodes.buffer.reshape(episodes.shape) @ self.scenario.q[:, episodes.slot]
+        cached, _ = episodes.flags()
+        return cached @ self.scenario.q[:, episodes.slot]
 
     def total(self, hits: FloatArray, corrections: FloatArray, luck: FloatArray) -> FloatArray:
         return corrections
@@ -90,7 +91,7 @@ class RegretMeter(Meter):
         return self._induction.optimum()
 
     def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray:
-        cached, outdated = _flags(episodes)
+        cached, outdated = episodes.flags()
         better, costs = self._induction.judge(episodes.slot, cached, ~(cached | outdated), actions)
         self._log.add(episodes.slot, cached, outdated, actions, better, costs)
         return costs
@@ -122,7 +123,7 @@ class MartingaleMeter(Meter):
         self._values = bound.item_values(scenario, relaxation)
 
     def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray:
-        cached, outdated = _flags(episodes)
+        cached, outdated = episodes.flags()
         slot, items = episodes.slot, np.arange(self.scenario.num_items)
         kept = (cached & (items != actions[:, 1:])) | (items == actions[:, :1])
         if_waiting, if_cached = self._values[slot + 1]
@@ -189,10 +190,3 @@ def _hits_per_request(scenario: Scenario) -> float:
     surplus = _surplus(scenario, requests)
     centred = surplus - surplus.mean()
     return float(centred @ noncausal_hits(scenario, requests) / max(centred @ centred, 0.5))
-
-
-def _flags(episodes: Episodes) -> tuple[BoolArray, BoolArray]:
-    return (
-        episodes.buffer.reshape(episodes.shape).view(bool),
-        episodes.outdated.reshape(episodes.shape).view(bool),
-    )

@@ -79,6 +79,11 @@ def work(scenario: Scenario) -> int:
     return scenario.q.size * min(scenario.capacity, scenario.num_slots)
 
 
+def within_reach(scenario: Scenario) -> bool:
+    """Whether the planner takes this scenario."""
+    return work(scenario) <= MAX_WORK
+
+
 def _check_size(scenario: Scenario) -> None:
     check_limit(
         "the planner's work, L x K x min(N, L, K),",

@@ -151,9 +151,8 @@ def make(name: str, scenario: ScenarioLike, **options: Any) -> Policy:
 
 def practical(scenario: Scenario) -> list[str]:
     """The baselines that play thousands of episodes of this scenario in minutes at most."""
-    work = planner.work(scenario)
-    plans = work <= planner.MAX_WORK
-    replans = plans and work * scenario.num_slots <= MAX_EPISODE_WORK
+    plans = planner.within_reach(scenario)
+    replans = plans and planner.work(scenario) * scenario.num_slots <= MAX_EPISODE_WORK
     able = {
         "optimal": exact.within_reach(scenario),
         "statistical": plans,

@@ -11,7 +11,7 @@ from jpc_baselines.actors import as_actor
 from jpc_baselines.intervals import Estimate, Moments
 from jpc_baselines.policies import practical
 from jpc_baselines.regret import Regret
-from jpc_env.checks import check_count, check_limit
+from jpc_env.checks import check_count, check_limit, noting
 from jpc_env.dynamics import draw_requests
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
@@ -122,11 +122,8 @@ def compare(
     for requests in _batches(scenario, episodes, seed, replays):
         played = []
         for name, actor, gauge in zip(names, actors, gauges, strict=True):
-            try:
+            with noting(f"while playing {name}"):
                 played.append(meters.play(actor, gauge, requests))
-            except Exception as error:
-                error.add_note(f"while playing {name}")
-                raise
         most = luck = np.zeros(len(requests))
         if any(gauge.best is None for gauge in gauges):
             most = meters.noncausal_hits(scenario, requests)

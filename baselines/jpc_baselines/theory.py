@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from jpc_baselines import exact
 from jpc_baselines.induction import thinning
-from jpc_env.checks import check_limit
 from jpc_env.jit import kernel
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
@@ -25,9 +25,6 @@ __all__ = [
     "statistical",
     "statistical_uniform",
 ]
-
-MAX_ITEMS = 1_000
-MAX_WORK = 200_000_000_000
 
 
 def noncausal(scenario: ScenarioLike) -> float:
@@ -114,11 +111,7 @@ def causal_limit(scenario: ScenarioLike) -> float:
 
 def chain_within_reach(scenario: Scenario) -> bool:
     """Whether `noncausal` and `causal` take this scenario."""
-    return (
-        scenario.identical_items
-        and scenario.num_items <= MAX_ITEMS
-        and _chain_work(scenario) <= MAX_WORK
-    )
+    return scenario.identical_items and exact.within_reach(scenario)
 
 
 def _offline_chain(scenario: ScenarioLike, informed: bool) -> float:
@@ -160,14 +153,9 @@ def _identical(scenario: ScenarioLike) -> Scenario:
     return scenario
 
 
-def _chain_work(scenario: Scenario) -> int:
-    return scenario.q.size * scenario.num_items * (scenario.capacity + 50)
-
-
 def _chain_sized(scenario: ScenarioLike) -> Scenario:
     scenario = _identical(scenario)
-    check_limit("the chain's number of items", scenario.num_items, MAX_ITEMS, "Use score().")
-    check_limit("the chain's work", _chain_work(scenario), MAX_WORK, "Use score().")
+    exact.check_identical_size(scenario, "the chain", "Use score().")
     return scenario
 
 

@@ -58,6 +58,7 @@ def bench(
     from jpc_cli import inputs, text
     from jpc_cli.bench import executors, jobs, report, summary
     from jpc_env import PRESETS
+    from jpc_env.checks import noting
 
     inputs.check_folder(out)
     protocol = jobs.Protocol(seeds, episodes, steps)
@@ -68,16 +69,13 @@ def bench(
     todo = [job for job in planned if jobs.read_result(job, out) is None]
     text.say(f"{len(planned)} jobs, of which {len(planned) - len(todo)} are finished already.")
     failures = {}
-    try:
+    with noting("finished jobs are kept; run the same command to go on", KeyboardInterrupt):
         if todo:
             with (
                 executors.connect(scheduler, workers) as pool,
                 text.progress_bar("Jobs") as progress,
             ):
                 failures = jobs.run_all(todo, pool, out, progress)
-    except KeyboardInterrupt as interrupt:
-        interrupt.add_note("finished jobs are kept; run the same command to go on")
-        raise
     results = [result for job in planned if (result := jobs.read_result(job, out))]
     report.publish(summary.summarize(results), results, failures, protocol, out)
     if failures:

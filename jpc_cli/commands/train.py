@@ -45,7 +45,7 @@ def train(
     """
     from jpc_agents.runs import AGENT_FILE, RUN_FILE, Run
     from jpc_cli import figures, inputs, scorecard, text
-    from jpc_env.checks import check_count
+    from jpc_env.checks import check_count, noting
 
     check_count("episodes", episodes, 2)
     if resume:
@@ -60,22 +60,21 @@ def train(
         chosen = inputs.load_scenario(scenario or "mixed", buffer_size)
         run = Run(chosen, settings or Settings(), tensorboard)
         inputs.check_folder(out or RUNS)
-    go_on = jpc_agents.resume  # fails here, before any folder is made, if the extra is missing
-    if not resume or out is None:
+        _ = jpc_agents.Agent  # says now, before any folder is made, if the extra is missing
         from jpc_agents.training import start
 
         out = out or _new_folder(run.scenario.name or "run")
         start(run, out)
+    go_on = jpc_agents.resume  # looked up before the bar starts, for the same reason
     text.say(f"{run.settings.algo} under {run.settings.rdi} RDI, in {out}")
-    try:
+    with noting(
+        f"to go on, run: jpc train --resume --out {shlex.quote(str(out))}", KeyboardInterrupt
+    ):
         with text.progress_bar("Training") as progress:
             agent = go_on(out, progress=progress)
         card = scorecard.make(run.scenario, {"agent": agent}, episodes, seed=0)
         figures.save(figures.learning_curve(agent.curve, card), out / CURVE_FILE)
         scorecard.write(card, out / SCORES_FILE)
-    except KeyboardInterrupt as interrupt:
-        interrupt.add_note(f"to go on, run: jpc train --resume --out {shlex.quote(str(out))}")
-        raise
     scorecard.show(card)
     text.say(f"Saved {AGENT_FILE}, {SCORES_FILE} and {CURVE_FILE} in {out}")
 
