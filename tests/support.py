@@ -1,6 +1,7 @@
 """Slow and plain versions of the model, written from its definition, for the tests to check by."""
 
 import itertools
+import json
 import subprocess
 import sys
 from functools import cache
@@ -143,3 +144,19 @@ def random_steps(env: JPCEnv, seed=0):
     yield env.reset(seed=seed)[0], 0.0, False, False, {}
     for _ in range(env.unwrapped.scenario.num_slots):
         yield env.step(env.action_space.sample())
+
+
+def assert_holds_all_of(new, old):
+    """A later release may add fields, but every old one keeps its place and value."""
+    if isinstance(old, dict):
+        for key in set(old) - {"versions", "jpc_env"}:
+            assert_holds_all_of(new[key], old[key])
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds_all_of(*pair)
+    else:
+        assert new == pytest.approx(old, abs=1e-7)
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text("utf-8"))
