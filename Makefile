@@ -1,7 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
-PRESETS := paper mixed bursts zipf wide catalog
 
 .PHONY: train test lint bench scale agents
 
@@ -22,9 +21,9 @@ bench: .venv/dev.done
 scale: .venv/dev.done
 	$(BIN)/python benchmarks/scale.py $(ARGS)
 
-# Remakes the shipped agents.
+# Remakes the shipped agents: those named in ARGS, or all.
 agents: .venv/agents.done
-	for name in $(PRESETS); do \
+	for name in $(or $(ARGS),$$($(BIN)/python -c "import jpc_env; print(*jpc_env.PRESETS)")); do \
 		$(BIN)/python -c "import jpc_agents; jpc_agents.train('$$name', seed=0).save('agents/jpc_agents/shipped/$$name.safetensors')" || exit 1; \
 	done
 

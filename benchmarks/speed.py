@@ -16,7 +16,7 @@ import numpy as np
 
 import jpc_baselines
 import peers
-from jpc_baselines import planner
+from jpc_baselines.solvers import planner
 from jpc_env import JPCEnv, Scenario, preset, wrappers
 from workloads import alone, plan_seconds, seconds, unlike
 

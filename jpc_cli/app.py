@@ -3,7 +3,6 @@
 import io
 import os
 import sys
-import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -11,6 +10,7 @@ from importlib import import_module
 from cyclopts import App, CycloptsError, Parameter
 
 from jpc_cli.commands import bench, fit, paper, score, show, train
+from jpc_cli.errors import describe
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -46,19 +46,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _say("error", line)
         return 1
     return 0
-
-
-def describe(error: BaseException) -> str | None:
-    """One line for bad input or a fault in the user's own code. None for a fault in ours."""
-    notes = getattr(error, "__notes__", [])
-    if notes:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        ours = os.sep + "jpc_" in frame.filename or frame.filename.startswith("<")
-        place = "" if ours else f" ({frame.filename}, line {frame.lineno})"
-        return f"{' '.join(notes)}: {type(error).__name__}: {error}{place}"
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return str(error) if isinstance(error, ValueError | OSError | ImportError) else None
 
 
 def _say(kind: str, message: str) -> None:

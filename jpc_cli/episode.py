@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from jpc_baselines.actors import as_actor
+from jpc_baselines.scoring.actors import as_actor
 from jpc_cli import figures
-from jpc_env import JPCVectorEnv, Scenario, drawing
+from jpc_env import JPCVectorEnv, Scenario
 from jpc_env.checks import check_count, noting
 from jpc_env.dynamics import draw_requests
-from jpc_env.files import write_atomically
-from jpc_env.rendering import RENDER_FPS
-from jpc_env.timeline import Timeline, replay
+from jpc_env.pictures import drawing
+from jpc_env.pictures.rendering import RENDER_FPS
+from jpc_env.pictures.timeline import Timeline, replay
+from jpc_env.storage.files import write_atomically
 from jpc_env.types import Rdi
 
 MOST_FRAMES = 50

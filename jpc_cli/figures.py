@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from jpc_cli.scorecard import Scorecard, describe
-from jpc_env.drawing import PALETTE, plain
-from jpc_env.files import write_atomically
+from jpc_env.pictures.drawing import PALETTE, plain
+from jpc_env.storage.files import write_atomically
 
 _DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (8, 3))
 

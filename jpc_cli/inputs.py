@@ -23,7 +23,7 @@ def load_scenario(source: str, buffer_size: int | None) -> Scenario:
     is_file = source not in PRESETS and Path(source).is_file()
     found = Scenario.load(source, buffer_size) if is_file else as_scenario(source)
     size = found.buffer_size if buffer_size is None else buffer_size
-    return Scenario(found.q, size, found.name or Path(source).stem, found.items, found.replays)
+    return found.replace(buffer_size=size, name=found.name or Path(source).stem)
 
 
 def load_problem(

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 SCENARIO_HELP = (
-    "A preset (paper, mixed, bursts, zipf, wide, catalog), a scenario file, or a q table as CSV."
+    "A preset such as mixed (a wrong name lists them all), a scenario file, or a q table as CSV."
 )
 POLICY_HELP = (
     "A baseline's name, 'shipped' for the preset's trained agent, a saved agent or run folder, "

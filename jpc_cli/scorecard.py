@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from jpc_baselines import Estimate, Score, compare
-from jpc_baselines.policies import BASELINES, practical
-from jpc_baselines.regret import Decision
+from jpc_baselines.policies.reference import BASELINES, practical
+from jpc_baselines.scoring.regret import Decision
 from jpc_cli import text
 from jpc_env import Scenario, __version__
-from jpc_env.files import write_json
+from jpc_env.storage.files import write_json
 from jpc_env.types import RDIS, Rdi
 
 FORMAT = 1

@@ -14,8 +14,8 @@ from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 
 from jpc_baselines import Estimate
-from jpc_env.files import write_atomically
-from jpc_env.timeline import printable
+from jpc_env.pictures.timeline import printable
+from jpc_env.storage.files import write_atomically
 
 
 def say(content: str | Table = "") -> None:

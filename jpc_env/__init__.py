@@ -1,5 +1,6 @@
 """Joint pushing and caching as a Gymnasium environment. `JPCEnv`'s docstring is the manual."""
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
@@ -7,12 +8,13 @@ import gymnasium
 from jpc_env import vector_wrappers, wrappers
 from jpc_env.checks import TooLargeError
 from jpc_env.env import JPCEnv
+from jpc_env.pictures import rendering
 from jpc_env.presets import PRESETS, preset
 from jpc_env.scenario import Scenario
 from jpc_env.vector import JPCVectorEnv
 
 if TYPE_CHECKING:
-    from jpc_env.fitting import fit
+    from jpc_env.logs.fitting import fit
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,11 +29,13 @@ __all__ = [
     "wrappers",
 ]
 
+sys.modules["jpc_env.rendering"] = rendering  # envs that 0.1.0 pickled name it
+
 
 def __getattr__(name: str) -> Any:
     if name != "fit":
         raise AttributeError(f"module 'jpc_env' has no attribute {name!r}")
-    from jpc_env.fitting import fit  # on first use, since it loads polars
+    from jpc_env.logs.fitting import fit  # on first use, since it loads polars
 
     return fit
 

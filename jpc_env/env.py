@@ -9,8 +9,8 @@ from gymnasium.error import ResetNeeded
 from jpc_env import spaces
 from jpc_env.checks import check_integers, check_rdi
 from jpc_env.dynamics import Episodes, draw_requests
+from jpc_env.pictures.rendering import RENDER_FPS, RENDER_MODES, Viewer
 from jpc_env.presets import ScenarioLike, as_scenario
-from jpc_env.rendering import RENDER_FPS, RENDER_MODES, Viewer
 from jpc_env.types import BoolArray, Observation, Rdi
 
 NOT_STARTED = "there is no episode yet; call reset() first"

@@ -61,8 +61,7 @@ def preset(name: str) -> Scenario:
     """The preset of this name, one of `PRESETS`."""
     if name not in _BUILDERS:
         raise ValueError(f"unknown preset {name!r}; the presets are {', '.join(PRESETS)}")
-    scenario = _BUILDERS[name]()
-    return Scenario(scenario.q, scenario.buffer_size, name)
+    return _BUILDERS[name]().replace(name=name)
 
 
 def as_scenario(source: ScenarioLike) -> Scenario:

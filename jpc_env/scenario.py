@@ -116,7 +116,7 @@ class Scenario:
 
         A table needs `buffer_size`. For a scenario file it replaces the stored one.
         """
-        from jpc_env.scenario_file import read_fields
+        from jpc_env.storage.scenario_file import read_fields
 
         try:
             return cls(**read_fields(path, buffer_size))
@@ -125,9 +125,13 @@ class Scenario:
 
     def save(self, path: FilePath) -> None:
         """Write a scenario file, atomically. `load` gives back an equal scenario."""
-        from jpc_env.scenario_file import write_fields
+        from jpc_env.storage.scenario_file import write_fields
 
         write_fields(path, self._fields())
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with these arguments changed, and all others kept."""
+        return type(self)(**self._fields() | changes)
 
     @property
     def num_items(self) -> int:

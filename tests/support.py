@@ -1,5 +1,7 @@
 """Slow and plain versions of the model, written from its definition, for the tests to check by."""
 
+import csv
+import io
 import itertools
 import json
 import subprocess
@@ -160,3 +162,9 @@ def assert_holds_all_of(new, old):
 
 def read_json(path):
     return json.loads(Path(path).read_text("utf-8"))
+
+
+def as_csv(rows, separator=",", quoting=csv.QUOTE_MINIMAL):
+    file = io.StringIO()
+    csv.writer(file, delimiter=separator, lineterminator="\n", quoting=quoting).writerows(rows)
+    return file.getvalue()

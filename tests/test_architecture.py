@@ -1,20 +1,81 @@
+"""Imports run one way: between the packages, between the rooms of each, and never in a circle."""
+
 import ast
+from graphlib import TopologicalSorter
 
 import pytest
 
 from support import ROOT
 
-LAYERS = ["jpc_env", "baselines/jpc_baselines", "agents/jpc_agents", "jpc_cli"]
+FOLDERS = ["jpc_env", "baselines/jpc_baselines", "agents/jpc_agents", "jpc_cli"]
+# From the bottom up. A module may import from its own line and from those above it in this list.
+ROOMS = [
+    "jpc_env: types checks jit",
+    "jpc_env: storage",
+    "jpc_env: scenario presets dynamics spaces look_ahead",
+    "jpc_env: pictures",
+    "jpc_env: env vector wrappers vector_wrappers",
+    "jpc_env: logs",
+    "jpc_env: __init__",
+    "jpc_baselines: streams solvers",
+    "jpc_baselines: theory trellis policies",
+    "jpc_baselines: scoring",
+    "jpc_baselines: __init__",
+    "jpc_agents: *",
+    "jpc_cli: errors text options inputs",
+    "jpc_cli: scorecard figures episode",
+    "jpc_cli: bench paper",
+    "jpc_cli: commands",
+    "jpc_cli: app __init__ __main__",
+]
+MODULES = {
+    ".".join(path.relative_to((ROOT / folder).parent).with_suffix("").parts): path
+    for folder in FOLDERS
+    for path in (ROOT / folder).rglob("*.py")
+}
 
 
-@pytest.mark.parametrize("level", range(3))
-def test_imports_run_one_way_and_only_the_cli_prints(level):
-    barred = {layer.split("/")[-1] for layer in LAYERS[level + 1 :]} | {"rich"}
-    barred |= {"torch", "stable_baselines3", "sb3_contrib"} if level < 2 else set()
-    paths = list((ROOT / LAYERS[level]).rglob("*.py"))
-    assert paths
-    for path in paths:
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            names += [node.module] if isinstance(node, ast.ImportFrom) else []
-            assert not barred & {name.split(".")[0] for name in names}, path
+def imports(module):
+    """Every module that this one imports, at its top or inside a function."""
+    found = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{module} has a relative import"
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                found.add(name if {name, f"{name}.__init__"} & set(MODULES) else node.module)
+    return {f"{name}.__init__" if f"{name}.__init__" in MODULES else name for name in found}
+
+
+def level(module):
+    package, room = module.split(".")[:2]
+    for number, line in enumerate(ROOMS):
+        if line.startswith(f"{package}:") and {room, "*"} & set(line.split()):
+            return number
+    pytest.fail(f"{module} has no room; give it one here and in docs/architecture.md")
+
+
+def test_rooms_import_one_way():
+    assert len(MODULES) > 50
+    pairs = [(module, other) for module in MODULES for other in imports(module) & set(MODULES)]
+    assert [(module, other) for module, other in pairs if level(other) > level(module)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    order = TopologicalSorter({module: imports(module) & set(MODULES) for module in MODULES})
+    assert set(order.static_order()) == set(MODULES)  # a circle raises, and is named
+
+
+def test_heavy_libraries_stay_in_their_rooms():
+    homes = {
+        "torch": ("jpc_agents",),
+        "stable_baselines3": ("jpc_agents",),
+        "sb3_contrib": ("jpc_agents",),
+        "polars": ("jpc_env.logs",),
+        "matplotlib": ("jpc_env.pictures", "jpc_cli"),
+        "rich": ("jpc_cli",),
+    }
+    for module in MODULES:
+        for library in {name.split(".")[0] for name in imports(module)} & set(homes):
+            assert module.startswith(homes[library]), f"{module} imports {library}"

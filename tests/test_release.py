@@ -40,6 +40,6 @@ def test_pickled_results_load():
     stored = pickle.loads((V1 / "objects.pickle").read_bytes())
     fresh = score("myopic", stored["scenario"], 20, against=())
     assert stored["score"].share.mean == pytest.approx(fresh.share.mean)
-    assert stored["score"].regret.decisions[0].better == fresh.regret.decisions[0].better
+    assert stored["score"].regret == fresh.regret
     assert repr(stored["score"]) == repr(fresh)
     assert stored["plan"].throughput == plan(stored["scenario"]).throughput

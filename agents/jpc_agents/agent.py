@@ -16,9 +16,10 @@ from stable_baselines3.common.policies import BasePolicy
 from jpc_agents import recipes
 from jpc_agents.isolation import isolated
 from jpc_agents.settings import Settings
-from jpc_baselines.policy import Policy
+from jpc_baselines.policies.policy import Policy
 from jpc_env import Scenario, __version__, look_ahead, spaces
-from jpc_env.files import parse_versioned, write_atomically
+from jpc_env.storage import scenario_file
+from jpc_env.storage.files import parse_versioned, write_atomically
 from jpc_env.types import FilePath, IntArray
 
 FORMAT = 1
@@ -40,7 +41,7 @@ class Agent(Policy):
     """
 
     def __init__(self, scenario: Scenario, settings: Settings, network: BasePolicy) -> None:
-        super().__init__(Scenario(scenario.q, scenario.buffer_size, scenario.name))
+        super().__init__(scenario.replace(items=None, replays=None))
         self.rdi = settings.rdi
         self.settings = settings
         self.versions = current_versions()
@@ -80,7 +81,7 @@ def write_agent(path: FilePath, agent: Agent, extras: Tensors) -> None:
     """Write an agent's file. A checkpoint is one with `extras`."""
     header = {
         "format": FORMAT,
-        "scenario": {"name": agent.scenario.name, "buffer_size": agent.scenario.buffer_size},
+        "scenario": scenario_file.as_record(agent.scenario._fields() | {"q": None}),
         "settings": asdict(agent.settings),
         "versions": agent.versions,
         "curve": agent.curve,

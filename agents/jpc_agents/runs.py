@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jpc_agents.settings import Settings
 from jpc_env import Scenario
-from jpc_env.files import parse_versioned, write_json
+from jpc_env.storage.files import parse_versioned, write_json
 
 FORMAT = 1
 RUN_FILE = "run.json"

@@ -19,8 +19,8 @@ class Settings:
     seed
         Seeds the network and the training episodes, which no score ever uses.
     algo
-        maskable-ppo is this project's agent. ppo and dqn are stock Stable-Baselines3 on the plain
-        observation and the real reward, for comparison.
+        maskable-ppo is this project's agent, which is given q through its features and reward. ppo
+        and dqn are stock Stable-Baselines3 on the plain observation and the real reward, without q.
     steps
         Environment steps, rounded up to whole rollouts. The default depends on algo.
     learning_rate

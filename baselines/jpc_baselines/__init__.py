@@ -1,12 +1,16 @@
 """Reference policies, the optimum and its bound, the paper's theory, and scoring. No torch."""
 
+import sys
+
 from jpc_baselines import theory
-from jpc_baselines.bound import upper_bound
-from jpc_baselines.exact import optimum
-from jpc_baselines.intervals import Estimate
-from jpc_baselines.planner import Plan, plan
-from jpc_baselines.policies import BASELINES, make
-from jpc_baselines.scoring import Score, compare, score
+from jpc_baselines.policies.reference import BASELINES, make
+from jpc_baselines.scoring import intervals, regret
+from jpc_baselines.scoring.intervals import Estimate
+from jpc_baselines.scoring.scores import Score, compare, score
+from jpc_baselines.solvers import planner
+from jpc_baselines.solvers.bound import upper_bound
+from jpc_baselines.solvers.exact import optimum
+from jpc_baselines.solvers.planner import Plan, plan
 
 __all__ = [
     "BASELINES",
@@ -21,3 +25,7 @@ __all__ = [
     "theory",
     "upper_bound",
 ]
+
+# Scores and plans that 0.1.0 pickled name these modules.
+for _module in intervals, regret, planner:
+    sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from jpc_baselines import exact
-from jpc_baselines.induction import thinning
+from jpc_baselines.solvers import reach
+from jpc_baselines.solvers.induction import thinning
 from jpc_env.jit import kernel
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
@@ -109,11 +109,6 @@ def causal_limit(scenario: ScenarioLike) -> float:
     return most * (math.log(num_items / most) + 1)
 
 
-def chain_within_reach(scenario: Scenario) -> bool:
-    """Whether `noncausal` and `causal` take this scenario."""
-    return scenario.identical_items and exact.within_reach(scenario)
-
-
 def _offline_chain(scenario: ScenarioLike, informed: bool) -> float:
     """Follow Eq. (5). The s_k cached items are the next requested if `informed`, else any."""
     scenario = _chain_sized(scenario)
@@ -155,7 +150,7 @@ def _identical(scenario: ScenarioLike) -> Scenario:
 
 def _chain_sized(scenario: ScenarioLike) -> Scenario:
     scenario = _identical(scenario)
-    exact.check_identical_size(scenario, "the chain", "Use score().")
+    reach.check_chain(scenario)
     return scenario
 
 

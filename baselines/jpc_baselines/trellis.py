@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from jpc_baselines.planner import Plan
+from jpc_baselines.solvers.planner import Plan
 from jpc_env.checks import check_limit
 from jpc_env.scenario import Scenario
 

@@ -15,13 +15,13 @@ import cloudpickle
 import jpc_agents
 import jpc_baselines
 from jpc_agents.settings import ALGOS
-from jpc_baselines.policies import BASELINES, practical
+from jpc_baselines.policies.reference import BASELINES, practical
 from jpc_cli import inputs
-from jpc_cli.app import describe
+from jpc_cli.errors import describe
 from jpc_cli.scorecard import scenario_record, score_row
 from jpc_env import Scenario, __version__
 from jpc_env.checks import check_count, check_limit
-from jpc_env.files import parse_versioned, write_atomically, write_json
+from jpc_env.storage.files import parse_versioned, write_atomically, write_json
 from jpc_env.types import Rdi
 
 FORMAT = 1

@@ -11,8 +11,8 @@ from jpc_baselines import BASELINES
 from jpc_cli import figures, text
 from jpc_cli.bench.jobs import Protocol, Result
 from jpc_cli.bench.summary import Row
-from jpc_env.drawing import PALETTE, plain
-from jpc_env.files import write_atomically, write_json
+from jpc_env.pictures.drawing import PALETTE, plain
+from jpc_env.storage.files import write_atomically, write_json
 
 FORMAT = 1
 _HEADERS = "scenario", "RDI", "policy", "seeds", "hits", "share", "of", "lead", "pushes"
@@ -33,6 +33,9 @@ def publish(
         f"{protocol.seeds} x {protocol.episodes:,} episodes, 95% intervals across {across}. "
         "Lead is over speculative under causal RDI, else over the RDI's own baseline."
     )
+    policies = {row.policy for row in rows}
+    if policies & {"ppo", "dqn"}:
+        caption += " Stock ppo and dqn are not given q; the baselines and maskable-ppo are."
     if protocol.steps:
         caption += f" Training took {protocol.steps:,} steps, not the default."
     record = {"protocol": asdict(protocol), "rows": list(map(asdict, rows)), "jobs": results}

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from jpc_baselines.intervals import Estimate, mean_of
+from jpc_baselines.scoring.intervals import Estimate, mean_of
 from jpc_cli.bench.jobs import Result
 from jpc_env.types import RDIS
 

@@ -33,7 +33,7 @@ def score(
     out
         Also write the scores to this .json or .csv file.
     """
-    from jpc_baselines import exact
+    from jpc_baselines.solvers import reach
     from jpc_cli import inputs, scorecard
 
     if out:
@@ -42,7 +42,7 @@ def score(
     if not specs and not baselines:
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")
     problem, policies = inputs.load_problem(scenario, buffer_size, specs, allow_pickle)
-    if regret and not exact.within_reach(problem):
+    if regret and not reach.of(problem).optimum:
         raise ValueError(f"--regret needs the optimum, which is out of reach for {problem}")
     card = scorecard.make(problem, policies, episodes, seed, rdi, baselines)
     if out:

@@ -30,8 +30,8 @@ def show(
         A .png, .svg or animated .gif file.
     """
     from jpc_cli import episode, inputs, text
-    from jpc_env import drawing
     from jpc_env.checks import check_limit
+    from jpc_env.pictures import drawing
 
     inputs.check_out(out, scenario, ".png", ".svg", ".gif")
     check_limit("the number of policies", len(policy or ()), MAX_PANELS)

@@ -7,7 +7,7 @@ import numpy as np
 
 import jpc_baselines
 from jpc_baselines import theory
-from jpc_baselines.intervals import Estimate, Moments
+from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_cli.text import columns
 from jpc_env import Scenario
 

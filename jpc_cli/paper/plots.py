@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jpc_cli.paper.curves import APPROXIMATIONS, POLICIES, Row
-from jpc_env.drawing import PALETTE
+from jpc_env.pictures.drawing import PALETTE
 
 _COLOURS = dict(zip(POLICIES, (*PALETTE[:3], "black"), strict=True))
 _MARKERS = dict(zip(POLICIES, "os^+", strict=True))

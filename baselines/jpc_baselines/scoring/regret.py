@@ -1,0 +1,79 @@
+"""Where a causal policy loses hits against the optimum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jpc_baselines.scoring.intervals import Estimate, Moments
+from jpc_env.types import BoolArray, FloatArray, IntArray
+
+DECISIONS_KEPT = 10
+_NOTHING = 1e-9
+
+
+@dataclass(frozen=True)
+class Decision:
+    """An action that lost `cost` expected hits. In actions, (push, evict), L means none."""
+
+    cost: float
+    slot: int
+    cached: tuple[int, ...]
+    outdated: tuple[int, ...]
+    action: tuple[int, ...]
+    better: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Regret:
+    """`V(s) - Q(s, a)`, taken apart.
+
+    Attributes:
+        by_slot: Its mean in each slot. They sum to `optimum - throughput`.
+        decisions: The ten costliest, worst first. Of those that share a slot, an action and a
+            better action, only the worst is kept.
+        worst_episode: Its largest sum over one episode.
+    """
+
+    by_slot: tuple[Estimate, ...]
+    decisions: tuple[Decision, ...]
+    worst_episode: float
+
+
+class RegretLog:
+    """Gathers a `Regret` over any number of episodes, in constant memory."""
+
+    def __init__(self, num_slots: int) -> None:
+        self._by_slot = [Moments(1) for _ in range(num_slots)]
+        self._decisions: list[Decision] = []
+        self.worst_episode = 0.0
+
+    def add(
+        self,
+        slot: int,
+        cached: BoolArray,
+        outdated: BoolArray,
+        actions: IntArray,
+        better: IntArray,
+        costs: FloatArray,
+    ) -> None:
+        """Note one slot of a batch of episodes."""
+        self._by_slot[slot].add(costs[None])
+        full = len(self._decisions) == DECISIONS_KEPT
+        rows = np.flatnonzero(costs > (self._decisions[-1].cost if full else _NOTHING))
+        for _ in range(DECISIONS_KEPT):
+            if not len(rows):
+                break
+            top = rows[costs[rows].argmax()]
+            state = [np.flatnonzero(cached[top]), np.flatnonzero(outdated[top])]
+            parts = [tuple(part.tolist()) for part in (*state, actions[top], better[top])]
+            self._decisions.append(Decision(float(costs[top]), slot, *parts))
+            rows = rows[((actions[rows] != actions[top]) | (better[rows] != better[top])).any(1)]
+        worst: dict[object, Decision] = {}
+        for decision in sorted(self._decisions, key=lambda decision: -decision.cost):
+            worst.setdefault((decision.slot, decision.action, decision.better), decision)
+        self._decisions = list(worst.values())[:DECISIONS_KEPT]
+
+    def result(self) -> Regret:
+        """What has been gathered."""
+        by_slot = tuple(moments.mean(0) for moments in self._by_slot)
+        return Regret(by_slot, tuple(self._decisions), self.worst_episode)

@@ -1,0 +1,175 @@
+"""Scores: policies side by side on the same requests."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jpc_baselines.policies.reference import practical
+from jpc_baselines.scoring import meters
+from jpc_baselines.scoring.actors import as_actor
+from jpc_baselines.scoring.intervals import Estimate, Moments
+from jpc_baselines.scoring.regret import Regret
+from jpc_env.checks import check_count, check_limit, noting
+from jpc_env.dynamics import draw_requests
+from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.scenario import Scenario
+from jpc_env.types import IntArray, Rdi
+
+MAX_EPISODES = 1_000_000_000
+_BATCH_CELLS = 1 << 17
+_UNNAMED = "the policy"
+
+
+@dataclass(frozen=True)
+class Score(Estimate):
+    """Hits per episode: `mean`, and its 95% interval from `ci_low` to `ci_high`. Never clipped.
+
+    Attributes:
+        rdi: What the policy was told.
+        episodes: How many were played.
+        method: How `mean` was estimated. Every method is unbiased.
+        hits: The plain mean of the same episodes.
+        pushes: Pushes per episode, wasted ones included.
+        best: The best possible under this `rdi`.
+        best_kind: Whether `best` is the "optimum" or only a "bound".
+        share: `mean / best`; None if `best` is 0.
+        differences: This policy less each other one of the same `rdi`, paired.
+        rdi_gaps: The same for those of another `rdi`. It prices information, and ranks nothing.
+        regret: Where hits were lost; for a causal policy when the optimum is at hand.
+    """
+
+    rdi: Rdi
+    episodes: int
+    method: str
+    hits: Estimate
+    pushes: Estimate
+    best: float
+    best_kind: meters.BestKind
+    share: Estimate | None
+    differences: dict[str, Estimate]
+    rdi_gaps: dict[str, Estimate]
+    regret: Regret | None
+
+    def __repr__(self) -> str:
+        share = f", {self.share.mean:.2%} of the {self.rdi} {self.best_kind}" if self.share else ""
+        return f"Score({self.mean:.4f} +- {self.margin:.4f} hits{share})"
+
+
+def score(
+    policy: Any,
+    scenario: ScenarioLike,
+    episodes: int = 10_000,
+    seed: int = 0,
+    *,
+    rdi: Rdi | None = None,
+    against: Sequence[str] | None = None,
+    replays: bool = False,
+) -> Score:
+    """Score a policy beside the baselines.
+
+    Args:
+        policy: A baseline or its name; an agent; any model with Stable-Baselines3's `predict`,
+            which gets batches, masks if it takes them, and its recurrent state; or a function
+            from one observation to (push, evict). Episodes interleave, so a function must not
+            keep state between calls.
+        scenario: Where to play.
+        episodes: How many to play. Memory does not grow with it.
+        seed: The requests are those of the env's first `episodes` episodes with this seed.
+        rdi: What a policy with no `rdi` attribute may see. The default is causal, or noncausal
+            for a model whose observations hold `request_slot`.
+        against: The baselines to take paired differences from. The default is all that are
+            practical at this size; `()` is fastest.
+        replays: Play the scenario's recorded episodes instead, each once.
+    """
+    scenario = as_scenario(scenario)
+    if isinstance(against, str):
+        against = [against]
+    others = {name: name for name in (practical(scenario) if against is None else against)}
+    policies = {_UNNAMED: policy, **others}
+    rdis = {_UNNAMED: rdi} if rdi else {}
+    return compare(policies, scenario, episodes, seed, rdis=rdis, replays=replays)[_UNNAMED]
+
+
+def compare(
+    policies: Mapping[str, Any],
+    scenario: ScenarioLike,
+    episodes: int = 10_000,
+    seed: int = 0,
+    *,
+    rdis: Mapping[str, Rdi] | None = None,
+    replays: bool = False,
+    progress: Callable[[int], object] | None = None,
+) -> dict[str, Score]:
+    """Score named policies on the same requests, each with its differences from the others.
+
+    The arguments are as in `score`; `rdis` gives a policy's `rdi` by its name, and `progress` is
+    called now and then with the number of episodes played.
+    """
+    scenario = as_scenario(scenario)
+    episodes, seed = check_count("episodes", episodes, 2), check_count("seed", seed, 0)
+    check_limit("episodes", episodes, MAX_EPISODES)
+    if replays and (scenario.replays is None or len(scenario.replays) < 2):
+        raise ValueError(f"{scenario} needs two or more replays; fit it with a hold-out")
+    names = list(policies)
+    actors = [as_actor(policies[name], scenario, (rdis or {}).get(name), seed) for name in names]
+    gauges = [meters.meter_for(scenario, actor.rdi, not replays) for actor in actors]
+
+    # Rows of `moments`: each policy's estimate, hits, pushes and best, in blocks.
+    count = len(names)
+    moments = Moments(4 * count)
+    for requests in _batches(scenario, episodes, seed, replays):
+        played = []
+        for name, actor, gauge in zip(names, actors, gauges, strict=True):
+            with noting(f"while playing {name}"):
+                played.append(meters.play(actor, gauge, requests))
+        most = luck = np.zeros(len(requests))
+        if any(gauge.best is None for gauge in gauges):
+            most = meters.noncausal_hits(scenario, requests)
+            luck = luck if replays else meters.noncausal_luck(scenario, requests, most)
+        samples = np.empty((4, count, len(requests)))
+        for row, (gauge, (hits, pushes, corrections)) in enumerate(
+            zip(gauges, played, strict=True)
+        ):
+            samples[:3, row] = gauge.total(hits, corrections, luck), hits, pushes
+            samples[3, row] = most - luck if gauge.best is None else gauge.best
+        moments.add(samples.reshape(4 * count, -1))
+        if progress:
+            progress(moments.count)
+
+    def differences(row: int, same_rdi: bool) -> dict[str, Estimate]:
+        return {
+            names[other]: moments.difference(row, other)
+            for other in range(count)
+            if other != row and (actors[other].rdi == actors[row].rdi) == same_rdi
+        }
+
+    return {
+        names[row]: Score(
+            **vars(moments.mean(row)),
+            rdi=actors[row].rdi,
+            episodes=moments.count,
+            method=gauge.method,
+            hits=moments.mean(count + row),
+            pushes=moments.mean(2 * count + row),
+            best=float(moments.means[3 * count + row]),
+            best_kind=gauge.best_kind,
+            share=moments.ratio(row, 3 * count + row),
+            differences=differences(row, True),
+            rdi_gaps=differences(row, False),
+            regret=gauge.regret(),
+        )
+        for row, gauge in enumerate(gauges)
+    }
+
+
+def _batches(scenario: Scenario, episodes: int, seed: int, replays: bool) -> Iterator[IntArray]:
+    size = max(1, _BATCH_CELLS // max(scenario.num_items, 10))
+    if replays and scenario.replays is not None:
+        for start in range(0, len(scenario.replays), size):
+            yield scenario.replays[start : start + size]
+        return
+    rng = np.random.default_rng(seed)
+    for start in range(0, episodes, size):
+        yield draw_requests(scenario, rng, min(size, episodes - start))

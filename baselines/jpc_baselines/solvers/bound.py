@@ -1,0 +1,72 @@
+"""An upper bound on causal throughput: the limits of buffer and link need hold only on average."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from jpc_baselines.solvers import reach
+from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.scenario import Scenario
+from jpc_env.types import FloatArray
+
+
+class Relaxation(NamedTuple):
+    """The bound, and the dual prices of a buffer place and of a push in each slot, shape (K,)."""
+
+    value: float
+    place_price: FloatArray
+    push_price: FloatArray
+
+
+def upper_bound(scenario: ScenarioLike) -> float:
+    """No causal policy has a higher throughput than this. A linear program, solved by HiGHS."""
+    return relax(as_scenario(scenario)).value
+
+
+@lru_cache(maxsize=16)
+def relax(scenario: Scenario) -> Relaxation:
+    """Maximise `sum(hazard * x)`, where x is the chance of being cached and u of being pushed.
+
+    The constraints are `x[i, 0] = 0`, `x[i, k+1] <= (1 - hazard[i, k]) (x[i, k] + u[i, k])`,
+    `0 <= x <= survival`, `u >= 0`, and in each slot `sum(x) <= N` and `sum(u) <= 1`.
+    """
+    reach.check_bound(scenario)
+    from scipy import optimize, sparse
+
+    (num_items, num_slots), cells = scenario.q.shape, scenario.q.size
+    carried = sparse.diags(1 - scenario.hazard.ravel())
+    now, then = (
+        sparse.kron(sparse.eye(num_items), sparse.eye(num_slots - 1, num_slots, k)) for k in (0, 1)
+    )
+    per_slot = sparse.kron(np.ones((1, num_items)), sparse.eye(num_slots))
+    most = scenario.survival.copy()
+    most[:, 0] = 0
+    result = optimize.linprog(
+        np.append(-scenario.hazard, np.zeros(cells)),
+        A_ub=sparse.bmat(
+            [[per_slot, None], [None, per_slot], [then - now @ carried, -now @ carried]]
+        ),
+        b_ub=np.repeat([scenario.capacity, 1, 0], [num_slots, num_slots, cells - num_items]),
+        bounds=np.c_[np.zeros(2 * cells), np.append(most, np.full(cells, np.inf))],
+        method="highs",
+        options={"dual_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9},
+    )
+    if not result.success:
+        raise RuntimeError(f"HiGHS could not solve the bound of {scenario}: {result.message}")
+    prices = -result.ineqlin.marginals[: 2 * num_slots].reshape(2, num_slots)
+    return Relaxation(0.0 - float(result.fun), *prices)
+
+
+def item_values(scenario: Scenario, relaxation: Relaxation) -> FloatArray:
+    """What each item alone is worth at the dual prices, from each slot on.
+
+    Shape (K + 1, 2, L): waiting, then cached. Their sum is a rough value of a state.
+    """
+    values = np.zeros((scenario.num_slots + 1, 2, scenario.num_items))
+    for slot in reversed(range(scenario.num_slots)):
+        hazard = scenario.hazard[:, slot]
+        waiting, cached = (1 - hazard) * values[slot + 1]
+        values[slot, 0] = np.maximum(waiting, cached - relaxation.push_price[slot])
+        values[slot, 1] = hazard - relaxation.place_price[slot] + np.maximum(waiting, cached)
+    return values

@@ -1,0 +1,84 @@
+"""The best causal policy and its value, by backward induction."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from jpc_baselines.solvers import induction, reach
+from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.scenario import Scenario
+from jpc_env.types import BoolArray, FloatArray, IntArray
+
+BLOCK_BYTES = 512 << 20
+
+
+def optimum(scenario: ScenarioLike, *, speculative: bool = True) -> float:
+    """The highest throughput of any causal policy; exact.
+
+    With `speculative=False`, of any that never pushes into a full buffer without evicting.
+    Raises `TooLargeError` at once past 13 unlike or 1,000 identical items.
+    """
+    return Induction(as_scenario(scenario), speculative).optimum()
+
+
+class Induction:
+    """The optimal values of every state and action.
+
+    Tables are kept for one block of slots at a time, of at most `BLOCK_BYTES`. For the other
+    blocks only the last values are kept, and the rest is made again when it is needed.
+    """
+
+    def __init__(self, scenario: Scenario, speculative: bool = True) -> None:
+        reach.check_optimum(scenario)
+        self._hazard = scenario.hazard.T.copy()
+        self._capacity, self._speculative = scenario.capacity, speculative
+        ones = np.ones(scenario.num_items, np.int64)
+        if scenario.identical_items:
+            self._back_up = induction.back_up_identical
+            self._steps = ones * (scenario.capacity + 2), ones
+            size = (scenario.num_items + 1) * (scenario.capacity + 2)
+        else:
+            self._back_up = induction.back_up_unlike
+            powers = np.cumprod(3 * ones) // 3
+            self._steps = powers, 2 * powers
+            size = 3**scenario.num_items
+        self._block_slots = max(1, BLOCK_BYTES // (16 * size))
+        self._values = {scenario.num_slots: np.zeros(size)}
+        self._block: dict[int, tuple[FloatArray, FloatArray]] = {}
+
+    def optimum(self) -> float:
+        """The value of the first state, where every item waits."""
+        if 0 not in self._values:
+            self._sweep(0, wanted=0)
+        return float(self._values[0][self._steps[0].sum()])
+
+    def judge(
+        self, slot: int, cached: BoolArray, waiting: BoolArray, taken: IntArray
+    ) -> tuple[IntArray, FloatArray]:
+        """The best actions, and the regret `V(s) - Q(s, taken)`, for checked states of a slot."""
+        tables = self._block.get(slot)
+        if tables is None:
+            self._block = {}  # frees the old block first
+            self._block = block = self._sweep(slot - slot % self._block_slots, self._block_slots)
+            tables = block[slot]
+        return induction.judge(
+            *tables, self._hazard[slot], self._steps, self._capacity, cached, waiting, taken
+        )
+
+    def _sweep(self, first: int, wanted: int) -> dict[int, tuple[FloatArray, FloatArray]]:
+        """Back up to slot `first`, and return the tables of `wanted` slots from it on."""
+        start = min(slot for slot in list(self._values) if slot > first)
+        tables, block = np.tile(self._values[start], (4, 1)), {}
+        for slot in reversed(range(first, start)):
+            self._back_up(tables, self._hazard[slot], self._capacity, self._speculative)
+            if slot == 0 or (wanted and slot % self._block_slots == 0):
+                self._values[slot] = tables[induction.VALUE].copy()
+            if slot < first + wanted:
+                block[slot] = tables[induction.MEAN].copy(), tables[induction.QUIET].copy()
+        return block
+
+
+@lru_cache(maxsize=1)
+def induction_of(scenario: Scenario) -> Induction:
+    """One `Induction` for the optimal policy and the scores of a scenario to share."""
+    return Induction(scenario)

@@ -1,0 +1,92 @@
+"""What can be computed for a scenario. Every limit of the solvers is here, and nowhere else."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from jpc_env.checks import TooLargeError, check_limit
+from jpc_env.scenario import Scenario
+
+MAX_PLAN_WORK = 1_000_000_000
+MAX_EPISODE_WORK = 20_000_000
+MAX_UNLIKE_ITEMS = 13
+MAX_UNLIKE_WORK = 6_000_000_000
+MAX_IDENTICAL_ITEMS = 1_000
+MAX_IDENTICAL_WORK = 200_000_000_000
+MAX_BOUND_CELLS = 200_000
+MAX_QUICK_BOUND_CELLS = 30_000
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What a score may compute unasked.
+
+    Attributes:
+        plan: The plan of problem (9).
+        replanning: A plan in every slot of thousands of episodes, in minutes at most.
+        optimum: The causal optimum, its policy and regret.
+        chain: `theory`'s exact values.
+        bound: The linear program, in a second or so.
+    """
+
+    plan: bool
+    replanning: bool
+    optimum: bool
+    chain: bool
+    bound: bool
+
+
+def of(scenario: Scenario) -> Reach:
+    """Decide it all at once."""
+    optimum = _passes(check_optimum, scenario)
+    return Reach(
+        plan=_passes(check_plan, scenario),
+        replanning=_plan_work(scenario) * scenario.num_slots <= MAX_EPISODE_WORK,
+        optimum=optimum,
+        chain=optimum and scenario.identical_items,
+        bound=scenario.q.size <= MAX_QUICK_BOUND_CELLS,
+    )
+
+
+def check_plan(scenario: Scenario) -> None:
+    """Refuse a scenario that is too large for the planner."""
+    advice = "Use fewer items or longer slots; the 'myopic' policy has no limit."
+    work = _plan_work(scenario)
+    check_limit("the planner's work, L x K x min(N, L, K),", work, MAX_PLAN_WORK, advice)
+
+
+def check_optimum(scenario: Scenario) -> None:
+    """Refuse a scenario that is too large for the optimum."""
+    advice = "Use jpc_baselines.upper_bound, which takes larger scenarios."
+    num_items, num_slots = scenario.q.shape
+    if scenario.identical_items:
+        check_chain(scenario, "the optimum", advice)
+    else:
+        check_limit("the optimum's number of unlike items", num_items, MAX_UNLIKE_ITEMS, advice)
+        work = num_slots * 3**num_items
+        check_limit("the optimum's work, K x 3^L,", work, MAX_UNLIKE_WORK, advice)
+
+
+def check_chain(scenario: Scenario, what: str = "the chain", advice: str = "Use score().") -> None:
+    """Refuse a scenario that is too large for a recursion on counts of identical items."""
+    num_items, num_slots = scenario.q.shape
+    check_limit(f"{what}'s number of items", num_items, MAX_IDENTICAL_ITEMS, advice)
+    work = num_slots * num_items**2 * (scenario.capacity + 50)
+    check_limit(f"{what}'s work, K x L^2 x (N + 50),", work, MAX_IDENTICAL_WORK, advice)
+
+
+def check_bound(scenario: Scenario) -> None:
+    """Refuse a scenario that is too large for the linear program."""
+    advice = "Use fewer items or longer slots."
+    check_limit("the bound's L x K", scenario.q.size, MAX_BOUND_CELLS, advice)
+
+
+def _plan_work(scenario: Scenario) -> int:
+    return scenario.q.size * min(scenario.capacity, scenario.num_slots)
+
+
+def _passes(check: Callable[[Scenario], None], scenario: Scenario) -> bool:
+    try:
+        check(scenario)
+    except TooLargeError:
+        return False
+    return True

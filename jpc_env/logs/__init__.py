@@ -1,0 +1,1 @@
+"""From a request log to a scenario. No env imports this, since it loads polars."""

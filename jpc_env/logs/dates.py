@@ -1,0 +1,77 @@
+"""Calendar dates in their many spellings. A log has few distinct ones, so this is plain Python."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+
+from jpc_env.logs.log_format import DATE_ORDERS, LogFormat
+
+_MONTHS = (
+    "january february march april may june july august september october november december".split()  # noqa: SIM905
+)
+_NOISE = re.compile(
+    r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b"
+    r"|(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|at)\b|[年月日]"
+)
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def read_dates(spellings: Sequence[str], options: LogFormat) -> tuple[list[date | None], str]:
+    """Each lower-case spelling as a date, or None, and a remark on how they were read.
+
+    One order of day and month has to serve the whole log. It is found from days above 12.
+    """
+    parts = [re.findall(r"[0-9]+|[^\W\d_]+", _NOISE.sub(" ", each)) for each in spellings]
+    yearless = [each for each, part in zip(spellings, parts, strict=True) if _lacks_year(part)]
+    if yearless and options.year is None and 2 * len(yearless) >= len(parts):
+        raise ValueError(f"dates such as {yearless[0]!r} have no year; give it with --year")
+    readings = {
+        order: [_date(part, order, options.year) for part in parts]
+        for order in ([options.date_order] if options.date_order else DATE_ORDERS)
+    }
+    ranked = sorted(readings, key=lambda order: readings[order].count(None))
+    order, dates = ranked[0], readings[ranked[0]]
+    for rival in ranked[1:]:
+        tied = readings[rival].count(None) == dates.count(None)
+        for spelling, ours, theirs in zip(spellings, dates, readings[rival], strict=True):
+            if ours != theirs and (tied or ours is None):
+                raise ValueError(
+                    f"the date {spelling!r} can be read {_ORDER_WORDS[order]} or "
+                    f"{_ORDER_WORDS[rival]}, and the log does not settle which; "
+                    f"give --date-order {order} or {rival}"
+                )
+    months = {day.month for day in dates if day}
+    if yearless and {1, 12} <= months and len(months) < 12:
+        raise ValueError("the dates cross New Year, so one --year cannot serve; add years to them")
+    mattered = options.date_order or any(other != dates for other in readings.values())
+    return dates, f", {_ORDER_WORDS[order]}" if mattered else ""
+
+
+def _lacks_year(parts: list[str]) -> bool:
+    return len(parts) == 2 and any(_date(parts, order, 2000) for order in DATE_ORDERS)
+
+
+def _date(parts: list[str], order: str, year: int | None) -> date | None:
+    named = [not part.isdigit() for part in parts]
+    if len(parts) == 2 and year:
+        parts, named = [*parts, str(year)], [*named, False]
+        order = "mdy" if order == "ymd" else order
+    if len(parts) != 3:
+        return None
+    if not named[0] and len(parts[0]) == 4:
+        order = "ymd"
+    elif named[0]:
+        order = "mdy"
+    elif named[1]:
+        order = "dmy"
+    fields = dict(zip(order, parts, strict=True))
+    months = [n for n, name in enumerate(_MONTHS, 1) if name.startswith(fields["m"])]
+    if len(fields["y"]) not in (2, 4) or len(fields["d"]) > 2:
+        return None
+    try:
+        month = months[0] if months and len(fields["m"]) >= 3 else int(fields["m"])
+        number = int(fields["y"])
+        century = 0 if len(fields["y"]) == 4 else 2000 if number < 69 else 1900
+        return date(century + number, month, int(fields["d"]))
+    except (ValueError, OverflowError):
+        return None

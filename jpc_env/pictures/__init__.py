@@ -1,0 +1,1 @@
+"""Timelines, their drawing, and the render modes."""

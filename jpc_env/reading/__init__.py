@@ -1,1 +1,0 @@
-"""Files as people save them: text encodings, tables, times and request logs."""

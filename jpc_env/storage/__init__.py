@@ -1,0 +1,1 @@
+"""Scenario files, q tables, text encodings and atomic writes."""

@@ -1,0 +1,80 @@
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from jpc_baselines import make, optimum, plan, score, theory, upper_bound
+from jpc_baselines.solvers import exact
+from jpc_env import Scenario, TooLargeError, preset
+from support import brute_optimum, enumerated_throughput, scenarios, shared
+
+
+@settings(max_examples=40)
+@given(scenarios(4, 4) | scenarios(4, 4, identical=True))
+def test_the_optimum_equals_brute_force_and_its_policy_earns_it(scenario):
+    best = brute_optimum(scenario)
+    assert optimum(scenario) == pytest.approx(best, abs=1e-9)
+    assert enumerated_throughput(make("optimal", scenario), scenario) == pytest.approx(best)
+    assert optimum(scenario, speculative=False) == pytest.approx(brute_optimum(scenario, False))
+
+
+@given(scenarios(7, 10))
+def test_statistical_is_at_most_the_optimum_which_is_at_most_the_bound(scenario):
+    assert plan(scenario).throughput - 1e-9 <= optimum(scenario) <= upper_bound(scenario) + 1e-7
+
+
+@given(scenarios(7, 10, identical=True))
+def test_counting_identical_items_equals_tracking_each(scenario):
+    with_a_dummy = Scenario(np.vstack([scenario.q, 0 * scenario.q[0]]), scenario.buffer_size)
+    assert optimum(scenario) == pytest.approx(optimum(with_a_dummy))
+
+
+def test_the_independently_computed_values():
+    expected = json.loads(shared("cases/expected.json").read_text())
+    ours = {
+        "optimum": optimum,
+        "upper_bound": upper_bound,
+        "statistical": lambda scenario: plan(scenario).throughput,
+        "causal": theory.causal,
+        "noncausal": theory.noncausal,
+    }
+    cases = [(Scenario.load(shared(f"cases/{n}.json")), v) for n, v in expected["files"].items()]
+    for row in expected["uniform"]:
+        sizes = [row.pop(key) for key in ("num_items", "num_slots", "buffer_size")]
+        cases.append((Scenario.uniform(*sizes), row))
+    for scenario, values in cases:
+        assert {key: ours[key](scenario) for key in values} == pytest.approx(values, abs=1e-6)
+
+
+def test_the_yardsticks_of_the_presets():
+    assert optimum("paper") == pytest.approx(8.1388682, abs=1e-6)
+    assert optimum("mixed") == pytest.approx(5.2295018, abs=1e-6)
+    assert upper_bound("wide") == pytest.approx(20.7265528, abs=1e-6)
+    assert plan("wide").throughput == pytest.approx(15.057615, abs=1e-6)
+
+
+def test_hundreds_of_identical_items():
+    scenario = Scenario.uniform(300, 40, 10)
+    result = score("optimal", scenario, 400, against=())
+    assert theory.causal(scenario) < result.mean < upper_bound(scenario)
+    assert abs(result.hits.mean - result.mean) < 2 * result.hits.margin
+
+
+def test_tables_remade_block_by_block_give_the_same_regret(monkeypatch):
+    whole = score("myopic", "mixed", 20_000, against=())
+    monkeypatch.setattr(exact, "BLOCK_BYTES", 3 * 16 * 3**10)
+    renamed = Scenario(preset("mixed").q, 2)
+    assert score("myopic", renamed, 20_000, against=()) == whole
+
+
+@pytest.mark.parametrize("scenario", [preset("wide"), Scenario.uniform(5000, 10, 5)], ids="wu")
+def test_past_its_limit_it_refuses_before_allocating(scenario):
+    tracemalloc.start()
+    for call in optimum, lambda scenario: make("optimal", scenario):
+        with pytest.raises(TooLargeError, match="upper_bound"):
+            call(scenario)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e6

@@ -1,0 +1,153 @@
+import csv
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from jpc_baselines import BASELINES, score
+from jpc_env import PRESETS, Scenario, preset
+from support import ROOT, python
+
+POLICIES = """
+import jpc_baselines
+
+def first_waiting(observation):
+    return int((observation["buffer"] | observation["outdated"]).argmin()), 10
+
+def factory(scenario):
+    return jpc_baselines.make("myopic", scenario)
+
+def broken(observation):
+    return observation["bufer"]
+
+def outside(observation):
+    return 99, 0
+"""
+
+
+@pytest.fixture(autouse=True)
+def _policies():
+    Path("cli_policies.py").write_text(POLICIES)
+
+
+def test_train_leaves_an_agent_a_table_and_a_curve_in_a_new_folder(jpc):
+    for number in 1, 2:
+        printed = jpc("train", "--steps", 1, "--episodes", 100, "--seed", number)
+        scores = json.loads(Path(f"runs/mixed-{number}/scores.json").read_text())["model"]
+        assert set(scores) == {"agent", *BASELINES}
+        assert all(f"{each['mean']:.4f}" in printed for each in scores.values())
+        assert Image.open(f"runs/mixed-{number}/curve.png").width > 800
+    assert f"{scores['agent']['mean']:.4f}" in jpc("score", "runs/mixed-2", "--episodes", 100)
+    assert "never overwrites" in jpc("train", "--out", "runs/mixed-1", fails=True)
+    assert "is finished" in jpc("train", "--resume", "runs/mixed-1", fails=True)
+
+
+def test_score_takes_a_users_function_and_factory(jpc):
+    specs = "cli_policies:first_waiting", "cli_policies.py:factory"
+    jpc("score", "--policy", specs[0], "--policy", specs[1], "--episodes", 60, "--out", "s.json")
+    scores = json.loads(Path("s.json").read_text())["model"]
+    assert scores[specs[1]]["mean"] == scores["myopic"]["mean"] == score("myopic", "mixed", 60).mean
+    assert 0 < scores[specs[0]]["mean"] < scores["myopic"]["mean"]
+
+
+def test_score_reports_the_model_and_the_replays(jpc):
+    Scenario([[0, 0.5]], 1, replays=[[1], [1], [1], [0]]).save("one.json")
+    model, replayed = jpc("score", "--scenario", "one.json").split("Replayed: 4")
+    assert "0.5000 ± 0.0000" in model
+    assert "0.7500 ±" in replayed
+
+
+def test_an_input_is_never_overwritten(jpc):
+    preset("mixed").save("s.json")
+    assert "overwrite the input" in jpc(
+        "score", "--scenario", "s.json", "--out", "s.json", fails=True
+    )
+    assert "s.json exists" in jpc("fit", "s.csv", fails=True)
+    assert Scenario.load("s.json") == preset("mixed")
+
+
+def test_regret_names_items_by_labels_that_stay_text(jpc):
+    labels = ["[bold]$a$[/bold]", "=1+1\x1b[2J", *"cdefghij"]
+    Scenario(preset("mixed").q, 2, "=cmd()", labels).save("s.json")
+    printed = jpc("score", "random", "--scenario", "s.json", "--regret", "--out", "s.csv")
+    assert "Regret of random by slot" in printed
+    assert "[bold]$a$[/bold]" in printed.split("Costliest")[1]
+    assert "\x1b" not in printed
+    rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
+    assert {row["scenario"] for row in rows} == {"'=cmd()"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("scoer", "scoer"),
+        ("score --episodes many", "--episodes"),
+        ("score --episodes 1", "episodes"),
+        ("score --scenario mixde", "neither a file nor a preset"),
+        ("score --buffer-size 0", "buffer_size"),
+        ("score greedy", "not a baseline"),
+        ("score nowhere:f", "nowhere"),
+        ("score cli_policies:nothing", "nothing"),
+        ("score cli_policies:broken", "KeyError: 'bufer'"),
+        ("score cli_policies:outside --episodes 2", "from 0 to 10"),
+        ("score optimal --scenario wide", "upper_bound"),
+        ("score --regret --scenario wide", "out of reach"),
+        ("score shipped --buffer-size 3", "presets only"),
+        ("score --out scores.txt", ".json or .csv"),
+        ("score --out cli_policies.py/s.json", "cannot write"),
+        ("train --rdi full", "--rdi"),
+        ("train --steps 0", "steps"),
+        ("train --resume", "no unfinished run"),
+        ("show --out a.jpg", ".png"),
+        ("show --replay 0", "no replay 0"),
+        ("fit absent.csv", "absent.csv"),
+        ("bench --seeds 0", "seeds"),
+        ("bench --policy greedy", "greedy"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_leaves_nothing(jpc, arguments, message):
+    assert message in jpc(*arguments.split(), fails=True)
+    assert {path.name for path in Path().iterdir()} <= {"cli_policies.py", "__pycache__"}
+
+
+def test_help_loads_no_kernel_and_no_torch():
+    code = (
+        "import sys, jpc_cli\n"
+        "for c in 'train', 'score', 'show', 'paper', 'bench', 'fit': jpc_cli.main([c, '--help'])\n"
+        "jpc_cli.main(['--help']); print({'numba', 'torch', 'numpy'} & set(sys.modules))"
+    )
+    assert python(code).endswith("set()")
+
+
+def test_a_wrong_scenario_lists_the_presets(jpc):
+    assert ", ".join(PRESETS) in jpc("score", "--scenario", "?", fails=True)
+
+
+def test_without_the_extra_baselines_work_and_train_names_the_command():
+    code = (
+        "import sys; sys.stderr = sys.stdout\n"
+        "sys.modules.update(torch=None, stable_baselines3=None, sb3_contrib=None)\n"
+        "from jpc_cli import main\n"
+        "print(main(['score', '--episodes', '9']), main(['train']))"
+    )
+    *_, advice, statuses = python(code).splitlines()
+    assert statuses == "0 1"
+    assert "pip install" in advice
+    assert "[agents]" in advice
+    assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize("home_is_writable", [True, False])
+def test_kernels_work_from_an_install_that_cannot_be_written(tmp_path, home_is_writable):
+    """A file in a folder's place stops even root."""
+    shutil.copytree(ROOT / "jpc_env", "jpc_env", ignore=shutil.ignore_patterns("__pycache__"))
+    Path("jpc_env/__pycache__").touch()
+    Path("home").mkdir() if home_is_writable else Path("home").touch()
+    env = {key: value for key, value in os.environ.items() if "CACHE" not in key}
+    code = "import jpc_env as j; e = j.JPCEnv(); e.reset(); print(e.step([0, 0])[1], j.__file__)"
+    printed = python(code, env=env | {"HOME": str(tmp_path / "home")})
+    assert printed == f"0.0 {tmp_path}/jpc_env/__init__.py"
+    assert any(tmp_path.rglob("*.nbi")) == home_is_writable

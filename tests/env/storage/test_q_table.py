@@ -1,0 +1,61 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from jpc_env import Scenario
+from support import as_csv, scenarios
+
+
+@settings(max_examples=200)
+@given(
+    scenario=scenarios(),
+    separator=st.sampled_from(",;\t"),
+    style=st.sampled_from(["{:.12f}", "{:.10%}", "{:.12e}"]),
+    comma=st.booleans(),
+    labels=st.sampled_from([None, ["=a", "b, c", "d", "e", "f"], ["007", "010", "3", "44", "5"]]),
+    header=st.sampled_from([None, "slot {}", "{}"]),
+    title=st.booleans(),
+    encoding=st.sampled_from(["utf-8-sig", "utf-16"]),
+)
+def test_a_q_table_reads_back_however_it_is_saved(
+    scenario, separator, style, comma, labels, header, title, encoding
+):
+    q = np.c_[scenario.q, np.zeros((scenario.num_items, 2))]
+    rows = [[style.format(value).replace(".", ".,"[comma]) for value in row] for row in q]
+    if labels:
+        rows = [[label, *row] for label, row in zip(labels, rows, strict=False)]
+    if header:
+        rows.insert(0, ["item"] * bool(labels) + [header.format(k) for k in range(q.shape[1])])
+    text = as_csv([["Demand in 2024"], []] * title + rows, separator)
+    Path("q.csv").write_bytes(text.encode(encoding))
+    loaded = Scenario.load("q.csv", buffer_size=2)
+    np.testing.assert_allclose(loaded.q, q, atol=1e-10)
+    assert loaded.items == (labels and tuple(labels[: len(q)]))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0.1,0.2\n0.1\n", "ragged: line 2"),
+        ("0.1,,0.2\n0.1,0.1,0.1\n", "line 1, column 2 is empty"),
+        ("0.1,0.2\nO.1,0.2\n0.3,0.1\n", "line 2, column 1 is 'O.1'"),
+        ("a,0.6,0.5\n", "sums to 1.1"),
+        ("a,0.1,0.2\nTotal,0.1,0.2\n", "'Total'"),
+        ("0,1\n0.5,0.5\n", "could be the slots' numbers"),
+    ],
+)
+def test_a_bad_q_table_names_the_place(text, message):
+    Path("q.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        Scenario.load("q.csv", 1)
+
+
+def test_a_q_table_needs_a_buffer_size_and_forgives_rounded_digits(jpc):
+    Path("q.csv").write_text(";".join(["16,67 %"] * 6))
+    assert "--buffer-size" in jpc("score", "--scenario", "q.csv", fails=True)
+    assert "0.8333" in jpc("score", "--scenario", "q.csv", "--buffer-size", 1)
+    with pytest.warns(UserWarning, match="scaled to 1"):
+        assert Scenario.load("q.csv", 1).q.sum() == pytest.approx(1)

@@ -1,0 +1,49 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from jpc_env import Scenario, preset
+from jpc_env.storage import files
+from support import scenarios
+
+
+@given(scenarios(), st.text(), st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]))
+def test_a_saved_scenario_loads_equal_in_any_unicode_encoding(plain, label, encoding):
+    labels = [label] * plain.num_items
+    scenario = Scenario(plain.q, plain.buffer_size, label, labels, [[0] * plain.num_items])
+    path = Path("saved.json")
+    scenario.save(path)
+    path.write_bytes(path.read_bytes().decode().encode(encoding))
+    assert Scenario.load(path) == scenario != plain
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ({"format": 2, "buffer_size": 1, "q": [[0.1]]}, "format 2"),
+        ({"buffer_size": 1, "q": [[0.1]]}, "'format'"),
+        ({"format": 1, "q": [[0.1]]}, "'buffer_size' is missing"),
+        ({"format": 1, "buffer_size": 1, "q": [[0.1]], "replay": []}, "unknown field 'replay'"),
+        ([1], "JSON object"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_fault(content, message):
+    Path("bad.json").write_text(json.dumps(content))
+    with pytest.raises(ValueError, match=f"bad.json.*{message}"):
+        Scenario.load("bad.json")
+
+
+def test_a_failed_save_keeps_the_old_file(monkeypatch):
+    preset("mixed").save("s.json")
+
+    def full_disk(_):
+        raise OSError("no space")
+
+    monkeypatch.setattr(files.os, "fsync", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        preset("wide").save("s.json")
+    assert Scenario.load("s.json") == preset("mixed")
+    assert [path.name for path in Path().iterdir()] == ["s.json"]
