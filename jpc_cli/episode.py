@@ -12,7 +12,6 @@ from jpc_baselines.scoring.actors import as_actor
 from jpc_cli import figures
 from jpc_env import JPCVectorEnv, Scenario
 from jpc_env.checks import check_count, noting
-from jpc_env.dynamics import draw_requests
 from jpc_env.pictures import drawing
 from jpc_env.pictures.rendering import RENDER_FPS
 from jpc_env.pictures.timeline import Timeline, replay
@@ -30,7 +29,7 @@ def record(
     recorded: int | None,
 ) -> dict[str, Timeline]:
     """Each policy's timeline on the requests of a seed, or of a recorded episode."""
-    requests = draw_requests(scenario, np.random.default_rng(check_count("seed", seed, 0)), 1)[0]
+    requests = scenario.draw(np.random.default_rng(check_count("seed", seed, 0)), 1)[0]
     if recorded is not None:
         count = 0 if scenario.replays is None else len(scenario.replays)
         if scenario.replays is None or not 0 <= recorded < count:
@@ -40,7 +39,11 @@ def record(
     for name, policy in policies.items():
         with noting(f"while playing {name}"):
             actor = as_actor(policy, scenario, None if isinstance(policy, str) else rdi, seed)
-            env, act, actions = JPCVectorEnv(1, scenario, actor.rdi), actor.start(), []
+            env, act, actions = (
+                JPCVectorEnv(1, scenario, actor.rdi),
+                actor.start(requests[None], int),
+                [],
+            )
             observations, _ = env.reset(options={"request_slots": requests[None]})
             for _ in range(scenario.num_slots):
                 actions.append(np.array(act(observations)))

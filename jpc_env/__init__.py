@@ -3,13 +3,12 @@
 import sys
 from typing import TYPE_CHECKING, Any
 
-import gymnasium
-
 from jpc_env import vector_wrappers, wrappers
 from jpc_env.checks import TooLargeError
 from jpc_env.env import JPCEnv
 from jpc_env.pictures import rendering
 from jpc_env.presets import PRESETS, preset
+from jpc_env.registration import add_id, register
 from jpc_env.scenario import Scenario
 from jpc_env.vector import JPCVectorEnv
 
@@ -25,6 +24,7 @@ __all__ = [
     "TooLargeError",
     "fit",
     "preset",
+    "register",
     "vector_wrappers",
     "wrappers",
 ]
@@ -40,19 +40,6 @@ def __getattr__(name: str) -> Any:
     return fit
 
 
-def _register(env_id: str, **kwargs: str) -> None:
-    # The env checks its own inputs and call order, so Gymnasium need not wrap it, and
-    # `gymnasium.make(...).action_masks()` works as it stands.
-    gymnasium.register(
-        env_id,
-        entry_point="jpc_env:JPCEnv",
-        vector_entry_point="jpc_env:JPCVectorEnv",
-        order_enforce=False,
-        disable_env_checker=True,
-        kwargs=kwargs,
-    )
-
-
-_register("JPC-v0")
+add_id("JPC-v0", "JPC")
 for _name in PRESETS:
-    _register(f"JPC-{_name.capitalize()}-v0", scenario=_name)
+    add_id(f"JPC-{_name.capitalize()}-v0", "JPC", scenario=_name)

@@ -69,29 +69,11 @@ def _make_calendar(request_slots: IntArray, num_slots: int) -> IntArray:
     return calendar
 
 
-@kernel
-def _invert(q: FloatArray, draws: FloatArray) -> IntArray:
-    """For each uniform draw, the number of slots whose cumulative chance it reaches."""
-    slots = np.empty(draws.shape, np.int64)
-    for item in range(len(q)):
-        reached = np.cumsum(q[item])
-        for episode in range(len(draws)):
-            draw, low, span = draws[episode, item], 0, len(reached)
-            while span > 1:  # bisection without a branch
-                half = span // 2
-                low += half * (reached[np.uint64(low + half - 1)] <= draw)
-                span -= half
-            slots[episode, item] = low + (reached[low] <= draw)
-    return slots
-
-
-def draw_requests(scenario: Scenario, rng: np.random.Generator, episodes: int) -> IntArray:
-    """Request slots, shape (episodes, L). One call for many equals many calls for one."""
-    return _invert(scenario.q, rng.random((episodes, scenario.num_items)))
-
-
 class Episodes:
     """A batch of episodes in step with each other: all start together and last K slots."""
+
+    costs: FloatArray | None = None  # shape (K,), if pushes cost anything
+    paid: FloatArray | None = None  # what each episode then paid in the last slot
 
     def __init__(self, scenario: Scenario, rdi: Rdi, request_slots: Any, count: int) -> None:
         self.shape = (count, scenario.num_items)
@@ -106,6 +88,8 @@ class Episodes:
         self._room = np.full(count, scenario.capacity, np.int32)
         self._calendar = _make_calendar(self.request_slots.ravel(), self.num_slots)
         self._feedback = rdi != "statistical"
+        if scenario.has_costs:
+            self.costs = scenario.costs
 
     @property
     def over(self) -> bool:
@@ -116,8 +100,8 @@ class Episodes:
         """`actions` as an array of shape (episodes, 2), if each is inside the action space."""
         return check_integers("actions", actions, (self.shape[0], 2), self.shape[1])
 
-    def play(self, actions: IntArray, hits: FloatArray) -> None:
-        """Play a slot with flat, checked `actions`, and put each episode's reward in `hits`."""
+    def play(self, actions: IntArray, rewards: FloatArray) -> None:
+        """Play a slot with flat, checked `actions`, and fill in each episode's reward."""
         slot = self.slot
         if slot == self.num_slots:
             raise ResetNeeded(f"the episode ended after its {slot} slots; call reset()")
@@ -129,15 +113,18 @@ class Episodes:
             slot,
             actions,
             self._feedback,
-            hits,
+            rewards,
         )
+        if self.costs is not None:
+            self.paid = self.costs[slot] * (actions[::2] < self.shape[1])
+            rewards -= self.paid
         self.slot = slot + 1
 
     def step(self, actions: Any) -> FloatArray:
         """Check `actions`, play a slot, and return each episode's reward."""
-        hits = np.empty(self.shape[0])
-        self.play(self.check_actions(actions).ravel(), hits)
-        return hits
+        rewards = np.empty(self.shape[0])
+        self.play(self.check_actions(actions).ravel(), rewards)
+        return rewards
 
     def flags(self) -> tuple[BoolArray, BoolArray]:
         """Cached and outdated, shape (episodes, L). They are views, which the next slot changes."""

@@ -7,17 +7,17 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from jpc_env import spaces
+from jpc_env.base import NOT_STARTED, Base, check_replays, given_requests
 from jpc_env.checks import check_integers, check_rdi
-from jpc_env.dynamics import Episodes, draw_requests
+from jpc_env.dynamics import Episodes
 from jpc_env.pictures.rendering import RENDER_FPS, RENDER_MODES, Viewer
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.types import BoolArray, Observation, Rdi
 
-NOT_STARTED = "there is no episode yet; call reset() first"
 _INT64 = np.dtype(np.int64)
 
 
-class JPCEnv(gymnasium.Env[Observation, Any]):
+class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
     """Joint pushing and caching (Chen and Poor, arXiv 1602.04500).
 
     A base station pushes one of L items a slot into a user's buffer of N items, so that items
@@ -26,7 +26,8 @@ class JPCEnv(gymnasium.Env[Observation, Any]):
     ## Actions
     `(push, evict)`, in `MultiDiscrete([L + 1, L + 1])`, where L means none. In slot k:
 
-    1. The reward is the number of this slot's requests that were cached when the slot began.
+    1. The reward is the number of this slot's requests that were cached when the slot began,
+       less the scenario's `push_cost`, if it has one and `push` is not none.
     2. `evict` leaves.
     3. With feedback (`rdi` causal or noncausal), the items requested in this slot become outdated
        and leave. Under `statistical` nobody is told: they stay, and are never hit again.
@@ -44,7 +45,8 @@ class JPCEnv(gymnasium.Env[Observation, Any]):
     | `timeslot` | `Discrete(K + 1)` | k; K in the last observation |
     | `request_slot` | `Box(0, K, (L,))`, int64 | under `noncausal` only; K means never |
 
-    Arrays are fresh and safe to keep. The info is empty.
+    Arrays are fresh and safe to keep. The info is empty, unless the scenario has costs: then a
+    step's `push_cost` is what it paid. Nothing shows a user's type.
 
     ## Start and end
     The buffer starts empty. Requests are drawn at `reset`, so a seed gives the same requests
@@ -55,6 +57,7 @@ class JPCEnv(gymnasium.Env[Observation, Any]):
     - `scenario`: a `Scenario`, a preset's name or a path.
     - `rdi`: `"causal"`, `"statistical"` or `"noncausal"`.
     - `render_mode`: `"ansi"`, `"rgb_array"`, `"human"` or None. Each shows the timeline so far.
+    - `replays`: draw each episode from the scenario's recorded ones, all alike, and not from `q`.
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -64,9 +67,11 @@ class JPCEnv(gymnasium.Env[Observation, Any]):
         scenario: ScenarioLike = "paper",
         rdi: Rdi = "causal",
         render_mode: str | None = None,
+        replays: bool = False,
     ) -> None:
         self.scenario = as_scenario(scenario)
         self.rdi = check_rdi(rdi)
+        self.replays = check_replays(replays, self.scenario)
         self.render_mode = render_mode
         self.observation_space = spaces.observation_space(self.scenario, rdi)
         self.action_space = spaces.action_space(self.scenario)
@@ -83,7 +88,9 @@ class JPCEnv(gymnasium.Env[Observation, Any]):
         if given is not None:
             given = check_integers("request_slots", given, (self._none,), self.scenario.num_slots)
         super().reset(seed=seed)
-        requests = draw_requests(self.scenario, self.np_random, 1) if given is None else given[None]
+        if tape := self._cued():
+            given = tape.requests[0]
+        requests = self._draw(self.scenario, self.np_random, 1) if given is None else given[None]
         self._episode = Episodes(self.scenario, self.rdi, requests, 1)
         if self._viewer:
             self._viewer.start(requests[0])
@@ -104,8 +111,11 @@ class JPCEnv(gymnasium.Env[Observation, Any]):
         episode.play(action, self._hits)
         if self._viewer:
             self._viewer.add(action)
+        if self._tape:
+            self._tape.record(action)
         terminated = episode.slot == episode.num_slots
-        return self._observe(episode), self._hits.item(), terminated, False, {}
+        info = {} if episode.paid is None else {"push_cost": episode.paid.item()}
+        return self._observe(episode), self._hits.item(), terminated, False, info
 
     def action_masks(self) -> BoolArray:
         """Useful actions, shape (2 (L + 1),): the push mask, then the evict mask.
@@ -127,6 +137,9 @@ class JPCEnv(gymnasium.Env[Observation, Any]):
         if self._viewer:
             self._viewer.close()
 
+    def _ended(self) -> bool:
+        return self._episode is not None and self._episode.over
+
     def _observe(self, episode: Episodes) -> Observation:
         observation = {
             "buffer": episode.buffer.copy(),
@@ -136,11 +149,3 @@ class JPCEnv(gymnasium.Env[Observation, Any]):
         if self.rdi == "noncausal":
             observation["request_slot"] = episode.request_slots[0].copy()
         return observation
-
-
-def given_requests(options: dict[str, Any] | None) -> Any:
-    """The `request_slots` among `reset`'s options, if any. A misspelt option is an error."""
-    for key in options or {}:
-        if key != "request_slots":
-            raise ValueError(f"unknown reset option {key!r}; the only one is 'request_slots'")
-    return (options or {}).get("request_slots")

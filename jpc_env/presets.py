@@ -1,7 +1,7 @@
 """The benchmark's scenarios. Their numbers never change: new numbers get a new name."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 
@@ -52,6 +52,9 @@ _BUILDERS: dict[str, Callable[[], Scenario]] = {
     "zipf": _zipf,
     "wide": lambda: Scenario.load(_DATA / "wide.json"),
     "catalog": _catalog,
+    "tastes": lambda: Scenario.load(_DATA / "tastes.json"),
+    "tariff": lambda: Scenario.load(_DATA / "tariff.json"),
+    "audience": lambda: Scenario.load(_DATA / "audience.json"),
 }
 PRESETS = tuple(_BUILDERS)
 
@@ -68,6 +71,8 @@ def as_scenario(source: ScenarioLike) -> Scenario:
     """The scenario meant by a `Scenario`, a preset's name or a path."""
     if isinstance(source, Scenario):
         return source
+    if isinstance(source, Mapping) and "q" in source:  # from an env's spec in JSON
+        return Scenario(**source)
     if not isinstance(source, str | os.PathLike):
         kind = type(source).__name__
         raise ValueError(f"scenario must be a Scenario, a preset's name or a path, not a {kind}")

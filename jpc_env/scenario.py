@@ -2,24 +2,20 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpc_env.checks import check_count, check_integers, check_limit
-from jpc_env.types import FilePath, FloatArray, IntArray
+from jpc_env import draws, fields
+from jpc_env.checks import check_count, check_limit
+from jpc_env.types import BoolArray, FilePath, FloatArray, IntArray
+from jpc_env.user_types import Mixture, UserTypes, marginal
 
-MAX_ITEMS = 100_000
-MAX_SLOTS = 100_000
-MAX_CELLS = 20_000_000
-ROUNDING = 1e-6  # a row may pass 1 by this much, as float32 tables do
-_NOISE = 1e-12  # a row this close to 1 is taken to sum to 1
-
-Array = TypeVar("Array", bound=np.ndarray)
+_SAMPLE_STREAM = 100
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -28,11 +24,16 @@ class Scenario:
 
     Args:
         q: Shape (L, K). `q[i, k]` is the chance that item i is requested in slot k. Items are
-            independent and requested once at most; what a row leaves of 1 is "never".
+            requested once at most, and independent unless there are `types`. What a row leaves
+            of 1 is "never".
         buffer_size: N.
         name: A title for tables and figures.
         items: A label for each item.
         replays: Recorded episodes, shape (episodes, L): each item's request slot, K for never.
+        push_cost: What a push costs, in hits, whether or not it lands: one number for all slots,
+            or one for each.
+        types: `shares` and `popularity` of hidden user types, of which `q` is the marginal.
+            `from_types` works `q` out.
     """
 
     q: FloatArray
@@ -40,6 +41,8 @@ class Scenario:
     name: str | None
     items: tuple[str, ...] | None
     replays: IntArray | None
+    push_cost: float | FloatArray
+    types: UserTypes | None
 
     def __init__(
         self,
@@ -48,25 +51,59 @@ class Scenario:
         name: str | None = None,
         items: Sequence[str] | None = None,
         replays: ArrayLike | None = None,
+        push_cost: ArrayLike = 0.0,
+        types: UserTypes | Mapping[str, ArrayLike] | None = None,
     ) -> None:
         if name is not None and not isinstance(name, str):
             raise ValueError(f"name must be text, not {name!r}")
         buffer_size = check_count("buffer_size", buffer_size)
-        table = _as_table(q)
-        labels = _as_labels(items, len(table))
+        table = fields.as_table(q)
+        labels = fields.as_labels(items, len(table))
         vars(self).update(
-            q=_frozen(_as_chances(table, labels)),
+            q=fields.frozen(fields.as_chances(table, labels)),
             buffer_size=buffer_size,
             name=name,
             items=labels,
-            replays=_as_replays(replays, *table.shape),
+            replays=fields.as_replays(replays, *table.shape),
+            push_cost=fields.as_push_cost(push_cost, table.shape[1]),
+            types=None if types is None else fields.as_types(types),
         )
+        if self.types:
+            fields.check_types_fit(self.types, self.q)
 
     @classmethod
     def uniform(cls, num_items: int = 10, num_slots: int = 200, buffer_size: int = 5) -> "Scenario":
         """Every item is requested, in any slot alike. The defaults are the paper's setting."""
-        check_size(num_items, num_slots)
+        fields.check_size(num_items, num_slots)
         return cls(np.full((num_items, num_slots), 1 / num_slots), buffer_size)
+
+    @classmethod
+    def from_types(
+        cls,
+        shares: ArrayLike,
+        popularity: ArrayLike,
+        delays: ArrayLike,
+        buffer_size: int,
+        push_cost: ArrayLike = 0.0,
+    ) -> "Scenario":
+        """Users with tastes: each episode's user is of a hidden type.
+
+        Args:
+            shares: Shape (T,). The chance of each type.
+            popularity: Shape (T, L). The chance that a user of type t wants item i. Given the
+                type, items are independent.
+            delays: Shape (L, K). The chance that a wanted item is requested in slot k, the same
+                for all types. A row sums to 1 at most.
+            buffer_size: N.
+            push_cost: As in `Scenario`.
+        """
+        types = fields.as_types({"shares": shares, "popularity": popularity})
+        form = "a table with a row for each item and a column for each slot"
+        table = fields.as_chances(fields.as_numbers("delays", delays, form, 2), None, "delays")
+        if len(table) != types.popularity.shape[1]:
+            columns = types.popularity.shape[1]
+            raise ValueError(f"delays has {len(table)} rows, but popularity has {columns} items")
+        return cls(marginal(types)[:, None] * table, buffer_size, push_cost=push_cost, types=types)
 
     @classmethod
     def from_delays(
@@ -93,15 +130,15 @@ class Scenario:
         for field, seconds in ("slot_seconds", slot_seconds), ("lifetime", lifetime):
             if not 0 < seconds < math.inf:
                 raise ValueError(f"{field} must be positive and finite, not {seconds!r}")
-        num_slots = math.ceil(lifetime / slot_seconds * (1 - _NOISE))
-        check_size(len(delays), num_slots)
+        num_slots = math.ceil(lifetime / slot_seconds * (1 - fields.NOISE))
+        fields.check_size(len(delays), num_slots)
         wanted = np.asarray(popularity, dtype=float).reshape(-1, 1)
         if len(wanted) not in (1, len(delays)) or not ((wanted >= 0) & (wanted <= 1)).all():
             raise ValueError("popularity must be one chance from 0 to 1, or one for each item")
         for item, delay in enumerate(delays):
             if not hasattr(delay, "cdf"):
                 raise ValueError(f"the delay of item {item} has no cdf: {delay!r}")
-            if delay.cdf(0) > ROUNDING:
+            if delay.cdf(0) > fields.ROUNDING:
                 raise ValueError(
                     f"the delay of item {item} is 0 or less with chance {delay.cdf(0):.3g}; "
                     "truncate it at 0, as scipy.stats.truncnorm does"
@@ -133,6 +170,25 @@ class Scenario:
         """A copy with these arguments changed, and all others kept."""
         return type(self)(**self._fields() | changes)
 
+    def draw(self, rng: np.random.Generator, episodes: int) -> IntArray:
+        """Request slots, shape (episodes, L). One call for many equals many calls for one."""
+        if self.types and self.mixture:
+            return draws.typed(self.types, self.mixture.delays, rng, episodes)
+        return draws.independent(self.q, rng, episodes)
+
+    def sample(self, users: int = 1000, seed: int = 0) -> "Scenario":
+        """What a log of so many users would show: they are its `replays`, and `q` counts them.
+
+        It keeps the buffer, the costs and the labels, and has no types and not this one's name. Its
+        users are not those that an env or a score meets with the same seed.
+        """
+        users, seed = check_count("users", users), check_count("seed", seed, 0)
+        check_limit("users x num_items", users * self.num_items, fields.MAX_REPLAY_CELLS)
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SAMPLE_STREAM,)))
+        replays = self.draw(rng, users)
+        counts = [np.bincount(column, minlength=self.num_slots + 1)[:-1] for column in replays.T]
+        return self.replace(q=np.array(counts) / users, name="sample", replays=replays, types=None)
+
     @property
     def num_items(self) -> int:
         """L."""
@@ -154,29 +210,58 @@ class Scenario:
         return self.items or tuple(map(str, range(self.num_items)))
 
     @cached_property
+    def costs(self) -> FloatArray:
+        """`push_cost` in each slot, shape (K,)."""
+        return fields.frozen(np.zeros(self.num_slots) + self.push_cost)
+
+    @cached_property
+    def has_costs(self) -> bool:
+        """Whether any push costs anything."""
+        return bool(self.costs.any())
+
+    @cached_property
+    def mixture(self) -> Mixture | None:
+        """The types' tables and the belief over them; None without types."""
+        return Mixture(self.q, self.types) if self.types else None
+
+    @cached_property
     def survival(self) -> FloatArray:
         """Chance that item i is not requested before slot k, shape (L, K)."""
         never = 1 - self.q.sum(axis=1, keepdims=True)
-        never[never < _NOISE] = 0
+        never[never < fields.NOISE] = 0
         # Summed from the far end, so that rounding never puts a hazard above 1.
-        return _frozen(never + np.cumsum(self.q[:, ::-1], axis=1)[:, ::-1])
+        return fields.frozen(never + np.cumsum(self.q[:, ::-1], axis=1)[:, ::-1])
 
     @cached_property
     def hazard(self) -> FloatArray:
-        """Chance that item i is requested in slot k if it was not before, shape (L, K)."""
+        """Chance that item i is requested in slot k if it was not before, shape (L, K).
+
+        It ignores what other requests say about the user's type; `hazard_given` does not.
+        """
         alive = self.survival > 0
-        return _frozen(np.divide(self.q, self.survival, out=np.zeros_like(self.q), where=alive))
+        return fields.frozen(
+            np.divide(self.q, self.survival, out=np.zeros_like(self.q), where=alive)
+        )
+
+    def hazard_given(self, slots: IntArray, outdated: BoolArray) -> FloatArray:
+        """Shape (n, L): the chance of each request in n `slots`, given all earlier ones."""
+        if self.mixture:
+            return self.mixture.hazards(slots, self.mixture.belief(slots, outdated)) * ~outdated
+        return self.hazard.T[np.minimum(slots, self.num_slots - 1)] * ~outdated
 
     @cached_property
     def identical_items(self) -> bool:
-        """Whether all rows of `q` are equal: the paper's i.i.d. case."""
-        return bool((self.q == self.q[0]).all())
+        """Whether all rows of `q` are equal and there are no types: the paper's i.i.d. case."""
+        return self.types is None and bool((self.q == self.q[0]).all())
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the problem alone: `q` and the buffer size."""
+        """A hash of the problem alone: `q`, the buffer size, and any costs and types."""
         digest = hashlib.sha256(f"{self.num_items} {self.num_slots} {self.buffer_size}".encode())
         digest.update(self.q.astype("<f8").tobytes())
+        parts = {"push_cost": self.costs} if self.has_costs else {}
+        for field, array in (parts | (self.types._asdict() if self.types else {})).items():
+            digest.update(field.encode() + array.astype("<f8").tobytes())
         return digest.hexdigest()[:16]
 
     def _fields(self) -> dict[str, Any]:
@@ -200,79 +285,9 @@ class Scenario:
         return self
 
     def __repr__(self) -> str:
+        options = f", {len(self.types.shares)} types" if self.types else ""
+        options += ", with push costs" * self.has_costs
         return (
             f"Scenario(name={self.name!r}, num_items={self.num_items}, "
-            f"num_slots={self.num_slots}, buffer_size={self.buffer_size})"
+            f"num_slots={self.num_slots}, buffer_size={self.buffer_size}{options})"
         )
-
-
-def check_size(num_items: int, num_slots: int) -> None:
-    """Refuse a `q` of this shape if it is empty or too large."""
-    num_items, num_slots = check_count("num_items", num_items), check_count("num_slots", num_slots)
-    check_limit("num_items", num_items, MAX_ITEMS)
-    check_limit("num_slots", num_slots, MAX_SLOTS)
-    check_limit("num_items x num_slots", num_items * num_slots, MAX_CELLS)
-
-
-def _frozen(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or np.ndim(value) > 0
-
-
-def _as_table(q: Any) -> FloatArray:
-    rows = q if isinstance(q, list | tuple) else np.asarray(q)
-    if not _is_list(rows) or len(rows) == 0 or not _is_list(rows[0]) or len(rows[0]) == 0:
-        raise ValueError("q must be a table with a row for each item and a column for each slot")
-    check_size(len(rows), len(rows[0]))
-    for item, row in enumerate(rows):
-        if not _is_list(row) or len(row) != len(rows[0]):
-            found = f"{len(row)} slots" if _is_list(row) else "no row"
-            raise ValueError(f"q is ragged: item {item} has {found}, and item 0 has {len(rows[0])}")
-        if not (isinstance(row, np.ndarray) and row.ndim == 1 and row.dtype.kind in "fiub"):
-            for slot, value in enumerate(row):
-                if isinstance(value, bool) or not isinstance(value, float | int | np.number):
-                    raise ValueError(f"q of item {item} in slot {slot} is {value!r}, not a number")
-    try:
-        return np.array(rows, dtype=np.float64, order="C") + 0.0  # no -0.0 in the fingerprint
-    except OverflowError:
-        raise ValueError("q holds a number far above 1") from None
-
-
-def _as_chances(table: FloatArray, labels: tuple[str, ...] | None) -> FloatArray:
-    def called(item: int) -> str:
-        return f"item {item}" + (f" ({labels[item]!r})" if labels else "")
-
-    if not (table >= 0).all():
-        item, slot = np.argwhere(~(table >= 0))[0]
-        fault = "NaN" if np.isnan(table[item, slot]) else f"negative ({table[item, slot]})"
-        raise ValueError(f"q of {called(item)} in slot {slot} is {fault}; it must be a chance")
-    totals = table.sum(axis=1)
-    if totals.max() > 1 + ROUNDING:
-        item = int(np.argmax(totals > 1 + ROUNDING))
-        raise ValueError(f"q of {called(item)} sums to {totals[item]:.8g}; the most is 1")
-    over = totals > 1 + _NOISE
-    table[over] /= totals[over, None]
-    return table
-
-
-def _as_labels(items: Any, num_items: int) -> tuple[str, ...] | None:
-    if items is None:
-        return None
-    if not _is_list(items) or len(items) != num_items:
-        raise ValueError(f"items must be a list of {num_items} labels, one for each row of q")
-    for item, label in enumerate(items):
-        if not isinstance(label, str | int | np.integer):
-            raise ValueError(f"items[{item}] must be text, not {label!r}")
-    return tuple(map(str, items))
-
-
-def _as_replays(replays: Any, num_items: int, num_slots: int) -> IntArray | None:
-    if replays is not None and not _is_list(replays):
-        raise ValueError("replays must be a list of episodes, each a request slot for every item")
-    if replays is None or len(replays) == 0:
-        return None
-    return _frozen(check_integers("replays", replays, (len(replays), num_items), num_slots).copy())

@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from jpc_env.checks import check_integers
 from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray, IntArray, Observation, Rdi
+from jpc_env.types import BoolArray, IntArray, Rdi
 
 
 def observation_space(scenario: Scenario, rdi: Rdi) -> spaces.Dict:
@@ -26,6 +26,13 @@ def observation_space(scenario: Scenario, rdi: Rdi) -> spaces.Dict:
 def action_space(scenario: Scenario) -> spaces.MultiDiscrete:
     """The space of one action, (push, evict). L means none."""
     return spaces.MultiDiscrete([scenario.num_items + 1] * 2)
+
+
+def num_items_of(space: spaces.Space) -> int:
+    """L, from the space of one action."""
+    if not isinstance(space, spaces.MultiDiscrete) or space.shape != (2,):
+        raise ValueError(f"this needs the env's own actions, (push, evict), not {space}")
+    return int(space.nvec[0]) - 1
 
 
 def action_masks(buffer: np.ndarray, outdated: np.ndarray) -> BoolArray:
@@ -49,12 +56,14 @@ def split_actions(joint: Any, num_items: int, shape: tuple[int, ...]) -> IntArra
     return np.stack(np.divmod(checked, num_items + 1), axis=-1).reshape(*shape, 2)
 
 
-def unbatch(observations: Observation | np.ndarray) -> list[Any]:
-    """A batch of observations as a list of single ones."""
+def unbatch(observations: Any) -> list[Any]:
+    """A batch of observations as a list of single ones. Dicts and tuples may be nested."""
+    if isinstance(observations, tuple):
+        return list(zip(*map(unbatch, observations), strict=True))
     if not isinstance(observations, dict):
         return list(observations)
-    keys = list(observations)
-    return [dict(zip(keys, row, strict=True)) for row in zip(*observations.values(), strict=True)]
+    keys, parts = list(observations), map(unbatch, observations.values())
+    return [dict(zip(keys, row, strict=True)) for row in zip(*parts, strict=True)]
 
 
 class Batch(NamedTuple):

@@ -8,9 +8,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from jpc_env import spaces
+from jpc_env.base import NOT_STARTED, Base, check_replays, given_requests
 from jpc_env.checks import check_count, check_limit, check_rdi
-from jpc_env.dynamics import Episodes, draw_requests
-from jpc_env.env import NOT_STARTED, given_requests
+from jpc_env.dynamics import Episodes
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.types import BoolArray, FloatArray, Observation, Rdi
 
@@ -18,18 +18,21 @@ MAX_ENVS = 2_000_000
 MAX_ENV_CELLS = 50_000_000
 
 
-class JPCVectorEnv(VectorEnv):
+class JPCVectorEnv(Base, VectorEnv):  # type: ignore[misc]
     """`num_envs` copies of `JPCEnv`, stepped by one kernel call. Arrays gain a leading axis.
 
     Every episode lasts K slots, so all copies start and end together. One generator serves them
     all: after `reset(seed=s)`, copy j meets the requests of the j-th episode of a single env
-    with that seed. `options={"request_slots": ...}` takes shape (num_envs, L).
+    with that seed. `options={"request_slots": ...}` takes shape (num_envs, L); a row that is
+    None is drawn as usual.
 
     `autoreset_mode` is a `gymnasium.vector.AutoresetMode` or its value: `"NextStep"` (the
     default), `"SameStep"` (the last observations are in `info["final_obs"]`) or `"Disabled"`.
+    `max_episode_steps` truncates as Gymnasium's `TimeLimit` does.
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    max_episode_steps: int | None = None
 
     def __init__(
         self,
@@ -38,11 +41,16 @@ class JPCVectorEnv(VectorEnv):
         rdi: Rdi = "causal",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
+        max_episode_steps: int | None = None,
+        replays: bool = False,
     ) -> None:
         if render_mode is not None:
             raise ValueError("the native vector env does not render; use vectorization_mode='sync'")
         self.scenario = as_scenario(scenario)
         self.rdi = check_rdi(rdi)
+        self.replays = check_replays(replays, self.scenario)
+        if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say no limit
+            self.max_episode_steps = check_count("max_episode_steps", max_episode_steps)
         self.num_envs = check_count("num_envs", num_envs)
         check_limit("num_envs", self.num_envs, MAX_ENVS)
         check_limit("num_envs x num_items", self.num_envs * self.scenario.num_items, MAX_ENV_CELLS)
@@ -78,22 +86,33 @@ class JPCVectorEnv(VectorEnv):
         episodes = self._episodes
         if episodes is None:
             raise ResetNeeded(NOT_STARTED)
-        if episodes.over and self.autoreset_mode is AutoresetMode.NEXT_STEP:
+        limit = self.max_episode_steps or episodes.num_slots + 1
+        if self.autoreset_mode is AutoresetMode.NEXT_STEP and (
+            episodes.over or episodes.slot >= limit
+        ):
             episodes.check_actions(actions)
             episodes, rewards = self._start(), np.zeros(self.num_envs)
         else:
             rewards = episodes.step(actions)
-        terminated = np.full(self.num_envs, episodes.over)
+            if self._tape:
+                self._tape.record(np.asarray(actions))
+        over, cut = episodes.over, episodes.slot >= limit
         info: dict[str, Any] = {}
-        if episodes.over and self.autoreset_mode is AutoresetMode.SAME_STEP:
+        if episodes.paid is not None:
+            info = {"push_cost": episodes.paid, "_push_cost": self._flags(True)}
+        if (over or cut) and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = {
                 "final_obs": np.array(spaces.unbatch(episodes.observe()), object),
-                "_final_obs": terminated.copy(),
-                "final_info": {},
-                "_final_info": terminated.copy(),
+                "_final_obs": self._flags(True),
+                "final_info": info,
+                "_final_info": self._flags(True),
             }
             episodes = self._start()
-        return episodes.observe(), rewards, terminated, np.zeros(self.num_envs, bool), info
+        return episodes.observe(), rewards, self._flags(over), self._flags(cut), info
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        """An attribute, as a single env gives it."""
+        return getattr(self, name)
 
     def action_masks(self) -> BoolArray:
         """`JPCEnv.action_masks` of every copy, shape (num_envs, 2 (L + 1))."""
@@ -102,7 +121,18 @@ class JPCVectorEnv(VectorEnv):
         return spaces.action_masks(*self._episodes.flags())
 
     def _start(self, requests: Any = None) -> Episodes:
-        if requests is None:
-            requests = draw_requests(self.scenario, self.np_random, self.num_envs)
+        if tape := self._cued():
+            requests = tape.requests
+        elif requests is None:
+            requests = self._draw(self.scenario, self.np_random, self.num_envs)
+        elif isinstance(requests, list) and any(row is None for row in requests):
+            drawn = self._draw(self.scenario, self.np_random, len(requests))
+            requests = [drawn[n] if row is None else row for n, row in enumerate(requests)]
         self._episodes = Episodes(self.scenario, self.rdi, requests, self.num_envs)
         return self._episodes
+
+    def _ended(self) -> bool:
+        return self._episodes is not None and self._episodes.over
+
+    def _flags(self, value: bool) -> BoolArray:
+        return np.ones(self.num_envs, bool) if value else np.zeros(self.num_envs, bool)

@@ -1,40 +1,48 @@
-"""`jpc_env.wrappers` for the native vector environment, in every autoreset mode."""
+"""`jpc_env.wrappers` for native, sync and async vector environments, in every autoreset mode."""
 
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Discrete
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from jpc_env import look_ahead, spaces
-from jpc_env.types import BoolArray
-from jpc_env.wrappers import problem_of
+from jpc_env.mask_styles import style_of
+from jpc_env.stacks import action_masks, owner, problem_of
+from jpc_env.types import BoolArray, IntArray
 
-__all__ = ["DiscreteActions", "ExpectedReward", "LookAhead"]
+__all__ = ["DiscreteActions", "ExpectedReward", "LookAhead", "MaskInObservation", "action_masks"]
 
 Step = tuple[Any, Any, Any, Any, dict[str, Any]]
 
 
-def masks_of(env: Any) -> BoolArray:
-    """The outermost `action_masks()` in a stack of vector wrappers, which do not forward it."""
-    while not hasattr(env, "action_masks"):
-        env = env.env
-    return env.action_masks()
+class _Forwarding(VectorWrapper):
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """The wrapped env's."""
+        return getattr(self.unwrapped, "autoreset_mode", None) or self.metadata["autoreset_mode"]
 
-
-class _Masked(VectorWrapper):
     def action_masks(self) -> BoolArray:
         """The masks of the wrapped env."""
-        return masks_of(self.env)
+        return action_masks(self.env)
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        """The attribute of the outermost wrapper or env that has it."""
+        return getattr(owner(self, name) or self, name)
 
 
-class DiscreteActions(_Masked):
+def _ended(info: dict[str, Any]) -> IntArray:
+    """The copies whose last observation is in `info["final_obs"]`."""
+    return np.flatnonzero(info.get("_final_obs", ()))
+
+
+class DiscreteActions(_Forwarding):
     """See `jpc_env.wrappers.DiscreteActions`."""
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self._num_items = int(env.single_action_space.nvec[0]) - 1  # type: ignore[attr-defined]
+        self._num_items = spaces.num_items_of(env.single_action_space)
         self.single_action_space = Discrete((self._num_items + 1) ** 2)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
@@ -47,7 +55,7 @@ class DiscreteActions(_Masked):
         return spaces.joint_masks(super().action_masks())
 
 
-class LookAhead(_Masked):
+class LookAhead(_Forwarding):
     """See `jpc_env.wrappers.LookAhead`."""
 
     def __init__(self, env: VectorEnv) -> None:
@@ -66,13 +74,13 @@ class LookAhead(_Masked):
     def step(self, actions: Any) -> Step:
         """Play one slot."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        for copy, last in enumerate(info.get("final_obs", ())):
-            info["final_obs"][copy] = look_ahead.features(last, *self._problem)
+        for copy in _ended(info):
+            info["final_obs"][copy] = look_ahead.features(info["final_obs"][copy], *self._problem)
         observations = look_ahead.features(observations, *self._problem)
         return observations, rewards, terminated, truncated, info
 
 
-class ExpectedReward(_Masked):
+class ExpectedReward(_Forwarding):
     """See `jpc_env.wrappers.ExpectedReward`."""
 
     def __init__(self, env: VectorEnv, early: bool = False) -> None:
@@ -85,12 +93,44 @@ class ExpectedReward(_Masked):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Start an episode in every copy."""
+        started = (options or {}).get("reset_mask", True)  # read first: the env takes it out
         result = self.env.reset(seed=seed, options=options)
-        self._due = np.zeros(self.num_envs)
+        self._due = np.where(started, 0.0, self._due)
         return result
 
     def step(self, actions: Any) -> Step:
-        """Play one slot. Nothing is due in a first or a last observation, so resets are safe."""
+        """Play one slot."""
         observations, _, terminated, truncated, info = self.env.step(actions)
-        due, self._due = self._due, look_ahead.expected_hits(observations, *self._problem)
-        return observations, self._due if self._early else due, terminated, truncated, info
+        due, coming = self._due, look_ahead.expected_hits(observations, *self._problem)
+        for copy in _ended(info) if truncated.any() else ():  # nothing is due after the last slot
+            coming[copy] = look_ahead.expected_hits(info["final_obs"][copy], *self._problem).item()
+        self._due = np.where(truncated, 0.0, coming)
+        paid = info.get("push_cost", 0.0) + info.get("final_info", {}).get("push_cost", 0.0)
+        return observations, (coming if self._early else due) - paid, terminated, truncated, info
+
+
+class MaskInObservation(_Forwarding):
+    """See `jpc_env.wrappers.MaskInObservation`. The masks in `info["final_obs"]` allow all."""
+
+    def __init__(self, env: VectorEnv, library: str) -> None:
+        super().__init__(env)
+        self._style = style_of(library)
+        self.single_observation_space = self._style.space(
+            env.single_observation_space, env.single_action_space
+        )
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode in every copy."""
+        observations, info = self.env.reset(seed=seed, options=options)
+        return self._style.join(observations, self.action_masks()), info
+
+    def step(self, actions: Any) -> Step:
+        """Play one slot."""
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        masks = self.action_masks()
+        for copy in _ended(info):
+            info["final_obs"][copy] = self._style.join(info["final_obs"][copy], masks[copy] | True)
+        return self._style.join(observations, masks), rewards, terminated, truncated, info

@@ -1,6 +1,6 @@
 """Wrappers that make the environment easier to learn in, with any RL library.
 
-`jpc_env.vector_wrappers` has the same three for vector environments.
+`jpc_env.vector_wrappers` has the same for vector environments.
 """
 
 from typing import Any, SupportsFloat
@@ -11,10 +11,11 @@ from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 
 from jpc_env import look_ahead, spaces
-from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray, IntArray, Rdi
+from jpc_env.mask_styles import style_of
+from jpc_env.stacks import problem_of
+from jpc_env.types import BoolArray, IntArray
 
-__all__ = ["DiscreteActions", "ExpectedReward", "LookAhead"]
+__all__ = ["DiscreteActions", "ExpectedReward", "LookAhead", "MaskInObservation"]
 
 
 class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
@@ -23,7 +24,7 @@ class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._num_items = env.get_wrapper_attr("scenario").num_items
+        self._num_items = spaces.num_items_of(env.action_space)
         self.action_space = Discrete((self._num_items + 1) ** 2)
 
     def action(self, action: Any) -> IntArray:
@@ -38,9 +39,11 @@ class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
 class LookAhead(gymnasium.ObservationWrapper, RecordConstructorArgs):
     """Observations as one float32 vector in [0, 1], which tells no more than `rdi` allows.
 
-    `observation[:-3].reshape(L, 10)` has a row for each item: cached, waiting, and its chance of
-    a request 0, 1, 2, 3, 4-5, 6-9, 10-17 and 18 or more slots from now. The last three numbers
-    are the share of slots left, the share of the buffer in use, and whether it is full.
+    `observation[:10 * L].reshape(L, 10)` has a row for each item: cached, waiting, and its chance
+    of a request 0, 1, 2, 3, 4-5, 6-9, 10-17 and 18 or more slots from now. With types and
+    causal RDI these are averaged over the belief. A scenario with costs adds eight numbers: the
+    cheapest push in each of those windows, up to 1, or the last slot's for one past the end. The
+    last three are the share of slots left, the share of the buffer in use, and whether it is full.
     """
 
     def __init__(self, env: gymnasium.Env) -> None:
@@ -58,8 +61,10 @@ class ExpectedReward(gymnasium.Wrapper, RecordConstructorArgs):
     """Pay each slot its expected hits instead of its real ones. Mean returns do not change.
 
     That is the sum of the cached items' hazards (of their `q` under `statistical`; the real hits
-    under `noncausal`). With `early=True` it is paid one step sooner, to the action that made
-    that buffer. Use this for training only, and put it inside `LookAhead`.
+    under `noncausal`), given the belief if there are types. With `early=True` it is paid one step
+    sooner, to the action that made that buffer. A push costs what it does, when it is made.
+
+    Use this for training only, and put it inside `LookAhead`.
     """
 
     def __init__(self, env: gymnasium.Env, early: bool = False) -> None:
@@ -81,16 +86,28 @@ class ExpectedReward(gymnasium.Wrapper, RecordConstructorArgs):
         """Play one slot."""
         observation, _, terminated, truncated, info = self.env.step(action)
         due, self._due = self._due, look_ahead.expected_hits(observation, *self._problem).item()
-        return observation, self._due if self._early else due, terminated, truncated, info
+        reward = (self._due if self._early else due) - info.get("push_cost", 0.0)
+        return observation, reward, terminated, truncated, info
 
 
-def problem_of(env: Any, wrapper: object) -> tuple[Scenario, Rdi]:
-    """The scenario and rdi under a wrapper that needs the env's own observations."""
-    if not isinstance(env.observation_space, gymnasium.spaces.Dict):
-        raise ValueError(
-            f"{type(wrapper).__name__} needs the env's own dict observations; "
-            "apply it before LookAhead or any other observation wrapper"
-        )
-    if not hasattr(env.unwrapped, "scenario"):
-        raise ValueError(f"{type(wrapper).__name__} needs a JPC env or the native JPC vector env")
-    return env.unwrapped.scenario, env.unwrapped.rdi
+class MaskInObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
+    """A dict of the observation and `action_masks()`, under the keys that a `library` reads.
+
+    | library | observation | mask |
+    |---|---|---|
+    | `"rllib"` | `observations` | `action_mask`, float32 |
+    | `"tianshou"` | `obs` | `mask`, bool |
+    | `"torchrl"` | `observation` | `action_mask`, bool |
+
+    Apply it last. These libraries mask one `Discrete` action, so put `DiscreteActions` under it.
+    """
+
+    def __init__(self, env: gymnasium.Env, library: str) -> None:
+        RecordConstructorArgs.__init__(self, library=library)
+        super().__init__(env)
+        self._style = style_of(library)
+        self.observation_space = self._style.space(env.observation_space, env.action_space)
+
+    def observation(self, observation: Any) -> dict[str, Any]:
+        """The observation with the present masks."""
+        return self._style.join(observation, self.env.get_wrapper_attr("action_masks")())

@@ -10,11 +10,11 @@ from support import ROOT
 FOLDERS = ["jpc_env", "baselines/jpc_baselines", "agents/jpc_agents", "jpc_cli"]
 # From the bottom up. A module may import from its own line and from those above it in this list.
 ROOMS = [
-    "jpc_env: types checks jit",
+    "jpc_env: types checks jit cores user_types fields draws",
     "jpc_env: storage",
     "jpc_env: scenario presets dynamics spaces look_ahead",
     "jpc_env: pictures",
-    "jpc_env: env vector wrappers vector_wrappers",
+    "jpc_env: base env vector registration stacks mask_styles wrappers vector_wrappers",
     "jpc_env: logs",
     "jpc_env: __init__",
     "jpc_baselines: streams solvers",

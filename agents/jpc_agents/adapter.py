@@ -1,4 +1,4 @@
-"""Stable-Baselines3's `VecEnv` interface over the native vector environment."""
+"""Stable-Baselines3's `VecEnv` interface over a Gymnasium vector env."""
 
 from typing import Any
 
@@ -7,14 +7,15 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from jpc_env import stacks
 from jpc_env.spaces import unbatch
-from jpc_env.vector_wrappers import masks_of
 
 
 class VecEnvAdapter(VecEnv):
     """Lets any Stable-Baselines3 algorithm train on `gymnasium.make_vec("jpc_env:JPC-v0", ...)`.
 
-    It takes every autoreset mode and `jpc_env.vector_wrappers`, and passes masks on.
+    It takes every autoreset mode and any vector wrappers, and passes on masks, infos and
+    truncation as `DummyVecEnv` does. The copies of a native env share their attributes.
     """
 
     def __init__(self, env: VectorEnv) -> None:
@@ -24,8 +25,16 @@ class VecEnvAdapter(VecEnv):
 
     def reset(self) -> Any:
         """Start an episode in every copy. One generator serves all, so the first seed counts."""
-        options = {key: [each[key] for each in self._options] for key in self._options[0]}
-        observations, _ = self.env.reset(seed=self._seeds[0], options=options)
+        separate = hasattr(self.env.unwrapped, "call")
+        keys = () if separate else {key for each in self._options for key in each}
+        options = {key: [each.get(key) for each in self._options] for key in keys}
+        observations, info = self.env.reset(seed=self._seeds[0], options=options or None)
+        self.reset_infos = self._split(info)
+        for copy, own in enumerate(self._options):
+            if own and separate:  # such an env gives the same options to all that it resets
+                alone = own | {"reset_mask": np.arange(self.num_envs) == copy}
+                observations, info = self.env.reset(options=alone)
+                self.reset_infos[copy] = self._split(info)[copy]
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -36,45 +45,79 @@ class VecEnvAdapter(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         """Play a slot. After the last, start anew and put the last observations in the infos."""
-        observations, rewards, terminated, _, info = self.env.step(self._actions)
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        if terminated[0]:
-            if self.env.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
-                last = info["final_obs"]
+        observations, rewards, terminated, truncated, info = self.env.step(self._actions)
+        infos, done = self._split(info), terminated | truncated
+        if done.any():
+            mode = getattr(self.env.unwrapped, "autoreset_mode", None)
+            if (mode or self.env.metadata["autoreset_mode"]) is not AutoresetMode.SAME_STEP:
+                last = unbatch(observations)
+                observations, _ = self.env.reset(
+                    options=None if done.all() else {"reset_mask": done}
+                )
             else:
-                last, (observations, _) = unbatch(observations), self.env.reset()
-            infos = [{"terminal_observation": each, "TimeLimit.truncated": False} for each in last]
-        return observations, rewards.astype(np.float32), terminated, infos
+                last = [each.pop("final_obs", None) for each in infos]
+            for copy in np.flatnonzero(done):
+                infos[copy].update(
+                    infos[copy].pop("final_info", {}), terminal_observation=last[copy]
+                )
+        for each, cut in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            each["TimeLimit.truncated"] = cut
+        return observations, rewards.astype(np.float32), done, infos
 
     def close(self) -> None:
         """Close the env."""
         self.env.close()
 
     def has_attr(self, attr_name: str) -> bool:
-        """Whether the env has this attribute."""
-        return hasattr(self.env.unwrapped, attr_name)
+        """Whether the env, a wrapper or each copy has this attribute."""
+        shared = stacks.owner(self.env, attr_name)
+        return shared is not None or stacks.copies_have(self.env, attr_name)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """The attribute, once for each copy: they share it."""
-        return [getattr(self.env.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        """The attribute of the outermost wrapper or env that has it, once for each copy."""
+        if not self.has_attr(attr_name):
+            raise AttributeError(f"neither the env nor its wrappers have {attr_name!r}")
+        if (shared := stacks.owner(self.env, attr_name)) is not None:
+            values = [getattr(shared, attr_name)] * self.num_envs
+        else:
+            values = self.env.unwrapped.call("get_wrapper_attr", attr_name)  # type: ignore[attr-defined]
+        return [values[index] for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Set the attribute that all copies share."""
-        if set(self._get_indices(indices)) != set(range(self.num_envs)):
-            raise ValueError("the copies of a native vector env share their attributes")
-        setattr(self.env.unwrapped, attr_name, value)
+        """Set the attribute where `get_attr` finds it."""
+        base, chosen = self.env.unwrapped, set(self._get_indices(indices))
+        shared = stacks.owner(self.env, attr_name)
+        if shared is None and self.has_attr(attr_name):
+            values = [
+                value if n in chosen else old for n, old in enumerate(self.get_attr(attr_name))
+            ]
+            base.set_attr(attr_name, values)  # type: ignore[attr-defined]
+        elif chosen == set(range(self.num_envs)):
+            setattr(shared or base, attr_name, value)
+        else:
+            raise ValueError(f"the copies of this vector env share {attr_name!r}; set it for all")
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         """Call `action_masks`, the one method that each copy answers on its own."""
         if method_name != "action_masks":
-            raise AttributeError(f"a native vector env has no {method_name!r} for single copies")
-        masks = masks_of(self.env)
-        return [masks[index] for index in self._get_indices(indices)]
+            raise AttributeError(f"a vector env has no {method_name!r} for single copies")
+        masks = stacks.action_masks(self.env)
+        return list(masks if indices is None else masks[list(self._get_indices(indices))])
 
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
     ) -> list[bool]:
         """No copy is a wrapped single env."""
         return [False for _ in self._get_indices(indices)]
+
+    def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        """Gymnasium's one info, in which `_key` marks the copies that have `key`, as one each."""
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for key, values in info.items():
+            if not (key.startswith("_") and key[1:] in info):
+                values = self._split(values) if isinstance(values, dict) else values
+                for copy in np.flatnonzero(info.get(f"_{key}", np.ones(self.num_envs))).tolist():
+                    infos[copy][key] = values[copy]
+        return infos

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -13,7 +14,7 @@ import safetensors.torch
 import torch
 from stable_baselines3.common.policies import BasePolicy
 
-from jpc_agents import recipes
+from jpc_agents import inference, recipes
 from jpc_agents.isolation import isolated
 from jpc_agents.settings import Settings
 from jpc_baselines.policies.policy import Policy
@@ -22,7 +23,7 @@ from jpc_env.storage import scenario_file
 from jpc_env.storage.files import parse_versioned, write_atomically
 from jpc_env.types import FilePath, IntArray
 
-FORMAT = 1
+FORMAT = 2
 _KEY = "jpc_agent"
 _PACKAGES = "torch", "stable-baselines3", "sb3-contrib", "gymnasium", "numpy", "numba"
 
@@ -51,9 +52,8 @@ class Agent(Policy):
     def act(self, batch: spaces.Batch) -> IntArray:
         """The network's choice for each observation."""
         if self.settings.algo == "maskable-ppo":
-            return self._network.predict(
-                look_ahead.batch_features(batch, self.scenario, self.rdi), deterministic=True
-            )[0]
+            features = look_ahead.batch_features(batch, self.scenario, self.rdi)
+            return inference.best_actions(self._weights, features)
         observations: dict[str, np.ndarray] = {
             "buffer": batch.cached.astype(np.int8),
             "outdated": (~(batch.cached | batch.waiting)).astype(np.int8),
@@ -66,22 +66,30 @@ class Agent(Policy):
             return spaces.split_actions(actions, self.scenario.num_items, batch.slot.shape)
         return actions
 
+    @cached_property
+    def _weights(self) -> inference.Weights:
+        return inference.weights_of(self._network.get_submodule("network"))  # type: ignore[arg-type]
+
     def save(self, path: FilePath) -> None:
         """Write one safetensors file, atomically: the weights and `q`, under a JSON header."""
         write_agent(path, self, {})
 
 
+_version = cache(version)
+
+
 def current_versions() -> dict[str, str]:
     """The versions that a result depends on."""
     own = {"python": python_version(), "jpc-env": __version__}
-    return own | {package: version(package) for package in _PACKAGES}
+    return own | {package: _version(package) for package in _PACKAGES}
 
 
 def write_agent(path: FilePath, agent: Agent, extras: Tensors) -> None:
     """Write an agent's file. A checkpoint is one with `extras`."""
+    record = scenario_file.as_record(agent.scenario._fields() | {"q": None})
     header = {
-        "format": FORMAT,
-        "scenario": scenario_file.as_record(agent.scenario._fields() | {"q": None}),
+        "format": scenario_file.format_of(record),  # 2 has types, costs and their weights
+        "scenario": record,
         "settings": asdict(agent.settings),
         "versions": agent.versions,
         "curve": agent.curve,

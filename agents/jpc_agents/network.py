@@ -18,39 +18,52 @@ class ItemNetwork(nn.Module):
 
     Each item is encoded alone. Pooled codes of the cached and of the waiting items make a
     context, and each item's logits come from its code and that context. No weight belongs to one
-    item, so what is learnt about one holds for all.
+    item, so what is learnt about one holds for all. `num_extras` features, such as costs,
+    stand between the items' and the shared ones, and go into every code and the context.
     """
 
     scale: Tensor
+    extra_scale: Tensor
+    num_extras = 0
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, num_extras: int = 0, per_item: int = ITEM_FEATURES) -> None:
         super().__init__()
+        self.num_extras = num_extras
         # Chances differ a hundredfold between scenarios; `calibrate` brings them all near 1.
-        self.register_buffer("scale", torch.ones(ITEM_FEATURES))
-        self.encode = nn.Sequential(
-            nn.Linear(ITEM_FEATURES, width), nn.ReLU(), nn.Linear(width, width)
-        )
+        self.register_buffer("scale", torch.ones(per_item))
+        self.encode = nn.Sequential(nn.Linear(per_item, width), nn.ReLU(), nn.Linear(width, width))
         self.context = nn.Sequential(
-            nn.Linear(3 * width + SHARED_FEATURES, 2 * width),
+            nn.Linear(3 * width + num_extras + SHARED_FEATURES, 2 * width),
             nn.ReLU(),
             nn.Linear(2 * width, 2 * width),
         )
         self.item_logits = nn.Linear(width, 2, bias=False)
         self.rest = nn.Linear(width, 3)
+        if num_extras:
+            self.register_buffer("extra_scale", torch.ones(num_extras))
+            self.extras = nn.Linear(num_extras, width, bias=False)
         with torch.no_grad():
             self.item_logits.weight *= 0.1
 
     def calibrate(self, features: Tensor) -> None:
         """Scale each window's chance by its typical size where it is not negligible."""
-        chances = _split(features)[0][..., 2:].flatten(0, 1).double()
+        items, shared = self._split(features)
+        if self.num_extras:
+            self.extra_scale[:] = 1 / shared[:, : self.num_extras].max().clamp(min=1e-6)
+        chances = items[..., 2:].flatten(0, 1).double()
         typical = chances.square().sum(0) / chances.sum(0).clamp(min=1e-12)
         self.scale[2:] = torch.where(typical > 0, 1 / typical.clamp(min=1e-6), 1)
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Logits and values of a batch."""
-        items, shared = _split(features)
+        items, shared = self._split(features)
         flags = items[..., :2].transpose(1, 2)  # (n, cached or waiting, L)
-        codes = self.encode(items * self.scale)
+        hidden = self.encode[0](items * self.scale)
+        if self.num_extras:
+            extras = shared[:, : self.num_extras] * self.extra_scale
+            hidden = hidden + self.extras(extras)[:, None]
+            shared = torch.cat([extras, shared[:, self.num_extras :]], 1)
+        codes = self.encode[2](hidden.relu())
         active = codes.relu()
         counts = flags.sum(2, keepdim=True)
         pooled = flags @ active / (counts + 1).sqrt()
@@ -64,10 +77,9 @@ class ItemNetwork(nn.Module):
         logits = torch.cat([logits.where(offered, _NEVER), rest[:, :2, None]], 2)
         return logits, rest[:, 2:]
 
-
-def _split(features: Tensor) -> tuple[Tensor, Tensor]:
-    items = features[:, :-SHARED_FEATURES].unflatten(1, (-1, ITEM_FEATURES))
-    return items, features[:, -SHARED_FEATURES:]
+    def _split(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        tail = self.num_extras + SHARED_FEATURES
+        return features[:, :-tail].unflatten(1, (-1, len(self.scale))), features[:, -tail:]
 
 
 class ItemPolicy(MaskableActorCriticPolicy):
@@ -78,12 +90,19 @@ class ItemPolicy(MaskableActorCriticPolicy):
     much faster than torch's distribution objects.
     """
 
-    def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
-        self._width = width
+    def __init__(
+        self,
+        *args: Any,
+        width: int,
+        num_extras: int = 0,
+        per_item: int = ITEM_FEATURES,
+        **kwargs: Any,
+    ) -> None:
+        self._shape = width, num_extras, per_item
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.network = ItemNetwork(self._width)
+        self.network = ItemNetwork(*self._shape)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
     def forward(

@@ -17,7 +17,7 @@ from jpc_agents.adapter import VecEnvAdapter
 from jpc_agents.network import ItemPolicy
 from jpc_agents.settings import Settings
 from jpc_agents.shared_requests import GROUP, GroupedBuffer, SharedRequestsEnv
-from jpc_env import JPCVectorEnv, Scenario, vector_wrappers
+from jpc_env import JPCVectorEnv, Scenario, look_ahead, vector_wrappers
 from jpc_env.checks import check_limit
 
 MAX_CELLS = 500_000
@@ -69,14 +69,14 @@ def make_network(scenario: Scenario, settings: Settings) -> BasePolicy:
     """An untrained network, like the one that `make_model` trains."""
     check_size(scenario, settings)
     env = make_env(scenario, settings, GROUP)
-    kind, options = _network_of(settings)
+    kind, options = _network_of(scenario, settings)
     return kind(env.single_observation_space, env.single_action_space, lambda _: 0.0, **options)
 
 
 def make_model(scenario: Scenario, settings: Settings) -> BaseAlgorithm:
     """An untrained Stable-Baselines3 model with its env."""
     env = VecEnvAdapter(make_env(scenario, settings, num_envs(scenario, settings)))
-    kind, options = _network_of(settings)
+    kind, options = _network_of(scenario, settings)
     common: dict[str, Any] = {
         "learning_rate": _learning_rate(settings),
         "policy_kwargs": options,
@@ -116,9 +116,12 @@ def _learning_rate(settings: Settings) -> float:
     return settings.learning_rate or _LEARNING_RATES[settings.algo]
 
 
-def _network_of(settings: Settings) -> tuple[Any, dict[str, Any]]:
+def _network_of(scenario: Scenario, settings: Settings) -> tuple[Any, dict[str, Any]]:
     if settings.algo == "maskable-ppo":
-        return ItemPolicy, {"width": settings.width}
+        return ItemPolicy, {
+            "width": settings.width,
+            "num_extras": look_ahead.cost_features(scenario),
+        }
     return MultiInputQPolicy if settings.algo == "dqn" else MultiInputActorCriticPolicy, {}
 
 

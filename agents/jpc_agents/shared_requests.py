@@ -13,7 +13,7 @@ import torch
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 
 from jpc_env import JPCVectorEnv
-from jpc_env.dynamics import Episodes, draw_requests
+from jpc_env.dynamics import Episodes
 
 GROUP = 8
 
@@ -22,7 +22,7 @@ class SharedRequestsEnv(JPCVectorEnv):
     """Each run of `GROUP` copies meets the same requests."""
 
     def _start(self, requests: Any = None) -> Episodes:
-        drawn = draw_requests(self.scenario, self.np_random, self.num_envs // GROUP)
+        drawn = self.scenario.draw(self.np_random, self.num_envs // GROUP)
         return super()._start(np.repeat(drawn, GROUP, axis=0) if requests is None else requests)
 
 

@@ -124,7 +124,8 @@ def _reseed(model: BaseAlgorithm, seed: int) -> None:
 def _validate(model: BaseAlgorithm, agent: Agent) -> None:
     """Add a point to the learning curve. It selects nothing: the last weights are the agent."""
     seed = _seed(agent.settings, Stream.VALIDATION, 0)
-    result = jpc_baselines.score(agent, agent.scenario, VALIDATION_EPISODES, seed, against=())
+    now = Agent(agent.scenario, agent.settings, model.policy)  # an agent keeps its first weights
+    result = jpc_baselines.score(now, agent.scenario, VALIDATION_EPISODES, seed, against=())
     agent.curve.append([model.num_timesteps, result.mean, result.ci_low, result.ci_high])
     model.logger.record("validation/throughput", result.mean)
     model.logger.dump(model.num_timesteps)

@@ -5,6 +5,7 @@ import sys
 from jpc_baselines import theory
 from jpc_baselines.policies.reference import BASELINES, make
 from jpc_baselines.scoring import intervals, regret
+from jpc_baselines.scoring.callers import batched
 from jpc_baselines.scoring.intervals import Estimate
 from jpc_baselines.scoring.scores import Score, compare, score
 from jpc_baselines.solvers import planner
@@ -17,6 +18,7 @@ __all__ = [
     "Estimate",
     "Plan",
     "Score",
+    "batched",
     "compare",
     "make",
     "optimum",

@@ -14,6 +14,7 @@ class Stream(IntEnum):
     PILOT = 2
     TRAINING = 3
     VALIDATION = 4
+    WRAPPERS = 5
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -1,7 +1,7 @@
 """The paper's throughput analysis: exact values for identical items, and its closed forms.
 
-Every function takes a scenario. The exact ones need identical items, and allow rows that sum to
-less than 1. The closed forms need the paper's uniform scenario.
+Every function takes a scenario with no types or costs. The exact ones need identical items, and
+allow rows that sum to less than 1. The closed forms need the paper's uniform scenario.
 """
 
 import math
@@ -137,8 +137,19 @@ def _offline_slot(
     return after, hits
 
 
-def _identical(scenario: ScenarioLike) -> Scenario:
+def _plain(scenario: ScenarioLike) -> Scenario:
     scenario = as_scenario(scenario)
+    if scenario.types or scenario.has_costs:
+        raise ValueError(
+            "theory is of the paper's model, with independent items and free pushes, but this "
+            f"scenario has {'types' if scenario.types else 'a push_cost'}; "
+            "use score(), plan() or optimum()"
+        )
+    return scenario
+
+
+def _identical(scenario: ScenarioLike) -> Scenario:
+    scenario = _plain(scenario)
     if not scenario.identical_items:
         item = np.argmax((scenario.q != scenario.q[0]).any(axis=1))
         raise ValueError(
@@ -155,7 +166,7 @@ def _chain_sized(scenario: ScenarioLike) -> Scenario:
 
 
 def _uniform(scenario: ScenarioLike) -> tuple[int, int, int]:
-    scenario = as_scenario(scenario)
+    scenario = _plain(scenario)
     if not np.allclose(scenario.q, 1 / scenario.num_slots, rtol=1e-9, atol=0):
         raise ValueError("this closed form needs q = 1 / K everywhere; see Scenario.uniform")
     return scenario.num_items, scenario.num_slots, scenario.buffer_size

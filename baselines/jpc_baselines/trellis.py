@@ -19,6 +19,8 @@ def trellis(scenario: Scenario, *, printed: bool = False) -> Plan:
 
     With `printed`, Eq. (12) adds the chances of the old state's slot, not the new one's.
     """
+    if scenario.has_costs:
+        raise ValueError("the paper's trellis has no push_cost; use plan()")
     q, num_items, num_slots = scenario.q, scenario.num_items, scenario.num_slots
     widest = comb(num_items, min(scenario.capacity, num_items // 2, num_slots))
     edges = min(widest, 10**9) ** 2 * num_slots

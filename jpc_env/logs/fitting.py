@@ -12,13 +12,13 @@ import numpy as np
 import polars as pl
 
 from jpc_env.checks import check_count, check_limit
+from jpc_env.fields import MAX_REPLAY_CELLS, check_size
 from jpc_env.logs import smoothing as smoother
 from jpc_env.logs.log import read_log
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.scenario import Scenario, check_size
+from jpc_env.scenario import Scenario
 from jpc_env.types import FilePath
 
-MAX_REPLAY_CELLS = 100_000_000
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
 _SECONDS |= {"h": 3600, "hour": 3600, "d": 86_400, "day": 86_400, "w": 604_800, "week": 604_800}
 

@@ -32,16 +32,16 @@ def write_json(path: FilePath, record: dict[str, Any]) -> None:
 
 
 def parse_versioned(text: str, kind: str, version: int) -> dict[str, Any]:
-    """The JSON object in `text`, if its `format` field is `version`. `kind` names it in errors."""
+    """The JSON object in `text`, if its `format` is 1 to `version`. `kind` names it in errors."""
     try:
         record = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"this {kind} is not valid JSON: {error}") from None
     if not isinstance(record, dict) or "format" not in record:
         raise ValueError(f"this is no {kind}: it needs to be a JSON object with a 'format' field")
-    if isinstance(record["format"], bool) or record["format"] != version:
+    if isinstance(record["format"], bool) or record["format"] not in range(1, version + 1):
         raise ValueError(
-            f"unknown {kind} format {record['format']!r}; this release reads format {version}. "
+            f"unknown {kind} format {record['format']!r}; this release reads up to {version}. "
             "A newer file needs a newer jpc-env"
         )
     return record

@@ -1,4 +1,4 @@
-"""Scenario files: JSON of format 1, or a `q` table from a spreadsheet."""
+"""Scenario files: JSON of format 1 or 2, or a `q` table from a spreadsheet."""
 
 import json
 from pathlib import Path
@@ -12,10 +12,11 @@ from jpc_env.storage.q_table import parse_q_table
 from jpc_env.storage.text import read_text
 from jpc_env.types import FilePath
 
-FORMAT = 1
+FORMAT = 2
 MAX_FILE_BYTES = 1 << 30
 _REQUIRED = ("buffer_size", "q")
-_FIELDS = ("name", "buffer_size", "items", "q", "replays")
+_FIELDS = ("name", "buffer_size", "items", "push_cost", "types", "q", "replays")
+_SINCE_FORMAT_2 = {"push_cost", "types"}
 _TABLES = (".csv", ".tsv", ".txt")
 
 
@@ -32,7 +33,9 @@ def read_fields(path: FilePath, buffer_size: int | None) -> dict[str, Any]:
     if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
         raise ValueError("unknown file format; give a scenario as .json or a q table as .csv")
     fields = parse_versioned(text, "scenario file", FORMAT)
-    del fields["format"]
+    if fields.pop("format") == 1:
+        for field in sorted(_SINCE_FORMAT_2 & set(fields)):
+            raise ValueError(f"the field {field!r} needs 'format': 2")
     if buffer_size is not None:
         fields["buffer_size"] = buffer_size
     if isinstance(fields.get("buffer_size"), float) and fields["buffer_size"].is_integer():
@@ -48,17 +51,26 @@ def read_fields(path: FilePath, buffer_size: int | None) -> dict[str, Any]:
 
 def as_record(fields: dict[str, Any]) -> dict[str, Any]:
     """The arguments of `Scenario` that are set, as JSON values, which `Scenario` takes back."""
-    return {
-        field: value.tolist() if isinstance(value, np.ndarray) else value
-        for field, value in sorted(fields.items(), key=lambda pair: _FIELDS.index(pair[0]))
-        if value is not None
-    }
+
+    def plain(value: Any) -> Any:
+        if hasattr(value, "_asdict"):
+            return {key: plain(part) for key, part in value._asdict().items()}
+        return value.tolist() if isinstance(value, np.ndarray) else value
+
+    record = {field: plain(fields[field]) for field in sorted(fields, key=_FIELDS.index)}
+    return {field: value for field, value in record.items() if value not in (None, 0)}
+
+
+def format_of(record: dict[str, Any]) -> int:
+    """The oldest format that holds a record, so that old releases still read plain scenarios."""
+    return 2 if _SINCE_FORMAT_2 & set(record) else 1
 
 
 def write_fields(path: FilePath, fields: dict[str, Any]) -> None:
     """Write the arguments of `Scenario` as JSON, with a table's rows on lines of their own."""
-    parts = [f'"format": {FORMAT}']
-    for field, value in as_record(fields).items():
+    record = as_record(fields)
+    parts = [f'"format": {format_of(record)}']
+    for field, value in record.items():
         if field in ("q", "replays"):
             rows = ",\n".join(map(json.dumps, value))
             parts.append(f'"{field}": [\n{rows}\n]')

@@ -22,7 +22,6 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import jpc_agents
-from jpc_agents import shared_requests
 from jpc_agents.network import ItemNetwork
 from jpc_baselines import make, score
 from jpc_env import PRESETS, JPCEnv, JPCVectorEnv, Scenario, TooLargeError, preset, wrappers
@@ -84,11 +83,10 @@ def test_the_network_treats_items_alike_and_obeys_the_masks():
 
 
 def test_training_never_meets_the_episodes_of_its_own_seed(monkeypatch):
-    drawn, draw = [], shared_requests.draw_requests
-    monkeypatch.setattr(
-        shared_requests, "draw_requests", lambda *given: drawn.append(draw(*given)) or drawn[-1]
-    )
+    drawn, draw = [], Scenario.draw
+    monkeypatch.setattr(Scenario, "draw", lambda *given: drawn.append(draw(*given)) or drawn[-1])
     jpc_agents.train("paper", seed=0, **SHORT)
+    monkeypatch.undo()
     scored = JPCVectorEnv(1000, "paper", "noncausal").reset(seed=0)[0]["request_slot"]
     assert drawn
     assert not set(map(tuple, np.vstack(drawn))) & set(map(tuple, scored))

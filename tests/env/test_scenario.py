@@ -85,16 +85,21 @@ def test_the_presets_never_change():
         "zipf": "78ae9a77bbeaf7a9",
         "wide": "1380efc54152a174",
         "catalog": "bdef0508e58a564e",
+        "tastes": "d678c74c387e4cb3",
+        "tariff": "6017e68a75332cfb",
+        "audience": "eee696f4859ed3c1",
     }
 
 
-@pytest.mark.parametrize("name", ["mixed", "wide"])
+@pytest.mark.parametrize("name", ["mixed", "wide", "tastes", "tariff", "audience"])
 def test_presets_equal_their_cases(name):
     assert preset(name) == Scenario.load(shared(f"cases/{name}.json"))
 
 
 def test_a_copy_with_changes_keeps_every_other_field():
-    whole = Scenario([[0.1, 0.2]], 1, "name", ["a"], [[1]])
+    whole = Scenario(
+        [[0.1, 0.2]], 1, "name", ["a"], [[1]], 0.1, {"shares": [1], "popularity": [[1]]}
+    )
     assert all(getattr(whole, field.name) is not None for field in dataclasses.fields(whole))
     assert whole.replace(buffer_size=2).buffer_size == 2
     assert whole.replace(buffer_size=2).replace(buffer_size=1) == whole

@@ -7,8 +7,10 @@ import numpy as np
 
 from jpc_baselines.policies import rules
 from jpc_baselines.policies.policy import Policy
-from jpc_baselines.solvers import exact, planner, reach
+from jpc_baselines.solvers import exact, flow, planner, reach
+from jpc_baselines.solvers.replanner import replanner_of
 from jpc_baselines.streams import Stream, generator
+from jpc_env import cores
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.spaces import Batch
@@ -18,7 +20,8 @@ from jpc_env.types import FloatArray, IntArray
 class Noncausal(Policy):
     """Push the uncached item with the nearest request, if this slot's hits leave room.
 
-    With `printed`, Eq. (3) as it stands: no push while the buffer is full.
+    With `printed`, Eq. (3) as it stands: no push while the buffer is full. Where the cost of a push
+    differs between slots, it solves the flow on the known requests instead.
     """
 
     rdi = "noncausal"
@@ -26,8 +29,29 @@ class Noncausal(Policy):
     def __init__(self, scenario: Scenario, printed: bool = False) -> None:
         super().__init__(scenario)
         self._printed = bool(printed)
+        if printed and scenario.has_costs:
+            raise ValueError("Eq. (3) as printed has no push_cost; leave out printed")
+        if np.ndim(scenario.push_cost):
+            reach.check_plan(scenario)
+        self._tolls = planner.tolls(scenario)
 
     def act(self, batch: Batch) -> IntArray:
+        scenario, (cached, waiting, slots, due, _) = self.scenario, batch
+        if np.ndim(scenario.push_cost):
+            return cores.by_rows(
+                lambda rows: flow.informed_moves(
+                    self._tolls,
+                    scenario.capacity,
+                    cached[rows],
+                    waiting[rows],
+                    slots[rows],
+                    due[rows],
+                ),
+                len(batch.slot),
+                scenario.q.size * scenario.capacity,
+            )
+        if scenario.costs[0] >= 1:  # each push is one hit
+            return np.full((len(batch.slot), 2), scenario.num_items)
         return rules.nearest_request(
             batch.cached,
             batch.waiting,
@@ -61,7 +85,7 @@ class Causal(Policy):
 
     def __init__(self, scenario: Scenario, printed: bool = False) -> None:
         super().__init__(scenario)
-        self._replan = planner.Replanner(scenario, printed)
+        self._replan = replanner_of(scenario, bool(printed), False)
 
     def act(self, batch: Batch) -> IntArray:
         return self._replan(batch)
@@ -71,15 +95,29 @@ class Myopic(Policy):
     """Push the waiting item of highest next-slot hazard.
 
     If the buffer is full, evict the cached item of lowest next-slot hazard when that is lower;
-    else push speculatively.
+    else push speculatively. Do neither if the push is not expected to pay for itself in that slot.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._scores = _next_slot(scenario.hazard)
+        self._hazard = scenario.hazard.T[:, None].copy()
 
     def act(self, batch: Batch) -> IntArray:
-        return _greedy(self._scores, batch, self.scenario)
+        return self.if_it_pays(_greedy(self._scores, batch, self.scenario), batch)
+
+    def extra_pushes(self, batch: Batch) -> IntArray:
+        """The push that it would make with no eviction."""
+        actions = _greedy(self._scores, batch, self.scenario)
+        actions[:, 1] = self.scenario.num_items
+        return self.if_it_pays(actions, batch)[:, 0]
+
+    def if_it_pays(self, actions: IntArray, batch: Batch) -> IntArray:
+        """These actions, less those whose push is not worth its cost."""
+        if self.scenario.has_costs:
+            certain = np.ones((len(actions), 1))
+            _drop_unpaid(actions, self._hazard, certain, batch, self.scenario)
+        return actions
 
 
 class Speculative(Policy):
@@ -87,13 +125,36 @@ class Speculative(Policy):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._causal, self._myopic = Causal(scenario), Myopic(scenario)
+        self._replan, self._myopic = replanner_of(scenario, False, False), Myopic(scenario)
 
     def act(self, batch: Batch) -> IntArray:
-        actions = self._causal.act(batch)
+        actions = self._replan(batch)
         idle = actions[:, 0] == self.scenario.num_items
-        actions[:, 0] = np.where(idle, self._myopic.act(batch)[:, 0], actions[:, 0])
+        actions[:, 0] = np.where(idle, self._extra_pushes(batch), actions[:, 0])
         return actions
+
+    def _extra_pushes(self, batch: Batch) -> IntArray:
+        return self._myopic.extra_pushes(batch)
+
+
+class Bayesian(Speculative):
+    """`speculative`, with weights and hazards averaged over the belief in the user's type."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._replan = replanner_of(scenario, False, scenario.types is not None)
+
+    def _extra_pushes(self, batch: Batch) -> IntArray:
+        scenario, mixture = self.scenario, self.scenario.mixture
+        if not mixture:
+            return super()._extra_pushes(batch)
+        belief = mixture.belief(batch.slot, ~(batch.cached | batch.waiting))
+        scores = np.where(batch.waiting, mixture.hazards(batch.slot + 1, belief), -1)
+        actions = np.full((len(belief), 2), scenario.num_items)
+        useful = batch.waiting.any(axis=1) & (batch.slot + 1 < scenario.num_slots)
+        actions[useful, 0] = scores.argmax(axis=1)[useful]
+        _drop_unpaid(actions, mixture.hazard, belief, batch, scenario)
+        return actions[:, 0]
 
 
 class Optimal(Policy):
@@ -134,6 +195,7 @@ _POLICIES: dict[str, Callable[..., Policy]] = {
     "myopic": Myopic,
     "random": Random,
     "statistical": Statistical,
+    "bayesian": Bayesian,
 }
 BASELINES = tuple(_POLICIES)
 
@@ -149,13 +211,18 @@ def make(name: str, scenario: ScenarioLike, **options: Any) -> Policy:
 
 
 def practical(scenario: Scenario) -> list[str]:
-    """The baselines that play thousands of episodes of this scenario in minutes at most."""
+    """The baselines that play thousands of episodes of this scenario in minutes at most.
+
+    Without types `bayesian` is `speculative`, and is left out.
+    """
     able = reach.of(scenario)
     needs = {
         "optimal": able.optimum,
         "statistical": able.plan,
         "causal": able.replanning,
         "speculative": able.replanning,
+        "bayesian": able.replanning and scenario.types is not None,
+        "noncausal": able.noncausal,
     }
     return [name for name in BASELINES if needs.get(name, True)]
 
@@ -167,3 +234,11 @@ def _next_slot(table: FloatArray) -> FloatArray:
 
 def _greedy(scores: FloatArray, batch: Batch, scenario: Scenario) -> IntArray:
     return rules.greedy(scores, batch.cached, batch.waiting, batch.slot, scenario.capacity)
+
+
+def _drop_unpaid(
+    actions: IntArray, hazard: FloatArray, belief: FloatArray, batch: Batch, scenario: Scenario
+) -> None:
+    rules.drop_unpaid(
+        actions, hazard, belief, scenario.costs, batch.cached, batch.slot, scenario.capacity
+    )

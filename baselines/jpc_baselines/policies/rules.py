@@ -69,3 +69,34 @@ def uniform_choice(cached: BoolArray, waiting: BoolArray, draws: FloatArray) -> 
             options[found] = none
             actions[state, side] = options[int(draws[state, side] * (found + 1))]
     return actions
+
+
+@kernel
+def drop_unpaid(
+    actions: IntArray,
+    hazard: FloatArray,
+    belief: FloatArray,
+    costs: FloatArray,
+    cached: BoolArray,
+    slots: IntArray,
+    capacity: int,
+) -> None:
+    """Do nothing where a push's chance of landing times its next-slot hazard is under its cost.
+
+    Both are averaged over `belief`, shape (n, T). `hazard` has shape (K, T, L).
+    """
+    none = cached.shape[1]
+    for state, slot in enumerate(slots):
+        push = actions[state, 0]
+        if push == none:
+            continue
+        full = actions[state, 1] == none and cached[state].sum() >= capacity
+        lands = then = 0.0
+        for t, chance in enumerate(belief[state]):
+            no_room = 1.0 * full
+            for i in range(none if full else 0):
+                no_room *= 1 - hazard[slot, t, i] * cached[state, i]
+            lands += chance * (1 - no_room) * (1 - hazard[slot, t, push])
+            then += chance * hazard[slot + 1, t, push]
+        if lands * then < costs[slot]:
+            actions[state] = none

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from jpc_env.types import FloatArray
 
+_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -50,7 +52,7 @@ class Moments:
 
     def ratio(self, top: int, bottom: int) -> Estimate | None:
         """The ratio of two means, by the delta method. None if the second is not positive."""
-        if self.means[bottom] <= 0:
+        if self.means[bottom] <= _ROUNDING:
             return None
         ratio = self.means[top] / self.means[bottom]
         return self._estimate(ratio, [top, bottom], np.array([1, -ratio]) / self.means[bottom])

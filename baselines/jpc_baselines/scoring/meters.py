@@ -1,42 +1,53 @@
 """Unbiased estimates of a policy's throughput, one for each episode, with little noise."""
 
-from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from jpc_baselines import theory
-from jpc_baselines.scoring.actors import Actor, as_actor
+from jpc_baselines.scoring.actors import Actor, Tick
 from jpc_baselines.scoring.regret import Regret, RegretLog
 from jpc_baselines.solvers import bound, exact, planner, reach
-from jpc_baselines.streams import Stream, generator
-from jpc_env.dynamics import Episodes, draw_requests
+from jpc_env.dynamics import Episodes
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray, IntArray, Rdi
 
-BestKind = Literal["optimum", "bound"]
+Yardstick = Literal["optimum", "tight bound", "linear program", "noncausal bound"]
+
+
+class Played(NamedTuple):
+    """Sums over the slots, one for each episode."""
+
+    hits: FloatArray
+    pushes: FloatArray
+    paid: FloatArray
+    corrections: FloatArray
+
+    @property
+    def rewards(self) -> FloatArray:
+        """Hits less the cost of the pushes."""
+        return self.hits - self.paid
 
 
 class Meter:
-    """Counts plain hits, and measures them against the noncausal policy on the same requests.
+    """Counts the plain reward, and measures it against the noncausal policy on the same requests.
 
     Subclasses add terms of mean zero, and know a `best` that is tighter or exact.
     """
 
     method = "plain mean"
-    best_kind: BestKind = "bound"
-    best: float | None = None  # None: the mean of `noncausal_hits`, measured beside the policy
+    yardstick: Yardstick = "noncausal bound"
+    best: float | None = None  # None: the mean of `hindsight.most`, measured beside the policy
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 
     def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray | float:
-        """What this slot adds to `total`'s `corrections`. It has not been played yet."""
+        """What this slot adds to `Played.corrections`. It has not been played yet."""
         return 0.0
 
-    def total(self, hits: FloatArray, corrections: FloatArray, luck: FloatArray) -> FloatArray:
-        """Each episode's estimate. `luck` is from `noncausal_luck`."""
-        return hits
+    def total(self, played: Played, luck: FloatArray) -> FloatArray:
+        """Each episode's estimate. `luck` is from `hindsight.luck`."""
+        return played.rewards
 
     def regret(self) -> Regret | None:
         """Where hits were lost, if that is known."""
@@ -46,40 +57,40 @@ class Meter:
 class NoncausalMeter(Meter):
     """Takes out the luck of the requests, as the noncausal policy met it."""
 
-    best_kind = "optimum"
-
     def __init__(self, scenario: Scenario, modelled: bool) -> None:
         super().__init__(scenario)
+        if reach.of(scenario).noncausal:
+            self.yardstick = "optimum"
         if modelled:
             self.method = "regret sum" if reach.of(scenario).chain else "control variate"
 
-    def total(self, hits: FloatArray, corrections: FloatArray, luck: FloatArray) -> FloatArray:
-        return hits - luck
+    def total(self, played: Played, luck: FloatArray) -> FloatArray:
+        return played.rewards - luck
 
 
 class StatisticalMeter(Meter):
-    """Sums the cached items' `q`, Eq. (16). It is exact for a policy that is not random."""
+    """The cached items' `q`, Eq. (16), less costs. It is exact for a policy that is not random."""
 
     method = "expected hits"
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         if reach.of(scenario).plan:
-            self.best, self.best_kind = planner.plan(scenario).throughput, "optimum"
+            self.best, self.yardstick = planner.plan(scenario).throughput, "optimum"
 
     def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray:
         cached, _ = episodes.flags()
         return cached @ self.scenario.q[:, episodes.slot]
 
-    def total(self, hits: FloatArray, corrections: FloatArray, luck: FloatArray) -> FloatArray:
-        return corrections
+    def total(self, played: Played, luck: FloatArray) -> FloatArray:
+        return played.corrections - played.paid
 
 
 class RegretMeter(Meter):
     """The optimum less the regret sum."""
 
     method = "regret sum"
-    best_kind = "optimum"
+    yardstick = "optimum"
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -96,43 +107,44 @@ class RegretMeter(Meter):
         self._log.add(episodes.slot, cached, outdated, actions, better, costs)
         return costs
 
-    def total(self, hits: FloatArray, corrections: FloatArray, luck: FloatArray) -> FloatArray:
-        self._log.worst_episode = max(self._log.worst_episode, float(corrections.max()))
-        return self.best - corrections
+    def total(self, played: Played, luck: FloatArray) -> FloatArray:
+        self._log.worst_episode = max(self._log.worst_episode, float(played.corrections.max()))
+        return self.best - played.corrections
 
     def regret(self) -> Regret:
         return self._log.result()
 
 
 class MartingaleMeter(Meter):
-    """Hits less `stake * (requested - hazard)` over live items and slots.
+    """The reward less `stake * (requested - hazard)` over live items and slots.
 
-    Stakes are fixed before the slot's requests, so each term has mean zero whatever they are.
-    A stake guesses what the request changes: a hit now, less the item's worth had it not come.
+    Stakes are fixed before the slot's requests, and the hazard is the belief's, so each term has
+    mean zero whatever they are. A stake guesses what the request changes: a hit now, less the
+    item's worth had it not come.
     """
 
     method = "control variate"
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        free = np.zeros(scenario.num_slots)
-        relaxation = bound.Relaxation(0.0, free, free)
         if reach.of(scenario).bound:
-            relaxation = bound.relax(scenario)
-            self.best = relaxation.value
-        self._values = bound.item_values(scenario, relaxation)
+            self.best, self.yardstick = bound.upper_bound(scenario), "linear program"
+        self._values = bound.values_by_type(scenario)
 
     def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray:
         cached, outdated = episodes.flags()
         slot, items = episodes.slot, np.arange(self.scenario.num_items)
+        slots, values = np.full(len(actions), slot), self._values[:, slot + 1]
+        if mixture := self.scenario.mixture:
+            values = np.einsum("et,tsi->sei", mixture.belief(slots, outdated), values)[None]
         kept = (cached & (items != actions[:, 1:])) | (items == actions[:, :1])
-        if_waiting, if_cached = self._values[slot + 1]
+        if_waiting, if_cached = values[0]
         stakes = cached - np.where(kept, if_cached, if_waiting)
-        surprise = (episodes.request_slots == slot) - self.scenario.hazard[:, slot] * ~outdated
+        surprise = (episodes.request_slots == slot) - self.scenario.hazard_given(slots, outdated)
         return np.einsum("ei,ei->e", stakes, surprise)
 
-    def total(self, hits: FloatArray, corrections: FloatArray, luck: FloatArray) -> FloatArray:
-        return hits - corrections
+    def total(self, played: Played, luck: FloatArray) -> FloatArray:
+        return played.rewards - played.corrections
 
 
 def meter_for(scenario: Scenario, rdi: Rdi, modelled: bool) -> Meter:
@@ -146,47 +158,18 @@ def meter_for(scenario: Scenario, rdi: Rdi, modelled: bool) -> Meter:
     return RegretMeter(scenario) if reach.of(scenario).optimum else MartingaleMeter(scenario)
 
 
-def play(
-    actor: Actor, meter: Meter, requests: IntArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Play a batch in the env's own dynamics. Returns each episode's hits, pushes, corrections."""
+def play(actor: Actor, meter: Meter, requests: IntArray, tick: Tick = int) -> Played:
+    """Play a batch in the env's own dynamics."""
     episodes = Episodes(meter.scenario, actor.rdi, requests, len(requests))
-    act = actor.start()
-    hits, pushes, corrections, reward = np.zeros((4, len(requests)))
+    act = actor.start(requests, tick)
+    hits, pushes, paid, corrections, reward = np.zeros((5, len(requests)))
     while not episodes.over:
         actions = episodes.check_actions(act(episodes.observe()))
         corrections += meter.correct(episodes, actions)
         pushes += actions[:, 0] < meter.scenario.num_items
         episodes.play(actions.ravel(), reward)
+        if episodes.paid is not None:
+            paid += episodes.paid
+            reward = np.rint(reward + episodes.paid)
         hits += reward
-    return hits, pushes, corrections
-
-
-def noncausal_hits(scenario: Scenario, requests: IntArray) -> FloatArray:
-    """The most hits that these requests allow."""
-    return play(as_actor("noncausal", scenario, None, 0), Meter(scenario), requests)[0]
-
-
-def noncausal_luck(scenario: Scenario, requests: IntArray, most: FloatArray) -> FloatArray:
-    """A guess, of mean zero, at how far the `most` hits of these requests lie above their mean."""
-    if reach.of(scenario).chain:
-        return most - _exact_noncausal(scenario)
-    return _hits_per_request(scenario) * _surplus(scenario, requests)
-
-
-_exact_noncausal = lru_cache(maxsize=16)(theory.noncausal)
-
-
-def _surplus(scenario: Scenario, requests: IntArray) -> FloatArray:
-    """Requests that could be hit, less their expected number."""
-    in_reach = (requests > 0) & (requests < scenario.num_slots)
-    return in_reach.sum(axis=1) - scenario.q[:, 1:].sum()
-
-
-@lru_cache(maxsize=16)
-def _hits_per_request(scenario: Scenario) -> float:
-    """A regression slope, from episodes of its own so that it adds no bias."""
-    requests = draw_requests(scenario, generator(0, Stream.PILOT), 200)
-    surplus = _surplus(scenario, requests)
-    centred = surplus - surplus.mean()
-    return float(centred @ noncausal_hits(scenario, requests) / max(centred @ centred, 0.5))
+    return Played(hits, pushes, paid, corrections)

@@ -20,18 +20,37 @@ class Relaxation(NamedTuple):
 
 
 def upper_bound(scenario: ScenarioLike) -> float:
-    """No causal policy has a higher throughput than this. A linear program, solved by HiGHS."""
-    return relax(as_scenario(scenario)).value
+    """No causal policy has a higher throughput than this. A linear program, solved by HiGHS.
+
+    With types it is the mean of the types' programs, as if the user's type were told.
+    """
+    return sum(share * each.value for share, _, each in relax_each(as_scenario(scenario)))
 
 
-@lru_cache(maxsize=16)
-def relax(scenario: Scenario) -> Relaxation:
-    """Maximise `sum(hazard * x)`, where x is the chance of being cached and u of being pushed.
+@lru_cache(maxsize=4)
+def relax_each(scenario: Scenario) -> list[tuple[float, Scenario, Relaxation]]:
+    """Each type's share, its scenario of independent items, and its program."""
+    reach.check_bound(scenario)
+    return [(share, each, _relax(each)) for share, each in by_type(scenario)]
+
+
+def by_type(scenario: Scenario) -> list[tuple[float, Scenario]]:
+    """Each type's share, and the scenario of its users alone. Without types there is one."""
+    if not (scenario.types and scenario.mixture):
+        return [(1.0, scenario)]
+    delays = scenario.mixture.delays
+    return [
+        (float(share), scenario.replace(q=wanted[:, None] * delays, types=None, replays=None))
+        for share, wanted in zip(*scenario.types, strict=True)
+    ]
+
+
+def _relax(scenario: Scenario) -> Relaxation:
+    """Maximise `sum(hazard * x - cost * u)`; x is the chance of being cached, u of being pushed.
 
     The constraints are `x[i, 0] = 0`, `x[i, k+1] <= (1 - hazard[i, k]) (x[i, k] + u[i, k])`,
     `0 <= x <= survival`, `u >= 0`, and in each slot `sum(x) <= N` and `sum(u) <= 1`.
     """
-    reach.check_bound(scenario)
     from scipy import optimize, sparse
 
     (num_items, num_slots), cells = scenario.q.shape, scenario.q.size
@@ -43,7 +62,7 @@ def relax(scenario: Scenario) -> Relaxation:
     most = scenario.survival.copy()
     most[:, 0] = 0
     result = optimize.linprog(
-        np.append(-scenario.hazard, np.zeros(cells)),
+        np.append(-scenario.hazard, np.tile(scenario.costs, num_items)),
         A_ub=sparse.bmat(
             [[per_slot, None], [None, per_slot], [then - now @ carried, -now @ carried]]
         ),
@@ -67,6 +86,16 @@ def item_values(scenario: Scenario, relaxation: Relaxation) -> FloatArray:
     for slot in reversed(range(scenario.num_slots)):
         hazard = scenario.hazard[:, slot]
         waiting, cached = (1 - hazard) * values[slot + 1]
-        values[slot, 0] = np.maximum(waiting, cached - relaxation.push_price[slot])
+        values[slot, 0] = np.maximum(
+            waiting, cached - relaxation.push_price[slot] - scenario.costs[slot]
+        )
         values[slot, 1] = hazard - relaxation.place_price[slot] + np.maximum(waiting, cached)
     return values
+
+
+def values_by_type(scenario: Scenario) -> FloatArray:
+    """`item_values` of each type, shape (T, K + 1, 2, L). Past a quick program, all is free."""
+    if reach.of(scenario).bound:
+        return np.array([item_values(each, prices) for _, each, prices in relax_each(scenario)])
+    free = Relaxation(0.0, *np.zeros((2, scenario.num_slots)))
+    return np.array([item_values(each, free) for _, each in by_type(scenario)])

@@ -13,7 +13,7 @@ BLOCK_BYTES = 512 << 20
 
 
 def optimum(scenario: ScenarioLike, *, speculative: bool = True) -> float:
-    """The highest throughput of any causal policy; exact.
+    """The highest mean reward of any causal policy; exact.
 
     With `speculative=False`, of any that never pushes into a full buffer without evicting.
     Raises `TooLargeError` at once past 13 unlike or 1,000 identical items.
@@ -30,8 +30,8 @@ class Induction:
 
     def __init__(self, scenario: Scenario, speculative: bool = True) -> None:
         reach.check_optimum(scenario)
-        self._hazard = scenario.hazard.T.copy()
-        self._capacity, self._speculative = scenario.capacity, speculative
+        self._scenario, self._speculative = scenario, speculative
+        self._chances = (scenario.mixture.delays if scenario.mixture else scenario.hazard).T.copy()
         ones = np.ones(scenario.num_items, np.int64)
         if scenario.identical_items:
             self._back_up = induction.back_up_identical
@@ -44,7 +44,7 @@ class Induction:
             size = 3**scenario.num_items
         self._block_slots = max(1, BLOCK_BYTES // (16 * size))
         self._values = {scenario.num_slots: np.zeros(size)}
-        self._block: dict[int, tuple[FloatArray, FloatArray]] = {}
+        self._block: dict[int, tuple[FloatArray, FloatArray, FloatArray]] = {}
 
     def optimum(self) -> float:
         """The value of the first state, where every item waits."""
@@ -61,20 +61,27 @@ class Induction:
             self._block = {}  # frees the old block first
             self._block = block = self._sweep(slot - slot % self._block_slots, self._block_slots)
             tables = block[slot]
+        mean, quiet, mass = tables
+        chances, cost = self._chances[slot], self._scenario.costs[slot]
+        steps, capacity = self._steps, self._scenario.capacity
         return induction.judge(
-            *tables, self._hazard[slot], self._steps, self._capacity, cached, waiting, taken
+            mean, quiet, mass, chances, cost, steps, capacity, cached, waiting, taken
         )
 
-    def _sweep(self, first: int, wanted: int) -> dict[int, tuple[FloatArray, FloatArray]]:
+    def _sweep(
+        self, first: int, wanted: int
+    ) -> dict[int, tuple[FloatArray, FloatArray, FloatArray]]:
         """Back up to slot `first`, and return the tables of `wanted` slots from it on."""
         start = min(slot for slot in list(self._values) if slot > first)
+        mixture = self._scenario.mixture
         tables, block = np.tile(self._values[start], (4, 1)), {}
         for slot in reversed(range(first, start)):
-            self._back_up(tables, self._hazard[slot], self._capacity, self._speculative)
+            self._back_up(tables, self._scenario, slot, self._speculative)
             if slot == 0 or (wanted and slot % self._block_slots == 0):
                 self._values[slot] = tables[induction.VALUE].copy()
             if slot < first + wanted:
-                block[slot] = tables[induction.MEAN].copy(), tables[induction.QUIET].copy()
+                mass = induction.masses(mixture, slot) if mixture else np.empty(0)
+                block[slot] = tables[induction.MEAN].copy(), tables[induction.QUIET].copy(), mass
         return block
 
 

@@ -10,8 +10,9 @@ already flows. Sweeps alternate until no label changes, and skip the rows that d
 The horizon grows a few rows at a time, so that labels settle before they are carried far; that
 is up to twenty times faster than sweeping all rows.
 
-Weights are integers, so that ties are exact. A push costs one unit now and two later: of the best
-plans, this picks one with the fewest pushes, and one that pushes now if it can.
+Weights are integers, so that ties are exact. A push pays its row's *toll*, and on top of that one
+unit now or two later: of the best plans, this picks one with the fewest pushes, and one that pushes
+now if it can.
 """
 
 import numpy as np
@@ -33,7 +34,13 @@ _STRIDE = 4  # rows added to the horizon at a time
 
 @kernel
 def _sweep_forward(
-    last: int, weight: IntArray, pushed: IntArray, labels: tuple, origins: tuple, stale: BoolArray
+    last: int,
+    weight: IntArray,
+    toll: IntArray,
+    pushed: IntArray,
+    labels: tuple,
+    origins: tuple,
+    stale: BoolArray,
 ) -> None:
     """Relax the edges from each stale row k before `last` to row k + 1."""
     item, pool, push = labels
@@ -42,7 +49,7 @@ def _sweep_forward(
         if not stale[_FORWARD, k]:
             continue
         if pushed[k] < 0:
-            push[k] = pool[k] - 1 - (k > 0)
+            push[k] = pool[k] - toll[k] - 1 - (k > 0)
         via_push, best = push[k], _UNREACHED
         for i in range(weight.shape[1]):
             stay, old, old_from = item[k, i], item[k + 1, i], item_from[k + 1, i]
@@ -66,6 +73,7 @@ def _sweep_forward(
 def _sweep_backward(
     last: int,
     weight: IntArray,
+    toll: IntArray,
     flow: tuple,
     units: int,
     labels: tuple,
@@ -101,8 +109,9 @@ def _sweep_backward(
                 if max(undone, stay) > push[k - 1]:
                     push[k - 1], before = max(undone, stay), True
                     push_from[k - 1] = _BACK if undone > stay else _STAY
-                    if push[k - 1] + 1 + (k > 1) > pool[k - 1]:
-                        pool[k - 1], pool_from[k - 1] = push[k - 1] + 1 + (k > 1), _PUSH
+                    refunded = push[k - 1] + toll[k - 1] + 1 + (k > 1)
+                    if refunded > pool[k - 1]:
+                        pool[k - 1], pool_from[k - 1] = refunded, _PUSH
             elif max(undone, push[k - 1]) > stay:
                 item[k - 1, i], before = max(undone, push[k - 1]), True
                 item_from[k - 1, i] = _BACK if undone > push[k - 1] else _SWAP
@@ -173,7 +182,7 @@ def _augment(weight: IntArray, flow: tuple, origins: tuple) -> None:
 
 
 @kernel
-def solve(weight: IntArray, cached: BoolArray, capacity: int) -> IntArray:
+def solve(weight: IntArray, toll: IntArray, cached: BoolArray, capacity: int) -> IntArray:
     """The item to push in each row, or -1. Afterwards `weight < 0` marks what the plan holds.
 
     `weight` has shape (rows, items) and is at least 0. Row 0 is now, and earns nothing.
@@ -195,8 +204,8 @@ def solve(weight: IntArray, cached: BoolArray, capacity: int) -> IntArray:
         for reach in range(_STRIDE, rows - 1 + _STRIDE, _STRIDE):
             last, changed = min(reach, rows - 1), True
             while changed:
-                _sweep_forward(last, weight, pushed, labels, origins, stale)
-                changed = _sweep_backward(last, weight, flow, units, labels, origins, stale)
+                _sweep_forward(last, weight, toll, pushed, labels, origins, stale)
+                changed = _sweep_backward(last, weight, toll, flow, units, labels, origins, stale)
         if pool[rows - 1] <= 0:
             break
         _augment(weight, flow, origins)
@@ -205,14 +214,19 @@ def solve(weight: IntArray, cached: BoolArray, capacity: int) -> IntArray:
 
 @kernel
 def _first_move(
-    q: FloatArray, scale: FloatArray, items: IntArray, cached: BoolArray, capacity: int
+    q: FloatArray,
+    scale: FloatArray,
+    toll: IntArray,
+    items: IntArray,
+    cached: BoolArray,
+    capacity: int,
 ) -> tuple[int, int]:
     """Solve (20) for these `items` from row 0 of `q` on. Returns (push, evict), -1 for none."""
     weight = np.empty((len(q), len(items)), np.int64)
     for k in range(1, len(q)):
         for n, i in enumerate(items):
             weight[k, n] = np.int64(q[k, i] * scale[i] + 0.5)
-    push = solve(weight, cached[items], capacity)[0]
+    push = solve(weight, toll, cached[items], capacity)[0]
     if push < 0:
         return -1, -1
     evict, least = -1, np.inf
@@ -226,40 +240,66 @@ def _first_move(
 @kernel
 def first_moves(
     q: FloatArray,
-    scale: FloatArray,
+    toll: IntArray,
     kinds: IntArray,
-    salts: IntArray,
+    capacity: int,
+    scale: FloatArray,
     cached: BoolArray,
     waiting: BoolArray,
     slots: IntArray,
-    capacity: int,
 ) -> IntArray:
-    """The first move of (20) for each state, shape (n, 2). Equal states are solved once.
+    """The first move of (20) for each state: the kinds to push and to evict, -1 for none.
 
-    `q` and `scale` have shape (K, L); a weight is `q[j, i] * scale[k, i]`. Items with equal rows
-    are of one kind, and states that differ only by swapping such items are equal. A state's key
-    is a sum of random 64-bit `salts`, shape (2, kinds), so two keys collide with chance 2^-64.
+    `q` has shape (K, L), and a weight is `q[j, i] * scale[state, i]`. Items of one kind are
+    interchangeable, and are sorted so that the move does not depend on which of them is where.
     """
-    num_slots, num_items = q.shape
-    actions = np.full((len(slots), 2), num_items)
-    solved = {np.int64(0): (-1, -1)}  # the key of slot 0 with no item left
+    moves = np.full((len(slots), 2), -1)
     for state, k in enumerate(slots):
-        if k + 1 >= num_slots:
-            continue
-        key = np.int64(k)
-        for i in range(num_items):
-            key += salts[0, kinds[i]] * cached[state, i] + salts[1, kinds[i]] * waiting[state, i]
-        push, evict = solved.get(key, (-2, -2))
-        if push == -2:
-            items = np.flatnonzero(cached[state] | (waiting[state] & (scale[k] > 0)))
+        if k + 1 < len(q):
+            items = np.flatnonzero(cached[state] | (waiting[state] & (scale[state] > 0)))
             items = items[np.argsort(2 * kinds[items] + waiting[state][items], kind="mergesort")]
-            push, evict = _first_move(q[k:], scale[k], items, cached[state], capacity)
-            push, evict = kinds[push] if push >= 0 else -1, kinds[evict] if evict >= 0 else -1
-            solved[key] = push, evict
-        if push >= 0:
-            for i in range(num_items - 1, -1, -1):
-                if kinds[i] == push and waiting[state, i]:
-                    actions[state, 0] = i
-                if kinds[i] == evict and cached[state, i]:
-                    actions[state, 1] = i
+            move = _first_move(q[k:], scale[state], toll[k:], items, cached[state], capacity)
+            for side, item in enumerate(move):
+                moves[state, side] = kinds[item] if item >= 0 else -1
+    return moves
+
+
+@kernel
+def informed_moves(
+    toll: IntArray,
+    capacity: int,
+    cached: BoolArray,
+    waiting: BoolArray,
+    slots: IntArray,
+    request_slots: IntArray,
+) -> IntArray:
+    """The best actions for states whose requests are known, shape (n, 2)."""
+    num_slots, none = len(toll), cached.shape[1]
+    actions, scale = np.full((len(slots), 2), none), np.full(none, SCALE)
+    for state, k in enumerate(slots):
+        if k + 1 < num_slots:
+            due = request_slots[state]
+            staying, coming = cached[state] & (due != k), (due > k) & (due < num_slots)
+            q = np.zeros((num_slots - k, none))
+            for i in np.flatnonzero(coming):
+                q[due[i] - k, i] = 1
+            items = np.flatnonzero(staying | (waiting[state] & coming))
+            for side, item in enumerate(_first_move(q, scale, toll[k:], items, staying, capacity)):
+                actions[state, side] = item if item >= 0 else none
     return actions
+
+
+@kernel
+def informed_rewards(
+    toll: IntArray, costs: FloatArray, capacity: int, request_slots: IntArray
+) -> FloatArray:
+    """The most that each episode allows: every push is then a hit."""
+    rewards = np.empty(len(request_slots))
+    for episode, due in enumerate(request_slots):
+        coming = due[due < len(toll)]
+        weight = np.zeros((len(toll), len(coming)), np.int64)
+        for n, slot in enumerate(coming):
+            weight[slot, n] = SCALE
+        pushed = solve(weight, toll, np.zeros(len(coming), np.bool_), capacity)
+        rewards[episode] = (1 - costs[pushed >= 0]).sum()
+    return rewards

@@ -11,6 +11,11 @@ Pushing p into a state s with room is worth `mean[s + p]`, as if p were cached a
 full, that misses one outcome: no hit makes room and p is not requested, so that p stays waiting.
 It adds `P(no hit) * (quiet[s] - hazard[p] * quiet[s with p outdated])`.
 
+With user types, every table holds a value times the state's *mass*: the chance of its outdated set,
+but for a factor that all types share. Requests for a set R then weigh the next slot's entry by the
+product of R's `delays`, whatever the type, so one pass serves all types. `delays` takes the place
+of `hazard` above, and `quiet` has P(no hit) in it already.
+
 Evicting from a buffer with room never helps, since the eviction can wait until room is needed.
 """
 
@@ -19,7 +24,9 @@ from functools import lru_cache
 import numpy as np
 
 from jpc_env.jit import kernel
+from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, FloatArray, IntArray
+from jpc_env.user_types import Mixture
 
 _TIE = 1e-12  # a push or an eviction has to gain this much over the action before it
 
@@ -28,15 +35,18 @@ VALUE, MEAN, QUIET, _SPARE = range(4)  # the rows of the `tables` that a backup 
 
 
 @kernel
-def _average(table: FloatArray, hazard: FloatArray, digit: int) -> None:
-    """Average over the requests of the waiting (digit 1) or cached (2) items, an axis at a time."""
+def _average(table: FloatArray, hazard: FloatArray, digit: int, leave: float) -> None:
+    """Average over the requests of the waiting (digit 1) or cached (2) items, an axis at a time.
+
+    `leave` is 1, or 0 with types, whose masses have the chance of no request in them.
+    """
 
     def mix(step: int, chance: float) -> None:
         for block in range(len(table) // (3 * step)):
             for offset in range(step):
                 gone = np.uint64(3 * step * block + offset)  # unsigned: no check for negatives
                 at = gone + np.uint64(digit * step)
-                table[at] += chance * (table[gone] - table[at])
+                table[at] += chance * (table[gone] - leave * table[at])
 
     # The shortest steps are spelt out, so that the compiler unrolls their inner loops.
     for item, chance in enumerate(hazard):
@@ -61,14 +71,20 @@ def _over_cached(table: FloatArray, factors: FloatArray, addends: FloatArray, fi
 
 
 @kernel
-def _maximise(tables: FloatArray, hazard: FloatArray, room: IntArray, speculative: bool) -> None:
-    """The slot's values: its expected hits plus the best over pushes, then over evictions."""
+def _maximise(
+    tables: FloatArray, hazard: FloatArray, room: IntArray, speculative: bool, toll: FloatArray
+) -> None:
+    """The best over pushes, then over evictions. A push costs `toll` in each state.
+
+    The spare row comes in as P(no hit). `toll` is empty if pushes are free.
+    """
     best, mean, quiet, spare = tables[VALUE], tables[MEAN], tables[QUIET], tables[_SPARE]
     size = len(best)
-    _over_cached(spare, 1 - hazard, 0 * hazard, 1.0)
     for n in range(size):
         spare[n] *= quiet[n] * (room[n] == 0)  # P(no hit) * quiet, where the buffer is full
         best[n] = mean[n]
+    for n in range(len(toll)):
+        best[n] += toll[n]
 
     def try_push(step: int, chance: float) -> None:
         for block in range(size // (3 * step)):
@@ -94,14 +110,34 @@ def _maximise(tables: FloatArray, hazard: FloatArray, room: IntArray, speculativ
         else:
             try_push(3**item, chance)
     for n in range(0 if speculative else size):
-        best[n] = mean[n] if room[n] == 0 else best[n]
+        if room[n] == 0:
+            best[n] = mean[n] + (toll[n] if len(toll) else 0)
     try_eviction(1)
     try_eviction(3)
     for item in range(2, len(hazard)):
         try_eviction(3**item)
-    _over_cached(spare, 1 + 0 * hazard, hazard, 0.0)
-    for n in range(size):
+    for n in range(len(toll)):
+        best[n] -= toll[n]
+
+
+@kernel
+def _add_hits(tables: FloatArray, room: IntArray) -> None:
+    """Add the slot's expected hits, which are in the spare row, and zero what overflows."""
+    best, spare = tables[VALUE], tables[_SPARE]
+    for n in range(len(best)):
         best[n] = (best[n] + spare[n]) * (room[n] >= 0)
+
+
+@kernel
+def _typed_hits(hits: FloatArray, mass: FloatArray, delays: FloatArray) -> None:
+    """Each state's expected hits, times its mass."""
+    hits[:] = 0
+    for item, chance in enumerate(delays):
+        step = 3**item
+        for block in range(len(hits) // (3 * step)):
+            for offset in range(step):
+                gone = np.uint64(3 * step * block + offset)
+                hits[gone + np.uint64(2 * step)] += chance * mass[gone]
 
 
 @lru_cache(maxsize=4)
@@ -112,15 +148,42 @@ def _room(num_items: int, capacity: int) -> IntArray:
     return room.astype(np.int8)
 
 
-def back_up_unlike(
-    tables: FloatArray, hazard: FloatArray, capacity: int, speculative: bool
-) -> None:
+@lru_cache(maxsize=1)
+def _live_sets(num_items: int) -> IntArray:
+    """Each state's items that are not outdated, as the bits of a number."""
+    sets = np.zeros(1, np.int32)
+    for item in range(num_items):
+        sets = np.concatenate([sets, *[sets + (1 << item)] * 2])
+    return sets
+
+
+def masses(mixture: Mixture, slot: int) -> FloatArray:
+    """The mass of each set of items that are not outdated, shape (2^L,)."""
+    mass = mixture.shares[:, None]
+    for wanted, left in zip(mixture.popularity.T, mixture.survival[slot].T, strict=True):
+        mass = np.hstack([mass * wanted[:, None], mass * left[:, None]])
+    return mass.sum(axis=0)
+
+
+def back_up_unlike(tables: FloatArray, scenario: Scenario, slot: int, speculative: bool) -> None:
     """Over 3^L states. Digit i of the index is 0 for outdated, 1 for waiting and 2 for cached."""
+    mixture, cost, spare = scenario.mixture, scenario.costs[slot], tables[_SPARE]
+    chances = (mixture.delays if mixture else scenario.hazard)[:, slot].copy()
+    room, ones = _room(len(chances), scenario.capacity), np.ones(len(chances))
     tables[QUIET] = tables[VALUE]
-    _average(tables[QUIET], hazard, 1)
+    _average(tables[QUIET], chances, 1, float(not mixture))
     tables[MEAN] = tables[QUIET]
-    _average(tables[MEAN], hazard, 2)
-    _maximise(tables, hazard, _room(len(hazard), capacity), speculative)
+    _average(tables[MEAN], chances, 2, float(not mixture))
+    if mixture:
+        mass = masses(mixture, slot)[_live_sets(len(chances))]
+        spare[:] = 1
+        _maximise(tables, chances, room, speculative, cost * mass)
+        _typed_hits(spare, mass, chances)
+    else:
+        _over_cached(spare, 1 - chances, 0 * ones, 1.0)
+        _maximise(tables, chances, room, speculative, np.full(len(room) * (cost > 0), cost))
+        _over_cached(spare, ones, chances, 0.0)
+    _add_hits(tables, room)
 
 
 @kernel
@@ -135,11 +198,9 @@ def thinning(size: int, hazard: float) -> FloatArray:
     return chances
 
 
-def back_up_identical(
-    tables: FloatArray, hazard: FloatArray, capacity: int, speculative: bool
-) -> None:
+def back_up_identical(tables: FloatArray, scenario: Scenario, slot: int, speculative: bool) -> None:
     """Over the states (waiting, cached), shape (L + 1, N + 2) before flattening."""
-    chance, num_items = hazard[0], len(hazard)
+    chance, num_items, capacity = scenario.hazard[0, slot], scenario.num_items, scenario.capacity
     left = thinning(num_items + 2, chance)
     quiet = left[:-1, :-1] @ tables[VALUE].reshape(num_items + 1, capacity + 2)
     mean = quiet @ left[: capacity + 2, : capacity + 2].T
@@ -147,7 +208,7 @@ def back_up_identical(
     pushed[:, -1] += (1 - chance) ** capacity * (quiet[1:, -2] - chance * quiet[:-1, -2])
     pushed[:, -1] *= speculative
     best = mean.copy()
-    best[1:, :-1] = np.maximum(mean[1:, :-1], pushed)
+    best[1:, :-1] = np.maximum(mean[1:, :-1], pushed - scenario.costs[slot])
     best[:-1, -2] = np.maximum(best[:-1, -2], best[1:, -3])
     best += chance * np.arange(capacity + 2)
     best[:, -1] = 0
@@ -158,14 +219,19 @@ def back_up_identical(
 def judge(
     mean: FloatArray,
     quiet: FloatArray,
+    mass: FloatArray,
     hazard: FloatArray,
+    cost: float,
     steps: tuple[IntArray, IntArray],
     capacity: int,
     cached: BoolArray,
     waiting: BoolArray,
     taken: IntArray,
 ) -> tuple[IntArray, FloatArray]:
-    """For each state of one slot: the best action, and how much less `taken` is worth."""
+    """For each state of one slot: the best action, and how much less `taken` is worth.
+
+    `mass` is from `masses`, and empty without types.
+    """
     waiting_step, cached_step = steps
     none = len(hazard)
 
@@ -187,20 +253,26 @@ def judge(
     pushes, evictions = np.full(none + 2, none), np.full(none + 2, none)
     distinct = none if waiting_step[0] != waiting_step[-1] else 1  # of identical items, try one
     for state in range(len(cached)):
-        index, filled, num_waiting, no_hit = 0, 0, 0, 1.0
+        index, filled, num_waiting, live, no_hit = 0, 0, 0, 0, 1.0
         for i in range(none):
             index += waiting_step[i] * waiting[state, i] + cached_step[i] * cached[state, i]
             no_hit *= 1 - hazard[i] * cached[state, i]
             pushes[1 + num_waiting], evictions[1 + filled] = i, i
             num_waiting += waiting[state, i]
             filled += cached[state, i]
+        unit = 1.0
+        if len(mass):
+            for i in range(none):
+                live += (waiting[state, i] | cached[state, i]) << i
+            unit, no_hit = 1 / mass[live], 1.0
         best = -1.0
         for e in range(1 + (min(filled, distinct) if filled == capacity else 0)):
             for p in range(1 + min(num_waiting, distinct)):
                 value = worth(state, index, filled, no_hit, pushes[p], evictions[e])
+                value = value * unit - cost * (p > 0)
                 if value > best + _TIE:
                     best, actions[state, 0], actions[state, 1] = value, pushes[p], evictions[e]
-        regrets[state] = best - worth(
-            state, index, filled, no_hit, taken[state, 0], taken[state, 1]
-        )
+        push, evict = taken[state, 0], taken[state, 1]
+        value = worth(state, index, filled, no_hit, push, evict)
+        regrets[state] = best - (value * unit - cost * (push < none))
     return actions, regrets

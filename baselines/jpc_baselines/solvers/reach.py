@@ -23,6 +23,7 @@ class Reach:
     Attributes:
         plan: The plan of problem (9).
         replanning: A plan in every slot of thousands of episodes, in minutes at most.
+        noncausal: The best policy on known requests, which re-plans if costs differ by slot.
         optimum: The causal optimum, its policy and regret.
         chain: `theory`'s exact values.
         bound: The linear program, in a second or so.
@@ -30,6 +31,7 @@ class Reach:
 
     plan: bool
     replanning: bool
+    noncausal: bool
     optimum: bool
     chain: bool
     bound: bool
@@ -38,12 +40,14 @@ class Reach:
 def of(scenario: Scenario) -> Reach:
     """Decide it all at once."""
     optimum = _passes(check_optimum, scenario)
+    replanning = _plan_work(scenario) * scenario.num_slots <= MAX_EPISODE_WORK
     return Reach(
         plan=_passes(check_plan, scenario),
-        replanning=_plan_work(scenario) * scenario.num_slots <= MAX_EPISODE_WORK,
+        replanning=replanning,
+        noncausal=replanning or isinstance(scenario.push_cost, float),
         optimum=optimum,
-        chain=optimum and scenario.identical_items,
-        bound=scenario.q.size <= MAX_QUICK_BOUND_CELLS,
+        chain=optimum and scenario.identical_items and not scenario.has_costs,
+        bound=_typed_cells(scenario) <= MAX_QUICK_BOUND_CELLS,
     )
 
 
@@ -77,7 +81,11 @@ def check_chain(scenario: Scenario, what: str = "the chain", advice: str = "Use 
 def check_bound(scenario: Scenario) -> None:
     """Refuse a scenario that is too large for the linear program."""
     advice = "Use fewer items or longer slots."
-    check_limit("the bound's L x K", scenario.q.size, MAX_BOUND_CELLS, advice)
+    check_limit("the bound's L x K (x types)", _typed_cells(scenario), MAX_BOUND_CELLS, advice)
+
+
+def _typed_cells(scenario: Scenario) -> int:
+    return scenario.q.size * (len(scenario.types.shares) if scenario.types else 1)
 
 
 def _plan_work(scenario: Scenario) -> int:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from jpc_baselines import BASELINES, compare, make, optimum, score, upper_bound
-from jpc_baselines.scoring import meters, scores
+from jpc_baselines.scoring import hindsight, meters, scores
 from jpc_baselines.scoring.actors import as_actor
 from jpc_baselines.solvers import reach
 from jpc_env import JPCEnv, JPCVectorEnv, Scenario, preset
@@ -40,9 +40,9 @@ def test_every_meter_is_unbiased_over_all_possible_episodes(scenario, kind):
     rdi = {"StatisticalMeter": "statistical", "NoncausalMeter": "noncausal"}.get(kind, "causal")
     meter = getattr(meters, kind)(scenario, *[True] * (rdi == "noncausal"))
     requests, chances = all_episodes(scenario)
-    hits, _, corrections = meters.play(as_actor(erratic, scenario, rdi, 0), meter, requests)
-    luck = meters.noncausal_luck(scenario, requests, meters.noncausal_hits(scenario, requests))
-    assert meter.total(hits, corrections, luck) @ chances == pytest.approx(hits @ chances, abs=1e-9)
+    played = meters.play(as_actor(erratic, scenario, rdi, 0), meter, requests)
+    luck = hindsight.luck(scenario, requests, hindsight.most(scenario, requests))
+    assert meter.total(played, luck) @ chances == pytest.approx(played.rewards @ chances, abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_the_costliest_decision_comes_with_the_better_action():
 def test_policies_are_ranked_only_within_their_rdi():
     result = score("causal", "mixed", 100)
     assert set(result.rdi_gaps) == {"noncausal", "statistical"}
-    assert set(result.differences) == set(BASELINES) - set(result.rdi_gaps)
+    assert set(result.differences) == set(BASELINES) - set(result.rdi_gaps) - {"bayesian"}
     assert result.differences["causal"].margin == pytest.approx(0, abs=1e-9)
 
 

@@ -23,7 +23,8 @@ def test_a_saved_scenario_loads_equal_in_any_unicode_encoding(plain, label, enco
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ({"format": 2, "buffer_size": 1, "q": [[0.1]]}, "format 2"),
+        ({"format": 3, "buffer_size": 1, "q": [[0.1]]}, "format 3"),
+        ({"format": 1, "buffer_size": 1, "q": [[0.1]], "push_cost": 1}, "needs 'format': 2"),
         ({"buffer_size": 1, "q": [[0.1]]}, "'format'"),
         ({"format": 1, "q": [[0.1]]}, "'buffer_size' is missing"),
         ({"format": 1, "buffer_size": 1, "q": [[0.1]], "replay": []}, "unknown field 'replay'"),

@@ -1,0 +1,106 @@
+"""What happens to each env at the bottom of a user's stack while a score borrows it.
+
+The functions here take that env first, and run in whichever process it lives in.
+"""
+
+import gc
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium
+
+from jpc_baselines.scoring.rewind import remember
+from jpc_baselines.streams import Stream, generator
+from jpc_env.base import Tape
+from jpc_env.scenario import Scenario
+from jpc_env.types import IntArray, Rdi
+
+Key = tuple[int, int]
+
+# Set on each wrapper that has them: statistics stand still, and monitors keep no record.
+_FROZEN = {
+    "training": False,
+    "update_running_mean": False,
+    "allow_early_resets": True,
+    "results_writer": None,
+}
+_RESTORERS: dict[Key, Callable[[], None]] = {}
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a score needs to know of one env at the bottom of a stack."""
+
+    key: Key
+    copies: int
+    scenario: Scenario | None  # None if it draws a new one at each reset
+    rdi: Rdi
+    replays: bool
+    truncates: bool
+    ended: bool
+    layers: tuple[str, ...]  # its class, and its wrappers' if it is in a process of its own
+
+
+def class_name(layer: Any) -> str:
+    """A class's package and name, which stay the same when a library moves it."""
+    return f"{type(layer).__module__.partition('.')[0]}.{type(layer).__name__}"
+
+
+def freeze(layers: Sequence[Any]) -> Callable[[], None]:
+    """Stop these wrappers from learning. Gives the function that puts them back as they were."""
+    restore = remember(layers)
+    for layer in layers:
+        for name, value in _FROZEN.items():
+            if name in vars(layer) or isinstance(getattr(type(layer), name, None), property):
+                setattr(layer, name, value)
+    return restore
+
+
+def describe(env: Any, client: int) -> Facts:
+    """`client` is the id of the scoring process."""
+    return Facts(
+        _key(env),
+        getattr(env, "num_envs", 1),
+        getattr(env, "scenario", None),
+        env.rdi,
+        env.replays,
+        getattr(env, "max_episode_steps", None) is not None,
+        env._ended(),
+        tuple(map(class_name, _stack(env, client))),
+    )
+
+
+def borrow(env: Any, client: int, seed: int, numbers: dict[Key, int]) -> None:
+    """Freeze the env's stack, and seed what its wrappers draw from the env's generator."""
+    _RESTORERS[_key(env)] = freeze(_stack(env, client))
+    env.np_random = generator(seed, Stream.WRAPPERS, numbers[_key(env)])
+
+
+def cue(env: Any, scenario: Scenario, requests: dict[Key, IntArray]) -> None:
+    """Have the next reset start these episodes."""
+    env._tape = Tape(scenario, requests[_key(env)])
+
+
+def collect(env: Any) -> list[IntArray]:
+    """The actions that reached the env since its cue, slot by slot."""
+    tape, env._tape = env._tape, None
+    return tape.actions
+
+
+def give_back(env: Any) -> None:
+    """Undo `borrow`."""
+    _RESTORERS.pop(_key(env))()
+
+
+def _key(env: Any) -> Key:
+    return os.getpid(), id(env)
+
+
+def _stack(env: Any, client: int) -> list[Any]:
+    """An env does not know its wrappers, so in a worker they are looked up among its objects."""
+    if os.getpid() == client:
+        return [env]
+    wrappers = (each for each in gc.get_objects() if gymnasium.Wrapper in type(each).__mro__)
+    return [env, *(each for each in wrappers if "env" in vars(each) and each.unwrapped is env)]

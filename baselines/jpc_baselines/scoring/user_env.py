@@ -1,0 +1,192 @@
+"""A user's own env, wrappers and all, as a place for a policy to play given requests.
+
+The env at the bottom is cued with the requests and tapes the actions that reach it. The score is
+of that tape, so no wrapper needs to be understood and no reward wrapper can touch it.
+"""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import VectorEnv
+from gymnasium.vector.utils import concatenate, create_empty_array
+
+from jpc_baselines.scoring import loans
+from jpc_baselines.scoring.callers import caller
+from jpc_env import stacks
+from jpc_env.base import Base
+from jpc_env.scenario import Scenario
+from jpc_env.types import BoolArray, IntArray
+
+# Layers that keep no state which a policy sees, and whose effect the spaces show.
+_TRANSPARENT = {
+    "gymnasium": "AsyncVectorEnv FlattenObservation OrderEnforcing PassiveEnvChecker "
+    "RecordEpisodeStatistics SyncVectorEnv",
+    "jpc_agents": "VecEnvAdapter",
+    "jpc_env": "DiscreteActions ExpectedReward JPCEnv JPCVectorEnv LookAhead",
+    "stable_baselines3": "DummyVecEnv Monitor SubprocVecEnv VecMonitor",
+}
+_MOST_STEPS_A_SLOT = 1_000
+
+
+class ClosedError(ValueError):
+    """The env's worker processes are gone."""
+
+
+def is_env(value: Any) -> bool:
+    """Whether this is a Gymnasium env or vector env, or a Stable-Baselines3 `VecEnv`."""
+    return isinstance(value, gymnasium.Env | VectorEnv) or hasattr(value, "env_method")
+
+
+class UserEnv:
+    """A single env, a vector env or a `VecEnv`, with JPC envs at the bottom.
+
+    Attributes:
+        scenario, rdi, replays: Theirs. The scenario is None if they draw a new one at each reset.
+        layers: The classes of all wrappers and envs, as `loans.class_name` gives them.
+        transparent: Whether `views` can stand in for the wrappers.
+    """
+
+    def __init__(self, env: Any) -> None:
+        if not is_env(env):
+            raise ValueError(f"env must be a Gymnasium env, a vector env or a VecEnv, not {env!r}")
+        self._env = env
+        self._local: list[Any] = []
+        self._visitors = list(self._unwind(env))
+        facts = self._visit(loans.describe, os.getpid())
+        problems = {(each.scenario and each.scenario.fingerprint, each.rdi) for each in facts}
+        if len(problems) > 1:
+            raise ValueError("the env's copies differ in scenario or rdi; score each on its own")
+        if len({each.key for each in facts}) < len(facts):
+            raise ValueError("the env's copies are one and the same object; make each anew")
+        self._facts: list[loans.Facts] = facts
+        self._copies = sum(each.copies for each in facts)
+        self.scenario, self.rdi, self.replays = facts[0].scenario, facts[0].rdi, facts[0].replays
+        self.layers = {*map(loans.class_name, self._local)}.union(*(each.layers for each in facts))
+        self.transparent = not any(each.truncates for each in facts) and all(
+            name in _TRANSPARENT.get(package, "").split()
+            for package, name in (layer.split(".") for layer in self.layers)
+        )
+        self.observation_space = getattr(env, "single_observation_space", env.observation_space)
+        self.action_space = getattr(env, "single_action_space", env.action_space)
+
+    def play(
+        self,
+        policy: Any,
+        scenario: Scenario,
+        requests: IntArray,
+        seed: int,
+        tick: Callable[[int], object],
+    ) -> IntArray:
+        """The actions that reach the bottom, shape (K, episodes, 2). `tick` gets episodes done."""
+        taken = np.empty((scenario.num_slots, len(requests), 2), np.int32)
+        with self._borrowed(seed):
+            for start in range(0, len(requests), self._copies):
+                part = requests[start : start + self._copies]
+                padded = np.resize(part, (self._copies, scenario.num_items))
+                actions = self._play_round(policy, scenario, padded)
+                taken[:, start : start + len(part)] = actions[:, : len(part)]
+                tick(start + len(part))
+        return taken
+
+    def warn_of_empty_statistics(self) -> None:
+        """A normaliser that has seen nothing is not the one that a policy was trained behind."""
+        for layer in self._local:
+            found = vars(layer).get("obs_rms")
+            counts = found.values() if isinstance(found, dict) else [found]
+            if any(getattr(each, "count", 1) < 1 for each in counts):
+                warnings.warn(
+                    f"the env's {type(layer).__name__} has no statistics yet, and is frozen while "
+                    "scoring; give it those from training",
+                    stacklevel=2,
+                )
+
+    def _unwind(self, layer: Any) -> Iterator[Callable[..., Sequence[Any]]]:
+        """Note the layers in this process, and give a way to visit the envs at the bottom."""
+        self._local.append(layer)
+        inside = vars(layer)
+        if isinstance(layer, Base):
+            yield lambda *call: [layer._visit(*call)]
+        elif is_env(inner := inside.get("venv", inside.get("env"))):
+            yield from self._unwind(inner)
+        elif "envs" in inside:
+            for each in layer.envs:
+                yield from self._unwind(each)
+        elif inside.get("closed"):
+            raise ClosedError(f"the env's {type(layer).__name__} is closed; make it again")
+        elif hasattr(layer, "env_method") and layer.has_attr("_visit"):
+            yield lambda *call: layer.env_method("_visit", *call)
+        elif isinstance(layer, VectorEnv) and stacks.copies_have(layer, "_visit"):
+            yield lambda *call: layer.call("_visit", *call)  # type: ignore[attr-defined]
+        else:
+            raise ValueError(f"the env must be a JPC env at the bottom, not {type(layer).__name__}")
+
+    def _visit(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        return [result for visit in self._visitors for result in visit(function, *arguments)]
+
+    @contextmanager
+    def _borrowed(self, seed: int) -> Iterator[None]:
+        restore = loans.freeze(self._local)
+        numbers = {each.key: number for number, each in enumerate(self._facts)}
+        self._visit(loans.borrow, os.getpid(), seed, numbers)
+        try:
+            yield
+            if not all(each.ended for each in self._facts):
+                self._env.reset()  # or a worker's loop would reset the episode that is put back
+        finally:
+            try:
+                self._visit(loans.give_back)
+            finally:
+                restore()
+
+    def _play_round(self, policy: Any, scenario: Scenario, requests: IntArray) -> IntArray:
+        parts = np.split(requests, np.cumsum([each.copies for each in self._facts])[:-1])
+        cues = {each.key: part for each, part in zip(self._facts, parts, strict=True)}
+        self._visit(loans.cue, scenario, cues)
+        call, observations = caller(policy), self._reset()
+        first, ended = np.ones(self._copies, bool), np.zeros(self._copies, bool)
+        for _ in range(_MOST_STEPS_A_SLOT * scenario.num_slots):
+            observations, first = self._step(call(observations, first, self._masks))
+            ended |= first
+            if ended.all():
+                break
+        tapes = self._visit(loans.collect)
+        if min(map(len, tapes)) < scenario.num_slots:
+            raise ValueError(
+                f"the env ends its episodes before their {scenario.num_slots} slots are played; "
+                "score it without the time limit or the wrapper that does so"
+            )
+        return np.concatenate([np.array(tape) for tape in tapes], axis=1)
+
+    def _reset(self) -> Any:
+        if hasattr(self._env, "env_method"):
+            return self._env.reset()
+        return self._as_batch(self._env.reset()[0])
+
+    def _step(self, actions: Any) -> tuple[Any, BoolArray]:
+        actions = actions if isinstance(actions, dict) else np.asarray(actions)
+        if not isinstance(actions, dict) and actions.shape[:1] != (self._copies,):
+            raise ValueError(f"{self._copies} observations got actions of shape {actions.shape}")
+        if hasattr(self._env, "env_method"):
+            observations, _, done, _ = self._env.step(actions)
+            return observations, done
+        single = isinstance(self._env, gymnasium.Env)
+        observations, _, over, cut, _ = self._env.step(actions[0] if single else actions)
+        return self._as_batch(observations), np.atleast_1d(over | cut)
+
+    def _as_batch(self, observations: Any) -> Any:
+        if isinstance(self._env, VectorEnv):
+            return observations
+        empty: Any = create_empty_array(self.observation_space, 1)
+        return concatenate(self.observation_space, [observations], empty)
+
+    def _masks(self) -> BoolArray:
+        if hasattr(self._env, "env_method"):
+            return np.array(self._env.env_method("action_masks"))
+        if isinstance(self._env, VectorEnv):
+            return stacks.action_masks(self._env)
+        return np.array([self._env.get_wrapper_attr("action_masks")()])

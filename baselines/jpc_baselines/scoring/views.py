@@ -1,0 +1,64 @@
+"""Redoes, for whole batches, the few wrappers that a model's spaces can stand for."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+
+from jpc_env import look_ahead, spaces
+from jpc_env.scenario import Scenario
+from jpc_env.types import Observation, Rdi
+
+PASS_THE_ENV = (
+    "pass the env that it was trained in, with its wrappers, in the scenario's place "
+    "(--env module:factory)"
+)
+
+
+class View(NamedTuple):
+    """`observe` turns the env's own observations into a model's. `joint` is `DiscreteActions`."""
+
+    wrappers: list[str]
+    observe: Callable[[Observation], Any]
+    joint: bool
+
+
+def view_for(model: Any, scenario: Scenario, rdi: Rdi) -> View:
+    """The view that fits a model's spaces. One without spaces gets the env's own."""
+    names, observe = _observer(getattr(model, "observation_space", None), scenario, rdi)
+    space = getattr(model, "action_space", None)
+    if space is None or space == spaces.action_space(scenario):
+        return View(names, observe, False)
+    if space == gymnasium.spaces.Discrete((scenario.num_items + 1) ** 2):
+        return View([*names, "DiscreteActions"], observe, True)
+    raise ValueError(f"the model's action space, {space}, does not fit {scenario}; {PASS_THE_ENV}")
+
+
+def saw_requests(model: Any, scenario: Scenario) -> bool:
+    """Whether the last observation that a model keeps is `LookAhead`'s under noncausal RDI."""
+    last = getattr(model, "_last_obs", None)
+    if (
+        not isinstance(last, np.ndarray)
+        or last.shape[1:] != look_ahead.feature_space(scenario).shape
+    ):
+        return False
+    items = last[:, : scenario.num_items * look_ahead.ITEM_FEATURES]
+    chances = items.reshape(-1, look_ahead.ITEM_FEATURES)[:, 2:]
+    return bool(np.isin(chances, (0, 1)).all() and chances.any() and scenario.hazard.max() < 1)
+
+
+def _observer(space: Any, scenario: Scenario, rdi: Rdi) -> tuple[list[str], Callable[..., Any]]:
+    own = spaces.observation_space(scenario, rdi)
+    if space is None or space == own:
+        return [], lambda observations: observations
+    if space == look_ahead.feature_space(scenario):
+        return ["LookAhead"], lambda observations: look_ahead.features(observations, scenario, rdi)
+    if space == gymnasium.spaces.flatten_space(own):
+        return ["FlattenObservation"], lambda observations: np.array(
+            [gymnasium.spaces.flatten(own, each) for each in spaces.unbatch(observations)]
+        )
+    raise ValueError(
+        f"the model's observation space does not fit {scenario} under rdi={rdi!r}, plain or "
+        f"behind LookAhead or FlattenObservation; {PASS_THE_ENV}"
+    )

@@ -1,0 +1,109 @@
+"""What the single and the vector env share: their spec, their reset options, and the tape."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from enum import Enum
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from jpc_env.presets import as_scenario
+from jpc_env.scenario import Scenario
+from jpc_env.storage.scenario_file import as_record
+from jpc_env.types import IntArray
+
+NOT_STARTED = "there is no episode yet; call reset() first"
+
+
+class Tape:
+    """Episodes that a score has an env play, and the actions that reach it through its wrappers."""
+
+    def __init__(self, scenario: Scenario, requests: IntArray) -> None:
+        self.scenario, self.requests = scenario, requests
+        self.actions: list[IntArray] = []
+
+    @property
+    def full(self) -> bool:
+        """Whether the episodes have been played. An autoreset after that leaves the tape alone."""
+        return len(self.actions) == self.scenario.num_slots
+
+    def record(self, actions: IntArray) -> None:
+        """Note a slot's checked actions."""
+        if not self.full:
+            self.actions.append(actions.reshape(-1, 2).astype(np.int32))
+
+
+class Base:
+    """The part of every env of this project that has nothing to do with its spaces."""
+
+    replays = False
+    _tape: Tape | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """Gymnasium's record of how the env was made. It can always be written as JSON."""
+        return vars(self).get("spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        vars(self)["spec"] = spec and portable(spec)
+
+    def _visit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Run `function(self, *arguments)`. Vector envs can call this in another process."""
+        return function(self, *arguments)
+
+    def _ended(self) -> bool:
+        """Whether the last step ended an episode."""
+        raise NotImplementedError
+
+    def _cued(self) -> Tape | None:
+        """The tape, rewound, if a reset is to play it."""
+        if self._tape is None or self._tape.full:
+            return None
+        self._tape.actions.clear()
+        return self._tape
+
+    def _draw(self, scenario: Scenario, rng: np.random.Generator, count: int) -> IntArray:
+        if self.replays and scenario.replays is not None:
+            return scenario.replays[(rng.random(count) * len(scenario.replays)).astype(int)]
+        return scenario.draw(rng, count)
+
+
+class _PortableSpec(EnvSpec):
+    """Writes its scenario out in full, so that the env can be made again anywhere."""
+
+    def to_json(self) -> str:
+        kwargs = {k: v.value if isinstance(v, Enum) else v for k, v in self.kwargs.items()}
+        kwargs["scenario"] = as_record(as_scenario(kwargs["scenario"])._fields())
+        return EnvSpec.to_json(dataclasses.replace(self, kwargs=kwargs))
+
+
+def portable(spec: EnvSpec) -> EnvSpec:
+    """`spec`, with a `to_json` that also takes a `Scenario` or a `Path`."""
+    if isinstance(spec.kwargs.get("scenario"), str | Mapping | None):
+        return spec
+    fields = (field.name for field in dataclasses.fields(spec) if field.init)
+    return _PortableSpec(**{field: getattr(spec, field) for field in fields})
+
+
+def check_replays(replays: Any, scenario: Scenario) -> bool:
+    """The envs' `replays` argument, if the scenario can serve it."""
+    if not isinstance(replays, bool | np.bool_):
+        raise ValueError("replays is True or False; recorded episodes go in the scenario")
+    if replays and scenario.replays is None:
+        raise ValueError(f"{scenario} has no replays; use Scenario.sample, or fit with a hold-out")
+    return bool(replays)
+
+
+def given_requests(options: dict[str, Any] | None) -> Any:
+    """The `request_slots` among `reset`'s options, if any.
+
+    Other libraries pass options of their own, so only a near miss of ours is an error.
+    """
+    for key in options or {}:
+        word = str(key).lower()
+        if key != "request_slots" and get_close_matches(word, ["request_slots", "slots"], 1, 0.7):
+            raise ValueError(f"unknown reset option {key!r}; did you mean 'request_slots'?")
+    return (options or {}).get("request_slots")

@@ -1,0 +1,60 @@
+"""Looks through a stack of wrappers. Gymnasium's vector wrappers forward nothing by themselves."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Dict
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from jpc_env import spaces
+from jpc_env.scenario import Scenario
+from jpc_env.types import BoolArray, Rdi
+
+
+def vector_layers(env: VectorEnv) -> Iterator[Any]:
+    """A vector env's wrappers from the outside in, and then the env."""
+    yield env
+    if isinstance(env, VectorWrapper):
+        yield from vector_layers(env.env)
+
+
+def owner(env: VectorEnv, name: str) -> Any:
+    """The outermost layer that has this attribute, or None."""
+    return next((layer for layer in vector_layers(env) if hasattr(layer, name)), None)
+
+
+def copies_have(env: VectorEnv, name: str) -> bool:
+    """Whether this is a sync or async vector env whose copies all have this attribute."""
+    call = getattr(env.unwrapped, "call", None)
+    return call is not None and all(call("has_wrapper_attr", name))
+
+
+def action_masks(env: VectorEnv) -> BoolArray:
+    """The masks of a native, sync or async vector env behind any wrappers, a row for each copy."""
+    if (layer := owner(env, "action_masks")) is not None:
+        return layer.action_masks()
+    if not copies_have(env, "action_masks"):
+        raise ValueError(f"{env} has no action_masks()")
+    return np.array(env.unwrapped.call("action_masks"))  # type: ignore[attr-defined]
+
+
+def problem_of(env: Any, wrapper: object) -> tuple[Scenario, Rdi]:
+    """The scenario and rdi under a wrapper that needs the env's own observations."""
+    name, base = type(wrapper).__name__, env.unwrapped
+    if hasattr(base, "scenario") and hasattr(base, "rdi"):
+        problems = [(base.scenario, base.rdi)]
+    elif copies_have(env, "scenario"):
+        problems = list(zip(base.call("scenario"), base.call("rdi"), strict=True))
+    else:
+        raise ValueError(f"{name} needs a JPC env, or a vector env of them")
+    if len({(scenario.fingerprint, rdi) for scenario, rdi in problems}) > 1:
+        raise ValueError(f"{name} needs copies of one scenario and rdi; wrap each copy instead")
+    given = getattr(env, "single_observation_space", env.observation_space)
+    own = spaces.observation_space(*problems[0])
+    if not isinstance(given, Dict) or any(given.spaces.get(key) != own[key] for key in own.spaces):
+        raise ValueError(
+            f"{name} needs the env's own dict observations; "
+            "apply it before LookAhead, a frame stack or any other observation wrapper"
+        )
+    return problems[0]
