@@ -7,13 +7,17 @@ from cyclopts import Parameter
 
 
 def fit(
-    log: Path,
+    log: Annotated[list[Path], Parameter(consume_multiple=True)],
     *,
     items: int = 10,
     slots: int = 28,
     slot_length: str = "1d",
     buffer_size: int = 2,
+    push_cost: float = 0.0,
+    clock: Literal["item", "user"] = "item",
+    types: str = "1",
     holdout: float = 0.2,
+    split: Literal["random", "time"] = "random",
     smoothing: str = "0",
     seed: int = 0,
     user: str | None = None,
@@ -26,7 +30,7 @@ def fit(
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     year: int | None = None,
     timezone: str | None = None,
-    time_unit: Literal["s", "ms", "us", "ns", "excel", "compact"] | None = None,
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d", "excel", "compact"] | None = None,
     time_format: str | None = None,
     skip_bad_rows: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
     out: Path | None = None,
@@ -36,7 +40,8 @@ def fit(
     Parameters
     ----------
     log
-        CSV, TSV, ::-separated or Parquet; gzip too.
+        A web server's log, CSV or the like, JSON Lines or Parquet; packed or piped too. Takes
+        several, which make one log.
     items
         Keep this many items, those that most users request.
     slots
@@ -45,12 +50,20 @@ def fit(
         Such as 90s, 15m, 6h, 1d or 1w.
     buffer_size
         The items that the user's buffer holds.
+    push_cost
+        What a push costs, in hits.
+    clock
+        Count slots from when the item came out, or from the user's own first row.
+    types
+        The number of user types, or 'auto' to choose by cross-validated hits. 1 is none.
     holdout
         The share of users kept out of q and stored as replays.
+    split
+        Hold out users at random, or the latest, who then have no say in the choice of items.
     smoothing
         Spread each request over about this many slots, or 'auto' to choose by cross-validation.
     seed
-        Seeds which users are held out.
+        Seeds which users are held out, the folds and the types.
     user
         The users' column, by name or by position from 1. Usual names need no flag.
     item
@@ -72,29 +85,34 @@ def fit(
     timezone
         The zone of times that have none, such as Europe/Paris. The default is UTC.
     time_unit
-        For times that are numbers: since 1970, spreadsheet days, or compact like 20240131.
+        For times that are numbers: their unit, spreadsheet days, or compact like 20240131.
     time_format
         A strftime pattern, for spellings that are not detected.
     skip_bad_rows
         Drop and count the rows that cannot be read, instead of stopping at the first.
     out
-        The scenario file to write. The default is the log's name with .json, in this folder.
+        The scenario file to write. The default is the first log's name with .json, in this folder.
     """
     import jpc_env
     from jpc_cli import inputs, scorecard, text
 
     if out is None:
-        out = Path(f"{log.name.split('.')[0] or 'scenario'}.json")
+        out = Path(f"{log[0].name.split('.')[0] or 'scenario'}.json")
         if out.exists():
             raise FileExistsError(f"{out} exists; to replace it or write elsewhere, give --out")
-    inputs.check_out(out, log, ".json")
+    for path in log:
+        inputs.check_out(out, path, ".json")
     result = jpc_env.fit(
         log,
         num_items=items,
         num_slots=slots,
         slot_length=slot_length,
         buffer_size=buffer_size,
+        push_cost=push_cost,
+        clock=clock,
+        types=types,
         holdout=holdout,
+        split=split,
         smoothing=smoothing,
         seed=seed,
         name=out.stem,
@@ -113,7 +131,8 @@ def fit(
         skip_bad_rows=skip_bad_rows,
     )
     result.scenario.save(out)
-    for note in result.notes:
+    verdict = result.trust.notes if result.trust else []
+    for note in result.notes[: len(result.notes) - len(verdict)]:
         text.say(note)
     sections = [
         [[f"{kind} read", f"{sum(fates.values()):,}"]]
@@ -122,3 +141,5 @@ def fit(
     ]
     text.say(text.table(["", "count"], *sections))
     text.say(f"Wrote {out}. {scorecard.describe(result.scenario)}.")
+    for note in verdict:
+        text.say(note)

@@ -1,104 +1,175 @@
-"""A request log as clean rows, with an account of every line that is not one."""
+"""Request logs as clean rows, with an account of every line that is not one."""
 
+import os
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
+from jpc_env.checks import check_limit
+from jpc_env.logs import ids
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.logs.log_table import read_table
-from jpc_env.logs.times import read_times
+from jpc_env.logs.readers.pick import read_table
+from jpc_env.logs.readers.table import MAX_ROWS, Table
+from jpc_env.logs.times import Times, read_times
 
-_NO_VALUE = ["", "NULL", "null", "\\N", "N/A", "n/a", "#N/A", "NaN", "nan"]
 _SKIP = "Mend it, or drop such rows with --skip-bad-rows"
+_SPELLING = "; --time-unit, --time-format and --date-order say how times are written"
 
 
 @dataclass(frozen=True)
 class Log:
-    """`rows` has `user` and `item` as text, and `time` and maybe `published` in microseconds."""
+    """`rows` has `user` and `item` as sorted enums, and `time` and maybe `published` in µs.
+
+    Only a web log has rows with no user.
+    """
 
     rows: pl.DataFrame
     notes: list[str]
     dropped: Counter[str]
 
 
-def read_log(path: Path, options: LogFormat) -> Log:
-    """Read a log. A row that cannot be read is an error, unless `skip_bad_rows` is set."""
-    table = read_table(path, options)
-    cells, notes, dropped = table.cells, table.notes, table.skipped
-    rows = cells.select("line", user=_ids(cells["user"]), item=_ids(cells["item"]))
-    faults = {"more fields than the other rows": (cells["too_long"], "")}
+def sources_of(log: Any) -> list[Any]:
+    """One log or several, as a list."""
+    sources = list(log) if isinstance(log, list | tuple | Iterator) else [log]
+    if not sources:
+        raise ValueError("the list of logs is empty")
+    return sources
+
+
+def path_of(source: Any) -> Path | None:
+    """The path, if a log is a file and no frame."""
+    return Path(source) if isinstance(source, str | os.PathLike) else None
+
+
+@contextmanager
+def naming(sources: Sequence[Any]) -> Iterator[None]:
+    """Put the files' names before an error about their content."""
+    try:
+        yield
+    except ValueError as error:
+        if not path_of(sources[0]):
+            raise
+        more = f" and {len(sources) - 1} more" * (len(sources) > 1)
+        raise type(error)(f"{sources[0]}{more}: {error}") from None
+
+
+def read_log(log: Any, options: LogFormat) -> Log:
+    """Read paths and frames as one log.
+
+    A row that cannot be read is an error, unless `skip_bad_rows` is set.
+    """
+    sources, parts, notes, origins = sources_of(log), [], [], {}
+    dropped: Counter[str] = Counter()
+    for number, source in enumerate(sources, 1):
+        name = path.name if (path := path_of(source)) else f"log {number}"
+        with naming([source]):
+            table = read_table(source, options)
+            if table is None and len(sources) == 1:
+                raise ValueError("the file is empty")
+            if table is None:
+                notes.append(f"Warning: {name} is empty.")
+                continue
+            notes += [f"Read {name} as {table.form}.", f"Columns: {table.choice}."]
+            notes += table.choice.notes
+            rows, origin = _clean(table, options, notes, f" of {name}" * (len(sources) > 1))
+        dropped.update(table.skipped)
+        del table
+        if len(rows):
+            parts.append(rows)
+            origins["epoch" if origin == "wall" and options.timezone else origin] = name
+            check_limit("the logs' number of rows", sum(map(len, parts)), MAX_ROWS)
+    with naming(sources):
+        if not parts:
+            fates = ", ".join(f"{count:,} {fate}" for fate, count in (+dropped).items())
+            raise ValueError(f"no row of the log is a request ({fates or 'it has no rows'})")
+        _check_one_clock(origins)
+    if len(parts) > 1 and "start" in origins:
+        notes.append("Warning: the times are no dates; all logs are taken to count from one start.")
+    rows = ids.concat(parts)
+    return Log(rows, list(dict.fromkeys(notes + ids.doubts(rows))), dropped)
+
+
+def _check_one_clock(origins: dict[str, str]) -> None:
+    if "start" in origins and len(origins) > 1:
+        raise ValueError(
+            f"the times in {origins['start']} count from some start and the others are dates; "
+            "fit them apart"
+        )
+    if len(origins) > 1:
+        raise ValueError(
+            f"the times in {origins['wall']} have no zone and those in {origins['epoch']} do; "
+            "give their zone with --timezone"
+        )
+
+
+def _clean(
+    table: Table, options: LogFormat, notes: list[str], where: str
+) -> tuple[pl.DataFrame, str]:
+    """The sound rows and their times' origin. It adds to `notes` and to `table.skipped`."""
+    cells = table.cells
+    rows = pl.DataFrame({role: ids.read_ids(cells[role], role) for role in ("user", "item")})
+    faults = {fault: (cells[fault], "") for fault in table.faults}
     for role in "user", "item":
-        faults[f"no {role}"] = rows[role].is_null(), ""
-        shortened = rows[role].str.contains(r"^\d[.,]\d+E\+\d+$")
-        faults[f"an id that a spreadsheet has rounded ({role})"] = shortened, role
+        if role == "item" or not table.web:  # servers write "-" for whoever has not signed in
+            faults[f"no {role}"] = rows[role].is_null(), ""
+        faults[f"an id that a spreadsheet has rounded ({role})"] = ids.rounded(rows[role]), role
+    origin = ""
     for role in "time", "published":
         if role in cells.columns:
-            times, how = read_times(cells[role], options)
-            rows = rows.with_columns(times.alias(role))
-            unread = times.is_null()
+            times = _read_times(table, role, options)
+            rows, origin = rows.with_columns(times.values.alias(role)), origin or times.origin
+            unread = times.values.is_null()
             if role == "published":  # one row of an item is enough to give it
-                unread &= _ids(cells[role].cast(pl.String)).is_not_null()
-            faults[f"a {role.replace('published', 'publish time')} that cannot be read"] = (
-                unread,
-                role,
-            )
-            if times.count():
-                first, last = (_moment(int(each)) for each in (times.min(), times.max()))  # type: ignore[arg-type]
-                notes.append(f"{role.capitalize()}: {how}, from {first} to {last} UTC.")
+                unread &= ids.has_value(cells[role])
+            called = role.replace("published", "publish time")
+            faults[f"a {called} that cannot be read"] = unread, role
+            if times.values.count():
+                notes.append(f"{role.capitalize()}: {times.how}, {_span(times)}.")
 
     bad = pl.repeat(False, len(rows), eager=True)
     for fault, (found, role) in faults.items():
         new = found.fill_null(False) & ~bad
         if not new.any():
             continue
-        at = new.arg_true()[0]
-        value = f": {cells[role][at] or ''!r}" if role else ""
+        at, count = new.arg_true()[0], int(new.sum())
         place = f"{table.unit} {cells['line'][at]}"
         if not options.skip_bad_rows:
-            others = f", as do {new.sum() - 1:,} more" if new.sum() > 1 else ""
-            spelling = "; --time-unit, --time-format and --date-order say how times are written"
+            value = f": {cells[role][at] or ''!r}" if role else ""
+            others = f", as do {count - 1:,} more" * (count > 1)
             raise ValueError(
-                f"{place} has {fault}{value}{others}. {_SKIP}{spelling * ('time' in fault)}"
+                f"{place} has {fault}{value}{others}. {_SKIP}{_SPELLING * ('time' in fault)}"
             )
-        dropped[f"{fault} (first: {place})"] = int(new.sum())
+        table.skipped[f"{fault} (first: {place}{where})"] += count
         bad |= new
-    rows = rows.filter(~bad).drop("line")
-    if rows.is_empty():
-        raise ValueError("no row of the log can be read")
-    return Log(rows, notes + _look_alikes(rows), dropped)
+    return rows.filter(~bad) if bad.any() else rows, origin
 
 
-def _ids(column: pl.Series) -> pl.Series:
-    """Ids as text, so that leading zeros count. Null where there is none."""
-    if column.dtype.is_nested():
-        raise ValueError(f"a column of {column.dtype} cannot hold ids")
-    if column.dtype.is_float() and (column.fill_nan(None) % 1 == 0).all():
-        column = column.cast(pl.Int64, strict=False)
-    ids = column.cast(pl.String).str.strip_chars().str.normalize("NFC")
-    return ids.set(ids.is_in(_NO_VALUE).fill_null(False), None)
+def _read_times(table: Table, role: str, options: LogFormat) -> Times:
+    column = table.cells[role]
+    if (
+        table.faults
+        and (faulty := table.cells.select(pl.any_horizontal(table.faults))).sum().item()
+    ):
+        column = column.set(faulty.to_series().fill_null(False), None)  # another field's cell
+    if table.web and "[" in (options.time_format or ""):  # the reader has taken the brackets off
+        options = replace(options, time_format=None)
+    times = read_times(column, options, table.choice.name(role))
+    return times._replace(origin="epoch") if table.in_utc and times.origin == "wall" else times
 
 
-def _look_alikes(rows: pl.DataFrame) -> list[str]:
-    notes = []
-    for role in "user", "item":
-        ids = rows[role].unique()
-        loose = ids.str.to_lowercase().str.strip_chars_start("0")
-        alike = pl.DataFrame({"id": ids, "loose": loose}).filter(loose.is_duplicated())
-        if len(alike):
-            first, second = alike.sort("loose", "id")["id"][:2]
-            notes.append(
-                f"Warning: {len(alike):,} {role} ids differ only in case or leading zeros, like "
-                f"{first!r} and {second!r}. They count as different {role}s."
-            )
-    return notes
-
-
-def _moment(microseconds: int) -> str:
+def _span(times: Times) -> str:
+    ends = times.values.to_frame("at").select(pl.min("at"), last=pl.max("at")).row(0)
+    since = [timedelta(microseconds=end) for end in ends]
+    if times.origin == "start":
+        return f"over {since[1] - since[0]}"
     try:
-        moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=microseconds)
+        first, last = (datetime(1970, 1, 1, tzinfo=UTC) + each for each in since)
     except OverflowError:
-        return "outside the calendar"
-    return f"{moment:%Y-%m-%d %H:%M:%S}"
+        return "reaching outside the calendar"
+    return f"from {first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S} UTC"

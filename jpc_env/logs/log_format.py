@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from jpc_env.checks import check_count, check_limit
 
 DATE_ORDERS = "dmy", "mdy", "ymd"
-TIME_UNITS = "s", "ms", "us", "ns", "excel", "compact"
+TIME_UNITS = "s", "ms", "us", "ns", "min", "h", "d", "excel", "compact"
 
 
 @dataclass(frozen=True)

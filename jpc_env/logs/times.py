@@ -1,35 +1,80 @@
 """A column of times, however it is written, as microseconds since 1970 in UTC."""
 
-import numpy as np
+import re
+from typing import Literal, NamedTuple
+
 import polars as pl
 
 from jpc_env.logs.dates import read_dates
 from jpc_env.logs.log_format import LogFormat
 
-_MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
-_UNIT_WORDS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+# Each unit's microseconds, its word, and its other spellings in the names of columns.
+_UNITS = {
+    "s": (1e6, "seconds", "sec secs second"),
+    "ms": (1e3, "milliseconds", "msec msecs milli millis millisec millisecs millisecond"),
+    "us": (
+        1.0,
+        "microseconds",
+        "usec usecs micro micros microsec microsecond \N{GREEK SMALL LETTER MU}s",
+    ),
+    "ns": (1e-3, "nanoseconds", "nsec nsecs nano nanos nanosec nanosecond"),
+    "min": (60e6, "minutes", "mins minute"),
+    "h": (3600e6, "hours", "hr hrs hour"),
+    "d": (86_400e6, "days", "day"),
+}
+_EPOCH_UNITS = "s", "ms", "us", "ns"
+UNIT_NAMES = {
+    name: unit for unit, (_, word, more) in _UNITS.items() for name in (unit, word, *more.split())
+}
 _PLAUSIBLE = 1e14, 5e15  # 1973 to 2128: narrower than a factor 1000, so it tells the unit
 _EXCEL_1970 = 25_569
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
-_ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
+ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?"
+_QUICK = (  # the usual spellings, which polars reads by itself
+    (rf"{_ISO}$", "%Y-%m-%dT%H:%M:%S%.f", "ISO dates"),
+    (rf"{_ISO}(Z|[+-]\d\d:?\d\d)$", "%Y-%m-%dT%H:%M:%S%.f%#z", "ISO dates"),
+    (r"^\d\d/[A-Z][a-z]{2}/\d{4}(:\d\d){3} [+-]\d{4}$", "%d/%b/%Y:%H:%M:%ST%z", "dates"),
+)
 _CLOCK = (
     r"^(?<before>.*?(?:^|[^\d:]))(?<hour>\d\d?):(?<minute>[0-5]\d)"
     r"(?::(?<second>[0-5]\d(?:[.,]\d+)?))?\s*(?:(?<half>[ap])\.?m\b\.?)?\s*"
-    rf"(?:(?<zone>{'|'.join(_ZONES)})\b)?\s*"
+    rf"(?:(?<zone>{'|'.join(ZONES)})\b)?\s*"
     r"(?:(?<sign>[+-])(?<hours>[01]?\d):?(?<minutes>[0-5]\d)?\b)?(?<after>.*)$"
 )
 _SLICE = 500_000
 
 
-def read_times(column: pl.Series, options: LogFormat) -> tuple[pl.Series, str]:
-    """Int64 times, null where a value cannot be read, and how they were read."""
+class Times(NamedTuple):
+    """`values` are Int64 microseconds, null where a cell cannot be read. `how` says in words.
+
+    `origin` tells times since 1970 from a wall clock's with no zone, and from those that count
+    from some start.
+    """
+
+    values: pl.Series
+    how: str
+    origin: Literal["epoch", "wall", "start"] = "epoch"
+
+
+def words_of(name: str) -> list[str]:
+    """The lower-case words of a name such as `eventTimeMs` or `time (s)`."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def read_times(column: pl.Series, options: LogFormat, name: str = "") -> Times:
+    """Read a column, whose `name` may give the unit of its numbers."""
     if column.dtype == pl.Date or column.dtype == pl.Datetime:
-        return _from_datetimes(column, options), "stored dates and times"
+        origin = "epoch" if getattr(column.dtype, "time_zone", None) else "wall"
+        return Times(_from_datetimes(column, options), "stored dates and times", origin)  # type: ignore[arg-type]
+    if column.dtype == pl.Duration:
+        return Times(column.dt.total_microseconds(), "stored durations", "start")
+    if column.dtype == pl.Float32 and (column.abs() > 2**24).any():
+        raise ValueError("the times are 32-bit floats, which have lost their last digits")
     if column.dtype.is_numeric():
-        return _from_numbers(column.cast(pl.Float64), options)
-    if column.dtype.is_nested():
+        return _from_numbers(column.cast(pl.Float64), options, name)
+    if column.dtype.is_nested() or column.dtype == pl.Object:
         raise ValueError(f"a column of {column.dtype} cannot hold times")
     text = column.cast(pl.String)
     if options.time_format:
@@ -37,21 +82,27 @@ def read_times(column: pl.Series, options: LogFormat) -> tuple[pl.Series, str]:
             parsed = text.str.to_datetime(options.time_format, strict=False)
         except pl.exceptions.PolarsError as error:
             raise ValueError(f"--time-format cannot be used: {error}") from None
-        return _from_datetimes(parsed, options), options.time_format
+        return read_times(parsed, options)._replace(how=options.time_format)
+    if quick := _from_usual_words(text, options):
+        return quick
     numbers = _as_numbers(text)
+    if numbers.null_count() == text.null_count():
+        return _from_numbers(numbers, options, name)
     words = text.set(numbers.is_not_null() | (text == "").fill_null(False), None)
     if words.count() == 0:
-        return _from_numbers(numbers, options)
-    spelt, zoned, how = _from_words(words, options)
+        return _from_numbers(numbers, options, name)
+    spelt = _from_usual_words(words, options) or _from_words(words, options)
     if numbers.count() == 0:
-        return spelt, how
-    counted, unit = _from_numbers(numbers, options, beside_dates=spelt.count() > numbers.count())
-    if spelt.count() and counted.count() and not zoned and not options.timezone:
+        return spelt
+    counted = _from_numbers(numbers, options, name, spelt.values.count() > numbers.count())
+    if not spelt.values.count():
+        return counted
+    if counted.values.count() and spelt.origin == "wall" and not options.timezone:
         raise ValueError(
             f"some times are numbers and some, like {words.drop_nulls()[0]!r}, are dates with "
             "no zone; give their zone with --timezone"
         )
-    return counted.fill_null(spelt), f"{unit} and {how}" if spelt.count() else unit
+    return Times(counted.values.fill_null(spelt.values), f"{counted.how} and {spelt.how}")
 
 
 def _from_datetimes(column: pl.Series, options: LogFormat) -> pl.Series:
@@ -63,9 +114,19 @@ def _from_datetimes(column: pl.Series, options: LogFormat) -> pl.Series:
 
 
 def _as_numbers(text: pl.Series) -> pl.Series:
-    if text.cast(pl.Int64, strict=False).null_count() == text.null_count():
-        return text.cast(pl.Float64)
-    grouped = text.str.contains(r"^\d{1,3}([,.'\x{2019}\s]\d{3}){2,}$")
+    if (whole := text.cast(pl.Int64, strict=False)).null_count() == text.null_count():
+        return whole.cast(pl.Float64)
+    # One mark before three digits is a decimal mark, unless it cannot be or others group by it.
+    marks = r"'\x{2019}\s"
+    grouped = text.str.contains(rf"^\d{{1,3}}([,.{marks}]\d{{3}}){{2,}}$")
+    marks += "".join(m for m in ",." if text.filter(grouped).str.contains(m, literal=True).any())
+    grouped |= text.str.contains(rf"^\d{{1,3}}[{marks}]\d{{3}}$")
+    commas = text.filter(text.str.contains(r"^\d+,\d+$") & ~grouped)
+    if len(commas) and commas.str.contains(r"^[1-9]\d{0,2},\d{3}$").all():
+        raise ValueError(
+            f"the comma in times such as {commas[0]!r} could mark decimals or thousands; "
+            "save them with a decimal point and no grouping"
+        )
     text = text.str.replace_all(r"\D", "").zip_with(
         grouped, text.str.replace(",", ".", literal=True)
     )
@@ -75,50 +136,81 @@ def _as_numbers(text: pl.Series) -> pl.Series:
 
 
 def _from_numbers(
-    numbers: pl.Series, options: LogFormat, beside_dates: bool = False
-) -> tuple[pl.Series, str]:
-    numbers = numbers.set(~numbers.is_finite().fill_null(True), None)
-    unit = options.time_unit or _unit_of(numbers, beside_dates)
+    numbers: pl.Series, options: LogFormat, name: str, beside_dates: bool = False
+) -> Times:
+    if not numbers.is_finite().all():
+        numbers = numbers.set(~numbers.is_finite().fill_null(True), None)
+    named = next((UNIT_NAMES[w] for w in reversed(words_of(name)) if w in UNIT_NAMES), None)
+    unit = options.time_unit or _unit_of(numbers.drop_nulls(), named, name, beside_dates)
     if unit == "compact":
-        return _from_datetimes(_compact(numbers), options), "digits of year, month and day"
+        digits = _from_datetimes(_compact(numbers), options)
+        return Times(digits, "digits of year, month and day", "wall")
     if unit == "excel":
         seconds = ((numbers - _EXCEL_1970) * 86_400).round()
         local = _whole(seconds * 1e6).cast(pl.Datetime("us"))
-        return _from_datetimes(local, options), "spreadsheet days"
+        return Times(_from_datetimes(local, options), "spreadsheet days", "wall")
     if unit:
-        return _whole(numbers * _MICROSECONDS[unit]), _UNIT_WORDS[unit]
+        times, how = _whole(numbers * _UNITS[unit][0]), _UNITS[unit][1]
+        if not options.time_unit:
+            how += (
+                ", as its name says"
+                if named
+                else " (a guess, as they are no dates; see --time-unit)"
+            )
+        return Times(times, how, "epoch" if (times >= _PLAUSIBLE[0]).all() else "start")
     times, found = _whole(numbers.clear(len(numbers))), []
-    for unit, factor in _MICROSECONDS.items():
-        scaled = numbers * factor
+    for unit in _EPOCH_UNITS:
+        scaled = numbers * _UNITS[unit][0]
         fits = scaled.is_between(*_PLAUSIBLE).fill_null(False)
         if fits.any():
             times = _whole(scaled).zip_with(fits, times)
-            found.append(_UNIT_WORDS[unit])
-    return times, f"{' and '.join(found)} since 1970"
+            found.append(_UNITS[unit][1])
+        if not times.has_nulls():
+            break
+    return Times(times, f"{' and '.join(found)} since 1970")
 
 
 def _whole(microseconds: pl.Series) -> pl.Series:
     out_of_calendar = (microseconds.abs() > 2.5e17).fill_null(False)
-    return microseconds.set(out_of_calendar, None).round().cast(pl.Int64)
+    if out_of_calendar.any():
+        microseconds = microseconds.set(out_of_calendar, None)
+    return microseconds.round().cast(pl.Int64)
 
 
-def _unit_of(numbers: pl.Series, beside_dates: bool) -> str | None:
+def _unit_of(known: pl.Series, named: str | None, name: str, beside_dates: bool) -> str | None:
     """None means time since 1970, in the unit that each number's size shows."""
-    known = numbers.drop_nulls()
     if known.is_empty():
         return None
-    middle = float(np.median(known.to_numpy()))
     sample = known.gather_every(max(1, len(known) // 1000))
-    years = _compact(sample).dt.year()
-    if years.is_between(1970, 2100).sum() > 0.9 * len(sample) and not 1e9 <= middle < 1e10:
+    middle = float(known.median())  # type: ignore[arg-type]
+    dates = _compact(sample).dt.year().is_between(1970, 2100).sum()
+    if dates > 0.9 * len(sample) and not 1e9 <= middle < 1e10:
         return "compact"
-    if years.is_between(1970, 2100).sum() == len(sample):
+    sized = next((u for u in _EPOCH_UNITS if _is_date(middle * _UNITS[u][0])), None)
+    # Times from 0 run through every size, and times since 1970 do not start in the 1970s.
+    scaled = sample * _UNITS[sized or "s"][0]
+    early = scaled.filter(scaled < 3 * _PLAUSIBLE[0])
+    from_zero = (early >= _PLAUSIBLE[0]).any() and (early < _PLAUSIBLE[0]).any()
+    ours = f"{_UNITS[sized or 's'][1]} (--time-unit {sized or 's'})"
+    if dates == len(sample):
         rival = "hours like 2024013123 (--time-unit compact)"
+    elif named and (from_zero or not sized):
+        return None if beside_dates else named
+    elif named and sized and _UNITS[named][0] < _UNITS[sized][0]:
+        rival = f"{_UNITS[named][1]}, as the name {name} says (--time-unit {named})"
     elif 20_000 < middle < 80_000 and sample.is_between(20_000, 80_000).sum() > 0.9 * len(sample):
         rival = "a spreadsheet's days (--time-unit excel)"
+    elif sized and not from_zero:
+        return None
+    elif beside_dates or middle < _PLAUSIBLE[0] / 1e6:
+        return None if beside_dates else "s"
     else:
-        return "s" if middle < _PLAUSIBLE[0] / 1e6 and not beside_dates else None
-    raise ValueError(f"times such as {known[0]:.12g} could be seconds (--time-unit s) or {rival}")
+        rival = "another unit, as they are no dates and seem to count from 0 (--time-unit ms or us)"
+    raise ValueError(f"times such as {middle:.0f} could be {ours} or {rival}")
+
+
+def _is_date(microseconds: float) -> bool:
+    return _PLAUSIBLE[0] <= microseconds <= _PLAUSIBLE[1]
 
 
 def _compact(numbers: pl.Series) -> pl.Series:
@@ -127,16 +219,22 @@ def _compact(numbers: pl.Series) -> pl.Series:
     return digits.str.pad_end(14, "0").str.to_datetime(_COMPACT[14], time_unit="us", strict=False)
 
 
-def _from_words(text: pl.Series, options: LogFormat) -> tuple[pl.Series, bool, str]:
-    """The times, whether they carry their zones, and how they were read."""
-    unzoned = f"in {options.timezone or 'UTC'}"
-    for ending, offset in (r"$", ""), (r"(Z|[+-]\d\d:?\d\d)$", "%#z"):  # the quick, usual case
-        if text.str.contains(_ISO + ending).all():
-            pattern = f"%Y-%m-%dT%H:%M:%S%.f{offset}"
-            parsed = text.str.replace(" ", "T", literal=True).str.to_datetime(pattern, strict=False)
-            how = f"ISO dates {'with zones' if offset else unzoned}"
-            return _from_datetimes(parsed, options), bool(offset), how
+def _spelt(
+    values: pl.Series, kind: str, zoned: bool, options: LogFormat, remark: str = ""
+) -> Times:
+    where = "with zones" if zoned else f"in {options.timezone or 'UTC'}"
+    return Times(values, f"{kind} {where}{remark}", "epoch" if zoned else "wall")
 
+
+def _from_usual_words(text: pl.Series, options: LogFormat) -> Times | None:
+    for shape, pattern, kind in _QUICK if text.count() else ():
+        if text.head(9).str.contains(shape).all() and text.str.contains(shape).all():
+            parsed = text.str.replace(" ", "T", literal=True).str.to_datetime(pattern, strict=False)
+            return _spelt(_from_datetimes(parsed, options), kind, "z" in pattern, options)
+    return None
+
+
+def _from_words(text: pl.Series, options: LogFormat) -> Times:
     parts = pl.concat(_take_apart(text.slice(at, _SLICE)) for at in range(0, len(text), _SLICE))
     spellings = parts["day"].drop_nulls().unique(maintain_order=True)
     dates, remark = read_dates(spellings.to_list(), options)
@@ -150,12 +248,7 @@ def _from_words(text: pl.Series, options: LogFormat) -> tuple[pl.Series, bool, s
             "give the zone of those with --timezone"
         )
     local = _from_datetimes(wall.cast(pl.Datetime("us")), options)
-    all_zoned = zoned.count() == wall.count()
-    return (
-        zoned.fill_null(local),
-        all_zoned,
-        f"dates {'with zones' if all_zoned else unzoned}{remark}",
-    )
+    return _spelt(zoned.fill_null(local), "dates", zoned.count() == wall.count(), options, remark)
 
 
 def _take_apart(text: pl.Series) -> pl.DataFrame:
@@ -177,7 +270,7 @@ def _take_apart(text: pl.Series) -> pl.DataFrame:
     sound = hour <= pl.when(half.is_null()).then(23).otherwise(12)
     clock = pl.when(sound).then(hours * 3600 + number("minute") * 60 + number("second"))
     signed = (number("hours") + number("minutes") / 60) * pl.when(sign == "-").then(-1).otherwise(1)
-    named = pl.col("zone").replace_strict(_ZONES, default=None, return_dtype=pl.Float64)
+    named = pl.col("zone").replace_strict(ZONES, default=None, return_dtype=pl.Float64)
     offset = pl.when(sign.is_null()).then(named).otherwise(signed) * 3600
     return found.select(
         day=pl.coalesce(pl.concat_str("before", "after", separator=" "), "text").str.strip_chars(),

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from decimal import Decimal
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from jpc_env.types import FloatArray
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?)\s*(%?)", re.IGNORECASE)
 _NOT_A_LABEL = re.compile(r"#[A-Z/0]+[!?]?|nan", re.IGNORECASE)  # a failed formula
 _LABEL_HEADS = re.compile(r"(item|label|name|title|movie|content|video|file)?[ _]?(id)?s?", re.I)
+_CORNERS = re.compile(r"((item|label|name|title|slot)s?)?[ _]?(ids?)?", re.I)  # no item's name
 _MOST_ROUNDING = 0.005
 
 
@@ -98,19 +100,51 @@ def _is_heading(rows: list[_Row]) -> bool:
     numbers = [_number(cell) for cell in cells]
     if all(number is None for number in numbers):
         return True
-    for start in 0, 1:
-        slots = numbers[start:]
-        counting = slots in (list(range(len(slots))), list(range(1, len(slots) + 1)))
-        if not slots or not counting or not all(cell.isdigit() for cell in cells[start:]):
-            continue
-        named = start == 1 and bool(_LABEL_HEADS.fullmatch(cells[0]))
-        if len(rows) > 1 and (slots[-1] > 1 or named):  # type: ignore[operator]
-            return True
-        if start == 0 and len(slots) == 2 and any(_is_fraction(row.cells) for row in rows[1:]):
+    if len(rows) == 1:
+        return False
+    fractions = any(_is_fraction(row.cells) for row in rows[1:])
+    if _counts(numbers):
+        if len(numbers) == 2 and numbers[0] == 0 and fractions and not _is_fraction(cells):
             raise ValueError(
                 f"line {rows[0].line} could be the slots' numbers or an item; "
                 "write 0.0 and 1.0 for an item, or add a column of labels headed 'item'"
             )
+        if numbers[-1] > 1:  # type: ignore[operator]
+            return True
+    return _heads_labels(rows[0], fractions)
+
+
+def _counts(numbers: list[Decimal | None]) -> bool:
+    return bool(numbers) and numbers in (
+        list(range(len(numbers))),
+        list(range(1, len(numbers) + 1)),
+    )
+
+
+def _heads_labels(row: _Row, fractions_below: bool) -> bool:
+    """Whether the row is a corner cell, and then the slots' numbers or times."""
+    corner, *cells = row.cells
+    slots = [number for cell in cells if (number := _number(cell)) is not None]
+    if not slots or len(slots) < len(cells) or any("%" in cell for cell in cells):
+        return False
+    named, plainly = bool(_LABEL_HEADS.fullmatch(corner)), bool(_CORNERS.fullmatch(corner))
+    if _counts([*slots]) and (slots[-1] > 1 or plainly or (named and not _is_fraction(cells))):
+        return True
+    steps = {later - earlier for earlier, later in pairwise(slots)}
+    even = len(steps) == 1 and min(steps) > 0
+    if even and named and sum(slots) > 1 + _MOST_ROUNDING:
+        return True
+    if even and slots[0] == 0 and plainly:
+        raise ValueError(
+            f"line {row.line} could be the slots' times or an item called {corner!r}; "
+            "number the slots 0, 1, 2 and so on, or rename the item"
+        )
+    if slots == [0, 1] and fractions_below and _number(corner) is None:
+        warnings.warn(
+            f"line {row.line} was read as an item called {corner!r}; if it is the header, "
+            "write 'item' in its first cell",
+            stacklevel=2,
+        )
     return False
 
 

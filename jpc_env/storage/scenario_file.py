@@ -1,12 +1,12 @@
 """Scenario files: JSON of format 1 or 2, or a `q` table from a spreadsheet."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jpc_env.checks import check_limit
 from jpc_env.storage.files import parse_versioned, write_atomically
 from jpc_env.storage.q_table import parse_q_table
 from jpc_env.storage.text import read_text
@@ -17,29 +17,33 @@ MAX_FILE_BYTES = 1 << 30
 _REQUIRED = ("buffer_size", "q")
 _FIELDS = ("name", "buffer_size", "items", "push_cost", "types", "q", "replays")
 _SINCE_FORMAT_2 = {"push_cost", "types"}
-_TABLES = (".csv", ".tsv", ".txt")
+_TABLES = (".csv", ".tsv", ".txt", "")
+_PACKED = re.compile(r"\.(gz|bz2|xz|zst|zip)$", re.IGNORECASE)
 
 
 def read_fields(path: FilePath, buffer_size: int | None) -> dict[str, Any]:
     """The arguments of `Scenario` that a file holds."""
     path = Path(path)
-    check_limit("the file's size in bytes", path.stat().st_size, MAX_FILE_BYTES)
-    text = read_text(path)
-    if path.suffix.lower() in _TABLES and not text.lstrip().startswith("{"):
+    text = read_text(path, MAX_FILE_BYTES)
+    if not text.strip():
+        raise ValueError("the file is empty")
+    name = Path(_PACKED.sub("", path.name) or path.name)
+    suffix = name.suffix.lower()
+    if suffix != ".json" and not re.match(r"\s*\{", text):
+        if suffix not in _TABLES and path.is_file():  # a pipe's name tells nothing
+            raise ValueError("unknown file format; give a scenario as .json or a q table as .csv")
         if buffer_size is None:
             raise ValueError("a q table holds no buffer size; give one with --buffer-size")
         q, items = parse_q_table(text)
-        return {"q": q, "items": items, "name": path.stem, "buffer_size": buffer_size}
-    if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
-        raise ValueError("unknown file format; give a scenario as .json or a q table as .csv")
+        return {"q": q, "items": items, "name": name.stem, "buffer_size": buffer_size}
     fields = parse_versioned(text, "scenario file", FORMAT)
     if fields.pop("format") == 1:
         for field in sorted(_SINCE_FORMAT_2 & set(fields)):
             raise ValueError(f"the field {field!r} needs 'format': 2")
     if buffer_size is not None:
         fields["buffer_size"] = buffer_size
-    if isinstance(fields.get("buffer_size"), float) and fields["buffer_size"].is_integer():
-        fields["buffer_size"] = int(fields["buffer_size"])  # JSON does not tell 2.0 from 2
+    for field in {"buffer_size", "items", "replays"} & set(fields):
+        fields[field] = _whole(fields[field])
     for field in _REQUIRED:
         if field not in fields:
             raise ValueError(f"the field {field!r} is missing")
@@ -47,6 +51,13 @@ def read_fields(path: FilePath, buffer_size: int | None) -> dict[str, Any]:
         if field not in _FIELDS:
             raise ValueError(f"unknown field {field!r}; the fields are {', '.join(_FIELDS)}")
     return fields
+
+
+def _whole(value: Any, depth: int = 2) -> Any:
+    """Whole numbers as ints, since JSON does not tell 2.0 from 2."""
+    if isinstance(value, list) and depth and {float, list} & set(map(type, value)):
+        return [_whole(part, depth - 1) for part in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def as_record(fields: dict[str, Any]) -> dict[str, Any]:

@@ -1,17 +1,14 @@
-"""From a file's bytes to text: compression, encodings and line ends, in one place."""
+"""From a file's bytes to text: encodings and line ends, in one place."""
 
 import codecs
-import gzip
 import io
 import re
 import warnings
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 from jpc_env.checks import check_limit
+from jpc_env.storage.unpack import peek, unpacked
 
 MAX_TEXT_BYTES = 4 << 30
 FALLBACK = "cp1252"
@@ -23,39 +20,35 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
+    rb"(?s).{257}ustar[ \x00]": "a tar archive; unpack it and name what to read",
+    rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18|\x1f\x9d": "packed as 7z, rar, lz4 or .Z; unpack it",
+}
+_CONTROL = re.compile(r"[\x00\x02-\x08\x0e-\x19\x7f]")  # the others are seen as separators
 
 
-def is_gzip(path: Path) -> bool:
-    """Whether the file is compressed, whatever its name."""
-    with path.open("rb") as file:
-        return file.read(2) == b"\x1f\x8b"
-
-
-def first_bytes(path: Path, count: int) -> bytes:
-    """The start of the file, unpacked."""
-    with open_bytes(path) as file:
-        return file.read(count)
-
-
-def read_utf8(path: Path, encoding: str | None = None) -> tuple[bytes, str]:
+def read_utf8(file: IO[bytes], limit: int, encoding: str | None = None) -> tuple[bytes, str]:
     """The file as UTF-8 with LF line ends, and the encoding that it was in.
 
     A byte-order mark settles the encoding. With none, and no `encoding`, text that is not valid
     UTF-8 is read as Windows-1252: digits and separators are the same in every code page.
     """
-    check_limit("the file's size in bytes", path.stat().st_size, MAX_TEXT_BYTES)
+    check_limit("the file's size in bytes", file.seek(0, io.SEEK_END), limit)
     if encoding:
         try:
             "".encode(encoding), codecs.lookup(encoding)
         except LookupError:
             raise ValueError(f"unknown encoding {encoding!r}") from None
-    known = encoding or _marked_encoding(first_bytes(path, 4096))
+    head = peek(file, 4096)
+    known = encoding or _marked_encoding(head)
+    _refuse_binary(head, known)
     for candidate in [known] if known else ["utf-8", FALLBACK]:
         try:
-            data = b"".join(_chunks(path, candidate))
+            data = _recode(file, candidate, limit)
         except UnicodeError:
             if not known:
-                _refuse_mixed(first_bytes(path, _CHUNK))
+                _refuse_mixed(peek(file, _CHUNK))
             continue
         return data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a"), candidate
     raise ValueError(
@@ -64,9 +57,10 @@ def read_utf8(path: Path, encoding: str | None = None) -> tuple[bytes, str]:
     )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int) -> str:
     """The text of a small file, with a warning if its encoding is a guess."""
-    data, encoding = read_utf8(path)
+    with unpacked(path, limit) as (file, _):
+        data, encoding = read_utf8(file, limit)
     if encoding == FALLBACK:
         warnings.warn(
             f"{path} is not UTF-8 and was read as Windows-1252; if labels look wrong, "
@@ -82,27 +76,28 @@ def separator_hint(head: str) -> str | None:
     return hint[1] if hint else None
 
 
-@contextmanager
-def open_bytes(path: Path) -> Iterator[Any]:
-    """The file, unpacked as it is read."""
-    try:
-        with gzip.open(path) if is_gzip(path) else path.open("rb") as file:
-            yield file
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise ValueError(f"the gzip file is damaged or cut short: {error}") from None
-
-
 def _marked_encoding(head: bytes) -> str | None:
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("unknown file format: this is a workbook or a zip archive; save it as CSV")
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
     if head.count(0) > len(head) // 4:  # ASCII in UTF-16 has a zero in every other byte
         return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    if 0 in head:
-        raise ValueError("unknown file format: it has NUL bytes, so it is not text")
     return None
+
+
+def _refuse_binary(head: bytes, encoding: str | None) -> None:
+    for mark, kind in _FOREIGN.items():
+        if re.match(mark, head):
+            raise ValueError(f"unknown file format: this is {kind}")
+    text = head.decode(encoding or "latin-1", errors="replace")
+    if len(_CONTROL.findall(text)) > 2 + len(text) // 50:
+        raise ValueError(
+            "unknown file format: it is binary, not text; export it as CSV with the tool that "
+            "wrote it"
+        )
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"line {line} has a NUL byte, so the file is binary or damaged")
 
 
 def _refuse_mixed(head: bytes) -> None:
@@ -114,11 +109,13 @@ def _refuse_mixed(head: bytes) -> None:
         raise ValueError(f"the text is UTF-8, but line {line} has a byte that is not; mend it")
 
 
-def _chunks(path: Path, encoding: str) -> Iterator[bytes]:
-    total = 0
-    # The wrapper also turns CR and CRLF into LF.
-    with open_bytes(path) as raw, io.TextIOWrapper(raw, encoding) as file:
-        while chunk := file.read(_CHUNK).encode():
-            total += len(chunk)
-            check_limit("the text's size in bytes", total, MAX_TEXT_BYTES)
-            yield chunk
+def _recode(file: IO[bytes], encoding: str, limit: int) -> bytes:
+    file.seek(0)
+    data, reader = io.BytesIO(), io.TextIOWrapper(file, encoding)  # it turns CR and CRLF into LF
+    try:
+        while chunk := reader.read(_CHUNK).encode():
+            check_limit("the text's size in bytes", data.tell() + len(chunk), limit)
+            data.write(chunk)
+    finally:
+        reader.detach()
+    return data.getvalue()

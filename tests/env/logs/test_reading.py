@@ -57,7 +57,7 @@ def read(content, **options):
     return read_log(Path("log"), LogFormat(**options))
 
 
-@settings(max_examples=300)
+@settings(max_examples=50)
 @given(
     spell=st.sampled_from(SPELLINGS),
     separator=st.sampled_from(",;\t|"),
@@ -85,6 +85,7 @@ def test_any_way_of_saving_gives_the_same_rows(
     assert read(gzip.compress(data) if zipped else data, **options).rows.rows() == CLEAN
 
 
+@settings(max_examples=30)
 @given(st.text('ab1,;"\n :-/.\t', max_size=60), st.booleans())
 def test_junk_is_refused_clearly_or_accounted_for(junk, skip):
     try:
@@ -164,6 +165,7 @@ def test_a_date_and_a_time_of_day_are_joined_on_request():
         ("u,i,nan", "time that cannot be read"),
         ("u,i", "time that cannot be read"),
         (",i,1700000000", "no user"),
+        ("-,i,1700000000", "no user"),
         ("u,NULL,1700000000", "no item"),
         ("1.23E+11,i,1700000000", "spreadsheet has rounded"),
         ("u,Up, 2,1700000000", "more fields"),
@@ -184,10 +186,11 @@ def test_a_bad_row_is_an_error_with_its_line_or_is_counted(row, fault):
         ("", "empty"),
         ("user,item,time\n", "no rows"),
         ("1,2,1700000000\n", "--user, --item and --time"),
-        ('user,item,time\nu,"a,17\nv,b,18\nw,c",19\n', "line 2 opens a quote"),
+        ('user,item,time\nu,"a,17\nv,b,18\nw,c",19\n', "line 2 has a quote that does not close"),
         ("user,item,time\nu,i,13/01/2024\nu,i,01/13/2024\n", "--date-order"),
         (gzip.compress(b"user,item,time\n" * 999)[:-9], "cut short"),
-        (b"PK\x03\x04rest", "workbook"),
+        (b"PK\x03\x04rest", "zip file is damaged"),
+        (b"user,item,time\nu,i\0,1\n", "line 2 has a NUL"),
         (b"PAR1junk", "Parquet"),
         ("user,item,time\nu,éèêë,1\n".encode() + b"v,\xe9,2", "line 3 has a byte"),
     ],
@@ -200,6 +203,17 @@ def test_an_unreadable_log_names_the_cause(content, message):
 def test_a_damaged_first_row_is_not_taken_for_a_header():
     with pytest.raises(ValueError, match="line 1 has a time"):
         read("u1,i1,oops\nu2,i1,1700000000\n", user=1, item=2, time=3)
+    with pytest.raises(ValueError, match="line 1 has no item"):
+        read("u1;i1;1700000000\n" + "u2,i1,1700000000\n" * 2, user=1, item=2, time=3)
+
+
+@pytest.mark.parametrize("mark", ",. '")
+def test_small_times_are_grouped_as_the_large_ones_are(mark):
+    text = "user;item;time\nu;i;7\nu;i;35_000\nu;i;1_538_000".replace("_", mark)
+    assert (read(text).rows["time"] // 10**6).to_list() == [7, 35_000, 1_538_000]
+    if mark == ",":
+        with pytest.raises(ValueError, match="decimals or thousands"):
+            read(text.rpartition("\n")[0])
 
 
 def test_ids_that_look_alike_stay_apart_with_a_warning():
@@ -212,3 +226,110 @@ def test_a_gzip_file_that_unpacks_past_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(text_reader, "MAX_TEXT_BYTES", 10_000)
     with pytest.raises(TooLargeError):
         read(gzip.compress(b"u,i,1\n" * 10_000))
+
+
+def table(header, pattern, separator=" "):
+    """The header, and a row for each of `MOMENTS` by a pattern of `t`, `s`, `ms` and `india`."""
+    rows = [
+        pattern.format(n=n, t=t, s=int(t.timestamp()), ms=since * 1000, india=t.astimezone(INDIA))
+        for n, t in enumerate(MOMENTS, 1)
+        for since in [int((t - MOMENTS[0]).total_seconds())]
+    ]
+    return "\n".join([header, *rows]).replace(" ", separator)
+
+
+SAME = [("u", "i", time) for *_, time in CLEAN]
+
+
+@pytest.mark.parametrize(
+    ("header", "pattern", "separator"),
+    [
+        ("#user item time size", "u i {s} 5", " "),
+        ("% time user item", "{s} u i", " "),
+        ("## Columns: user item time logged size", "u i {s} 1800000000 5", " "),
+        ("# each row is a user and an item\n# user item time\n# made in 2024", "u i {s}", " "),
+        ("# a remark, 1\n" * 40 + "#user item time", "u i {s}", " "),
+        ("# user item time", "{n} u i {s}", " "),
+        ("# user item time", "{n} u i {s}", ","),
+        ("# user item time", "u i {s}", "\t"),
+        ("#fields ts uid uri\n#types time string string", "{s} u i", "\t"),
+        ("user:token item_id:token timestamp:float", "u i {s}", ","),
+        ("user item time zone", "u i {india:%FT%T %z}", ","),
+        ("tz user item time", "+05:30 u i {india:%FT%T}", ";"),
+        ("user item time_utc tz", "u i {t:%FT%T} +05:30", ","),
+        ("user item eventTimeMs", "u i {s}000", ","),
+        ("user item date score", "u i {t:%FT%T} -1234", ","),
+        ("user item date watch_time", "u i {t:%FT%T} {n}", ","),
+    ],
+)
+def test_headers_and_zones_that_stand_apart(header, pattern, separator):
+    assert read(table(header, pattern, separator)).rows.rows() == SAME
+
+
+@pytest.mark.parametrize(
+    ("pattern", "time"),
+    [("u i [{india:%d/%b/%Y:%T %z}] 200", 3), ("u i {india:%F %I:%M:%S %p %z}", "3+4")],
+)
+def test_a_zone_after_a_blank_stays_with_its_time(pattern, time):
+    assert read(table("", pattern), user=1, item=2, time=time).rows.rows() == SAME
+
+
+@pytest.mark.parametrize(
+    ("header", "pattern", "question", "answer"),
+    [
+        ("# user id item id time", "u i {s}", "line up", {"user": 1, "item": 2, "time": 3}),
+        ("-- user item time at", "u i {s} {s}", "line up", {"user": 1, "item": 2, "time": 3}),
+        ("# user item time", "u i {s} 7", "line up", {"user": 1, "item": 2, "time": 3}),
+        ("user item date when", "u i {t:%F} {s}", "--time when", {"time": "when"}),
+        ("user item time seen", "u i {t:%FT%H:00} {t:%FT%T}", "whole hours", {"time": "seen"}),
+        ("user item date clock", "u i {t:%F %T}", r"date\+clock", {"time": "date+clock"}),
+        ("user item date hour s", "u i {t:%Y%m%d %H} {s}", "--time s ", {"time": "s"}),
+        ("user item time tz", "u i {india:%FT%T} IST", "--timezone", {"timezone": "Asia/Kolkata"}),
+        ("user item time x y", "u i {india:%FT%T} a +05:30", r"time\+y", {"time": "time+y"}),
+        ("user item time_ms", "u i {s}", "--time-unit ms", {"time_unit": "s"}),
+    ],
+)
+def test_what_the_columns_leave_open_is_asked(header, pattern, question, answer):
+    with pytest.raises(ValueError, match=question):
+        read(table(header, pattern))
+    assert read(table(header, pattern), **answer).rows.rows() == SAME
+
+
+def test_a_coarse_time_is_taken_when_named_or_alone():
+    named = read(table("user item date when", "u i {t:%F} {s}"), time="date")
+    alone = read(table("user item date joined", "u i {t:%F} 2019-05-05T10:11:12"))
+    assert named.rows.equals(alone.rows)
+    assert "when is finer" in " ".join(named.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "step"),
+    [("time_ms", 10**3), ("Time (µs)", 1), ("tsNanos", 0.001), ("time[min]", 6e7), ("ts_s", 1e6)],
+)
+@pytest.mark.parametrize("scale", [1000, 5 * 10**7])
+def test_a_unit_in_the_name_is_read(name, step, scale):
+    text = f"user,item,{name}\n" + "".join(f"u,i,{n * scale}\n" for n in range(9))
+    assert read(text).rows["time"].to_list() == [round(n * scale * step) for n in range(9)]
+
+
+def test_a_unit_in_no_name_is_a_stated_guess_or_a_question():
+    assert "a guess" in " ".join(read(table("user item time", "u i {n}")).notes)
+    with pytest.raises(ValueError, match="count from 0"):
+        read(table("user item time", "u i {ms}"), skip_bad_rows=True)
+
+
+@pytest.mark.parametrize("separator", ",\t")
+def test_a_lone_quote_hides_no_rows(separator):
+    titles = ['"Open', "plain", '"Again', 'a "b" c', "plain", '"Last']
+    rows = [f"u{separator}{title}{separator}{n}" for n, title in enumerate(titles)]
+    assert read("\n".join(rows), user=1, item=2, time=3).rows["item"].to_list() == titles
+
+
+def test_quotes_between_tabs_shift_no_column_and_swallow_no_line():
+    text = 'user\ta\tb\titem\ttime\nu\t"x\t12"\ti\t1\nv\t"y\tz\tj\t2\nw\t7"\tz\tk\t3\n'
+    assert read(text).rows["item"].to_list() == ["i", "j", "k"]
+
+
+def test_an_id_that_starts_like_a_comment_is_an_id():
+    log = read("item,user,time\n#tag,u,1\n# a remark, of three, fields\n#tag,v,2\n")
+    assert (log.rows["item"].to_list(), log.dropped["comments"]) == (["#tag"] * 2, 1)

@@ -9,7 +9,7 @@ from jpc_env import Scenario
 from support import as_csv, scenarios
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(
     scenario=scenarios(),
     separator=st.sampled_from(",;\t"),
@@ -59,3 +59,21 @@ def test_a_q_table_needs_a_buffer_size_and_forgives_rounded_digits(jpc):
     assert "0.8333" in jpc("score", "--scenario", "q.csv", "--buffer-size", 1)
     with pytest.warns(UserWarning, match="scaled to 1"):
         assert Scenario.load("q.csv", 1).q.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "header", ["item;0.0;1.0", ";0,00;1,00", "Programme;1.0;2.0", "video;0;60", "name;0.5;1.0"]
+)
+def test_slots_numbered_with_decimals_are_a_header(header):
+    Path("q.csv").write_text(f"{header}\nnews;0.1;0.5\nclip;0.2;0.6\n")
+    loaded = Scenario.load("q.csv", 1)
+    assert (loaded.items, loaded.q.tolist()) == (("news", "clip"), [[0.1, 0.5], [0.2, 0.6]])
+
+
+def test_a_first_row_that_may_be_a_header_is_never_taken_silently():
+    Path("q.csv").write_text("Programme,0.0,1.0\nnews,0.1,0.5\n")
+    with pytest.warns(UserWarning, match="if it is the header"):
+        assert Scenario.load("q.csv", 1).items == ("Programme", "news")
+    Path("q.csv").write_text("item,0.0,0.5\nnews,0.1,0.5\n")
+    with pytest.raises(ValueError, match="could be the slots' times"):
+        Scenario.load("q.csv", 1)

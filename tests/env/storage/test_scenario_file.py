@@ -48,3 +48,13 @@ def test_a_failed_save_keeps_the_old_file(monkeypatch):
         preset("wide").save("s.json")
     assert Scenario.load("s.json") == preset("mixed")
     assert [path.name for path in Path().iterdir()] == ["s.json"]
+
+
+def test_whole_numbers_may_be_written_with_a_point():
+    record = {"format": 1.0, "buffer_size": 1.0, "items": [7.0, 8], "q": [[0.1, 0.5], [0.2, 0.6]]}
+    Path("s.json").write_text(json.dumps(record | {"replays": [[1.0, 2.0], [0, 1.0]]}))
+    loaded = Scenario.load("s.json")
+    assert (loaded.items, loaded.replays.tolist()) == (("7", "8"), [[1, 2], [0, 1]])
+    Path("s.json").write_text(json.dumps(record | {"replays": [[1.5, 2.0]]}))
+    with pytest.raises(ValueError, match="replays must hold integers"):
+        Scenario.load("s.json")

@@ -1,0 +1,101 @@
+"""Users' and items' ids. They are text, so that leading zeros count, and are kept as sorted enums.
+
+A log has far fewer ids than rows, so each is tidied once.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+_NO_VALUE = ["", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "NULL", "null", "(null)", "\\N"]
+_NO_VALUE += ["N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT"]
+_NO_USER = ["NA", "None", "?", "undefined"]  # an item may have such a title
+_STAND_INS = ["na", "none", "?", "undefined", "unknown", "anonymous", "anon", "guest", "-1"]
+
+
+def read_ids(column: pl.Series, role: str) -> pl.Series:
+    """A column as ids, null where there is none."""
+    if column.dtype.is_nested() or column.dtype == pl.Object:
+        raise ValueError(
+            f"a column of {column.dtype} cannot hold ids; a row needs one user and one item"
+        )
+    if column.dtype.is_float() and (column.fill_nan(None) % 1 == 0).all():
+        if (column.fill_nan(None).abs() > 2 ** (24 if column.dtype == pl.Float32 else 53)).any():
+            raise ValueError(f"the {role} ids are floats that have lost digits; read them as text")
+        column = column.cast(pl.Int64, strict=False)
+    coded = column.cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
+    raw = coded.unique().drop_nulls()
+    tidy = raw.cast(pl.String).str.strip_chars().str.normalize("NFC")
+    tidy = tidy.set(tidy.is_in(_NO_VALUE + _NO_USER * (role == "user")), None)
+    tidy = tidy.cast(pl.Enum(tidy.drop_nulls().unique().sort()))
+    return look_up(coded, raw, tidy)
+
+
+def look_up(ids: pl.Series, keys: pl.Series, values: pl.Series) -> pl.Series:
+    """Each id's value, or null if it is not among the `keys`. It is a join, but quicker."""
+    codes = ids.to_physical()
+    places = np.full(int(codes.max() or 0) + 1, len(values))  # type: ignore[arg-type]
+    known = keys.to_physical().to_numpy()
+    places[known[known < len(places)]] = np.flatnonzero(known < len(places))
+    return values.extend_constant(None, 1).gather(places).gather(codes)
+
+
+def every(ids: pl.Series) -> pl.Series:
+    """All that a column's enum can hold, in order."""
+    return _names(ids).cast(ids.dtype)
+
+
+def distinct(ids: pl.Series) -> pl.Series:
+    """The ids that occur, as text, in order."""
+    codes = ids.drop_nulls().to_physical().to_numpy()
+    return _names(ids).gather(np.flatnonzero(np.bincount(codes)))
+
+
+def has_value(column: pl.Series) -> pl.Series:
+    """Whether each cell holds anything."""
+    if column.dtype != pl.String:
+        return (column.fill_nan(None) if column.dtype.is_float() else column).is_not_null()
+    return ~column.str.strip_chars().is_in(_NO_VALUE + _NO_USER).fill_null(True)
+
+
+def rounded(ids: pl.Series) -> pl.Series:
+    """Whether each id is like 1.23E+11, which a spreadsheet makes of many."""
+    return _names(ids).str.contains(r"^\d[.,]\d+E\+\d+$").gather(ids.to_physical())
+
+
+def concat(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Several logs' rows, with ids in common."""
+    if len(parts) == 1:
+        return parts[0]
+    enums = {
+        role: pl.Enum(pl.concat(_names(part[role]) for part in parts).unique().sort())
+        for role in ("user", "item")
+    }
+    recoded = [pl.col(role).cast(pl.String).cast(enum) for role, enum in enums.items()]
+    return pl.concat(part.with_columns(recoded) for part in parts)
+
+
+def doubts(rows: pl.DataFrame) -> list[str]:
+    """Warnings of ids that may be one, or may be none."""
+    notes = []
+    for role in "user", "item":
+        ids = distinct(rows[role])
+        lower = ids.str.to_lowercase()
+        for name in ids.filter(lower.is_in(_STAND_INS)).sort().head(1):
+            notes.append(
+                f"Warning: the {role} {name!r} may stand for none; it counts as one {role}."
+            )
+        loose = lower.str.strip_chars_start("0")
+        alike = pl.DataFrame({"id": ids, "loose": loose}).filter(loose.is_duplicated())
+        if len(alike):
+            first, second = alike.sort("loose", "id")["id"][:2]
+            notes.append(
+                f"Warning: {len(alike):,} {role} ids differ only in case or leading zeros, like "
+                f"{first!r} and {second!r}. They count as different {role}s."
+            )
+    return notes
+
+
+def _names(ids: pl.Series) -> pl.Series:
+    return ids.dtype.categories  # type: ignore[attr-defined]

@@ -1,0 +1,89 @@
+"""Tables whose columns have types: Parquet files, and pandas and polars frames."""
+
+from collections.abc import Callable, Sequence
+from typing import IO, Any
+
+import polars as pl
+
+from jpc_env.checks import check_limit
+from jpc_env.logs import columns
+from jpc_env.logs.log_format import LogFormat
+from jpc_env.logs.readers.table import MAX_ROWS, SAMPLE, Table
+
+
+def read_parquet(file: IO[bytes], options: LogFormat) -> Table:
+    """Read only the columns that have a role."""
+    try:
+        return _read_polars(pl.scan_parquet(file), "Parquet", options)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise ValueError(f"the Parquet file cannot be read: {error}") from None
+
+
+def read_frame(frame: Any, options: LogFormat) -> Table:
+    """Read a polars frame, lazy or not, or a pandas one."""
+    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        try:
+            return _read_polars(frame.lazy(), "a polars frame", options)
+        except pl.exceptions.PolarsError as error:
+            raise ValueError(f"the frame cannot be read: {error}") from None
+    if not (hasattr(frame, "iloc") and hasattr(frame, "columns")):
+        raise ValueError(
+            "a log must be a path, a pandas or polars frame, or a list of those, "
+            f"not a {type(frame).__name__}"
+        )
+    check_limit("the log's number of rows", len(frame), MAX_ROWS)
+    positions = [given for role in columns.ROLES if type(given := getattr(options, role)) is int]
+    labels = list(frame.columns)
+    if positions and all(n in labels for n in positions) and labels[0] != 1:
+        raise ValueError(
+            f"{positions[0]} could be a column's label or its position from 1; "
+            "give the frame's columns names"
+        )
+    # The index comes last, so that positions are those of the frame's own columns.
+    parts = [frame.iloc[:, n] for n in range(len(labels))]
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        if name not in labels and (name is not None or values.dtype.kind == "M"):
+            labels.append("index" if name is None else name)
+            parts.append(values.to_series())
+    step = max(1, len(frame) // SAMPLE)
+    sample = [_from_pandas(part.iloc[::step]) for part in parts]
+    choice = columns.choose(list(map(str, labels)), sample, options)
+    used = pl.LazyFrame({str(n): _from_pandas(parts[n]) for n in choice.used})
+    return _table(used, lambda n: pl.col(str(n)), choice, "a pandas frame")
+
+
+def _read_polars(scan: pl.LazyFrame, form: str, options: LogFormat) -> Table:
+    count = scan.select(pl.len()).collect().item()
+    check_limit("the log's number of rows", count, MAX_ROWS)
+    # Whole rows from a few places: a stride would decode every column of a large file.
+    starts = range(0, max(count, 1), max(SAMPLE // 2, count // 2 - SAMPLE // 2))
+    sample = pl.concat(scan.slice(start, SAMPLE // 2) for start in starts).collect()
+    choice = columns.choose(sample.columns, sample.get_columns(), options)
+    return _table(scan, pl.nth, choice, form)
+
+
+def _table(
+    scan: pl.LazyFrame, column: Callable[[int], pl.Expr], choice: columns.Choice, form: str
+) -> Table:
+    picked = scan.select(**choice.cells(column)).with_columns(pl.col(pl.Binary).cast(pl.String))
+    cells = picked.collect().with_row_index("line", 1)
+    return Table(cells, form, choice, unit="row")
+
+
+def _from_pandas(column: Any) -> pl.Series:
+    """`polars.from_pandas` needs pyarrow for text, zones and missing values; this does not."""
+    if column.dtype.kind == "M" and getattr(column.dt, "tz", None):
+        utc = column.dt.tz_convert("UTC").dt.tz_localize(None)
+        return _from_pandas(utc).dt.replace_time_zone("UTC")
+    if column.dtype.kind in "Mm":
+        return pl.Series(column.to_numpy(f"{column.dtype.kind}8[us]"))
+    if column.dtype.kind in "iuf" and (values := column.to_numpy()).dtype == column.dtype:
+        return pl.Series(values)
+    cells: Sequence[Any] = column.astype(object).where(column.notna(), None).tolist()
+    return pl.Series([_as_text(cell) for cell in cells], dtype=pl.String)
+
+
+def _as_text(cell: Any) -> str | None:
+    whole = isinstance(cell, float) and cell.is_integer()  # a missing value makes floats of ids
+    return None if cell is None else str(int(cell) if whole else cell)

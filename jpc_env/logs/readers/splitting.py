@@ -1,0 +1,118 @@
+"""Lines of text into fields. Every row keeps its line number, for the errors that name it.
+
+polars' own CSV reader takes no `::` and cannot name a faulty line, so its string functions do
+the splitting.
+"""
+
+from collections import Counter
+
+import numpy as np
+import polars as pl
+
+SPACES = " "  # as a separator: any run of blanks
+_PADDING = " \t\xa0\u200b\u202f\u3000\ufeff"
+_SEPARATORS = "::", "\t", ";", "|", ",", SPACES
+_MARK = "\x1f"  # stands in for a separator of several characters
+_QUOTED = r'"(?:[^"]|"")*"'
+
+
+def spelled_out(separator: str) -> str:
+    """A separator as a user may type it, as the characters that it means."""
+    return {"\\t": "\t", "tab": "\t", "space": SPACES}.get(separator, separator)
+
+
+def detect_separator(sample: pl.Series) -> str:
+    """The separator that splits the most lines into one number of fields, three or more."""
+
+    def agreement(separator: str) -> int:
+        widths = Counter(n for n in split(sample, separator).list.len() if n >= 3)
+        return max(widths.values(), default=0)
+
+    # Blanks also stand inside dates and titles, so any other mark that serves comes first.
+    scores = {separator: agreement(separator) for separator in _SEPARATORS}
+    best = max(_SEPARATORS[:-1], key=scores.__getitem__)
+    best = SPACES if scores[SPACES] > 2 * scores[best] else best
+    if not scores[best]:
+        raise ValueError(
+            "found no rows of three or more fields, and the model needs users, items and times; "
+            "if the rows have those, name what separates them with --separator"
+        )
+    return best
+
+
+def split(lines: pl.Series, separator: str, width: int = 0) -> pl.Series:
+    """Each line as a list of fields, trimmed and unquoted.
+
+    Tabs that give a line its `width` are separators, whatever quotes stand around them.
+    """
+    has_quotes = lines.str.contains('"', literal=True).any()
+    if separator == SPACES:
+        fields = lines.str.extract_all(rf"{_QUOTED}|\S+")
+    elif not has_quotes:
+        fields = lines.str.split(separator)
+    elif len(separator) > 1:
+        marked = lines.str.replace_all(separator, _MARK, literal=True)
+        restored = pl.element().str.replace_all(_MARK, separator, literal=True)
+        return split(marked, _MARK).list.eval(restored)
+    else:
+        mark = _escaped(separator)
+        ended = (lines + separator).str.extract_all(f"(?: *{_QUOTED} *|[^{mark}]*){mark}")
+        fields = ended.list.eval(pl.element().str.head(-1))
+        if separator == "\t":
+            plain = lines.str.split(separator)
+            fields = plain.zip_with(plain.list.len() == width, fields)
+    cell = pl.element().str.strip_chars(_PADDING)
+    if not has_quotes:
+        padding = [each for each in _PADDING if each != separator]
+        padded = separator != SPACES and lines.str.contains_any(padding).any()
+        return fields.list.eval(cell) if padded else fields
+    inside = cell.str.slice(1).str.head(-1).str.replace_all('""', '"', literal=True)
+    inside = inside.str.strip_chars(_PADDING)
+    return fields.list.eval(pl.when(cell.str.contains(f"^{_QUOTED}$")).then(inside).otherwise(cell))
+
+
+def join_broken_lines(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
+    """Make one row of the lines that a quoted field runs over, and flag the `unclosed` ones.
+
+    A lone quote in a whole row is part of its text. Between tabs, where few writers quote, that
+    always holds; elsewhere only if no later quote could close it.
+    """
+    text, lines = lines["text"], lines.with_columns(unclosed=False)
+    if separator == SPACES or len(separator) > 1 or not text.str.contains('"', literal=True).any():
+        return lines
+    mark = _escaped(separator)
+    closed = rf'(?: *{_QUOTED} *| *[^ "{mark}][^{mark}]*| *){mark}'
+    opens = rf'(?:{closed})* *"(?:[^"]|"")*$'
+    starts = text.str.contains(f"^{opens}").arg_true()
+    if starts.is_empty():
+        return lines
+    inside = r'^(?:[^"]|"")*"'
+    ends = text.str.contains(rf'{inside}(?:[^"]|$)').arg_true().to_numpy()
+    closes = text.str.contains(rf"{inside} *(?:{mark}|$)").to_numpy()
+    resumes = text.str.contains(rf"{inside} *{mark}{opens}").to_numpy()
+    marks = text.str.count_matches(separator, literal=True).to_numpy()
+    usual = np.bincount(marks[marks >= min(2, marks.max())]).argmax()
+    (follows, unclosed), done = np.zeros((2, len(text)), bool), -1
+    for start in starts:
+        if start <= done:
+            continue
+        end, sound = start, True
+        while sound and (end == start or resumes[end]):
+            later = ends[ends.searchsorted(end, "right") :]
+            sound = len(later) > 0 and closes[later[0]]
+            end = int(later[0]) if sound else end
+        # If the lines inside the quotes are whole rows, it is a stray quote that hides them.
+        whole = marks[start] >= usual
+        if sound and not (whole and (marks[start + 1 : end + 1] == usual).mean() > 0.5):
+            follows[start + 1 : end + 1], done = True, end
+        else:
+            unclosed[start] = not whole or (sound and separator != "\t")
+    lines = lines.with_columns(unclosed=unclosed)
+    if not follows.any():
+        return lines
+    joined = lines.group_by(pl.Series("row", (~follows).cumsum()), maintain_order=True)
+    return joined.agg(pl.col("line", "unclosed").first(), pl.col("text").str.join("\n")).drop("row")
+
+
+def _escaped(character: str) -> str:
+    return f"\\x{{{ord(character):x}}}"

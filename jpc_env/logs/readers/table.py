@@ -1,0 +1,56 @@
+"""What every reader gives: the raw cells of the columns that have a role."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import polars as pl
+
+from jpc_env.logs.columns import ROLES, Choice
+
+MAX_ROWS = 100_000_000
+SAMPLE = 200  # rows from which a format and its columns are told
+SLICE = 250_000  # rows that are split at once
+
+Rows = TypeVar("Rows", pl.DataFrame, pl.Series)
+
+
+@dataclass
+class Table:
+    """A log's cells, not yet read as ids and times.
+
+    Attributes:
+        cells: The row's `line` and a column for each role. Any other column flags the rows that
+            have the fault that its name describes.
+        form: The format, in words.
+        choice: Which columns these are.
+        skipped: Lines that hold no request, by kind.
+        unit: What `line` counts.
+        web: Whether it is a server's log, in which a row with no user is no fault.
+        in_utc: Whether the format says that times with no zone are UTC.
+    """
+
+    cells: pl.DataFrame
+    form: str
+    choice: Choice
+    skipped: Counter[str] = field(default_factory=Counter)
+    unit: str = "line"
+    web: bool = False
+    in_utc: bool = False
+
+    @property
+    def faults(self) -> list[str]:
+        """The names of the columns that flag faults."""
+        return [name for name in self.cells.columns if name not in ("line", *ROLES)]
+
+    def skip(self, kind: str, rule: pl.Expr) -> None:
+        """Drop the rows that meet `rule`, and count them."""
+        found = self.cells.select(rule.fill_null(False)).to_series()
+        if found.any():
+            self.skipped[kind] += int(found.sum())
+            self.cells = self.cells.filter(~found)
+
+
+def spread(rows: Rows) -> Rows:
+    """A sample from the whole length of a log."""
+    return rows.gather_every(max(1, len(rows) // SAMPLE))

@@ -1,0 +1,59 @@
+"""Recorded episodes as a list of requests, which stays small however many items go unasked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from jpc_env.types import BoolArray, FloatArray, IntArray
+
+FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Visits:
+    """The requests of `count` users, sorted by user and item. A user may have none.
+
+    Users are numbered in a random order, so the first few are a fair sample.
+    """
+
+    user: IntArray
+    item: IntArray
+    slot: IntArray
+    count: int
+    shape: tuple[int, int]  # L and K
+
+    @classmethod
+    def of(cls, replays: IntArray, num_slots: int) -> "Visits":
+        """From request slots of shape (users, L), in which K means never."""
+        user, item = np.nonzero(replays < num_slots)
+        return cls(user, item, replays[user, item], len(replays), (replays.shape[1], num_slots))
+
+    def replays(self) -> IntArray:
+        """The inverse of `of`."""
+        replays = np.full((self.count, self.shape[0]), self.shape[1])
+        replays[self.user, self.item] = self.slot
+        return replays
+
+    def counts(self) -> FloatArray:
+        """The number of requests for each item in each slot."""
+        cells = np.bincount(self.item * self.shape[1] + self.slot, minlength=np.prod(self.shape))
+        return cells.reshape(self.shape).astype(float)
+
+    def where(self, users: BoolArray) -> "Visits":
+        """These users alone, in the same order."""
+        kept, number = users[self.user], users.cumsum() - 1
+        requests = number[self.user[kept]], self.item[kept], self.slot[kept]
+        return Visits(*requests, int(users.sum()), self.shape)
+
+    def first(self, count: int) -> "Visits":
+        """So many users at most."""
+        end = self.user.searchsorted(count)
+        requests = self.user[:end], self.item[:end], self.slot[:end]
+        return Visits(*requests, min(count, self.count), self.shape)
+
+    def folds(self, rng: np.random.Generator) -> Iterator[tuple["Visits", "Visits"]]:
+        """Users to fit and users to test, so that each is tested once. It needs two users."""
+        fold = rng.permutation(self.count) % FOLDS
+        for each in range(min(FOLDS, self.count)):
+            yield self.where(fold != each), self.where(fold == each)
