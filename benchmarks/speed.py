@@ -126,12 +126,15 @@ def training() -> Iterator[Row]:
 
     from jpc_agents import Settings, recipes
     from jpc_agents.isolation import isolated
+    from jpc_agents.runs import Run
 
     def single() -> gymnasium.Env:
         return wrappers.LookAhead(wrappers.ExpectedReward(JPCEnv("mixed"), early=True))
 
+    recipe = recipes.recipe_for(Run(preset("mixed"), Settings(), tensorboard=False))
+
     def learn(dummy: bool) -> tuple[float, float]:
-        model, inside = recipes.make_model(preset("mixed"), Settings()), []
+        model, inside = recipes.make_model(recipe), []
         if dummy:
             model.set_env(DummyVecEnv([single] * model.n_envs))
 

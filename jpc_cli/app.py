@@ -9,7 +9,7 @@ from importlib import import_module
 
 from cyclopts import App, CycloptsError, Parameter
 
-from jpc_cli.commands import bench, fit, paper, score, show, train
+from jpc_cli.commands import bench, bound, fit, paper, score, show, train
 from jpc_cli.errors import describe
 
 
@@ -23,7 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
-    for command in train.train, score.score, show.show, paper.paper, bench.bench, fit.fit:
+    commands = train.train, score.score, show.show, paper.paper, bench.bench, fit.fit, bound.bound
+    for command in commands:
         app.command(command)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII terminal must not cost the result

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from jpc_cli.scorecard import Scorecard, describe
 from jpc_env.pictures.drawing import PALETTE, plain
 from jpc_env.storage.files import write_atomically
 
-_DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (8, 3))
+_DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (8, 3)), (0, (2, 2))
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -40,8 +40,9 @@ def learning_curve(curve: list[list[float]], card: Scorecard) -> Figure:
                 label = name if score.rdi == agent.rdi else f"{name} (other RDI)"
                 axes.axhline(score.mean, color=colour, ls=dashes, lw=1.8, label=label)
         if agent.best_kind == "bound":
-            axes.axhline(agent.best, color="grey", lw=1, label="upper bound")
-        axes.set(xlabel="environment steps", ylabel="hits an episode", xlim=(0, None))
+            axes.axhline(agent.best, color="grey", lw=1, label=agent.yardstick)
+        unit = "reward" if card.scenario.has_costs else "hits"
+        axes.set(xlabel="environment steps", ylabel=f"{unit} an episode", xlim=(0, None))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     rivals = [s.mean for n, s in baselines.items() if s.rdi == agent.rdi and n != "random"]
     bottom, top = min(*rivals, low[-1], agent.best), max(agent.best, high[-1])
@@ -51,4 +52,19 @@ def learning_curve(curve: list[list[float]], card: Scorecard) -> Figure:
     close.set_title(f"close-up, {agent.rdi} RDI")
     figure.legend(*whole.get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.suptitle(plain(describe(card.scenario), 100), parse_math=False)
+    return figure
+
+
+def general_curve(curve: list[list[float]]) -> Figure:
+    """The general agent over training."""
+    steps, mean, low, high = np.array(curve).T
+    figure = Figure((6.5, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(steps, mean, "o-", ms=3, color="black")
+    axes.fill_between(steps, low, high, color="black", alpha=0.15, lw=0)
+    axes.axhline(1, color="grey", lw=1)
+    axes.set(xlabel="environment steps", ylabel="mean share of the optimum", xlim=(0, None))
+    axes.set_title("generated scenarios that training does not meet")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
     return figure

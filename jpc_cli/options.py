@@ -8,8 +8,8 @@ SCENARIO_HELP = (
     "A preset such as mixed (a wrong name lists them all), a scenario file, or a q table as CSV."
 )
 POLICY_HELP = (
-    "A baseline's name, 'shipped' for the preset's trained agent, a saved agent or run folder, "
-    "or module:callable. Takes several."
+    "A baseline's name, 'shipped' for the preset's trained agent, 'general', a saved agent "
+    "or run folder, or module:callable. Takes several."
 )
 
 ScenarioOption = Annotated[
@@ -25,5 +25,13 @@ UserRdi = Annotated[
 ]
 Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
 AllowPickle = Annotated[
-    Flag, Parameter(help="Load Stable-Baselines3 zips. They can run any code: trust them first.")
+    Flag,
+    Parameter(help="Load Stable-Baselines3 zips and Zoo statistics. They can run any code."),
+]
+EnvOption = Annotated[
+    str | None,
+    Parameter(
+        help="module:factory. Your policies play through the env that it makes, with its wrappers. "
+        "It is given scenario and rdi if it has parameters of those names."
+    ),
 ]

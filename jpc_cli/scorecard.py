@@ -15,6 +15,7 @@ from jpc_env.types import RDIS, Rdi
 
 FORMAT = 1
 _MOST_SLOT_ROWS = 40
+_LOOSE = "linear program", "noncausal bound"
 
 
 @dataclass(frozen=True)
@@ -36,15 +37,23 @@ def make(
     seed: int,
     rdi: Rdi | None = None,
     baselines: bool = True,
+    bound: Path | None = None,
 ) -> Scorecard:
     """Score the policies, and the baselines beside them."""
     added = practical(scenario) if baselines else []
     everyone = {**policies, **{name: name for name in added if name not in policies}}
     rdis = {name: rdi for name in policies if rdi and name not in BASELINES}
+    needless = () if scenario.types else ("bayesian",)
     replayed = scenario.replays is not None and len(scenario.replays) > 1
     with text.progress_bar("Scoring", transient=True) as bar:
         model = compare(
-            everyone, scenario, episodes, seed, rdis=rdis, progress=lambda done: bar(done, episodes)
+            everyone,
+            scenario,
+            episodes,
+            seed,
+            rdis=rdis,
+            bound=bound,
+            progress=lambda done: bar(done, episodes),
         )
     return Scorecard(
         scenario,
@@ -52,15 +61,17 @@ def make(
         next(iter(policies), None),
         model,
         compare(everyone, scenario, seed=seed, rdis=rdis, replays=True) if replayed else None,
-        [name for name in BASELINES if baselines and name not in everyone],
+        [name for name in BASELINES if baselines and name not in (*everyone, *needless)],
     )
 
 
 def describe(scenario: Scenario) -> str:
     """A scenario's name and size."""
+    options = f", {len(scenario.types.shares)} types" if scenario.types else ""
+    options += ", push costs" * scenario.has_costs
     return (
         f"{scenario.name or 'scenario'}: {scenario.num_items} items, {scenario.num_slots} slots, "
-        f"buffer of {scenario.buffer_size}"
+        f"buffer of {scenario.buffer_size}{options}"
     )
 
 
@@ -68,12 +79,16 @@ def show(card: Scorecard) -> None:
     """Print the scores, ranked within each rdi and never across."""
     episodes = next(iter(card.model.values())).episodes
     text.say(f"{describe(card.scenario)}. {episodes:,} episodes, seed {card.seed}, 95% intervals.")
-    _show_table(card.model, card.focus)
+    _show_table(card.model, card)
     if card.replays:
         text.say()
         episodes = next(iter(card.replays.values())).episodes
         text.say(f"Replayed: {episodes:,} recorded episodes, plain means.")
-        _show_table(card.replays, card.focus)
+        _show_table(card.replays, card)
+    if any(each.rdi == "causal" and each.yardstick in _LOOSE for each in card.model.values()):
+        text.say(
+            "No policy need come near that bound. jpc bound computes a tight one, for --bound."
+        )
     if card.left_out:
         text.say(f"Left out at this size: {', '.join(card.left_out)}.")
 
@@ -141,13 +156,18 @@ def score_row(score: Score) -> dict[str, Any]:
         "best": score.best,
         "best_kind": score.best_kind,
         **text.columns("pushes", score.pushes),
+        **text.columns("hits", score.hits),
+        "yardstick": score.yardstick,
     }
 
 
-def _show_table(scores: dict[str, Score], focus: str | None) -> None:
+def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
+    focus, costly = card.focus, card.scenario.has_costs
+
     def row(name: str) -> list[str]:
         score = scores[name]
         cells = [f" {name}", text.number(score), text.number(score.share, ".2%")]
+        cells += [text.number(score.hits, ".2f")] * costly
         return [*cells, text.number(score.pushes, ".1f"), *([lead(name)] if focus else [])]
 
     def lead(name: str) -> str:
@@ -164,9 +184,10 @@ def _show_table(scores: dict[str, Score], focus: str | None) -> None:
         names = sorted((n for n in scores if scores[n].rdi == rdi), key=lambda n: -scores[n].mean)
         if names:
             first = scores[names[0]]
-            heading = [f"{rdi} RDI", "", f"{first.best_kind} {first.best:.4f}"]
+            heading = [f"{rdi} RDI", "", f"{first.yardstick} {first.best:.4f}"]
             sections.append([heading, *map(row, names)])
-    headers = ["policy", "hits", "share of", "pushes", *(["lead"] if focus else [])]
+    headers = ["policy", "reward", "share of", "hits"] if costly else ["policy", "hits", "share of"]
+    headers += ["pushes", *(["lead"] if focus else [])]
     text.say(text.table(headers, *sections))
     if focus:
         other = " In brackets: another RDI, so no ranking." if scores[focus].rdi_gaps else ""

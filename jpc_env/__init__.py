@@ -3,9 +3,10 @@
 import sys
 from typing import TYPE_CHECKING, Any
 
-from jpc_env import vector_wrappers, wrappers
+from jpc_env import generated, vector_wrappers, wrappers
 from jpc_env.checks import TooLargeError
 from jpc_env.env import JPCEnv
+from jpc_env.generated_env import JPCGeneratedEnv, JPCGeneratedVectorEnv
 from jpc_env.pictures import rendering
 from jpc_env.presets import PRESETS, preset
 from jpc_env.registration import add_id, register
@@ -19,10 +20,13 @@ __version__ = "0.1.0"
 __all__ = [
     "PRESETS",
     "JPCEnv",
+    "JPCGeneratedEnv",
+    "JPCGeneratedVectorEnv",
     "JPCVectorEnv",
     "Scenario",
     "TooLargeError",
     "fit",
+    "generated",
     "preset",
     "register",
     "vector_wrappers",
@@ -41,5 +45,6 @@ def __getattr__(name: str) -> Any:
 
 
 add_id("JPC-v0", "JPC")
+add_id("JPC-Generated-v0", "JPCGenerated")
 for _name in PRESETS:
     add_id(f"JPC-{_name.capitalize()}-v0", "JPC", scenario=_name)

@@ -100,6 +100,10 @@ class Episodes:
         """`actions` as an array of shape (episodes, 2), if each is inside the action space."""
         return check_integers("actions", actions, (self.shape[0], 2), self.shape[1])
 
+    def in_scenario(self, actions: Any) -> IntArray:
+        """Checked actions, in the numbers that the scenario gives its items."""
+        return np.asarray(actions)
+
     def play(self, actions: IntArray, rewards: FloatArray) -> None:
         """Play a slot with flat, checked `actions`, and fill in each episode's reward."""
         slot = self.slot

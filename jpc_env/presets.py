@@ -78,8 +78,13 @@ def as_scenario(source: ScenarioLike) -> Scenario:
         raise ValueError(f"scenario must be a Scenario, a preset's name or a path, not a {kind}")
     if source in PRESETS:
         return preset(str(source))
-    if not Path(source).is_file():
+    if not is_readable(source):
         raise ValueError(
             f"scenario {str(source)!r} is neither a file nor a preset ({', '.join(PRESETS)})"
         )
     return Scenario.load(source)
+
+
+def is_readable(path: FilePath) -> bool:
+    """Whether this is a file or a pipe."""
+    return Path(path).exists() and not Path(path).is_dir()

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 BoolArray = NDArray[np.bool_]
 FloatArray = NDArray[np.float64]
+Floats = NDArray[np.float32]
 IntArray = NDArray[np.integer[Any]]
 Observation = dict[str, Any]
 FilePath = str | PathLike[str]

@@ -39,17 +39,18 @@ class Mixture:
         self.popularity = types.popularity.clip(_DOUBT, 1 - _DOUBT)
         self.delays = np.divide(q, wanted, out=np.zeros_like(q), where=wanted > 0)
         never = np.maximum(1 - self.delays.sum(axis=1, keepdims=True), 0)
-        left = (never + np.cumsum(self.delays[:, ::-1], axis=1)[:, ::-1]).T[:, None]
-        self.survival = np.ascontiguousarray(1 - self.popularity + self.popularity * left)
+        left = np.cumsum(np.c_[never, self.delays[:, ::-1]], axis=1)[:, ::-1].T[:, None]
+        survival = np.ascontiguousarray(1 - self.popularity + self.popularity * left)
+        self.survival = survival[:-1]
         self._rates = self.popularity / self.survival
         self.hazard = np.ascontiguousarray(self._rates * self.delays.T[:, None])
         self._rates /= np.where(wanted > 0, wanted, 1).T
         with np.errstate(divide="ignore"):
-            self._logs = np.log(self.shares), np.log(self.popularity), np.log(self.survival)
+            self._logs = np.log(self.shares), np.log(self.popularity), np.log(survival)
 
     def belief(self, slots: IntArray, outdated: BoolArray) -> FloatArray:
         """The chance of each type, shape (n, T), given what was requested before each slot."""
-        return _belief(*self._logs, self._within(slots), np.ascontiguousarray(outdated))
+        return _belief(*self._logs, slots, np.ascontiguousarray(outdated))
 
     def scales(self, slots: IntArray, belief: FloatArray) -> FloatArray:
         """Shape (n, L): `q[i, j]` times this is the chance that live item i comes in slot j."""

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
@@ -18,42 +19,26 @@ MAX_ENVS = 2_000_000
 MAX_ENV_CELLS = 50_000_000
 
 
-class JPCVectorEnv(Base, VectorEnv):  # type: ignore[misc]
-    """`num_envs` copies of `JPCEnv`, stepped by one kernel call. Arrays gain a leading axis.
-
-    Every episode lasts K slots, so all copies start and end together. One generator serves them
-    all: after `reset(seed=s)`, copy j meets the requests of the j-th episode of a single env
-    with that seed. `options={"request_slots": ...}` takes shape (num_envs, L); a row that is
-    None is drawn as usual.
-
-    `autoreset_mode` is a `gymnasium.vector.AutoresetMode` or its value: `"NextStep"` (the
-    default), `"SameStep"` (the last observations are in `info["final_obs"]`) or `"Disabled"`.
-    `max_episode_steps` truncates as Gymnasium's `TimeLimit` does.
-    """
+class LockstepVectorEnv(Base, VectorEnv):  # type: ignore[misc]
+    """Copies that start and end together, in every autoreset mode. A subclass makes episodes."""
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     max_episode_steps: int | None = None
 
     def __init__(
         self,
-        num_envs: int = 1,
-        scenario: ScenarioLike = "paper",
-        rdi: Rdi = "causal",
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: None = None,
-        max_episode_steps: int | None = None,
-        replays: bool = False,
+        num_envs: int,
+        observation_space: Space,
+        action_space: Space,
+        autoreset_mode: AutoresetMode | str,
+        render_mode: None,
+        max_episode_steps: int | None,
     ) -> None:
         if render_mode is not None:
             raise ValueError("the native vector env does not render; use vectorization_mode='sync'")
-        self.scenario = as_scenario(scenario)
-        self.rdi = check_rdi(rdi)
-        self.replays = check_replays(replays, self.scenario)
         if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say no limit
             self.max_episode_steps = check_count("max_episode_steps", max_episode_steps)
         self.num_envs = check_count("num_envs", num_envs)
-        check_limit("num_envs", self.num_envs, MAX_ENVS)
-        check_limit("num_envs x num_items", self.num_envs * self.scenario.num_items, MAX_ENV_CELLS)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
@@ -62,8 +47,8 @@ class JPCVectorEnv(Base, VectorEnv):  # type: ignore[misc]
                 f"autoreset_mode must be one of {modes}, not {autoreset_mode!r}"
             ) from None
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.single_observation_space = spaces.observation_space(self.scenario, rdi)
-        self.single_action_space = spaces.action_space(self.scenario)
+        self.single_observation_space = observation_space
+        self.single_action_space = action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._episodes: Episodes | None = None
@@ -95,14 +80,14 @@ class JPCVectorEnv(Base, VectorEnv):  # type: ignore[misc]
         else:
             rewards = episodes.step(actions)
             if self._tape:
-                self._tape.record(np.asarray(actions))
+                self._tape.record(episodes.in_scenario(actions))
         over, cut = episodes.over, episodes.slot >= limit
         info: dict[str, Any] = {}
         if episodes.paid is not None:
             info = {"push_cost": episodes.paid, "_push_cost": self._flags(True)}
         if (over or cut) and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = {
-                "final_obs": np.array(spaces.unbatch(episodes.observe()), object),
+                "final_obs": np.fromiter(spaces.unbatch(episodes.observe()), object),
                 "_final_obs": self._flags(True),
                 "final_info": info,
                 "_final_info": self._flags(True),
@@ -121,6 +106,51 @@ class JPCVectorEnv(Base, VectorEnv):  # type: ignore[misc]
         return spaces.action_masks(*self._episodes.flags())
 
     def _start(self, requests: Any = None) -> Episodes:
+        self._episodes = self._new_episodes(requests)
+        return self._episodes
+
+    def _new_episodes(self, requests: Any) -> Episodes:
+        raise NotImplementedError
+
+    def _ended(self) -> bool:
+        return self._episodes is not None and self._episodes.over
+
+    def _flags(self, value: bool) -> BoolArray:
+        return np.ones(self.num_envs, bool) if value else np.zeros(self.num_envs, bool)
+
+
+class JPCVectorEnv(LockstepVectorEnv):
+    """`num_envs` copies of `JPCEnv`, stepped by one kernel call. Arrays gain a leading axis.
+
+    Every episode lasts K slots, so all copies start and end together. One generator serves them
+    all: after `reset(seed=s)`, copy j meets the requests of the j-th episode of a single env
+    with that seed. `options={"request_slots": ...}` takes shape (num_envs, L); a row that is
+    None is drawn as usual.
+
+    `autoreset_mode` is a `gymnasium.vector.AutoresetMode` or its value: `"NextStep"` (the
+    default), `"SameStep"` (the last observations are in `info["final_obs"]`) or `"Disabled"`.
+    `max_episode_steps` truncates as Gymnasium's `TimeLimit` does.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "paper",
+        rdi: Rdi = "causal",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: None = None,
+        max_episode_steps: int | None = None,
+        replays: bool = False,
+    ) -> None:
+        self.scenario = as_scenario(scenario)
+        self.rdi = check_rdi(rdi)
+        self.replays = check_replays(replays, self.scenario)
+        check_limit("num_envs", check_count("num_envs", num_envs), MAX_ENVS)
+        check_limit("num_envs x num_items", num_envs * self.scenario.num_items, MAX_ENV_CELLS)
+        single = spaces.observation_space(self.scenario, rdi), spaces.action_space(self.scenario)
+        super().__init__(num_envs, *single, autoreset_mode, render_mode, max_episode_steps)
+
+    def _new_episodes(self, requests: Any) -> Episodes:
         if tape := self._cued():
             requests = tape.requests
         elif requests is None:
@@ -128,11 +158,4 @@ class JPCVectorEnv(Base, VectorEnv):  # type: ignore[misc]
         elif isinstance(requests, list) and any(row is None for row in requests):
             drawn = self._draw(self.scenario, self.np_random, len(requests))
             requests = [drawn[n] if row is None else row for n, row in enumerate(requests)]
-        self._episodes = Episodes(self.scenario, self.rdi, requests, self.num_envs)
-        return self._episodes
-
-    def _ended(self) -> bool:
-        return self._episodes is not None and self._episodes.over
-
-    def _flags(self, value: bool) -> BoolArray:
-        return np.ones(self.num_envs, bool) if value else np.zeros(self.num_envs, bool)
+        return Episodes(self.scenario, self.rdi, requests, self.num_envs)

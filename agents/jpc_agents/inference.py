@@ -7,15 +7,12 @@ core. This has neither cost, and an observation gets the same action in any batc
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jpc_agents.network import ItemNetwork
 from jpc_env import cores
 from jpc_env.jit import kernel
 from jpc_env.look_ahead import SHARED_FEATURES
-from jpc_env.types import IntArray
-
-Floats = NDArray[np.float32]
+from jpc_env.types import Floats, IntArray
 
 
 class Weights(NamedTuple):
@@ -43,7 +40,8 @@ def weights_of(network: ItemNetwork) -> Weights:
     extra_scale, extras = np.zeros(0, np.float32), np.zeros_like(table(network.encode[0])[:1])
     if network.num_extras:
         extra_scale, extras = network.extra_scale.numpy().copy(), table(network.extras)
-    layers = *network.encode[::2], *network.context[::2], network.item_logits, network.rest
+    layers = [layer for part in (network.encode, network.context) for layer in (part[0], part[2])]
+    layers += [network.item_logits, network.rest]
     return Weights(network.scale.numpy().copy(), extra_scale, extras, *map(table, layers))
 
 

@@ -8,16 +8,24 @@ from typing import Any
 import sb3_contrib
 import stable_baselines3
 
-from jpc_agents.agent import read_agent
+from jpc_agents import agent_file
+from jpc_agents.agent import from_record
 from jpc_agents.runs import AGENT_FILE
+from jpc_agents.settings import GENERAL
 from jpc_env import PRESETS
+from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.types import FilePath
 
-_SHIPPED = Path(__file__).parent / "shipped"
+_NAMES = (*PRESETS, GENERAL)
 
 
-def load(source: FilePath, *, allow_pickle: bool = False) -> Any:
-    """Load a saved agent, a run's folder, or the agent shipped for the preset of this name.
+def load(
+    source: FilePath, *, allow_pickle: bool = False, scenario: ScenarioLike | None = None
+) -> Any:
+    """Load a saved agent, a run's folder, or a shipped agent: a preset's name, or "general".
+
+    A general agent is made for `scenario`. Without one, it is left for `score` to make, or for its
+    `for_scenario`. Any other agent is only checked against `scenario`.
 
     Loading these executes no code. A Stable-Baselines3 zip holds pickles, which can: it loads
     only with `allow_pickle=True`, and gives the SB3 model.
@@ -26,7 +34,10 @@ def load(source: FilePath, *, allow_pickle: bool = False) -> Any:
     with path.open("rb") as file:
         zipped = file.read(4) == b"PK\x03\x04"
     if not zipped:
-        return read_agent(path)[0]
+        chosen = None if scenario is None else as_scenario(scenario)
+        return from_record(agent_file.read(path)[0], chosen)
+    if scenario is not None:
+        raise ValueError(f"{path} is a Stable-Baselines3 zip, and cannot be made for a scenario")
     if not allow_pickle:
         raise ValueError(
             f"{path} is a zip; a Stable-Baselines3 zip holds pickles, which can run any code. "
@@ -37,12 +48,12 @@ def load(source: FilePath, *, allow_pickle: bool = False) -> Any:
 
 def locate(source: FilePath) -> Path:
     """The file that `load` reads."""
-    path = _SHIPPED / f"{source}.safetensors" if source in PRESETS else Path(source)
+    path = agent_file.SHIPPED / f"{source}.safetensors" if source in _NAMES else Path(source)
     if path.is_dir():
         path /= AGENT_FILE
     if not path.is_file():
         raise FileNotFoundError(
-            f"there is no saved agent at {path}; the shipped ones are {', '.join(PRESETS)}"
+            f"there is no saved agent at {path}; the shipped ones are {', '.join(_NAMES)}"
         )
     return path
 

@@ -9,8 +9,18 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from jpc_env.look_ahead import ITEM_FEATURES, SHARED_FEATURES
+from jpc_env.types import IntArray
 
 _NEVER = -1e8
+
+
+def only_for_room(actions: IntArray, none: int) -> IntArray:
+    """These actions, with no eviction where there is no push.
+
+    Push and eviction are chosen independently. Where pushing nothing is often right, as with
+    costs, this lets the eviction be the best one *if* there is a push.
+    """
+    return np.where(actions[:, :1] == none, none, actions)
 
 
 class ItemNetwork(nn.Module):
@@ -105,11 +115,19 @@ class ItemPolicy(MaskableActorCriticPolicy):
         self.network = ItemNetwork(*self._shape)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
+    def logits_and_values(self, obs: Tensor) -> tuple[Tensor, Tensor]:
+        """The network's outputs."""
+        return self.network(obs)
+
+    def bonus(self, obs: Tensor, log_chances: Tensor) -> Tensor:
+        """Entropies."""
+        return -(log_chances.exp() * log_chances).sum((1, 2))
+
     def forward(
         self, obs: Tensor, deterministic: bool = False, action_masks: np.ndarray | None = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Actions, values and log-probabilities."""
-        logits, values = self.network(obs)
+        logits, values = self.logits_and_values(obs)
         log_chances = logits.log_softmax(2)
         if not deterministic:  # Gumbel noise makes the argmax a sample
             logits = log_chances - (-torch.rand_like(logits).clamp(min=1e-20).log()).log()
@@ -120,14 +138,13 @@ class ItemPolicy(MaskableActorCriticPolicy):
         self, obs: Tensor, actions: Tensor, action_masks: Tensor | None = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Values, log-probabilities of `actions`, and entropies."""
-        logits, values = self.network(obs)
+        logits, values = self.logits_and_values(obs)
         log_chances = logits.log_softmax(2)
-        entropy = -(log_chances.exp() * log_chances).sum((1, 2))
-        return values, _log_chance(log_chances, actions.long()), entropy
+        return values, _log_chance(log_chances, actions.long()), self.bonus(obs, log_chances)
 
     def predict_values(self, obs: Any) -> Tensor:
         """Values."""
-        return self.network(obs)[1]
+        return self.logits_and_values(obs)[1]
 
     def _predict(
         self, observation: Any, deterministic: bool = False, action_masks: np.ndarray | None = None

@@ -1,6 +1,7 @@
 """For each algorithm: the env that it trains in, its network and its hyperparameters."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,121 +9,167 @@ import torch
 from gymnasium.vector import VectorEnv
 from gymnasium.wrappers.vector import TransformReward
 from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy, MultiInputActorCriticPolicy
 from stable_baselines3.dqn.policies import MultiInputPolicy as MultiInputQPolicy
 
 from jpc_agents.adapter import VecEnvAdapter
+from jpc_agents.general_env import BLOCK, GeneralEnv
 from jpc_agents.network import ItemPolicy
-from jpc_agents.settings import Settings
+from jpc_agents.runs import Run
+from jpc_agents.settings import GENERAL, GENERATED, Settings
 from jpc_agents.shared_requests import GROUP, GroupedBuffer, SharedRequestsEnv
+from jpc_agents.teaching import GeneralPolicy
 from jpc_env import JPCVectorEnv, Scenario, look_ahead, vector_wrappers
+from jpc_env.base import check_replays
 from jpc_env.checks import check_limit
 
 MAX_CELLS = 500_000
 MAX_DQN_ITEMS = 300
 
-_STEPS = {"maskable-ppo": 2_000_000, "ppo": 500_000, "dqn": 200_000}
-_LEARNING_RATES = {"maskable-ppo": 3e-3, "ppo": 3e-4, "dqn": 1e-4}
-_ENTROPY = 0.1
+_STEPS = {"maskable-ppo": 2_000_000, "ppo": 500_000, "dqn": 200_000, "replay-ppo": 300_000}
+_STEPS |= {"plain": 800_000, GENERATED: 12_000_000, GENERAL: 300_000}
+_LEARNING_RATES = {"maskable-ppo": 6e-3, "ppo": 3e-4, "dqn": 1e-4, "replay-ppo": 1e-3}
+_LEARNING_RATES |= {"format 1": 3e-3, GENERATED: 3e-3, GENERAL: 1e-3}
+_GENERAL_ENVS, _GENERAL_SLOTS = 16 * BLOCK, 32
 
 
-def check_size(scenario: Scenario, settings: Settings) -> None:
+@dataclass(frozen=True)
+class Recipe:
+    """What a run's settings and scenario come to.
+
+    Attributes:
+        scenario: None for the generated training set.
+        general: Whether the network is the general agent's.
+        num_envs, rollout_slots: A rollout's size. Without `general`, it is of whole episodes.
+        entropy: The entropy bonus of maskable-ppo at the start.
+    """
+
+    scenario: Scenario | None
+    settings: Settings
+    general: bool
+    steps: int
+    learning_rate: float
+    entropy: float
+    num_envs: int
+    rollout_slots: int
+
+
+def recipe_for(run: Run) -> Recipe:
+    """Fill in the defaults, or refuse a run that cannot be done."""
+    scenario, settings, algo = run.scenario, run.settings, run.settings.algo
+    if scenario is None or settings.start:
+        _check_general(settings)
+        kind = GENERAL if scenario else GENERATED
+        steps = settings.steps or _STEPS[kind]
+        rate = settings.learning_rate or _LEARNING_RATES[settings.start or kind]
+        entropy = 0.005 if settings.start else 0.02
+        return Recipe(scenario, settings, True, steps, rate, entropy, _GENERAL_ENVS, _GENERAL_SLOTS)
+    _check_size(scenario, settings)
+    # Fewer steps for many items, since each step then costs more and teaches more.
+    steps = round(_STEPS[algo] * min(1, math.sqrt(12 / scenario.num_items)))
+    rate, entropy = _LEARNING_RATES[algo], 0.1
+    if algo == "maskable-ppo" and run.format == 1:
+        rate = _LEARNING_RATES["format 1"]
+    elif algo == "maskable-ppo" and (scenario.types or scenario.has_costs):
+        steps, entropy = min(steps * 3 // 2, _STEPS[algo]), 0.03
+    elif algo == "maskable-ppo":
+        steps = min(steps, _STEPS["plain"])
+    count = GROUP * max(2, 8 * _batch_steps(scenario) // scenario.num_slots // GROUP)
+    count = 4 if algo == "dqn" else count  # an update after each step of four is DQN's stock rate
+    chosen = settings.steps or steps, settings.learning_rate or rate
+    return Recipe(scenario, settings, False, *chosen, entropy, count, scenario.num_slots)
+
+
+def make_network(scenario: Scenario | None, settings: Settings) -> BasePolicy:
+    """An untrained network, like the one that `make_model` trains. With no scenario, general."""
+    env: VectorEnv = GeneralEnv(BLOCK, None)
+    if scenario:
+        _check_size(scenario, settings, trains=False)
+        env = _make_env(scenario, settings, GROUP, replays=False)
+    kind, options = _network_of(scenario, settings)
+    return kind(env.single_observation_space, env.single_action_space, lambda _: 0.0, **options)
+
+
+def make_model(recipe: Recipe) -> BaseAlgorithm:
+    """An untrained Stable-Baselines3 model with its env."""
+    own, settings = None if recipe.general else recipe.scenario, recipe.settings
+    kind, options = _network_of(own, settings)
+    common: dict[str, Any] = {"learning_rate": recipe.learning_rate, "policy_kwargs": options}
+    common |= {"policy": kind, "device": "cpu"}
+    if own:
+        env = _make_env(own, settings, recipe.num_envs, replays=settings.algo == "replay-ppo")
+    common["env"] = VecEnvAdapter(env if own else GeneralEnv(recipe.num_envs, recipe.scenario))
+    if settings.algo == "dqn":
+        return DQN(buffer_size=100_000, train_freq=1, **common)
+    common["n_steps"] = recipe.rollout_slots
+    common["batch_size"] = _batch_size(own, recipe.num_envs) if own else 512
+    if settings.algo == "ppo":
+        return PPO(**common)
+    if settings.algo == "replay-ppo":
+        return MaskablePPO(n_epochs=4, gamma=1.0, **common)
+    model = MaskablePPO(
+        n_epochs=2, gamma=1.0, gae_lambda=0.9, rollout_buffer_class=GroupedBuffer, **common
+    )
+    assert isinstance(model.policy, ItemPolicy)
+    if own:
+        model.policy.network.calibrate(_idle_features(own, settings))
+    return model
+
+
+def learn_once(model: BaseAlgorithm, recipe: Recipe, left: float) -> None:
+    """Train on one rollout, given the share of the run that is `left`."""
+    options: dict[str, Any] = {"reset_num_timesteps": False, "log_interval": None}
+    if isinstance(model, DQN):  # the stock schedule: from 1 to 0.05 over the first tenth
+        model.exploration_schedule = lambda _: max(0.05, 1 - 9.5 * (1 - left))
+    elif isinstance(model, MaskablePPO) and recipe.settings.algo == "maskable-ppo":
+        model.lr_schedule = lambda _: recipe.learning_rate * left
+        # Without early entropy, some seeds settle before they find the speculative push.
+        model.ent_coef = recipe.entropy * left**2
+        options["use_masking"] = False  # the network reads the masks off its features
+    model.learn(recipe.num_envs * recipe.rollout_slots, **options)
+
+
+def _check_general(settings: Settings) -> None:
+    for field in ("algo", "rdi", "width")[: 3 if settings.start else 2]:
+        needed, asked = getattr(Settings(), field), getattr(settings, field)
+        if asked != needed:
+            raise ValueError(f"the general agent has {field}={needed!r}, and cannot take {asked!r}")
+
+
+def _check_size(scenario: Scenario, settings: Settings, trains: bool = True) -> None:
     """Refuse a scenario whose rollouts or network would not fit in memory."""
-    advice = "Use fewer items or longer slots."
+    advice = "Use fewer items or longer slots, or start from the general agent."
     check_limit("training's L x K", scenario.q.size, MAX_CELLS, advice)
     if settings.algo == "dqn":
         advice = "It needs an output for each of (L + 1)^2 actions."
         check_limit("DQN's number of items", scenario.num_items, MAX_DQN_ITEMS, advice)
     if settings.algo != "maskable-ppo":
         check_limit("stock training's K", scenario.num_slots, 2_000, "It one-hot encodes the slot.")
+    check_replays(trains and settings.algo == "replay-ppo", scenario)
 
 
-def num_envs(scenario: Scenario, settings: Settings) -> int:
-    """Episodes in a rollout, which is one whole episode from each env."""
-    if settings.algo == "dqn":
-        return 4  # an update after every step of four envs is DQN's stock rate
-    return GROUP * max(2, 8 * _batch_steps(scenario) // scenario.num_slots // GROUP)
-
-
-def total_steps(scenario: Scenario, settings: Settings) -> int:
-    """The steps asked for. By default fewer for many items, since each step then costs more."""
-    if settings.steps:
-        return settings.steps
-    return round(_STEPS[settings.algo] * min(1, math.sqrt(12 / scenario.num_items)))
-
-
-def make_env(scenario: Scenario, settings: Settings, count: int) -> VectorEnv:
-    """The env to train in."""
+def _make_env(scenario: Scenario, settings: Settings, count: int, replays: bool) -> VectorEnv:
     if settings.algo == "maskable-ppo":
         env = SharedRequestsEnv(count, scenario, settings.rdi)
         paid = vector_wrappers.ExpectedReward(env, early=True)
         # The critic cannot resolve returns far below 1, so rare requests are paid more.
         unit = min(1.0, float(scenario.q.sum())) or 1.0
         return vector_wrappers.LookAhead(TransformReward(paid, lambda rewards: rewards / unit))
-    plain = JPCVectorEnv(count, scenario, settings.rdi)
+    plain = JPCVectorEnv(count, scenario, settings.rdi, replays=replays)
     return vector_wrappers.DiscreteActions(plain) if settings.algo == "dqn" else plain
 
 
-def make_network(scenario: Scenario, settings: Settings) -> BasePolicy:
-    """An untrained network, like the one that `make_model` trains."""
-    check_size(scenario, settings)
-    env = make_env(scenario, settings, GROUP)
-    kind, options = _network_of(scenario, settings)
-    return kind(env.single_observation_space, env.single_action_space, lambda _: 0.0, **options)
-
-
-def make_model(scenario: Scenario, settings: Settings) -> BaseAlgorithm:
-    """An untrained Stable-Baselines3 model with its env."""
-    env = VecEnvAdapter(make_env(scenario, settings, num_envs(scenario, settings)))
-    kind, options = _network_of(scenario, settings)
-    common: dict[str, Any] = {
-        "learning_rate": _learning_rate(settings),
-        "policy_kwargs": options,
-        "device": "cpu",
-    }
-    if settings.algo == "dqn":
-        return DQN(kind, env, buffer_size=100_000, train_freq=1, **common)
-    common |= {"n_steps": scenario.num_slots, "batch_size": _batch_size(scenario, env.num_envs)}
-    if settings.algo == "ppo":
-        return PPO(kind, env, **common)
-    model = MaskablePPO(
-        kind,
-        env,
-        n_epochs=2,
-        gamma=1.0,
-        gae_lambda=0.9,
-        rollout_buffer_class=GroupedBuffer,
-        **common,
-    )
-    assert isinstance(model.policy, ItemPolicy)
-    model.policy.network.calibrate(_idle_features(scenario, settings))
-    return model
-
-
-def anneal(model: BaseAlgorithm, settings: Settings, left: float) -> None:
-    """Set what changes over a run, given the share of it that is `left`."""
-    if isinstance(model, DQN):  # the stock schedule: from 1 to 0.05 over the first tenth
-        model.exploration_schedule = lambda _: max(0.05, 1 - 9.5 * (1 - left))
-    elif isinstance(model, MaskablePPO):
-        rate = _learning_rate(settings)
-        model.lr_schedule = lambda _: rate * left
-        # Without early entropy, some seeds settle before they find the speculative push.
-        model.ent_coef = _ENTROPY * left**2
-
-
-def _learning_rate(settings: Settings) -> float:
-    return settings.learning_rate or _LEARNING_RATES[settings.algo]
-
-
-def _network_of(scenario: Scenario, settings: Settings) -> tuple[Any, dict[str, Any]]:
+def _network_of(scenario: Scenario | None, settings: Settings) -> tuple[Any, dict[str, Any]]:
+    if scenario is None:
+        return GeneralPolicy, {"width": settings.width}
     if settings.algo == "maskable-ppo":
-        return ItemPolicy, {
-            "width": settings.width,
-            "num_extras": look_ahead.cost_features(scenario),
-        }
-    return MultiInputQPolicy if settings.algo == "dqn" else MultiInputActorCriticPolicy, {}
+        extras = look_ahead.cost_features(scenario)
+        return ItemPolicy, {"width": settings.width, "num_extras": extras}
+    stock = {"dqn": MultiInputQPolicy, "replay-ppo": MaskableMultiInputActorCriticPolicy}
+    return stock.get(settings.algo, MultiInputActorCriticPolicy), {}
 
 
 def _batch_steps(scenario: Scenario) -> int:

@@ -1,13 +1,13 @@
 """A run's folder: what it was asked to do. No torch, so that mistakes are caught at once."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from jpc_agents.settings import Settings
 from jpc_env import Scenario
 from jpc_env.storage.files import parse_versioned, write_json
 
-FORMAT = 1
+FORMAT = 2
 RUN_FILE = "run.json"
 SCENARIO_FILE = "scenario.json"
 CHECKPOINT_FILE = "checkpoint.safetensors"
@@ -16,11 +16,16 @@ AGENT_FILE = "agent.safetensors"
 
 @dataclass(frozen=True)
 class Run:
-    """All that it takes to start a run, or to go on with it."""
+    """All that it takes to start a run, or to go on with it.
 
-    scenario: Scenario
+    The scenario is None for the generated training set. A run of `format` 1 goes on with the
+    default steps and learning rate of its time.
+    """
+
+    scenario: Scenario | None
     settings: Settings
     tensorboard: bool
+    format: int = FORMAT
 
     def start_in(self, folder: Path, versions: dict[str, str]) -> None:
         """Record the run in a new or empty folder."""
@@ -29,9 +34,11 @@ class Run:
             raise FileExistsError(
                 f"{folder} is not empty, and a run never overwrites; name another folder, or resume"
             )
-        self.scenario.save(folder / SCENARIO_FILE)
-        record = {"settings": asdict(self.settings), "tensorboard": self.tensorboard}
-        write_json(folder / RUN_FILE, {"format": FORMAT, **record, "versions": versions})
+        if self.scenario:
+            self.scenario.save(folder / SCENARIO_FILE)
+        record = {"settings": self.settings.as_record(), "tensorboard": self.tensorboard}
+        record["generated"] = self.scenario is None
+        write_json(folder / RUN_FILE, {"format": self.format, **record, "versions": versions})
 
     @classmethod
     def read(cls, folder: Path) -> "Run":
@@ -44,4 +51,5 @@ class Run:
             settings, tensorboard = Settings(**record["settings"]), record["tensorboard"]
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{path} cannot be read: {error}") from None
-        return cls(Scenario.load(folder / SCENARIO_FILE), settings, tensorboard)
+        scenario = None if record.get("generated") else Scenario.load(folder / SCENARIO_FILE)
+        return cls(scenario, settings, tensorboard, record["format"])

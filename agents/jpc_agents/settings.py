@@ -1,11 +1,13 @@
 """Training settings. They are also the options of `jpc train`, so this imports nothing heavy."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal, get_args
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, get_args
 
-Algo = Literal["maskable-ppo", "ppo", "dqn"]
+Algo = Literal["maskable-ppo", "ppo", "dqn", "replay-ppo"]
 ALGOS: tuple[Algo, ...] = get_args(Algo)
+GENERAL = "general"  # the shipped agent for any scenario
+GENERATED = "generated"  # what it trains on, in a scenario's place
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,15 @@ class Settings:
     algo
         maskable-ppo is this project's agent, which is given q through its features and reward. ppo
         and dqn are stock Stable-Baselines3 on the plain observation and the real reward, without q.
+        replay-ppo is stock MaskablePPO on the plain observation and the scenario's replays.
     steps
         Environment steps, rounded up to whole rollouts. The default depends on algo.
     learning_rate
         Adam's step size. The default depends on algo; for maskable-ppo it falls to 0.
     width
         Units in each layer of maskable-ppo's network.
+    start
+        Start from the general agent's weights, and with its features, instead of from scratch.
     """
 
     rdi: Literal["causal", "statistical", "noncausal"] = "causal"
@@ -35,6 +40,7 @@ class Settings:
     steps: int | None = None
     learning_rate: float | None = None
     width: int = 32
+    start: Literal["general"] | None = None
 
     def __post_init__(self) -> None:
         from jpc_env.checks import check_count, check_limit, check_rdi
@@ -49,3 +55,9 @@ class Settings:
             object.__setattr__(self, "steps", check_count("steps", self.steps))
         if self.learning_rate is not None and not 0 < self.learning_rate < math.inf:
             raise ValueError(f"learning_rate must be positive, not {self.learning_rate!r}")
+        if self.start not in (None, GENERAL):
+            raise ValueError(f"start must be {GENERAL!r} or None, not {self.start!r}")
+
+    def as_record(self) -> dict[str, Any]:
+        """The fields, as JSON. Without a `start`, they are those that every release reads."""
+        return {key: value for key, value in asdict(self).items() if key != "start" or value}

@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 
+from jpc_agents.network import only_for_room
 from jpc_env import JPCVectorEnv
 from jpc_env.dynamics import Episodes
 
@@ -21,8 +22,14 @@ GROUP = 8
 class SharedRequestsEnv(JPCVectorEnv):
     """Each run of `GROUP` copies meets the same requests."""
 
+    def step(self, actions: Any) -> Any:
+        """Play one slot, with the actions that the agent makes of these."""
+        if self.scenario.has_costs:
+            actions = only_for_room(actions, self.scenario.num_items)
+        return super().step(actions)
+
     def _start(self, requests: Any = None) -> Episodes:
-        drawn = self.scenario.draw(self.np_random, self.num_envs // GROUP)
+        drawn = self._draw(self.scenario, self.np_random, self.num_envs // GROUP)
         return super()._start(np.repeat(drawn, GROUP, axis=0) if requests is None else requests)
 
 

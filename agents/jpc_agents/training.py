@@ -7,6 +7,7 @@ its replay buffer is not saved, and refills.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +17,21 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import set_random_seed
 
 import jpc_baselines
-from jpc_agents import recipes
-from jpc_agents.agent import Agent, Tensors, current_versions, read_agent, with_prefix, write_agent
+from jpc_agents import agent_file, recipes
+from jpc_agents.agent import Agent, General, current_versions, from_record
+from jpc_agents.agent_file import Tensors, with_prefix
 from jpc_agents.isolation import isolated
 from jpc_agents.runs import AGENT_FILE, CHECKPOINT_FILE, Run
-from jpc_agents.settings import Settings
+from jpc_agents.settings import GENERATED, Settings
+from jpc_baselines.scoring.intervals import mean_of
 from jpc_baselines.streams import Stream, generator
+from jpc_env import generated
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.types import FilePath, Rdi
 
 ROUNDS = 25
 VALIDATION_EPISODES = 200
+VALIDATION_SEEDS = range(0, 16 * 23, 23)  # of the training set: small, and below any that is drawn
 
 Progress = Callable[[int, int], object]
 
@@ -40,52 +45,59 @@ def train(
     tensorboard: bool = False,
     progress: Progress | None = None,
     **settings: Any,
-) -> Agent:
+) -> Any:
     """Train an agent from rewards alone.
 
     Args:
-        scenario: A `Scenario`, a preset's name or a path.
+        scenario: A `Scenario`, a preset's name or a path. "generated" trains a general agent
+            on `jpc_env.generated`'s training set.
         rdi: What the agent is told about requests.
         seed: The same seed gives the same agent, on the same versions and kind of CPU.
         out: A new or empty folder for the run's record, checkpoints and agent. See `resume`.
         tensorboard: Log to `out/tensorboard`.
         progress: Called after each rollout with the steps done and the steps in all.
-        settings: The other fields of `Settings`: `algo`, `steps`, `learning_rate`, `width`.
+        settings: The other fields of `Settings`: `algo`, `steps`, `learning_rate`, `width`,
+            `start`.
     """
-    run = Run(as_scenario(scenario), Settings(rdi, seed, **settings), tensorboard)
+    chosen = None if scenario == GENERATED else as_scenario(scenario)
+    run = Run(chosen, Settings(rdi, seed, **settings), tensorboard)
     if out is not None:
         start(run, Path(out))
         return resume(out, progress=progress)
     if tensorboard:
         raise ValueError("tensorboard needs a folder to log to; give out")
-    recipes.check_size(run.scenario, run.settings)
     return _train(run, None, progress)
 
 
 def start(run: Run, folder: Path) -> None:
     """Check a run and record it in a new folder, ready for `resume`."""
-    recipes.check_size(run.scenario, run.settings)
+    recipes.recipe_for(run)
     run.start_in(folder, current_versions())
 
 
-def resume(folder: FilePath, *, progress: Progress | None = None) -> Agent:
+def resume(folder: FilePath, *, progress: Progress | None = None) -> Any:
     """Go on with the run in `folder` from its last checkpoint. A finished run gives its agent."""
     folder = Path(folder)
     run = Run.read(folder)
     if (folder / AGENT_FILE).exists():
-        return read_agent(folder / AGENT_FILE)[0]
+        return from_record(agent_file.read(folder / AGENT_FILE)[0])
     return _train(run, folder, progress)
 
 
-def _train(run: Run, folder: Path | None, progress: Progress | None) -> Agent:
-    scenario, settings = run.scenario, run.settings
-    rollout = recipes.num_envs(scenario, settings) * scenario.num_slots
-    rollouts = math.ceil(recipes.total_steps(scenario, settings) / rollout)
+def _train(run: Run, folder: Path | None, progress: Progress | None) -> Any:
+    recipe, settings = recipes.recipe_for(run), run.settings
+    rollout = recipe.num_envs * recipe.rollout_slots
+    rollouts = math.ceil(recipe.steps / rollout)
     rounds = np.array_split(np.arange(rollouts), min(ROUNDS, rollouts))
     with isolated():
         set_random_seed(_seed(settings, Stream.TRAINING, 0) % 2**32)
-        model = recipes.make_model(scenario, settings)
-        agent = Agent(scenario, settings, model.policy)
+        model = recipes.make_model(recipe)
+        if settings.start:
+            first = agent_file.read(agent_file.SHIPPED / f"{settings.start}.safetensors")[0]
+            model.policy.load_state_dict(first.network.state_dict())
+        about = settings, recipe.general, current_versions()
+        record = agent_file.Record(run.scenario, *about, curve=[], network=model.policy)
+        agent = from_record(record)
         if folder and (folder / CHECKPOINT_FILE).exists():
             _restore(model, agent, folder / CHECKPOINT_FILE)
         logs = [TensorBoardOutputFormat(f"{folder}/tensorboard")] if run.tensorboard else []
@@ -94,13 +106,14 @@ def _train(run: Run, folder: Path | None, progress: Progress | None) -> Agent:
             for number in range(len(agent.curve), len(rounds)):
                 _reseed(model, _seed(settings, Stream.TRAINING, 1 + number))
                 for done in rounds[number].tolist():
-                    recipes.anneal(model, settings, left=1 - done / rollouts)
-                    model.learn(rollout, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+                    recipes.learn_once(model, recipe, left=1 - done / rollouts)
                     if progress:
                         progress(model.num_timesteps, rollouts * rollout)
                 _validate(model, agent)
                 if folder:
-                    write_agent(folder / CHECKPOINT_FILE, agent, _optimizer_state(model))
+                    agent_file.write(
+                        folder / CHECKPOINT_FILE, agent.record(), _optimizer_state(model)
+                    )
         finally:
             model.logger.close()
     if folder:
@@ -121,11 +134,17 @@ def _reseed(model: BaseAlgorithm, seed: int) -> None:
     model.set_env(model.env)  # the next rollout starts with a reset
 
 
-def _validate(model: BaseAlgorithm, agent: Agent) -> None:
+def _validate(model: BaseAlgorithm, agent: Agent | General) -> None:
     """Add a point to the learning curve. It selects nothing: the last weights are the agent."""
     seed = _seed(agent.settings, Stream.VALIDATION, 0)
-    now = Agent(agent.scenario, agent.settings, model.policy)  # an agent keeps its first weights
-    result = jpc_baselines.score(now, agent.scenario, VALIDATION_EPISODES, seed, against=())
+    now = from_record(agent.record())  # an agent keeps the weights that it first acted on
+    measure = partial(jpc_baselines.score, now, episodes=VALIDATION_EPISODES, seed=seed, against=())
+    result: jpc_baselines.Estimate
+    if isinstance(now, Agent):
+        result = measure(now.scenario)
+    else:
+        scores = [measure(generated.scenario("training", each)) for each in VALIDATION_SEEDS]
+        result = mean_of([each.share.mean for each in scores if each.share])
     agent.curve.append([model.num_timesteps, result.mean, result.ci_low, result.ci_high])
     model.logger.record("validation/throughput", result.mean)
     model.logger.dump(model.num_timesteps)
@@ -139,9 +158,9 @@ def _optimizer_state(model: BaseAlgorithm) -> Tensors:
     }
 
 
-def _restore(model: BaseAlgorithm, agent: Agent, path: Path) -> None:
-    saved, tensors = read_agent(path)
-    if (saved.settings, saved.scenario) != (agent.settings, agent.scenario):
+def _restore(model: BaseAlgorithm, agent: Agent | General, path: Path) -> None:
+    saved, tensors = agent_file.read(path)
+    if (saved.settings, saved.scenario) != (agent.settings, agent.record().scenario):
         raise ValueError(f"{path} is from other settings or another scenario than its folder's")
     model.policy.load_state_dict(with_prefix("network.", tensors))
     optimizer = model.policy.optimizer.state_dict()

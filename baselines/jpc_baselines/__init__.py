@@ -7,7 +7,9 @@ from jpc_baselines.policies.reference import BASELINES, make
 from jpc_baselines.scoring import intervals, regret
 from jpc_baselines.scoring.callers import batched
 from jpc_baselines.scoring.intervals import Estimate
+from jpc_baselines.scoring.learners import score_learner
 from jpc_baselines.scoring.scores import Score, compare, score
+from jpc_baselines.scoring.tight import TightBound, tight_bound
 from jpc_baselines.solvers import planner
 from jpc_baselines.solvers.bound import upper_bound
 from jpc_baselines.solvers.exact import optimum
@@ -18,13 +20,16 @@ __all__ = [
     "Estimate",
     "Plan",
     "Score",
+    "TightBound",
     "batched",
     "compare",
     "make",
     "optimum",
     "plan",
     "score",
+    "score_learner",
     "theory",
+    "tight_bound",
     "upper_bound",
 ]
 

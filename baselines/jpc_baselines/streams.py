@@ -15,6 +15,8 @@ class Stream(IntEnum):
     TRAINING = 3
     VALIDATION = 4
     WRAPPERS = 5
+    STAKES = 6
+    BOUND = 7
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

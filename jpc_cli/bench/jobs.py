@@ -1,22 +1,23 @@
 """A job scores one policy on one scenario with one seed, and leaves one file."""
 
 import hashlib
-import sys
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-
-import cloudpickle
 
 import jpc_agents
 import jpc_baselines
 from jpc_agents.settings import ALGOS
 from jpc_baselines.policies.reference import BASELINES, practical
-from jpc_cli import inputs
+from jpc_baselines.scoring import learners
+from jpc_baselines.scoring.actors import Placed
+from jpc_cli import policies
+from jpc_cli.bench.packing import Packed, pack
 from jpc_cli.errors import describe
 from jpc_cli.scorecard import scenario_record, score_row
 from jpc_env import Scenario, __version__
@@ -32,73 +33,91 @@ Result = dict[str, Any]
 
 @dataclass(frozen=True)
 class Protocol:
-    """Seed j trains with seed j, if there is training, and is scored on `episodes` of seed j."""
+    """Seed j trains with seed j, if there is training, and is scored on `episodes` of seed j.
+
+    With `users`, each policy is a learner, and gets a sample of each size with seed j.
+    """
 
     seeds: int
     episodes: int
     steps: int | None
+    users: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         check_limit("seeds", check_count("seeds", self.seeds), MAX_SEEDS)
         check_count("episodes", self.episodes, 2)
         if self.steps is not None:
             check_count("steps", self.steps)
+        for count in self.users:
+            check_count("users", count)
+
+
+@dataclass(frozen=True)
+class Entrants:
+    """Who plays: the flags of the same names."""
+
+    specs: Sequence[str]
+    baselines: bool
+    rdi: Rdi | None
+    env: str | None
+    allow_pickle: bool
 
 
 @dataclass(frozen=True)
 class Job:
-    """All that a worker needs. It shares no files with the client."""
+    """All that a worker needs."""
 
     scenario: Scenario
     name: str
-    policy: bytes  # pickled by this client for its own workers; never stored
-    source: str  # a hash of the policy's file, so that a changed policy is run again
+    policy: Packed
+    env: tuple[str, Packed] | None
     rdi: Rdi | None
     seed: int
     episodes: int
     steps: int | None
+    users: int | None
 
     def path(self, out: Path) -> Path:
-        """Where the result goes. The name depends on all that the numbers depend on."""
+        """Where the result goes. The name depends on all that the reward depends on."""
         scenario = self.scenario.name, self.scenario.fingerprint
-        policy = self.name, self.source, self.rdi or "causal", self.steps
+        policy = self.name, self.policy.source, self.rdi or "causal", self.steps
         key = repr((scenario, policy, self.seed, self.episodes))
+        if self.env or self.users:
+            key += repr((self.env and (self.env[0], self.env[1].source), self.users))
         return out / "jobs" / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}.json"
 
     def __str__(self) -> str:
-        return f"{self.name} on {self.scenario.name}, seed {self.seed}"
+        learnt = f" from {self.users} users" if self.users else ""
+        return f"{self.name} on {self.scenario.name}{learnt}, seed {self.seed}"
 
 
-def plan(
-    scenarios: Sequence[Scenario],
-    specs: Sequence[str],
-    baselines: bool,
-    rdi: Rdi | None,
-    protocol: Protocol,
-    allow_pickle: bool,
-) -> list[Job]:
+def plan(scenarios: Sequence[Scenario], entrants: Entrants, protocol: Protocol) -> list[Job]:
     """Every job. Policies are looked up here, so that a misspelt one stops the run at once."""
-    if not specs and not baselines:
-        raise ValueError("--no-baselines leaves nothing to run; name a --policy")
-    names = [scenario.name for scenario in scenarios]
+    names, specs = [scenario.name for scenario in scenarios], entrants.specs
     for name in names:
         if names.count(name) > 1:
             raise ValueError(f"two scenarios are named {name!r}; give each its own 'name'")
-    if any(spec in (*ALGOS, inputs.SHIPPED) for spec in specs):
+    if any(spec in (*ALGOS, policies.SHIPPED) for spec in specs):
         _ = jpc_agents.Agent  # says now, not in every job, if the extra is missing
-    packed = {spec: _pack(spec, allow_pickle) for spec in (*specs, *BASELINES)}
+    ours = (*BASELINES, *ALGOS, learners.FITTED)
+    packed = {spec: pack(spec, _find(spec, entrants, protocol)) for spec in (*specs, *BASELINES)}
+    factory = policies.find_env(entrants.env, specs)
+    env = (entrants.env, pack(entrants.env, factory)) if entrants.env else None
     return [
         Job(
             scenario,
             name,
-            *packed[name],
-            rdi=None if name in BASELINES else rdi,
+            packed[name],
+            env=None if name in ours else env,
+            rdi=None if name in (*BASELINES, learners.FITTED) else entrants.rdi,
             seed=seed,
             episodes=protocol.episodes,
             steps=protocol.steps if name in ALGOS else None,
+            users=users,
         )
         for scenario in scenarios
-        for name in dict.fromkeys([*specs, *(practical(scenario) if baselines else [])])
+        for users in protocol.users or [None]
+        for name in dict.fromkeys([*specs, *_baselines(scenario, entrants, protocol)])
         for seed in range(protocol.seeds)
     ]
 
@@ -106,9 +125,13 @@ def plan(
 def run(job: Job) -> tuple[Result, bytes | None] | str:
     """Do a job, on a worker. Gives its result and any agent's file, or why it failed."""
     try:
-        return _run(job)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            result, saved = _run(job)
     except (Exception, SystemExit) as error:
         return describe(error) or f"{type(error).__name__}: {error}"
+    said = [str(each.message) for each in caught if each.category is UserWarning]
+    return result | {"warnings": list(dict.fromkeys(said))}, saved
 
 
 def run_all(
@@ -147,16 +170,45 @@ def read_result(job: Job, out: Path) -> Result | None:
         raise ValueError(f"{path}: {error}. Delete it to run the job again") from None
 
 
+def _find(spec: str, entrants: Entrants, protocol: Protocol) -> Any:
+    if spec in (learners.FITTED, "replay-ppo") and not protocol.users:
+        raise ValueError(f"{spec} learns from recorded users; give --users or --track unknown")
+    if spec in (*ALGOS, learners.FITTED):
+        return spec
+    found = policies.find_policy(spec, entrants.allow_pickle)
+    learns = spec in BASELINES or callable(found) or hasattr(found, "for_scenario")
+    if protocol.users and not learns:
+        raise ValueError(f"{spec} is trained already, and so is no learner of a sample of users")
+    return found
+
+
+def _baselines(scenario: Scenario, entrants: Entrants, protocol: Protocol) -> list[str]:
+    if not entrants.baselines:
+        return []
+    names = practical(scenario)
+    if protocol.users:  # a sample has no types, so `bayesian` would be `speculative`
+        return [learners.FITTED, *(name for name in names if name != "bayesian")]
+    return names
+
+
 def _run(job: Job) -> tuple[Result, bytes | None]:
-    started, saved = time.perf_counter(), None
+    started, saved, found = time.perf_counter(), None, job.policy.open()
+    known = job.scenario.sample(job.users, job.seed) if job.users else job.scenario
+    factory = job.env and job.env[1].open()
     if job.name in ALGOS:
-        rdi = job.rdi or "causal"
-        policy = jpc_agents.train(job.scenario, rdi, job.seed, algo=job.name, steps=job.steps)
+        found = jpc_agents.train(
+            known, job.rdi or "causal", job.seed, algo=job.name, steps=job.steps
+        )
         with TemporaryDirectory() as folder:
-            policy.save(Path(folder, "agent"))
+            found.save(Path(folder, "agent"))
             saved = Path(folder, "agent").read_bytes()
+        policy = Placed(found, sample=known if job.users else None)
+    elif job.users:
+        policy = learners.learn(found, known, job.seed)
+        if factory:
+            policy = replace(policy, env=policies.checked_env(factory, known, job.rdi))
     else:
-        policy = inputs.build_policy(cloudpickle.loads(job.policy), job.scenario)
+        policy = policies.build_policy(found, known, factory, job.rdi)
     seconds = time.perf_counter() - started
     score = jpc_baselines.score(
         policy, job.scenario, job.episodes, job.seed, rdi=job.rdi, against=()
@@ -166,45 +218,10 @@ def _run(job: Job) -> tuple[Result, bytes | None]:
         "scenario": scenario_record(job.scenario),
         "policy": job.name,
         "seed": job.seed,
+        "users": job.users,
         **score_row(score),
-        "settings": asdict(policy.settings) if saved else None,
-        "training_seconds": seconds if saved else None,
-        "versions": policy.versions if saved else {"jpc-env": __version__},
+        "settings": asdict(found.settings) if saved else None,
+        "training_seconds": seconds if saved or job.users else None,
+        "versions": found.versions if saved else {"jpc-env": __version__},
     }
     return result, saved
-
-
-def _pack(spec: str, allow_pickle: bool) -> tuple[bytes, str]:
-    """The policy for sending, and a hash of where it came from."""
-    found = spec if spec in ALGOS else inputs.find_policy(spec, allow_pickle)
-    if isinstance(found, str):
-        return cloudpickle.dumps(found), ""
-    if ":" not in spec or Path(spec).exists():
-        from jpc_agents.loading import locate
-
-        return cloudpickle.dumps(found), _digest(locate(spec))
-    module = inputs.import_home(spec)
-    source = _digest(Path(module.__file__ or sys.executable))
-    # By value, so that remote workers need no copy of the module. If it holds something that
-    # cannot be pickled, by name: then they do.
-    cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(found), source
-    except Exception:
-        return cloudpickle.dumps(_ByName(spec)), source
-    finally:
-        cloudpickle.unregister_pickle_by_value(module)
-
-
-@dataclass(frozen=True)
-class _ByName:
-    """Unpickles as the policy that `spec` names."""
-
-    spec: str
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return inputs.find_policy, (self.spec, False)
-
-
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
-
 from jpc_baselines import BASELINES
 from jpc_cli import figures, text
+from jpc_cli.bench import plots
 from jpc_cli.bench.jobs import Protocol, Result
 from jpc_cli.bench.summary import Row
-from jpc_env.pictures.drawing import PALETTE, plain
+from jpc_cli.bench.tracks import task_name
+from jpc_env.pictures.drawing import plain
 from jpc_env.storage.files import write_atomically, write_json
 
 FORMAT = 1
-_HEADERS = "scenario", "RDI", "policy", "seeds", "hits", "share", "of", "lead", "pushes"
+_HEADERS = "scenario", "RDI", "policy", "seeds", "reward", "share", "of", "lead", "pushes", "hits"
+_MOST_PANELS = 30
 
 
 def publish(
@@ -24,8 +24,13 @@ def publish(
     failures: dict[str, str],
     protocol: Protocol,
     out: Path,
+    costly: bool,
+    brief: bool,
 ) -> None:
-    """Write results.json, .csv, .md and .png, and print the table."""
+    """Write results.json, .csv, .md and .png, and print the table; if `brief`, only the first three.
+
+    `costly` says that some scenario has costs, so that its reward is not its hits.
+    """
     if not rows:
         return
     across = "seeds" if protocol.seeds > 1 else "episodes"
@@ -34,66 +39,62 @@ def publish(
         "Lead is over speculative under causal RDI, else over the RDI's own baseline."
     )
     policies = {row.policy for row in rows}
-    if policies & {"ppo", "dqn"}:
+    if policies & {"ppo", "dqn"} and not protocol.users:
         caption += " Stock ppo and dqn are not given q; the baselines and maskable-ppo are."
     if protocol.steps:
         caption += f" Training took {protocol.steps:,} steps, not the default."
     record = {"protocol": asdict(protocol), "rows": list(map(asdict, rows)), "jobs": results}
     write_json(out / "results.json", {"format": FORMAT, **record, "failures": failures})
     text.write_csv(out / "results.csv", list(map(_flat, rows)))
-    cells = list(map(_cells, rows))
-    write_atomically(out / "results.md", f"{text.markdown(_HEADERS, cells, left=3)}\n{caption}\n")
-    figures.save(_figure(rows), out / "results.png")
-    for scenario in dict.fromkeys(row.scenario for row in rows):
-        own = [line[1:] for line in cells if line[0] == scenario]
+    headers = _HEADERS if costly else (*_HEADERS[:4], "hits", *_HEADERS[5:-1])
+    cells = [_cells(row)[: len(headers)] for row in rows]
+    write_atomically(out / "results.md", f"{text.markdown(headers, cells, left=3)}\n{caption}\n")
+    if brief:
+        text.say(f"Wrote each task's rows to results.json, .csv and .md in {out}")
+        return
+    if panels := _panels(rows):
+        figures.save(plots.what_is_left(panels), out / "results.png")
+    for task in dict.fromkeys(line[0] for line in cells):
+        own = [line[1:] for line in cells if line[0] == task]
         sections = [[line for line in own if line[0] == rdi] for rdi in {r[0]: 0 for r in own}]
         text.say()
-        text.say(scenario)
-        text.say(text.table(_HEADERS[1:], *sections, left=2))
+        text.say(task)
+        text.say(text.table(headers[1:], *sections, left=2))
     text.say(caption)
     text.say(f"Wrote results.json, .csv, .md and .png in {out}")
 
 
 def _cells(row: Row) -> list[str]:
     return [
-        *(row.scenario, row.rdi, row.policy, str(row.seeds)),
+        *(task_name(row.scenario, row.users), row.rdi, row.policy, str(row.seeds)),
         text.number(row.throughput),
         text.number(row.share, ".2%"),
-        row.best_kind,
+        row.yardstick,
         text.number(row.lead, "+.4f"),
         text.number(row.pushes, ".1f"),
+        text.number(row.hits, ".2f"),
     ]
 
 
 def _flat(row: Row) -> dict[str, object]:
     flat: dict[str, object] = {}
     for field, value in vars(row).items():
-        flat |= {field: value} if isinstance(value, str | int) else text.columns(field, value)
+        flat |= (
+            {field: value}
+            if isinstance(value, str | int) or field == "users"
+            else text.columns(field, value)
+        )
     return flat
 
 
-def _figure(rows: Sequence[Row]) -> Figure:
-    """A panel for each scenario and rdi in which there is a contest, with shares as bars."""
-    panels: dict[tuple[str, str], list[Row]] = {}
+def _panels(rows: Sequence[Row]) -> dict[str, list[plots.Point]]:
+    """One for each task and rdi in which there is a contest."""
+    panels: dict[str, list[plots.Point]] = {}
     for row in rows:
-        panels.setdefault((row.scenario, row.rdi), []).append(row)
-    panels = {key: panel for key, panel in panels.items() if len(panel) > 1} or panels
-    across = min(len(panels), 3)
-    down, tallest = -(-len(panels) // across), max(map(len, panels.values()))
-    figure = Figure((4.6 * across, down * (1.1 + 0.28 * tallest)), layout="constrained")
-    for index, ((scenario, rdi), panel) in enumerate(panels.items(), 1):
-        axes = figure.add_subplot(down, across, index)
-        for place, row in enumerate(panel):
-            if row.share:
-                colour = "#BBBBBB" if row.policy in BASELINES else PALETTE[0]
-                axes.barh(
-                    place, row.share.mean, 0.7, xerr=row.share.margin, color=colour, capsize=2
-                )
-                axes.text(1.23, place, f"{row.share.mean:.2%}", ha="right", va="center", size=9)
-        axes.axvline(1, color="black", lw=0.8)
-        axes.set_yticks(range(len(panel)), [plain(row.policy) for row in panel], parse_math=False)
-        axes.set(xlim=(0, 1.25), ylim=(len(panel) - 0.4, -0.6), xticks=[0, 0.25, 0.5, 0.75, 1])
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
-        axes.set_xlabel(f"share of the {rdi} {panel[0].best_kind}")
-        axes.set_title(plain(scenario), parse_math=False)
-    return figure
+        title = f"{plain(task_name(row.scenario, row.users), 22)}: {row.rdi} {row.yardstick}"
+        if row.share:
+            panels.setdefault(title, []).append(
+                (row.policy, row.share, row.policy not in BASELINES)
+            )
+    contests = {title: points for title, points in panels.items() if len(points) > 1} or panels
+    return dict(list(contests.items())[:_MOST_PANELS])

@@ -1,7 +1,8 @@
 """From the jobs' results to one row for each scenario and policy, with intervals across seeds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from jpc_baselines.scoring.intervals import Estimate, mean_of
 from jpc_cli.bench.jobs import Result
@@ -23,41 +24,62 @@ class Row:
     share: Estimate | None
     lead: Estimate | None
     pushes: Estimate | None
+    hits: Estimate | None
+    yardstick: str
+    users: int | None
+
+
+def on_one_yardstick(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Result:
+    """A job's result, with its share taken of the bound for its scenario's fingerprint, if any.
+
+    Jobs may be older than the bound, or have had none. Their rewards hold all the same.
+    """
+    named = {"yardstick": result["best_kind"]} | result
+    bound = bounds.get(result["scenario"]["fingerprint"])
+    if not bound or (result["rdi"], result["best_kind"]) != ("causal", "bound"):
+        return named
+    best, name = bound
+    shares = {
+        f"share{end}": result[f"throughput{end}"] / best if best > 0 else None
+        for end in ("", "_ci_low", "_ci_high")
+    }
+    return named | shares | {"best": best, "yardstick": name}
 
 
 def summarize(results: Sequence[Result]) -> list[Row]:
     """Rows in the scenarios' order, ranked within each rdi."""
-    groups: dict[tuple[str, str], dict[int, Result]] = {}
+    groups: dict[tuple[str, int | None, str], dict[int, Result]] = {}
     for result in results:
-        groups.setdefault((result["scenario"]["name"], result["policy"]), {})[result["seed"]] = (
-            result
-        )
+        key = result["scenario"]["name"], result.get("users"), result["policy"]
+        groups.setdefault(key, {})[result["seed"]] = result
     rows = []
-    for (scenario, policy), by_seed in groups.items():
+    for (scenario, users, policy), by_seed in groups.items():
         first = next(iter(by_seed.values()))
         rival = REFERENCES[first["rdi"]]
-        reference = {} if rival == policy else groups.get((scenario, rival), {})
+        reference = {} if rival == policy else groups.get((scenario, users, rival), {})
         leads = [
             by_seed[seed]["throughput"] - reference[seed]["throughput"]
             for seed in by_seed
             if seed in reference
         ]
-        throughput, share, pushes = (
-            _across(list(by_seed.values()), field) for field in ("throughput", "share", "pushes")
+        throughput, share, pushes, hits = (
+            _across(list(by_seed.values()), field)
+            for field in ("throughput", "share", "pushes", "hits")
         )
         assert throughput is not None
         lead = mean_of(leads) if len(leads) > 1 else None
         labels = scenario, first["rdi"], policy, len(by_seed), first["best_kind"]
-        rows.append(Row(*labels, throughput, share, lead, pushes))
-    order = [scenario for scenario, _ in groups]
+        rows.append(Row(*labels, throughput, share, lead, pushes, hits, first["yardstick"], users))
+    order = list(dict.fromkeys(key[:2] for key in groups))
     return sorted(
-        rows, key=lambda row: (order.index(row.scenario), RDIS.index(row.rdi), -row.throughput.mean)
+        rows,
+        key=lambda r: (order.index((r.scenario, r.users)), RDIS.index(r.rdi), -r.throughput.mean),
     )
 
 
 def _across(results: Sequence[Result], field: str) -> Estimate | None:
     """The mean across seeds. A single seed has only its own interval, across episodes."""
-    values = [result[field] for result in results]
+    values: list[Any] = [result.get(field) for result in results]
     if None in values:
         return None
     if len(values) == 1:

@@ -1,11 +1,19 @@
 """`jpc bench`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from jpc_cli.options import POLICY_HELP, SCENARIO_HELP, AllowPickle, BufferSize, UserRdi
+from jpc_cli.options import (
+    POLICY_HELP,
+    SCENARIO_HELP,
+    AllowPickle,
+    BufferSize,
+    EnvOption,
+    Flag,
+    UserRdi,
+)
 
 
 def bench(
@@ -23,11 +31,16 @@ def bench(
             help=f"{POLICY_HELP} maskable-ppo, ppo and dqn are trained anew for each seed.",
         ),
     ] = None,
+    track: Literal["known", "new", "unknown"] | None = None,
+    quick: Flag = False,
+    users: Annotated[list[int] | None, Parameter(consume_multiple=True)] = None,
+    env: EnvOption = None,
+    bound: Annotated[list[Path] | None, Parameter(consume_multiple=True)] = None,
     baselines: bool = True,
     buffer_size: BufferSize = None,
     rdi: UserRdi = None,
-    seeds: int = 5,
-    episodes: int = 2_000,
+    seeds: int | None = None,
+    episodes: int | None = None,
     steps: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -40,14 +53,24 @@ def bench(
 
     Parameters
     ----------
+    track
+        Run a published protocol, and rank your policies among our published ones: known demand
+        (the presets), new scenarios (the generated test sets) or unknown demand (learners).
+    quick
+        Run a small part of the track, for a first answer.
+    users
+        Take each policy as a learner, and give it a sample of so many users. Takes several.
+        The learners fitted and replay-ppo need this.
+    bound
+        Files from jpc bound, for scenarios with no optimum. Takes several.
     baselines
-        Run the baselines too.
+        Run the baselines too. A track never does: it has their published rows.
     seeds
-        Seeds 0, 1, ... Each seeds the training, if any, and the requests. The protocol has 5.
+        Seeds 0, 1, ... Each seeds the training, if any, and the requests. The default is 5.
     episodes
-        Episodes for each seed. The protocol has 2,000.
+        Episodes for each seed. The default is 2,000.
     steps
-        Training steps. The protocol uses each algorithm's default.
+        Training steps. The default is each algorithm's own.
     workers
         Local processes. The default is one for each core.
     scheduler
@@ -55,19 +78,22 @@ def bench(
     out
         The folder for the results.
     """
+    import warnings
+
     from jpc_cli import inputs, text
-    from jpc_cli.bench import executors, jobs, report, summary
-    from jpc_env import PRESETS
+    from jpc_cli.bench import choices, executors, jobs, report, standings, summary
     from jpc_env.checks import noting
 
     inputs.check_folder(out)
-    protocol = jobs.Protocol(seeds, episodes, steps)
-    scenarios = [
-        inputs.load_scenario(each, buffer_size) for each in dict.fromkeys(scenario or PRESETS)
-    ]
-    planned = jobs.plan(scenarios, policy or [], baselines, rdi, protocol, allow_pickle)
+    entrants = jobs.Entrants(
+        policy or [], baselines and not track, rdi or (track and "causal"), env, allow_pickle
+    )
+    flags = choices.Flags(scenario, buffer_size, seeds, episodes, steps, users, bound)
+    chosen = choices.choose(track, quick, flags, entrants)
+    planned = jobs.plan(chosen.scenarios, entrants, chosen.protocol)
     todo = [job for job in planned if jobs.read_result(job, out) is None]
-    text.say(f"{len(planned)} jobs, of which {len(planned) - len(todo)} are finished already.")
+    if planned:
+        text.say(f"{len(planned)} jobs, of which {len(planned) - len(todo)} are finished already.")
     failures = {}
     with noting("finished jobs are kept; run the same command to go on", KeyboardInterrupt):
         if todo:
@@ -76,8 +102,15 @@ def bench(
                 text.progress_bar("Jobs") as progress,
             ):
                 failures = jobs.run_all(todo, pool, out, progress)
-    results = [result for job in planned if (result := jobs.read_result(job, out))]
-    report.publish(summary.summarize(results), results, failures, protocol, out)
+    stored = filter(None, (jobs.read_result(job, out) for job in planned))
+    results = [summary.on_one_yardstick(result, chosen.bounds) for result in stored]
+    for said in dict.fromkeys(said for result in results for said in result.get("warnings", ())):
+        warnings.warn(said, stacklevel=1)
+    costly = any(each.has_costs for each in chosen.scenarios)
+    rows = summary.summarize(results)
+    report.publish(rows, results, failures, chosen.protocol, out, costly, brief=bool(track))
+    if chosen.track:
+        standings.publish(chosen.track, standings.rank(chosen.track, results), out)
     if failures:
         for job, reason in failures.items():
             text.say(f"Failed: {job}: {reason}")

@@ -2,7 +2,15 @@
 
 from pathlib import Path
 
-from jpc_cli.options import AllowPickle, BufferSize, Flag, Policies, ScenarioOption, UserRdi
+from jpc_cli.options import (
+    AllowPickle,
+    BufferSize,
+    EnvOption,
+    Flag,
+    Policies,
+    ScenarioOption,
+    UserRdi,
+)
 
 
 def score(
@@ -11,6 +19,8 @@ def score(
     scenario: ScenarioOption = None,
     buffer_size: BufferSize = None,
     rdi: UserRdi = None,
+    env: EnvOption = None,
+    bound: Path | None = None,
     episodes: int = 10_000,
     seed: int = 0,
     regret: Flag = False,
@@ -22,6 +32,8 @@ def score(
 
     Parameters
     ----------
+    bound
+        A file from jpc bound, to take shares of where there is no optimum.
     episodes
         Episodes for each policy.
     seed
@@ -35,16 +47,17 @@ def score(
     """
     from jpc_baselines.solvers import reach
     from jpc_cli import inputs, scorecard
+    from jpc_cli.policies import load_problem
 
     if out:
         inputs.check_out(out, scenario, ".json", ".csv")
     specs = policy or (["causal"] if regret else [])
     if not specs and not baselines:
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")
-    problem, policies = inputs.load_problem(scenario, buffer_size, specs, allow_pickle)
+    problem, policies = load_problem(scenario, buffer_size, specs, allow_pickle, env, rdi)
     if regret and not reach.of(problem).optimum:
         raise ValueError(f"--regret needs the optimum, which is out of reach for {problem}")
-    card = scorecard.make(problem, policies, episodes, seed, rdi, baselines)
+    card = scorecard.make(problem, policies, episodes, seed, rdi, baselines, bound)
     if out:
         scorecard.write(card, out)
     scorecard.show(card)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from jpc_cli.options import AllowPickle, BufferSize, Policies, ScenarioOption, UserRdi
+from jpc_cli.options import AllowPickle, BufferSize, EnvOption, Policies, ScenarioOption, UserRdi
 
 MAX_PANELS = 12
 
@@ -13,6 +13,7 @@ def show(
     scenario: ScenarioOption = None,
     buffer_size: BufferSize = None,
     rdi: UserRdi = None,
+    env: EnvOption = None,
     seed: int = 0,
     replay: int | None = None,
     allow_pickle: AllowPickle = False,
@@ -30,13 +31,14 @@ def show(
         A .png, .svg or animated .gif file.
     """
     from jpc_cli import episode, inputs, text
+    from jpc_cli.policies import load_problem
     from jpc_env.checks import check_limit
     from jpc_env.pictures import drawing
 
     inputs.check_out(out, scenario, ".png", ".svg", ".gif")
     check_limit("the number of policies", len(policy or ()), MAX_PANELS)
-    problem, policies = inputs.load_problem(
-        scenario, buffer_size, policy or ["causal"], allow_pickle
+    problem, policies = load_problem(
+        scenario, buffer_size, policy or ["causal"], allow_pickle, env, rdi
     )
     drawing.check_size(problem)
     panels = episode.record(problem, policies, rdi, seed, replay)

@@ -5,13 +5,17 @@ import shlex
 from dataclasses import asdict
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 import jpc_agents
 from jpc_agents import Settings
+from jpc_agents.settings import GENERATED
 from jpc_cli.options import SCENARIO_HELP, BufferSize, Flag
+
+if TYPE_CHECKING:
+    from jpc_env import Scenario
 
 RUNS = Path("runs")
 SCORES_FILE = "scores.json"
@@ -22,7 +26,10 @@ def train(
     out: Path | None = None,
     *,
     scenario: Annotated[
-        str | None, Parameter(help=f"{SCENARIO_HELP} The default is mixed.")
+        str | None,
+        Parameter(
+            help=f"{SCENARIO_HELP} The default is mixed. 'generated' remakes the general agent."
+        ),
     ] = None,
     buffer_size: BufferSize = None,
     settings: Annotated[Settings | None, Parameter(name="*")] = None,
@@ -47,23 +54,28 @@ def train(
     from jpc_cli import figures, inputs, scorecard, text
     from jpc_env.checks import check_count, noting
 
+    def load(source: str) -> "Scenario | None":
+        if source == GENERATED and buffer_size is not None:
+            raise ValueError("generated scenarios have their own buffers; leave out --buffer-size")
+        return None if source == GENERATED else inputs.load_scenario(source, buffer_size)
+
     check_count("episodes", episodes, 2)
     if resume:
         out = out or _latest_unfinished(RUN_FILE)
         run = Run.read(out)
-        asked = inputs.load_scenario(scenario, buffer_size) if scenario else run.scenario
-        same = asked.fingerprint == run.scenario.fingerprint
-        _check_resumable(
-            out, same and buffer_size in (None, asked.buffer_size), settings, run.settings
-        )
+        asked = load(scenario) if scenario else run.scenario
+        same = (asked and asked.fingerprint) == (run.scenario and run.scenario.fingerprint)
+        same &= buffer_size in (None, asked and asked.buffer_size)
+        _check_resumable(out, same, settings, run.settings)
     else:
-        chosen = inputs.load_scenario(scenario or "mixed", buffer_size)
-        run = Run(chosen, settings or Settings(), tensorboard)
+        run = Run(load(scenario or "mixed"), settings or Settings(), tensorboard)
         inputs.check_folder(out or RUNS)
         _ = jpc_agents.Agent  # says now, before any folder is made, if the extra is missing
+        from jpc_agents.recipes import recipe_for
         from jpc_agents.training import start
 
-        out = out or _new_folder(run.scenario.name or "run")
+        recipe_for(run)  # and if the run cannot be done
+        out = out or _new_folder((run.scenario.name or "run") if run.scenario else GENERATED)
         start(run, out)
     go_on = jpc_agents.resume  # looked up before the bar starts, for the same reason
     text.say(f"{run.settings.algo} under {run.settings.rdi} RDI, in {out}")
@@ -72,6 +84,11 @@ def train(
     ):
         with text.progress_bar("Training") as progress:
             agent = go_on(out, progress=progress)
+        if run.scenario is None:
+            figures.save(figures.general_curve(agent.curve), out / CURVE_FILE)
+            text.say(f"Saved {AGENT_FILE} and {CURVE_FILE} in {out}. To score it, run:")
+            text.say(f"jpc bench --track new --policy {shlex.quote(str(out))}")
+            return
         card = scorecard.make(run.scenario, {"agent": agent}, episodes, seed=0)
         figures.save(figures.learning_curve(agent.curve, card), out / CURVE_FILE)
         scorecard.write(card, out / SCORES_FILE)
@@ -91,16 +108,22 @@ def _new_folder(name: str) -> Path:
     return RUNS / f"{stem}-{number}"
 
 
+def _finished(folder: Path) -> bool:
+    from jpc_agents.runs import SCENARIO_FILE
+
+    return (folder / (SCORES_FILE if (folder / SCENARIO_FILE).exists() else CURVE_FILE)).exists()
+
+
 def _latest_unfinished(run_file: str) -> Path:
     folders = [path.parent for path in RUNS.glob(f"*/{run_file}")]
-    unfinished = [folder for folder in folders if not (folder / SCORES_FILE).exists()]
+    unfinished = [folder for folder in folders if not _finished(folder)]
     if not unfinished:
         raise ValueError(f"there is no unfinished run in {RUNS}/; name a run's folder with --out")
     return max(unfinished, key=lambda folder: folder.stat().st_mtime)
 
 
 def _check_resumable(out: Path, same_scenario: bool, asked: Settings | None, own: Settings) -> None:
-    if (out / SCORES_FILE).exists():
+    if _finished(out):
         raise ValueError(f"the run in {out} is finished; see it with: jpc score --policy {out}")
     if not same_scenario:
         raise ValueError(f"the run in {out} is on another scenario; --resume needs no --scenario")

@@ -20,7 +20,7 @@ MAX_ITEMS = 1_000
 MAX_SLOTS = 2_000
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
-PALETTE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#999999"
+PALETTE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#999999", "#7A5200"
 _BAR = "#56B4E9"
 _SHADES = LinearSegmentedColormap.from_list("demand", ["white", "#8C8C8C"])
 _MARKS: dict[str, dict[str, Any]] = {
@@ -52,18 +52,32 @@ def draw(panels: Mapping[str, Timeline], figure: Figure | None = None) -> Figure
     every = -(-num_items // _MOST_LABELS)
     labels = [plain(label) for label in np.array(scenario.labels, object)[order[::every]]]
 
+    strips = {_draw_costs: 0.6} if scenario.has_costs else {}
+    if scenario.types:
+        strips[_draw_belief] = min(0.3 + 0.13 * len(scenario.types.shares), 1.5)
+
     figure = figure or Figure(dpi=100)
     figure.clear()
     figure.set_layout_engine("constrained")
     margin = 0.8 + 0.07 * max(map(len, labels))
-    size = max(across * width + margin, 7.2), down * (height + 0.7) + 0.7
+    size = max(across * width + margin, 7.2), down * (height + sum(strips.values()) + 0.7) + 0.7
     figure.set_size_inches(*(np.ceil(np.array(size) * 2) / 2))  # even pixels, for video
     mark = float(np.clip(62 * min(1.6 * width / num_slots, height / num_items), 3, 9))
+    heights = [height, *strips.values()]
+    grid = figure.add_gridspec(down * len(heights), across, height_ratios=heights * down)
     for index, (title, timeline) in enumerate(panels.items()):
-        axes = figure.add_subplot(down, across, index + 1)
+        row, column = index // across * len(heights), index % across
+        axes = lowest = figure.add_subplot(grid[row, column])
+        for offset, draw_strip in enumerate(strips, 1):
+            lowest.tick_params(labelbottom=False)
+            lowest = figure.add_subplot(grid[row + offset, column], sharex=axes)
+            draw_strip(lowest, timeline)
+            lowest.tick_params(axis="y", labelsize=8, labelleft=not column)
+            lowest.yaxis.label.set_visible(not column)
+        lowest.set_xlabel("slot")
         _draw_panel(axes, timeline, order, mark, bar=40 * height / num_items)
         axes.set_title(f"{plain(title, 44)}\n{timeline.summary()}", size=10, parse_math=False)
-        if index % across:
+        if column:
             axes.set_yticks([])
         else:
             axes.set_yticks(range(0, num_items, every), labels, size=8, parse_math=False)
@@ -109,5 +123,23 @@ def _draw_panel(axes: Axes, timeline: Timeline, order: np.ndarray, mark: float, 
     played = timeline.cached.shape[1]
     if played < q.shape[1]:
         axes.axvline(played - 0.5, color="black", lw=1)
-    axes.set(xlabel="slot", xlim=(-0.5, q.shape[1] - 0.5), ylim=(len(q) - 0.5, -0.5))
+    axes.set(xlim=(-0.5, q.shape[1] - 0.5), ylim=(len(q) - 0.5, -0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+
+
+def _draw_costs(axes: Axes, timeline: Timeline) -> None:
+    costs = timeline.scenario.costs
+    axes.stairs(costs, np.arange(len(costs) + 1) - 0.5, fill=True, color=PALETTE[3])
+    axes.set(ylabel="cost", ylim=(0, 1.1 * costs.max()))
+    axes.set_yticks([0, costs.max()], ["0", f"{costs.max():.3g}"])
+
+
+def _draw_belief(axes: Axes, timeline: Timeline) -> None:
+    """A row for each type, darker where it is likelier."""
+    belief = timeline.belief()
+    assert belief is not None
+    unplayed = timeline.scenario.num_slots - belief.shape[1]
+    shades = np.pad(belief, [(0, 0), (0, unplayed)])
+    axes.imshow(shades, cmap="Greens", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
+    axes.set_ylabel("belief\nin type")
+    axes.set_yticks(range(0, len(belief), -(-len(belief) // 8)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from jpc_env.dynamics import Episodes
 from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray, IntArray, Rdi
+from jpc_env.types import BoolArray, FloatArray, IntArray, Rdi
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,21 @@ class Timeline:
         events = self.cached, self.hit, self.missed, self.pushed, self.wasted
         return Timeline(self.scenario, *(event[:, :slot] for event in events))
 
+    def belief(self) -> FloatArray | None:
+        """The chance of each type at the start of each slot played, given the requests so far."""
+        if not self.scenario.mixture:
+            return None
+        requested = (self.hit | self.missed).T
+        outdated = np.cumsum(requested, axis=0) > requested
+        return self.scenario.mixture.belief(np.arange(len(outdated)), outdated).T
+
     def summary(self) -> str:
         """The counts, in words."""
         pushes = self.pushed.sum() + self.wasted.sum()
+        paid = (self.pushed | self.wasted).sum(axis=0) @ self.scenario.costs[: self.hit.shape[1]]
+        reward = f"reward {self.hit.sum() - paid:.2f}, " * self.scenario.has_costs
         return (
-            f"hits {self.hit.sum()}, misses {self.missed.sum()}, "
+            f"{reward}hits {self.hit.sum()}, misses {self.missed.sum()}, "
             f"pushes {pushes} ({self.wasted.sum()} wasted)"
         )
 
@@ -62,13 +72,24 @@ def as_text(timeline: Timeline) -> str:
         ".",
     )
     labels = [printable(label) for label in scenario.labels]
+    lines, key = ["".join(row) for row in marks], "> push  ! wasted push  = cached  O hit  x miss"
+    if scenario.has_costs:
+        labels, lines = [*labels, "cost"], [*lines, _digits(scenario.costs / scenario.costs.max())]
+        key += f"  cost 9 = {scenario.costs.max():g}"
+    if (belief := timeline.belief()) is not None:
+        labels += [f"type {t}" for t in range(len(belief))]
+        lines, key = [*lines, *map(_digits, belief)], f"{key}  type 9 = certain"
     width = max(map(len, labels))
     rows = [
-        f"{label:>{width}} |{''.join(row):<{scenario.num_slots}}|"
-        for label, row in zip(labels, marks, strict=True)
+        f"{label:>{width}} |{row:<{scenario.num_slots}}|"
+        for label, row in zip(labels, lines, strict=True)
     ]
     title = f"slot {played} of {scenario.num_slots}: {timeline.summary()}"
-    return "\n".join([title, *rows, "> push  ! wasted push  = cached  O hit  x miss"]) + "\n"
+    return "\n".join([title, *rows, key]) + "\n"
+
+
+def _digits(shares: FloatArray) -> str:
+    return "".join(str(round(9 * share)) for share in shares.tolist())
 
 
 def printable(text: str) -> str:

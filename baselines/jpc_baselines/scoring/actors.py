@@ -34,6 +34,20 @@ class Actor:
     start: Callable[[IntArray, Tick], Act]
 
 
+@dataclass(frozen=True)
+class Placed:
+    """A policy with its own setting.
+
+    Attributes:
+        env: The user's env to play through, if any.
+        sample: All that it may know of the demand, if it was learnt from one.
+    """
+
+    policy: Any
+    env: Any = None
+    sample: Scenario | None = None
+
+
 def as_actor(
     policy: Any, scenario: Scenario, rdi: Rdi | None, seed: int, env: UserEnv | None = None
 ) -> Actor:
@@ -41,20 +55,53 @@ def as_actor(
 
     With an `env`, all but a name play through it. Without, so does a model that carries one.
     """
+    truth = None
+    if isinstance(policy, Placed):
+        env = env if policy.env is None else UserEnv(policy.env)
+        if policy.sample:
+            truth, scenario = scenario, policy.sample  # from here on, only requests are true
+        policy = policy.policy
     if isinstance(policy, str):
         policy, env = make(policy, scenario), None
+    if hasattr(policy, "for_scenario"):
+        policy = policy.for_scenario(scenario)
     check_policy(policy)
-    _check_made_for(policy, scenario)
+    if truth:
+        env = env or _carried_env(policy)
+        _check_learnt(policy, env, scenario, truth)
+    else:
+        _check_made_for(policy, scenario)
     if isinstance(policy, Random):
         policy = Random(policy.scenario, seed)
     if env and isinstance(policy, Policy) and not _suits_ours(policy, env):
         env = None
     if env:
         return _through(env, policy, scenario, rdi, seed)
-    if hasattr(policy, "get_env") and is_env(carried := policy.get_env()):
-        with suppress(ClosedError):
-            return _with_its_env(UserEnv(carried), policy, scenario, rdi, seed)
+    if carried := _carried_env(policy):
+        return _with_its_env(carried, policy, scenario, rdi, seed)
     return _with_no_env(policy, scenario, rdi)
+
+
+def _carried_env(policy: Any) -> UserEnv | None:
+    with suppress(ClosedError):
+        if hasattr(policy, "get_env") and is_env(env := policy.get_env()):
+            return UserEnv(env)
+    return None
+
+
+def _check_learnt(policy: Any, env: UserEnv | None, sample: Scenario, truth: Scenario) -> None:
+    made_for = getattr(policy, "scenario", None)
+    made_for = made_for if isinstance(made_for, Scenario) else None
+    _check_same_rules("the policy was made for", made_for, truth)
+    if sample.fingerprint == truth.fingerprint:
+        return
+    if env and env.scenario and env.scenario.fingerprint == truth.fingerprint:
+        raise ValueError(
+            "the learner's env holds the true scenario, so its wrappers could show the true "
+            "demand; make the env from the sample"
+        )
+    if made_for and made_for.fingerprint == truth.fingerprint:
+        warnings.warn("the learner's policy was made for the true scenario", stacklevel=2)
 
 
 def _check_made_for(policy: Any, scenario: Scenario) -> None:
@@ -103,7 +150,7 @@ def _rdi_of(policy: Any, asked: Rdi | None, env: UserEnv | None) -> Rdi | None:
 
 def _through(env: UserEnv, policy: Any, scenario: Scenario, rdi: Rdi | None, seed: int) -> Actor:
     _rdi_of(policy, rdi, env)
-    _check_same_rules(env, scenario)
+    _check_same_rules("the policy's env plays", env.scenario, scenario)
     for kind in "observation", "action":
         own, given = (getattr(each, f"{kind}_space", None) for each in (policy, env))
         if isinstance(own, gymnasium.Space) and _outline(own) != _outline(given):
@@ -132,11 +179,10 @@ def _outline(space: Any) -> Any:
     return space.shape if isinstance(space, gymnasium.spaces.Box) else space
 
 
-def _check_same_rules(env: UserEnv, scenario: Scenario) -> None:
-    own = env.scenario
+def _check_same_rules(whose: str, own: Scenario | None, scenario: Scenario) -> None:
     if own and (_size(own) != _size(scenario) or (own.costs != scenario.costs).any()):
         raise ValueError(
-            f"the policy's env plays {own}, which does not fit {scenario}: "
+            f"{whose} {own}, which does not fit {scenario}: "
             "their sizes and push_cost must be the same"
         )
 
@@ -149,7 +195,7 @@ def _with_its_env(
         _check_not_normalised(policy)
         return _bare(policy, scenario, _rdi_of(policy, rdi, env) or env.rdi)  # the same, and faster
     if moved and not env.replays:
-        _check_same_rules(env, scenario)
+        _check_same_rules("the policy's env plays", env.scenario, scenario)
         raise ValueError(
             f"the model's env shows it the demand of {env.scenario}, not of {scenario}. To keep "
             "that, add env=model.get_env(); to show it the new demand, pass a new env"

@@ -6,6 +6,7 @@ import numpy as np
 
 from jpc_baselines.scoring.actors import Actor, Tick
 from jpc_baselines.scoring.regret import Regret, RegretLog
+from jpc_baselines.scoring.tight import TightBound
 from jpc_baselines.solvers import bound, exact, planner, reach
 from jpc_env.dynamics import Episodes
 from jpc_env.scenario import Scenario
@@ -125,11 +126,14 @@ class MartingaleMeter(Meter):
 
     method = "control variate"
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, tight: TightBound | None = None) -> None:
         super().__init__(scenario)
-        if reach.of(scenario).bound:
+        quick = reach.of(scenario).bound
+        if tight:
+            self.best, self.yardstick = tight.lowest()
+        elif quick:
             self.best, self.yardstick = bound.upper_bound(scenario), "linear program"
-        self._values = bound.values_by_type(scenario)
+        self._values = bound.values_by_type(scenario, quick)
 
     def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray:
         cached, outdated = episodes.flags()
@@ -147,7 +151,7 @@ class MartingaleMeter(Meter):
         return played.rewards - played.corrections
 
 
-def meter_for(scenario: Scenario, rdi: Rdi, modelled: bool) -> Meter:
+def meter_for(scenario: Scenario, rdi: Rdi, modelled: bool, tight: TightBound | None) -> Meter:
     """The best meter at hand. Requests that are not `modelled` by `q` get the plain mean."""
     if rdi == "noncausal":
         return NoncausalMeter(scenario, modelled)
@@ -155,7 +159,7 @@ def meter_for(scenario: Scenario, rdi: Rdi, modelled: bool) -> Meter:
         return Meter(scenario)
     if rdi == "statistical":
         return StatisticalMeter(scenario)
-    return RegretMeter(scenario) if reach.of(scenario).optimum else MartingaleMeter(scenario)
+    return RegretMeter(scenario) if reach.of(scenario).optimum else MartingaleMeter(scenario, tight)
 
 
 def play(actor: Actor, meter: Meter, requests: IntArray, tick: Tick = int) -> Played:

@@ -11,11 +11,12 @@ from jpc_baselines.scoring import hindsight, meters
 from jpc_baselines.scoring.actors import as_actor
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_baselines.scoring.regret import Regret
+from jpc_baselines.scoring.tight import TightBound, at_hand
 from jpc_baselines.scoring.user_env import UserEnv, is_env
 from jpc_env.checks import check_count, check_limit, noting
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
-from jpc_env.types import IntArray, Rdi
+from jpc_env.types import FilePath, IntArray, Rdi
 
 MAX_EPISODES = 1_000_000_000
 _BATCH_CELLS = 1 << 17
@@ -76,6 +77,7 @@ def score(
     against: Sequence[str] | None = None,
     replays: bool = False,
     env: Any = None,
+    bound: TightBound | FilePath | None = None,
 ) -> Score:
     """Score a policy beside the baselines.
 
@@ -96,6 +98,8 @@ def score(
         replays: Play the scenario's recorded episodes instead, each once.
         env: An env to play through that has another scenario's demand, such as a sample's. The
             requests are `scenario`'s all the same.
+        bound: A `tight_bound` of the scenario or its file, for the shares of causal policies where
+            the optimum is out of reach. The large presets' are found without it.
     """
     problem = _setting(scenario, env)[0]
     if isinstance(against, str):
@@ -103,9 +107,9 @@ def score(
     others = {name: name for name in (practical(problem) if against is None else against)}
     policies = {_UNNAMED: policy, **others}
     rdis = {_UNNAMED: rdi} if rdi else {}
-    return compare(policies, scenario, episodes, seed, rdis=rdis, replays=replays, env=env)[
-        _UNNAMED
-    ]
+    return compare(
+        policies, scenario, episodes, seed, rdis=rdis, replays=replays, env=env, bound=bound
+    )[_UNNAMED]
 
 
 def compare(
@@ -117,6 +121,7 @@ def compare(
     rdis: Mapping[str, Rdi] | None = None,
     replays: bool = False,
     env: Any = None,
+    bound: TightBound | FilePath | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> dict[str, Score]:
     """Score named policies on the same requests, each with its differences from the others.
@@ -130,11 +135,11 @@ def compare(
     check_limit("episodes", episodes, MAX_EPISODES)
     if replays and (scenario.replays is None or len(scenario.replays) < 2):
         raise ValueError(f"{scenario} needs two or more replays; fit it with a hold-out")
-    names = list(policies)
+    names, tight = list(policies), at_hand(scenario, bound)
     actors = [
         as_actor(policies[name], scenario, (rdis or {}).get(name), seed, through) for name in names
     ]
-    gauges = [meters.meter_for(scenario, actor.rdi, not replays) for actor in actors]
+    gauges = [meters.meter_for(scenario, actor.rdi, not replays, tight) for actor in actors]
 
     # Rows of `moments`: each policy's estimate, hits, pushes, best and plain reward, in blocks.
     count = len(names)

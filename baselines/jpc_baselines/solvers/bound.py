@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jpc_baselines.solvers import reach
+from jpc_baselines.solvers import prices, reach
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray
@@ -73,29 +73,19 @@ def _relax(scenario: Scenario) -> Relaxation:
     )
     if not result.success:
         raise RuntimeError(f"HiGHS could not solve the bound of {scenario}: {result.message}")
-    prices = -result.ineqlin.marginals[: 2 * num_slots].reshape(2, num_slots)
-    return Relaxation(0.0 - float(result.fun), *prices)
+    duals = -result.ineqlin.marginals[: 2 * num_slots].reshape(2, num_slots)
+    return Relaxation(0.0 - float(result.fun), *duals)
 
 
 def item_values(scenario: Scenario, relaxation: Relaxation) -> FloatArray:
-    """What each item alone is worth at the dual prices, from each slot on.
-
-    Shape (K + 1, 2, L): waiting, then cached. Their sum is a rough value of a state.
-    """
-    values = np.zeros((scenario.num_slots + 1, 2, scenario.num_items))
-    for slot in reversed(range(scenario.num_slots)):
-        hazard = scenario.hazard[:, slot]
-        waiting, cached = (1 - hazard) * values[slot + 1]
-        values[slot, 0] = np.maximum(
-            waiting, cached - relaxation.push_price[slot] - scenario.costs[slot]
-        )
-        values[slot, 1] = hazard - relaxation.place_price[slot] + np.maximum(waiting, cached)
-    return values
+    """`prices.item_values` at the program's prices. Their sum is a rough value of a state."""
+    push_price = relaxation.push_price + scenario.costs
+    return prices.item_values(scenario.hazard.T.copy(), relaxation.place_price.copy(), push_price)
 
 
-def values_by_type(scenario: Scenario) -> FloatArray:
-    """`item_values` of each type, shape (T, K + 1, 2, L). Past a quick program, all is free."""
-    if reach.of(scenario).bound:
-        return np.array([item_values(each, prices) for _, each, prices in relax_each(scenario)])
+def values_by_type(scenario: Scenario, priced: bool) -> FloatArray:
+    """`item_values` of each type, shape (T, K + 1, 2, L). If not `priced`, no program is solved."""
+    if priced:
+        return np.array([item_values(each, duals) for _, each, duals in relax_each(scenario)])
     free = Relaxation(0.0, *np.zeros((2, scenario.num_slots)))
     return np.array([item_values(each, free) for _, each in by_type(scenario)])

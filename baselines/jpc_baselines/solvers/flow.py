@@ -18,9 +18,11 @@ now if it can.
 import numpy as np
 
 from jpc_env.jit import kernel
-from jpc_env.types import BoolArray, FloatArray, IntArray
+from jpc_env.types import BoolArray, FloatArray, Floats, IntArray
 
 SCALE = 2.0**44  # a weight of 1; rounding moves a plan's value by under 1e-13 for each held node
+_COARSE = 2.0**32  # the same for charged episodes, which leaves room for charges of any size
+_CLOSED = -(2**59)
 _UNREACHED = -(2**60)
 _TAKEN = -(2**61)  # added to a held node's weight, to close its forward edge
 
@@ -29,6 +31,7 @@ _STAY, _PUSH, _POOL, _BACK, _SWAP = -1, -2, -3, -4, -5
 # The nodes of a row: an item after its weight is earned, the pool, and the push.
 _AT_ITEM, _AT_POOL, _AT_PUSH = 0, 1, 2
 _FORWARD, _BACKWARD = 0, 1
+KEEP, PUSH = 0, 1
 _STRIDE = 4  # rows added to the horizon at a time
 
 
@@ -37,6 +40,7 @@ def _sweep_forward(
     last: int,
     weight: IntArray,
     toll: IntArray,
+    edges: IntArray | None,
     pushed: IntArray,
     labels: tuple,
     origins: tuple,
@@ -50,9 +54,12 @@ def _sweep_forward(
             continue
         if pushed[k] < 0:
             push[k] = pool[k] - toll[k] - 1 - (k > 0)
-        via_push, best = push[k], _UNREACHED
+        label, best = push[k], _UNREACHED
         for i in range(weight.shape[1]):
             stay, old, old_from = item[k, i], item[k + 1, i], item_from[k + 1, i]
+            via_push = label
+            if edges is not None:
+                stay, via_push = stay + edges[KEEP, k, i], label + edges[PUSH, k, i]
             gain = max(stay, via_push) + weight[k + 1, i]
             origin = np.int8(_STAY if stay >= via_push else _PUSH)
             item[k + 1, i] = max(gain, old)
@@ -74,6 +81,7 @@ def _sweep_backward(
     last: int,
     weight: IntArray,
     toll: IntArray,
+    edges: IntArray | None,
     flow: tuple,
     units: int,
     labels: tuple,
@@ -105,6 +113,11 @@ def _sweep_backward(
             if dropped and pool[k] > item[k, i]:
                 item[k, i], item_from[k, i], here = pool[k], _POOL, True
             undone, stay = item[k, i] - (weight[k, i] - _TAKEN), item[k - 1, i]
+            via_push = push[k - 1]
+            if edges is not None:  # all three become gains on the way back over the edge in use
+                used = edges[PUSH if n == 0 and arrival >= 0 else KEEP, k - 1, i]
+                undone, stay = undone - used, stay + edges[KEEP, k - 1, i] - used
+                via_push += edges[PUSH, k - 1, i] - used
             if n == 0 and arrival >= 0:
                 if max(undone, stay) > push[k - 1]:
                     push[k - 1], before = max(undone, stay), True
@@ -112,9 +125,9 @@ def _sweep_backward(
                     refunded = push[k - 1] + toll[k - 1] + 1 + (k > 1)
                     if refunded > pool[k - 1]:
                         pool[k - 1], pool_from[k - 1] = refunded, _PUSH
-            elif max(undone, push[k - 1]) > stay:
-                item[k - 1, i], before = max(undone, push[k - 1]), True
-                item_from[k - 1, i] = _BACK if undone > push[k - 1] else _SWAP
+            elif max(undone, via_push) > stay:
+                item[k - 1, i], before = max(undone, via_push), True
+                item_from[k - 1, i] = _BACK if undone > via_push else _SWAP
         if count[k] < units and pool[k] > pool[k - 1]:
             pool[k - 1], pool_from[k - 1], before = pool[k], _BACK, True
         stale[_BACKWARD, k] = False
@@ -182,10 +195,13 @@ def _augment(weight: IntArray, flow: tuple, origins: tuple) -> None:
 
 
 @kernel
-def solve(weight: IntArray, toll: IntArray, cached: BoolArray, capacity: int) -> IntArray:
+def solve(
+    weight: IntArray, toll: IntArray, edges: IntArray | None, cached: BoolArray, capacity: int
+) -> IntArray:
     """The item to push in each row, or -1. Afterwards `weight < 0` marks what the plan holds.
 
-    `weight` has shape (rows, items) and is at least 0. Row 0 is now, and earns nothing.
+    `weight` has shape (rows, items) and is at least 0. Row 0 is now, and earns nothing. `edges`,
+    if any, has shape (2, rows, items): a gain of either sign for each `KEEP` and each `PUSH`.
     """
     rows, num_items = weight.shape
     pushed = np.full(rows, -1)
@@ -204,8 +220,10 @@ def solve(weight: IntArray, toll: IntArray, cached: BoolArray, capacity: int) ->
         for reach in range(_STRIDE, rows - 1 + _STRIDE, _STRIDE):
             last, changed = min(reach, rows - 1), True
             while changed:
-                _sweep_forward(last, weight, toll, pushed, labels, origins, stale)
-                changed = _sweep_backward(last, weight, toll, flow, units, labels, origins, stale)
+                _sweep_forward(last, weight, toll, edges, pushed, labels, origins, stale)
+                changed = _sweep_backward(
+                    last, weight, toll, edges, flow, units, labels, origins, stale
+                )
         if pool[rows - 1] <= 0:
             break
         _augment(weight, flow, origins)
@@ -226,7 +244,7 @@ def _first_move(
     for k in range(1, len(q)):
         for n, i in enumerate(items):
             weight[k, n] = np.int64(q[k, i] * scale[i] + 0.5)
-    push = solve(weight, toll, cached[items], capacity)[0]
+    push = solve(weight, toll, None, cached[items], capacity)[0]
     if push < 0:
         return -1, -1
     evict, least = -1, np.inf
@@ -300,6 +318,54 @@ def informed_rewards(
         weight = np.zeros((len(toll), len(coming)), np.int64)
         for n, slot in enumerate(coming):
             weight[slot, n] = SCALE
-        pushed = solve(weight, toll, np.zeros(len(coming), np.bool_), capacity)
+        pushed = solve(weight, toll, None, np.zeros(len(coming), np.bool_), capacity)
         rewards[episode] = (1 - costs[pushed >= 0]).sum()
     return rewards
+
+
+@kernel
+def best_charged(
+    hazard: Floats, charges: Floats, costs: FloatArray, capacity: int, request_slots: IntArray
+) -> tuple[FloatArray, Floats]:
+    """For each episode, the most that a planner who knows it can get, and how.
+
+    It earns `hazard`, shape (K, n, L), for what is cached. It pays `costs`, and `charges`, shape
+    (2, K, n, L), for each item that it keeps through a slot and each that it pushes. Returns the
+    values, and the decisions as 0 or 1 in the shape of `charges`.
+
+    It may do all that a policy may. It can keep an item in the slot of its request. It can waste a
+    push on any item that is not outdated, so a push that lands forgoes the best wasted one.
+    """
+    num_slots, count, num_items = hazard.shape
+    values, decisions = np.zeros(count), np.zeros_like(charges)
+    weight = np.empty((num_slots, num_items), np.int64)
+    edges = np.empty((2, num_slots, num_items), np.int64)
+    toll, wasted = np.empty(num_slots, np.int64), np.empty(num_slots, np.int64)
+    for e, due in enumerate(request_slots):
+        for k in range(num_slots):
+            keep, push, gain = charges[KEEP, k, e], charges[PUSH, k, e], costs[k]
+            for i in range(num_items):
+                ends = due[i] == k or k == num_slots - 1
+                weight[k, i] = (hazard[k, e, i] + ends * max(-keep[i], 0)) * _COARSE
+                edges[KEEP, k, i] = np.int64(-keep[i] * _COARSE) if due[i] > k else _CLOSED
+                edges[PUSH, k, i] = np.int64(-push[i] * _COARSE) if due[i] > k else _CLOSED
+            wasted[k] = -1
+            for i in range(num_items):
+                if -push[i] > gain and due[i] >= k:
+                    gain, wasted[k] = -push[i], i
+            toll[k] = gain * _COARSE
+        pushed = solve(weight, toll, edges, np.zeros(num_items, np.bool_), capacity)
+        for k in range(num_slots):
+            item = pushed[k] if pushed[k] >= 0 else wasted[k]
+            if item >= 0:
+                decisions[PUSH, k, e, item] = 1
+                values[e] -= costs[k] + charges[PUSH, k, e, item]
+            for i in range(num_items):
+                if weight[k, i] < 0:
+                    if due[i] == k or k == num_slots - 1:
+                        kept = charges[KEEP, k, e, i] < 0
+                    else:
+                        kept = weight[k + 1, i] < 0 and pushed[k] != i
+                    decisions[KEEP, k, e, i] = kept
+                    values[e] += hazard[k, e, i] - kept * np.float64(charges[KEEP, k, e, i])
+    return values, decisions

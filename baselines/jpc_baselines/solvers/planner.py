@@ -33,7 +33,7 @@ def _plan(scenario: Scenario) -> Plan:
     reach.check_plan(scenario)
     weight = np.rint(scenario.q.T * flow.SCALE).astype(np.int64, order="C")
     pushed = flow.solve(
-        weight, tolls(scenario), np.zeros(scenario.num_items, bool), scenario.capacity
+        weight, tolls(scenario), None, np.zeros(scenario.num_items, bool), scenario.capacity
     )
     cached = weight.T < 0
     cached.flags.writeable = False

@@ -84,6 +84,12 @@ def check_bound(scenario: Scenario) -> None:
     check_limit("the bound's L x K (x types)", _typed_cells(scenario), MAX_BOUND_CELLS, advice)
 
 
+def check_tight_bound(scenario: Scenario) -> None:
+    """Refuse a scenario that is too large for the tight bound, which starts from the program."""
+    check_bound(scenario)
+    check_plan(scenario)
+
+
 def _typed_cells(scenario: Scenario) -> int:
     return scenario.q.size * (len(scenario.types.shares) if scenario.types else 1)
 

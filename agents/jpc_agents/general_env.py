@@ -1,0 +1,96 @@
+"""The env in which the general agent trains: many scenarios at once, seen through shortlists."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, MultiDiscrete
+from gymnasium.vector import AutoresetMode, VectorEnv
+
+from jpc_agents import teaching
+from jpc_agents.shared_requests import GROUP
+from jpc_agents.shortlist import ROWS, SIZE, Shortlist
+from jpc_baselines.solvers import reach
+from jpc_baselines.solvers.exact import Induction
+from jpc_env import Scenario, generated
+from jpc_env.dynamics import Episodes
+from jpc_env.spaces import Batch
+from jpc_env.types import FloatArray, IntArray
+
+BLOCK = 2 * GROUP
+_RETURN = 10  # of a whole episode, in any scenario, so that each counts alike
+
+
+@lru_cache(maxsize=1)
+def _study(scenario: Scenario) -> tuple[Shortlist, Induction | None]:
+    small = scenario.num_items <= teaching.MOST_ITEMS and reach.of(scenario).optimum
+    return Shortlist(scenario), Induction(scenario) if small else None
+
+
+class _Block:
+    """Copies that play one scenario. With no optimum to teach them, groups share their requests."""
+
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._shortlist, self._optimum = _study(scenario)
+        group = 1 if self._optimum else GROUP
+        requests = np.repeat(scenario.draw(rng, BLOCK // group), group, axis=0)
+        self.episodes = Episodes(scenario, "causal", requests, BLOCK)
+        self._look()
+
+    def step(self, actions: IntArray) -> FloatArray:
+        """Expected hits less costs, shaped by the potential, which sums to 0 over an episode."""
+        before = self._seen
+        self.episodes.step(before.in_scenario(actions))
+        self._look()
+        paid = 0 if self.episodes.paid is None else self.episodes.paid
+        rewards = before.hits - paid + self._seen.potential - before.potential
+        return rewards * (0 if self._optimum else _RETURN / self._shortlist.unit)
+
+    def _look(self) -> None:
+        cached, outdated = self.episodes.flags()
+        slots, unknown = np.full(BLOCK, self.episodes.slot), np.empty((BLOCK, 0), int)
+        batch = Batch(cached, ~(cached | outdated), slots, unknown, False)
+        self._seen = self._shortlist(batch)
+        lessons = np.zeros((BLOCK, teaching.LESSON), np.float32)
+        if self._optimum and not self.episodes.over:
+            lessons = teaching.lessons(self._optimum, batch, self._seen, self._shortlist.unit)
+        self.observations = np.concatenate([self._seen.features, lessons], axis=1)
+
+
+class GeneralEnv(VectorEnv):
+    """Each block of copies plays `scenario`, or if that is None a new one of the training set.
+
+    Blocks end at different times, and `VecEnvAdapter` resets them by mask.
+    """
+
+    metadata = {"autoreset_mode": AutoresetMode.DISABLED}  # noqa: RUF012
+
+    def __init__(self, num_envs: int, scenario: Scenario | None) -> None:
+        self.num_envs, self._scenario = num_envs, scenario
+        self.single_observation_space = Box(-np.inf, np.inf, (SIZE + teaching.LESSON,), np.float32)
+        self.single_action_space = MultiDiscrete([ROWS + 1] * 2)
+        self._blocks: dict[int, _Block] = {}
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start the blocks in `options["reset_mask"]` anew, or all."""
+        super().reset(seed=seed)
+        rng, mask = self.np_random, (options or {}).get("reset_mask", np.ones(self.num_envs))
+        for block in np.flatnonzero(mask[::BLOCK]).tolist():
+            num_slots = int(rng.choice(generated.TRAINING_SLOTS))
+            drawn = generated.training_seed(rng, num_slots, generated.TRAINING_ITEMS[-1])
+            scenario = self._scenario or generated.scenario("training", drawn)
+            self._blocks[block] = _Block(scenario, rng)
+        return self._observe(), {}
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Play one slot in every copy."""
+        blocks = self._blocks.values()
+        parts = zip(blocks, actions.reshape(-1, BLOCK, 2), strict=True)
+        rewards = np.concatenate([block.step(part) for block, part in parts])
+        over = np.repeat([block.episodes.over for block in blocks], BLOCK)
+        return self._observe(), rewards, over, np.zeros_like(over), {}
+
+    def _observe(self) -> np.ndarray:
+        return np.concatenate([block.observations for block in self._blocks.values()])

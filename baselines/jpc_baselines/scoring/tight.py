@@ -1,0 +1,140 @@
+"""The tight bound as users meet it: computed once, stored, and passed to scores."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from jpc_baselines.scoring.intervals import Estimate, Moments
+from jpc_baselines.solvers import bound, descent, reach
+from jpc_baselines.solvers.stakes import Stakes, shapes
+from jpc_baselines.streams import Stream, generator
+from jpc_env.checks import check_count
+from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.scenario import Scenario
+from jpc_env.storage.files import parse_versioned, write_atomically
+from jpc_env.types import FilePath, Floats
+
+FORMAT = 1
+SHIPPED = Path(__file__).parent.parent / "shipped"
+_LEAST_MEASURED = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class TightBound(Estimate):
+    """No causal policy has a higher mean reward than this; scores use `ci_high`.
+
+    Attributes:
+        linear_program: `upper_bound` of the same scenario, which scores use if it is lower.
+        fingerprint: That of the one scenario for which it holds.
+        seed, episodes: As given to `tight_bound`.
+        stakes: What the planner is charged.
+    """
+
+    linear_program: float
+    fingerprint: str
+    seed: int
+    episodes: int
+    stakes: Stakes = field(repr=False)
+
+    def lowest(self) -> tuple[float, Literal["tight bound", "linear program"]]:
+        """What scores take shares of, and its name."""
+        if self.ci_high <= self.linear_program:
+            return self.ci_high, "tight bound"
+        return self.linear_program, "linear program"
+
+    def save(self, path: FilePath) -> None:
+        """Write a NumPy archive, atomically: the stakes, and a JSON header with the rest."""
+        header = {"format": FORMAT} | {k: v for k, v in vars(self).items() if k != "stakes"}
+        tables = {name: table.astype(np.float16) for name, table in self.stakes._asdict().items()}
+        file = io.BytesIO()
+        np.savez_compressed(file, header=json.dumps(header), **tables)
+        write_atomically(path, file.getvalue())
+
+    @classmethod
+    def load(cls, path: FilePath) -> "TightBound":
+        """Read what `save` or `jpc bound` wrote. Nothing in it is executed."""
+        content = Path(path).read_bytes()
+        if not content.startswith(b"PK"):
+            raise ValueError(f"{path} is no saved bound; make one with jpc bound")
+        try:
+            with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+                header = parse_versioned(str(archive["header"]), "saved bound", FORMAT)
+                stakes = Stakes(*(archive[name].astype(np.float32) for name in Stakes._fields))
+            del header["format"]
+            return cls(**header, stakes=stakes)
+        except (ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
+            raise ValueError(f"{path} is damaged or is no saved bound: {error}") from None
+
+
+def tight_bound(
+    scenario: ScenarioLike,
+    seed: int = 0,
+    *,
+    episodes: int | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> TightBound:
+    """A bound on any causal policy's mean reward, far tighter than `upper_bound`.
+
+    A planner sees each episode's requests, and is charged for using them. The charges are trained
+    to lower its mean, which is then measured on other episodes.
+
+    Args:
+        scenario: A `Scenario`, a preset's name or a path.
+        seed: The same seed gives the same bound, on any number of cores.
+        episodes: The budget of work: so many train the charges, and a quarter as many, 1,000 at
+            least, measure the bound. The default takes up to a few minutes on two cores.
+        progress: Called now and then with the episodes done and the episodes in all.
+    """
+    scenario = as_scenario(scenario)
+    reach.check_tight_bound(scenario)
+    seed = check_count("seed", seed, 0)
+    if episodes is None:
+        episodes = descent.default_episodes(scenario)
+    episodes = check_count("episodes", episodes)
+    measured, report = max(episodes // 4, _LEAST_MEASURED), progress or (lambda done, total: None)
+    total = episodes + measured
+    trained = descent.descend(
+        scenario, episodes, generator(seed, Stream.STAKES), lambda done: report(done, total)
+    )
+    stakes = Stakes(*map(_as_saved, trained))
+    moments = Moments(1)
+    for values in descent.measure(scenario, stakes, measured, generator(seed, Stream.BOUND)):
+        moments.add(values[None])
+        report(episodes + moments.count, total)
+    return TightBound(
+        **vars(moments.mean(0)),
+        linear_program=bound.upper_bound(scenario),
+        fingerprint=scenario.fingerprint,
+        seed=seed,
+        episodes=episodes,
+        stakes=stakes,
+    )
+
+
+def at_hand(scenario: Scenario, given: TightBound | FilePath | None) -> TightBound | None:
+    """The lower of the `given` bound and the one shipped for this scenario, if there is either."""
+    bounds = [_shipped(path) for path in SHIPPED.glob(f"*-{scenario.fingerprint}.npz")]
+    if given is not None:
+        bounds.insert(0, given if isinstance(given, TightBound) else TightBound.load(given))
+    for each in bounds:
+        tables = [table.shape for table in each.stakes]
+        if each.fingerprint != scenario.fingerprint or tables != shapes(scenario):
+            raise ValueError(f"the bound was computed for another scenario than {scenario}")
+    return min(bounds, key=lambda each: each.ci_high, default=None)
+
+
+def _as_saved(table: Floats) -> Floats:
+    """Rounded to a thousandth of its range, which costs the bound nothing and compresses well."""
+    step = 2.0 ** np.frexp(np.abs(table).max(initial=0))[1] / 512
+    return (np.rint(table / step) * step + 0.0).astype(np.float16).astype(np.float32)
+
+
+_shipped = cache(TightBound.load)

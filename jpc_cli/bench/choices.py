@@ -1,0 +1,82 @@
+"""From the flags of `jpc bench` to its scenarios, its protocol and its yardsticks."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from jpc_agents.settings import ALGOS
+from jpc_baselines import TightBound
+from jpc_baselines.scoring.tight import at_hand
+from jpc_cli import inputs, policies
+from jpc_cli.bench import tracks
+from jpc_cli.bench.jobs import Entrants, Protocol
+from jpc_env import PRESETS, Scenario
+
+
+class Flags(NamedTuple):
+    """Those that a track's protocol leaves no room for."""
+
+    scenario: list[str] | None
+    buffer_size: int | None
+    seeds: int | None
+    episodes: int | None
+    steps: int | None
+    users: list[int] | None
+    bound: list[Path] | None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`bounds` has a value and its name for each fingerprint that has a tight bound."""
+
+    scenarios: list[Scenario]
+    protocol: Protocol
+    bounds: dict[str, tuple[float, str]]
+    track: tracks.Track | None
+
+
+def choose(track: str | None, quick: bool, flags: Flags, entrants: Entrants) -> Choice:
+    """What to run."""
+    if track:
+        return _of_track(tracks.track(track, quick), flags, entrants)
+    if quick:
+        raise ValueError("--quick needs a --track")
+    if not entrants.specs and not entrants.baselines:
+        raise ValueError("--no-baselines leaves nothing to run; name a --policy")
+    seeds = 5 if flags.seeds is None else flags.seeds
+    episodes = 2_000 if flags.episodes is None else flags.episodes
+    protocol = Protocol(seeds, episodes, flags.steps, tuple(dict.fromkeys(flags.users or ())))
+    scenarios = _scenarios(flags, entrants)
+    given = [(path, TightBound.load(path)) for path in flags.bound or ()]
+    given.sort(key=lambda pair: -pair[1].ci_high)  # so that the lowest for a scenario counts
+    for path, bound in given:
+        if bound.fingerprint not in [each.fingerprint for each in scenarios]:
+            raise ValueError(f"{path} was computed for none of these scenarios")
+    own = {bound.fingerprint: bound for _, bound in given}
+    found = filter(None, (at_hand(each, own.get(each.fingerprint)) for each in scenarios))
+    return Choice(scenarios, protocol, {each.fingerprint: each.lowest() for each in found}, None)
+
+
+def _scenarios(flags: Flags, entrants: Entrants) -> list[Scenario]:
+    if not flags.scenario and not flags.users:
+        factory = policies.find_env(entrants.env, entrants.specs)
+        if own := policies.own_scenario(factory, entrants.rdi, []):
+            if flags.buffer_size is not None:
+                raise ValueError("with --env, --buffer-size needs --scenario")
+            return [own]
+    sources = dict.fromkeys(flags.scenario or PRESETS)
+    return [inputs.load_scenario(source, flags.buffer_size) for source in sources]
+
+
+def _of_track(track: tracks.Track, flags: Flags, entrants: Entrants) -> Choice:
+    for flag, value in (flags._asdict() | {"rdi": entrants.rdi}).items():
+        if value not in (None, "causal"):
+            name = flag.replace("_", "-")
+            raise ValueError(f"a track's protocol is frozen, so it takes no --{name}")
+    for spec in entrants.specs:
+        if spec in ("noncausal", "statistical", "optimal"):
+            raise ValueError(f"a track is for causal policies of any size, and {spec} is none")
+        if track.name == "new" and spec in (*ALGOS, policies.SHIPPED):
+            raise ValueError(f"the track 'new' has no training on its scenarios, so no {spec}")
+    bounds = {key: (value, "tight bound") for key, value in track.published()["bounds"].items()}
+    return Choice(track.scenarios, track.protocol, bounds, track)

@@ -1,0 +1,68 @@
+"""The three published tracks. A protocol never changes: a new one gets a new version."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jpc_cli.bench.jobs import Protocol
+from jpc_env import Scenario, generated, preset
+
+VERSION = 1
+PUBLISHED = Path(__file__).parent / "published"
+_PRESETS = "paper", "mixed", "bursts", "zipf", "wide", "catalog", "tastes", "tariff", "audience"
+_QUICK_SEEDS = 2
+
+
+@dataclass(frozen=True)
+class Track:
+    """Tasks are scenarios, or pairs of a scenario and a number of `protocol.users`.
+
+    A quick run is a part of the whole, so its jobs count towards it.
+    """
+
+    name: str
+    title: str
+    scenarios: list[Scenario]
+    protocol: Protocol
+    quick: bool
+
+    @property
+    def tasks(self) -> list[str]:
+        """Their names."""
+        sizes = self.protocol.users or [None]
+        return [task_name(str(each.name), users) for each in self.scenarios for users in sizes]
+
+    def group_of(self, task: str) -> str:
+        """The column of the table that a task belongs to."""
+        if self.protocol.users:
+            return task.partition(", ")[2]
+        return task.partition("-")[0]
+
+    def published(self) -> dict[str, Any]:
+        """Our `shares`, by policy, task and seed, and by fingerprint the `bounds` they are of."""
+        return json.loads((PUBLISHED / f"{self.name}-v{VERSION}.json").read_text("utf-8"))
+
+
+def task_name(scenario: str, users: int | None) -> str:
+    """A task, in words."""
+    return f"{scenario}, {users:,} users" if users else scenario
+
+
+def track(name: str, quick: bool) -> Track:
+    """The track of this name: known, new or unknown."""
+    if name == "known":
+        title, protocol = "known demand", Protocol(_QUICK_SEEDS if quick else 5, 2_000, None)
+        scenarios = list(map(preset, ("mixed", "tastes", "tariff") if quick else _PRESETS))
+    elif name == "new":
+        title, protocol = "new scenarios", Protocol(_QUICK_SEEDS if quick else 3, 100, None)
+        counts = {"test": 12, "unseen": 4} if quick else {"test": 100, "unseen": 30}
+        scenarios = [generated.scenario(each, n) for each in counts for n in range(counts[each])]
+    else:
+        users = (30, 100, 1_000, 10_000)
+        title, protocol = (
+            "unknown demand",
+            Protocol(_QUICK_SEEDS if quick else 5, 2_000, None, users),
+        )
+        scenarios = list(map(preset, ("tastes",) if quick else ("tastes", "tariff", "audience")))
+    return Track(name, title, scenarios, protocol, quick)

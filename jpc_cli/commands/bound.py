@@ -1,0 +1,54 @@
+"""`jpc bound`."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from jpc_cli.options import SCENARIO_HELP, BufferSize
+
+
+def bound(
+    *,
+    scenario: Annotated[str, Parameter(help=SCENARIO_HELP)],
+    buffer_size: BufferSize = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    out: Path | None = None,
+) -> None:
+    """Compute a tight bound on any causal policy, for scores to use where there is no optimum.
+
+    Parameters
+    ----------
+    episodes
+        The budget of work: episodes that lower the bound. The default takes up to a few minutes.
+    seed
+        Seeds them, and the others that measure it.
+    out
+        The .npz file to write. The default is the scenario's name with -bound.npz.
+    """
+    import jpc_baselines
+    from jpc_baselines.solvers import reach
+    from jpc_cli import inputs, scorecard, text
+
+    problem = inputs.load_scenario(scenario, buffer_size)
+    if out is None:
+        out = Path(re.sub(r"[^\w-]+", "-", f"{problem.name}"[:40] + "-bound") + ".npz")
+        if out.exists():
+            raise FileExistsError(f"{out} exists; to replace it or write elsewhere, give --out")
+    inputs.check_out(out, scenario, ".npz")
+    with text.progress_bar("Bounding", transient=True) as progress:
+        result = jpc_baselines.tight_bound(problem, seed, episodes=episodes, progress=progress)
+    result.save(out)
+    text.say(f"{scorecard.describe(problem)}. {result.episodes:,} episodes, seed {seed}.")
+    rows = [
+        ["linear program", f"{result.linear_program:.4f}"],
+        ["tight bound", text.number(result)],
+    ]
+    text.say(text.table(["no causal policy beats", "reward"], rows))
+    if reach.of(problem).optimum:
+        text.say(f"Wrote {out}. Scores do not need it: the optimum of this scenario is in reach.")
+    else:
+        text.say(f"Wrote {out}. Give it to jpc score or jpc bench: --bound {shlex.quote(str(out))}")

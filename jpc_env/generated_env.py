@@ -1,0 +1,187 @@
+"""The envs that draw a new scenario at each reset."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box, MultiDiscrete
+from gymnasium.vector import AutoresetMode
+
+from jpc_env import generated, look_ahead, spaces
+from jpc_env.base import NOT_STARTED, Base, given_requests
+from jpc_env.checks import check_count, check_integers, check_limit
+from jpc_env.dynamics import Episodes
+from jpc_env.look_ahead import ITEM_FEATURES, WINDOWS
+from jpc_env.scenario import Scenario
+from jpc_env.types import BoolArray, Floats, IntArray
+from jpc_env.vector import LockstepVectorEnv
+
+MAX_ITEMS = 1_000
+MAX_ENV_CELLS = 500_000
+_TAIL = len(WINDOWS) + 5
+
+
+class PaddedEpisodes(Episodes):
+    """An episode of each of several scenarios of one K, with `size` rows for their items.
+
+    Demand does not depend on actions, so what each slot will show of it is worked out at the start.
+    """
+
+    def __init__(self, scenarios: list[Scenario], requests: list[IntArray], size: int) -> None:
+        count, num_slots = len(scenarios), scenarios[0].num_slots
+        padded = np.full((count, size), num_slots)
+        self.items = np.empty((count, size + 1), np.int64)  # each action's item in its scenario
+        self._demand = np.zeros((num_slots + 1, count, size * ITEM_FEATURES + _TAIL), np.float32)
+        unused = np.ones((count, size), np.int8)
+        for copy, (scenario, due) in enumerate(zip(scenarios, requests, strict=True)):
+            shown = np.sort(np.argsort(-scenario.q[:, 1:].sum(axis=1), kind="stable")[:size])
+            padded[copy, : len(shown)], unused[copy, : len(shown)] = due[shown], 0
+            self.items[copy], self.items[copy, : len(shown)] = scenario.num_items, shown
+            _show_demand(self._demand[:, copy], scenario, due, shown)
+        super().__init__(Scenario(np.zeros((size, num_slots)), 1), "causal", padded, count)
+        self.outdated[:] = unused.ravel()
+        self._capacity = np.array([min(each.capacity, size) for each in scenarios])
+        self._room[:] = self._capacity
+        self._demand[..., -4] = 1 / self._capacity
+        self.costs = np.array([each.costs for each in scenarios]).T
+        self._unused = np.c_[unused, np.zeros(count)] > 0
+
+    def check_actions(self, actions: Any) -> IntArray:
+        """The same, with a row that has no item standing for none."""
+        checked = super().check_actions(actions)
+        return np.where(np.take_along_axis(self._unused, checked, 1), self.shape[1], checked)
+
+    def in_scenario(self, actions: Any) -> IntArray:
+        """Actions on rows, as actions on each scenario's items."""
+        return np.take_along_axis(self.items, np.asarray(actions), 1)
+
+    def observe(self) -> Any:
+        """Shape (episodes, features)."""
+        flat, (cached, outdated) = self._demand[self.slot].copy(), self.flags()
+        items = flat[:, :-_TAIL].reshape(*self.shape, ITEM_FEATURES)
+        items[..., 0], items[..., 1] = cached, ~(cached | outdated)
+        flat[:, -2], flat[:, -1] = 1 - self._room / self._capacity, self._room == 0
+        return flat
+
+
+def _show_demand(flat: Floats, scenario: Scenario, due: IntArray, shown: IntArray) -> None:
+    """Fill in, for each slot, all that does not depend on the buffer. It uses only earlier ones."""
+    slots = np.arange(scenario.num_slots + 1)
+    live = due >= slots[:, None]
+    past = spaces.Batch(np.zeros_like(live), live, slots, np.empty((len(slots), 0), int), False)
+    seen, edge = look_ahead.batch_features(past, scenario, "causal"), len(due) * ITEM_FEATURES
+    items = seen[:, :edge].reshape(len(slots), -1, ITEM_FEATURES)[:, shown]
+    flat[:, : items[0].size] = items.reshape(len(slots), -1)
+    if scenario.has_costs:
+        flat[:, -_TAIL:-5] = seen[:, edge:-3]
+    flat[:, -5], flat[:, -3] = 1 / (1 + scenario.num_slots - slots), seen[:, -3]
+
+
+class _Generated(Base):
+    rdi = "causal"
+    scenarios: list[Scenario]
+
+    def _spaces(self, max_items: int) -> tuple[gymnasium.Space, gymnasium.Space]:
+        self.max_items = check_count("max_items", max_items, generated.TRAINING_ITEMS[0])
+        check_limit("max_items", self.max_items, MAX_ITEMS)
+        size = self.max_items * ITEM_FEATURES + _TAIL
+        return Box(0, 1, (size,), np.float32), MultiDiscrete([self.max_items + 1] * 2)
+
+    def _generate(self, rng: np.random.Generator, count: int, given: Any) -> PaddedEpisodes:
+        if given is not None:
+            raise ValueError("request_slots cannot be given, since the scenario is drawn at reset")
+        if tape := self._cued():
+            self.scenarios, requests = [tape.scenario] * count, list(tape.requests)
+        else:
+            num_slots = int(rng.choice(generated.TRAINING_SLOTS))
+            seeds = [generated.training_seed(rng, num_slots, self.max_items) for _ in range(count)]
+            self.scenarios = [generated.scenario("training", seed) for seed in seeds]
+            requests = [each.draw(rng, 1)[0] for each in self.scenarios]
+        return PaddedEpisodes(self.scenarios, requests, self.max_items)
+
+
+class JPCGeneratedEnv(_Generated, gymnasium.Env[Floats, Any]):  # type: ignore[misc]
+    """`JPCEnv` under causal RDI, on a new scenario of `generated`'s training set at each reset.
+
+    ## Actions
+    `(push, evict)`, in `MultiDiscrete([M + 1, M + 1])`, where M is `max_items` and means none. So
+    does a row with no item.
+
+    ## Observations
+    One float32 vector in [0, 1], with the demand in it.
+
+    | part | holds |
+    |---|---|
+    | `[: 10 * M]` | A row for each item, as in `wrappers.LookAhead`; zeros if there is no item. |
+    | the next 8 | The cheapest push in each of that wrapper's windows. |
+    | the next 2 | `1 / (1 + slots left)` and `1 / N`. |
+    | the last 3 | The shares of slots left and of the buffer in use, and whether that is full. |
+
+    `info["push_cost"]` is what a step paid. `scenarios[0]` is the episode's scenario.
+
+    ## Arguments
+    - `max_items`: M. Only scenarios of so many items or fewer are drawn. When a score has it play
+      a larger one, the M items of most demand are shown, and the others are never pushed.
+    """
+
+    def __init__(self, max_items: int = 12, render_mode: None = None) -> None:
+        if render_mode is not None:
+            raise ValueError("this env does not render; draw one of its scenarios with jpc show")
+        self.observation_space, self.action_space = self._spaces(max_items)
+        self._episode: PaddedEpisodes | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        """Draw a scenario, and start an episode of it."""
+        super().reset(seed=seed)
+        self._episode = self._generate(self.np_random, 1, given_requests(options))
+        return self._episode.observe()[0], {}
+
+    def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """Play one slot."""
+        episode = self._started()
+        actions = check_integers("action", action, (2,), self.max_items)[None]
+        reward = episode.step(actions).item()
+        if self._tape:
+            self._tape.record(episode.in_scenario(actions))
+        assert episode.paid is not None
+        return episode.observe()[0], reward, episode.over, False, {"push_cost": episode.paid.item()}
+
+    def action_masks(self) -> BoolArray:
+        """As `JPCEnv.action_masks`, shape (2 (M + 1),). Rows with no item are masked out."""
+        return spaces.action_masks(*self._started().flags())[0]
+
+    def _started(self) -> PaddedEpisodes:
+        if self._episode is None:
+            raise ResetNeeded(NOT_STARTED)
+        return self._episode
+
+    def _ended(self) -> bool:
+        return self._episode is not None and self._episode.over
+
+
+class JPCGeneratedVectorEnv(_Generated, LockstepVectorEnv):  # type: ignore[misc]
+    """`num_envs` copies of `JPCGeneratedEnv`, each with a scenario of its own, in `scenarios`.
+
+    The scenarios of one reset share K, so that all copies end together. The other arguments are
+    `JPCVectorEnv`'s.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        max_items: int = 12,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: None = None,
+        max_episode_steps: int | None = None,
+    ) -> None:
+        single = self._spaces(max_items)
+        check_limit(
+            "num_envs x max_items", check_count("num_envs", num_envs) * max_items, MAX_ENV_CELLS
+        )
+        super().__init__(num_envs, *single, autoreset_mode, render_mode, max_episode_steps)
+
+    def _new_episodes(self, requests: Any) -> Episodes:
+        return self._generate(self.np_random, self.num_envs, requests)
