@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
-.PHONY: train test lint bench scale agents
+.PHONY: train test lint bench scale examples agents bounds tracks
 
 train: .venv/agents.done
 	$(BIN)/python train.py $(ARGS)
@@ -21,11 +21,13 @@ bench: .venv/dev.done
 scale: .venv/dev.done
 	$(BIN)/python benchmarks/scale.py $(ARGS)
 
-# Remakes the shipped agents: those named in ARGS, or all.
-agents: .venv/agents.done
-	for name in $(or $(ARGS),$$($(BIN)/python -c "import jpc_env; print(*jpc_env.PRESETS)")); do \
-		$(BIN)/python -c "import jpc_agents; jpc_agents.train('$$name', seed=0).save('agents/jpc_agents/shipped/$$name.safetensors')" || exit 1; \
-	done
+# The libraries of the examples get a venv of their own, so that they cannot move our versions.
+examples: .venv-examples/done
+	for script in examples/with_*.py; do .venv-examples/bin/python $$script || exit 1; done
+
+# These three remake what the package ships. ARGS names the parts; see benchmarks/remake.py.
+agents bounds tracks: .venv/agents.done
+	$(BIN)/python benchmarks/remake.py $@ $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -37,3 +39,8 @@ $(BIN)/python:
 .venv/dev.done: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e ".[agents,dask,dev]"
 	touch $@ .venv/agents.done
+
+.venv-examples/done: pyproject.toml constraints.txt examples/requirements.txt
+	$(PYTHON) -m venv .venv-examples
+	.venv-examples/bin/pip install --quiet -c constraints.txt -r examples/requirements.txt -e ".[agents]"
+	touch $@

@@ -16,7 +16,7 @@ from jpc_env.vector import JPCVectorEnv
 if TYPE_CHECKING:
     from jpc_env.logs.fitting import fit
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "PRESETS",
     "JPCEnv",

@@ -27,13 +27,16 @@ def typed(
 def _invert(q: FloatArray, draws: FloatArray) -> IntArray:
     """For each uniform draw, the number of slots whose cumulative chance it reaches."""
     slots = np.empty(draws.shape, np.int64)
+    own, low = np.empty(len(draws)), np.empty(len(draws), np.uint64)
     for item in range(len(q)):
-        reached = np.cumsum(q[item])
+        reached, span = np.cumsum(q[item]), q.shape[1]
         for episode in range(len(draws)):
-            draw, low, span = draws[episode, item], 0, len(reached)
-            while span > 1:  # bisection without a branch
-                half = span // 2
-                low += half * (reached[np.uint64(low + half - 1)] <= draw)
-                span -= half
-            slots[episode, item] = low + (reached[low] <= draw)
+            own[episode], low[episode] = draws[episode, item], 0
+        while span > 1:  # bisection without a branch, a level at a time so that look-ups overlap
+            half, before = np.uint64(span // 2), np.uint64(span // 2 - 1)
+            for episode in range(len(draws)):
+                low[episode] += half * np.uint64(reached[low[episode] + before] <= own[episode])
+            span -= span // 2
+        for episode in range(len(draws)):
+            slots[episode, item] = low[episode] + (reached[low[episode]] <= own[episode])
     return slots

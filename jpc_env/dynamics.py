@@ -10,6 +10,8 @@ from jpc_env.jit import kernel
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, FloatArray, IntArray, Observation, Rdi
 
+INT64 = np.dtype(np.int64)
+
 
 @kernel
 def _play_slot(
@@ -69,6 +71,14 @@ def _make_calendar(request_slots: IntArray, num_slots: int) -> IntArray:
     return calendar
 
 
+@kernel
+def _all_within(values: IntArray, most: int) -> bool:
+    signs = 0
+    for n in range(len(values)):
+        signs |= values[n] | (most - values[n])
+    return signs >= 0
+
+
 class Episodes:
     """A batch of episodes in step with each other: all start together and last K slots."""
 
@@ -98,6 +108,11 @@ class Episodes:
 
     def check_actions(self, actions: Any) -> IntArray:
         """`actions` as an array of shape (episodes, 2), if each is inside the action space."""
+        # The full check costs a quarter of a step, so what is plainly right skips it.
+        plain = type(actions) is np.ndarray and actions.dtype is INT64
+        plain = plain and actions.shape == (self.shape[0], 2) and actions.flags.c_contiguous
+        if plain and _all_within(actions.ravel(), self.shape[1]):
+            return actions
         return check_integers("actions", actions, (self.shape[0], 2), self.shape[1])
 
     def in_scenario(self, actions: Any) -> IntArray:

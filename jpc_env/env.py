@@ -9,12 +9,10 @@ from gymnasium.error import ResetNeeded
 from jpc_env import spaces
 from jpc_env.base import NOT_STARTED, Base, check_replays, given_requests
 from jpc_env.checks import check_integers, check_rdi
-from jpc_env.dynamics import Episodes
+from jpc_env.dynamics import INT64, Episodes
 from jpc_env.pictures.rendering import RENDER_FPS, RENDER_MODES, Viewer
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.types import BoolArray, Observation, Rdi
-
-_INT64 = np.dtype(np.int64)
 
 
 class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
@@ -102,7 +100,7 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
         if episode is None:
             raise ResetNeeded(NOT_STARTED)
         # The full check costs more than the slot, so what is plainly right skips it.
-        plain = type(action) is np.ndarray and action.dtype is _INT64 and action.shape == (2,)
+        plain = type(action) is np.ndarray and action.dtype is INT64 and action.shape == (2,)
         if plain:
             push, evict = action.tolist()
             plain = 0 <= push <= self._none and 0 <= evict <= self._none

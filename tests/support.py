@@ -46,6 +46,68 @@ def scenarios(draw, items=5, slots=6, identical=False):
     return Scenario(np.broadcast_to(q, (num_items, num_slots)), buffer_size)
 
 
+@st.composite
+def with_options(draw, items=4, slots=4):
+    """Small scenarios with types, costs or both, including chances of exactly 0 and 1."""
+    plain = draw(scenarios(items, slots) | scenarios(items, slots, identical=True))
+    rng = np.random.default_rng(draw(st.integers(0, 2**16)))
+    typed, costs = draw(
+        st.sampled_from([(1, "none"), (0, "one"), (0, "each"), (1, "one"), (1, "each")])
+    )
+    prices = rng.choice([0, 0.05, 0.1, 0.2, 0.5, 1.5], plain.num_slots) * rng.uniform(0.5, 1)
+    cost = {"none": 0, "one": 0.02 + prices[0] / 2, "each": prices}[costs]
+    if not typed:
+        return plain.replace(push_cost=cost)
+    count = draw(st.integers(1, 3))
+    popularity = rng.choice([0, 0.1, 0.3, 0.9, 1], (count, plain.num_items))
+    shares = rng.dirichlet(np.ones(count))
+    return Scenario.from_types(shares, popularity, plain.q, plain.buffer_size, cost)
+
+
+def type_tables(scenario):
+    """Each type's share and `q`, from the fields alone."""
+    if scenario.types is None:
+        return [(1.0, scenario.q)]
+    shares, popularity = scenario.types
+    delays = scenario.q / np.maximum(shares @ popularity, 1e-300)[:, None]
+    return [(share, row[:, None] * delays) for share, row in zip(shares, popularity, strict=True)]
+
+
+def optimum_over_histories(scenario, speculative=True):
+    """The best causal value, for a policy that remembers *when* each request came."""
+    requests, chances = all_episodes(scenario)
+    requests, chances = requests[chances > 1e-15], chances[chances > 1e-15]
+    items, size = range(scenario.num_items), scenario.buffer_size
+
+    @cache
+    def value(slot, buffer, outdated, episodes):
+        """The value, times the chance of the `episodes` that agree with the history."""
+        if slot == scenario.num_slots:
+            return 0.0
+        branches = {}
+        for e in episodes:
+            branches.setdefault(frozenset(np.flatnonzero(requests[e] == slot)), []).append(e)
+        best = -np.inf
+        for push, evict in itertools.product([None, *set(items) - outdated], [None, *buffer]):
+            if not speculative and push is not None and len(buffer - {evict}) >= size:
+                continue
+            total, cost = 0.0, scenario.costs[slot] * (push is not None)
+            for requested, part in branches.items():
+                hits, *state = slot_rule(buffer, outdated, requested, push, evict, size)
+                total += chances[part].sum() * (hits - cost) + value(slot + 1, *state, tuple(part))
+            best = max(best, total)
+        return best
+
+    return value(0, frozenset(), frozenset(), tuple(range(len(requests))))
+
+
+def erratic(observation):
+    """A poor policy that also takes masked-out actions, and depends on all that it sees."""
+    count = len(observation["buffer"]) + 1
+    mix = sum(int(np.sum(part * np.arange(3, 3 + np.size(part)))) for part in observation.values())
+    return mix % count, mix // 2 % count
+
+
 def slot_rule(buffer, outdated, requested, push, evict, buffer_size, feedback=True):
     """The four steps of a slot, on sets. None stands for no item."""
     reward = len(buffer & requested)
@@ -86,10 +148,13 @@ def brute_optimum(scenario, speculative=True):
 
 def all_episodes(scenario):
     """Every possible episode, and its chance."""
-    table = np.c_[scenario.q, np.maximum(1 - scenario.q.sum(1), 0)]
     slots = range(scenario.num_slots + 1)
     requests = np.array(list(itertools.product(slots, repeat=scenario.num_items)))
-    return requests, table[np.arange(scenario.num_items), requests].prod(1)
+    chances = 0
+    for share, q in type_tables(scenario):
+        table = np.c_[q, np.maximum(1 - q.sum(1), 0)]
+        chances = chances + share * table[np.arange(scenario.num_items), requests].prod(1)
+    return requests, chances
 
 
 def hits_of(policy, scenario, requests):
@@ -109,7 +174,7 @@ def enumerated_throughput(policy, scenario):
     return hits_of(policy, scenario, requests) @ chances
 
 
-def linear_program(weights, buffer_size, start=(), second=None):
+def linear_program(weights, buffer_size, start=(), second=None, costs=0.0):
     """Problem (9) or (20) by HiGHS. `start` is the first buffer; `second` may bound the next."""
     num_items, num_slots = weights.shape
     x = np.arange(weights.size).reshape(weights.shape)
@@ -129,7 +194,7 @@ def linear_program(weights, buffer_size, start=(), second=None):
     most[x[:, 0]] = [i in start for i in range(num_items)]
     if second is not None:
         most[x[:, 1]] = [i in second for i in range(num_items)]
-    costs = np.append(-weights * (np.arange(num_slots) > 0), np.zeros(weights.size))
+    costs = np.append(-weights * (np.arange(num_slots) > 0), np.zeros(weights.shape) + costs)
     tight = {"dual_feasibility_tolerance": 1e-10}
     return -linprog(costs, rows, limits, bounds=np.c_[0 * most, most], options=tight).fun
 

@@ -35,14 +35,11 @@ def test_the_examples_run(page, jpc, capsys, monkeypatch):
     Path("ratings.dat").write_text(
         "".join(f"{u}::{i}::{r}::{t + 1_400_000_000}\n" for u, i, r, t in rows)
     )
-    lines = (
-        f"10.0.{u // 256}.{u % 256} - - [{time.strftime('%d/%b/%Y:%H:%M:%S', time.gmtime(t))} +0000] "
-        f'"GET /{i} HTTP/1.1" 200 512 "-" "agent"\n'
-        for u, i, t in sorted(
-            ((u, i, t + 1_400_000_000) for u, i, _, t in rows), key=lambda r: r[2]
-        )
-    )
-    Path("access.log").write_text("".join(lines))
+    with Path("access.log").open("w") as log:
+        for user, item, _, second in rows:
+            when = time.strftime("%d/%b/%Y:%H:%M:%S +0000", time.gmtime(second + 1_400_000_000))
+            client = f"10.0.{user // 256}.{user % 256}"
+            log.write(f'{client} - - [{when}] "GET /{item} HTTP/1.1" 200 512 "-" "agent"\n')
     Path("demand.csv").write_text("item;0;1;2\nnews;10%;50%;20%\nclip;0;0,1;0,6\n")
     names = {}
     for language, code in examples(page):

@@ -1,15 +1,20 @@
 """Files that a release wrote. They must open, whole, in every later one: never edit them."""
 
+import json
 import shutil
+from pathlib import Path
 
 import pytest
 
 import jpc_agents
-from jpc_baselines import score
+from jpc_agents import recipes
+from jpc_agents.runs import Run
+from jpc_baselines import TightBound, score
+from jpc_baselines.solvers.stakes import Charges
 from jpc_env import Scenario
-from support import FIXTURES, assert_holds_all_of, read_json
+from support import FIXTURES, all_episodes, assert_holds_all_of, read_json
 
-V1 = FIXTURES / "v1"
+V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
 
 
 def test_scenario_file():
@@ -46,3 +51,44 @@ def test_finished_benchmark_jobs_are_found_and_reported_alike(jpc):
     policies = "--policy", "myopic", "--no-baselines", "--seeds", 2
     assert "2 are finished" in jpc("bench", "--scenario", V1 / "scenario.json", *policies)
     assert_holds_all_of(read_json("bench/results.json"), read_json(V1 / "bench/results.json"))
+
+
+def test_scenario_file_of_format_2():
+    delays = [[0.1, 0.3, 0.5], [0, 0.6, 0.4]]
+    made = Scenario.from_types([0.25, 0.75], [[1, 0.2], [0.1, 0.9]], delays, 1, [0, 0.1, 0.05])
+    assert Scenario.load(V2 / "scenario.json") == made
+
+
+@pytest.mark.parametrize("name", ["options", "replay-ppo", "general"])
+def test_saved_agents_of_format_2_play_as_they_did(name):
+    played = score(jpc_agents.load(V2 / f"{name}.safetensors"), V2 / "scenario.json", 100)
+    assert played.mean == pytest.approx(read_json(V2 / "agents.json")[name])
+
+
+def test_a_run_of_format_1_keeps_the_defaults_of_its_time():
+    shutil.copytree(V1 / "run", "run")
+    record = read_json("run/run.json")
+    record["settings"] |= {"steps": None, "learning_rate": None}
+    Path("run/run.json").write_text(json.dumps(record))
+    recipe = recipes.recipe_for(Run.read(Path("run")))
+    assert (recipe.steps, recipe.learning_rate) == (2_000_000, 3e-3)
+
+
+def test_a_run_record_of_format_2():
+    assert Run.read(V2 / "run") == Run(None, jpc_agents.Settings(steps=1, width=2), False, 2)
+
+
+def test_a_saved_bound():
+    bound = TightBound.load(V2 / "bound.npz")
+    scenario = Scenario.load(V2 / "scenario.json")
+    requests, chances = all_episodes(scenario)
+    assert (bound.fingerprint, bound.seed, bound.episodes) == (scenario.fingerprint, 3, 2000)
+    exact = Charges(scenario, bound.stakes, requests).best()[0] @ chances
+    assert bound.mean == pytest.approx(exact, abs=3 * bound.margin)
+
+
+def test_a_tracks_table_keeps_its_fields(jpc):
+    jpc("bench", "--track", "unknown", "--quick")
+    rows = {row["policy"]: row for row in read_json("bench/track.json")["rows"]}
+    for row in read_json(V2 / "track.json")["rows"]:
+        assert_holds_all_of(rows[row["policy"]], row)

@@ -30,7 +30,7 @@ MAX_CELLS = 500_000
 MAX_DQN_ITEMS = 300
 
 _STEPS = {"maskable-ppo": 2_000_000, "ppo": 500_000, "dqn": 200_000, "replay-ppo": 300_000}
-_STEPS |= {"plain": 800_000, GENERATED: 12_000_000, GENERAL: 300_000}
+_STEPS |= {"plain": 800_000, GENERATED: 14_000_000, GENERAL: 300_000}
 _LEARNING_RATES = {"maskable-ppo": 6e-3, "ppo": 3e-4, "dqn": 1e-4, "replay-ppo": 1e-3}
 _LEARNING_RATES |= {"format 1": 3e-3, GENERATED: 3e-3, GENERAL: 1e-3}
 _GENERAL_ENVS, _GENERAL_SLOTS = 16 * BLOCK, 32
@@ -128,6 +128,8 @@ def learn_once(model: BaseAlgorithm, recipe: Recipe, left: float) -> None:
         model.lr_schedule = lambda _: recipe.learning_rate * left
         # Without early entropy, some seeds settle before they find the speculative push.
         model.ent_coef = recipe.entropy * left**2
+        if isinstance(model.policy, GeneralPolicy):
+            model.policy.exploration, model.ent_coef = model.ent_coef, 1.0
         options["use_masking"] = False  # the network reads the masks off its features
     model.learn(recipe.num_envs * recipe.rollout_slots, **options)
 

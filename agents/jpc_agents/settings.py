@@ -29,7 +29,7 @@ class Settings:
     learning_rate
         Adam's step size. The default depends on algo; for maskable-ppo it falls to 0.
     width
-        Units in each layer of maskable-ppo's network.
+        Units in each layer of maskable-ppo's network. The general agent has twice as many.
     start
         Start from the general agent's weights, and with its features, instead of from scratch.
     """

@@ -47,7 +47,7 @@ class GeneralPolicy(ItemPolicy):
     exploration = 0.0
 
     def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
-        super().__init__(*args, width=width, num_extras=EXTRAS, per_item=PER_ITEM, **kwargs)
+        super().__init__(*args, width=2 * width, num_extras=EXTRAS, per_item=PER_ITEM, **kwargs)
 
     def logits_and_values(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         """Steps with a lesson have no reward, so their value and their advantage are 0."""
@@ -59,8 +59,5 @@ class GeneralPolicy(ItemPolicy):
         taught, regrets = obs[:, SIZE], obs[:, SIZE + 1 :]
         joint = (log_chances[:, 0, :, None] + log_chances[:, 1, None, _EVICTIONS]).flatten(1)
         joint = joint.clamp(min=-60)
-        loss = A * (joint.exp() * regrets).sum(1) - B * torch.logsumexp(joint - regrets, 1)
+        loss = 0.2 * (joint.exp() * regrets).sum(1) - 0.6 * torch.logsumexp(joint - regrets, 1)
         return self.exploration * (1 - taught) * super().bonus(obs, log_chances) - taught * loss
-
-
-A = B = 1

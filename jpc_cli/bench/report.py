@@ -27,7 +27,7 @@ def publish(
     costly: bool,
     brief: bool,
 ) -> None:
-    """Write results.json, .csv, .md and .png, and print the table; if `brief`, only the first three.
+    """Write results.json, .csv and .md; unless `brief`, results.png too, and print the table.
 
     `costly` says that some scenario has costs, so that its reward is not its hits.
     """

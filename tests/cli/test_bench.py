@@ -3,6 +3,7 @@ import json
 import subprocess
 import sys
 from contextlib import ExitStack
+from dataclasses import astuple
 from pathlib import Path
 
 import distributed
@@ -12,14 +13,19 @@ from PIL import Image
 from scipy import stats
 
 import jpc_agents
-from jpc_baselines import score
+from jpc_baselines import score, score_learner, tight_bound
+from jpc_cli.bench import standings, tracks
 from jpc_env import Scenario, preset
+from support import ROOT
 
 POLICIES = """
 import os, signal, jpc_baselines
 
 def raises(observation):
     raise RuntimeError("no idea")
+
+def learner(sample):
+    return jpc_baselines.make("speculative", sample)
 
 def crashes(observation):
     os._exit(1)
@@ -126,3 +132,58 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(jpc, tmp_path
         assert {worker.poll() for worker in workers} == {None, -9}
     assert len(results("local")["rows"]) == 9
     assert results("cluster")["rows"] == results("local")["rows"]
+
+
+def test_one_table_never_mixes_two_yardsticks(jpc):
+    scenario = Scenario(preset("wide").q[:15, :12], 2, "mid")
+    scenario.save("mid.json")
+    bound = tight_bound(scenario, episodes=20_000)
+    bound.save("mid.npz")
+    command = "bench", "--scenario", "mid.json", "--no-baselines", "--seeds", 2, "--episodes", 20
+    jpc(*command, "--policy", "myopic")
+    assert [row["yardstick"] for row in results()["rows"]] == ["linear program"]
+    assert "2 are finished" in jpc(*command, "--policy", "myopic", "causal", "--bound", "mid.npz")
+    for row in results()["rows"]:
+        assert row["yardstick"] == "tight bound"
+        assert row["share"]["mean"] == pytest.approx(row["throughput"]["mean"] / bound.ci_high)
+    assert "none of these" in jpc("bench", "--bound", "mid.npz", fails=True)
+
+
+def test_a_users_learner_gets_a_row_beside_the_published_ones(jpc):
+    printed = jpc("bench", "--track", "unknown", "--quick", "--policy", "bench_policies:learner")
+    assert "8 jobs" in printed
+    assert "bench_policies:learner (this run)" in printed
+    rows = {row["policy"]: row for row in json.loads(Path("bench/track.json").read_text())["rows"]}
+    assert rows["fitted"]["published"]
+    own, theirs = (rows[name]["headline"] for name in ("bench_policies:learner", "speculative"))
+    assert own == pytest.approx(theirs, abs=1e-5), "it is the published learner by another name"
+    job = next(job for job in results()["jobs"] if (job["users"], job["seed"]) == (100, 1))
+    direct = score_learner("speculative", "tastes", 100, 1, episodes=2000, against=())
+    assert job["share"] == direct.share.mean
+    assert Image.open("bench/track.png").width > 400
+
+
+@pytest.mark.parametrize("name", ["known", "new", "unknown"])
+def test_the_docs_show_each_tracks_published_table(jpc, name):
+    jpc("bench", "--track", name)
+    table = Path("bench/track.md").read_text().split("\n\n")[1]
+    assert table.count("\n") > 4
+    assert table in (ROOT / "docs" / "benchmark.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["known", "new"])
+def test_published_shares_come_out_again(name):
+    track = tracks.track(name, quick=False)
+    published = track.published()
+    for scenario in track.scenarios[5], track.scenarios[-1]:
+        result = score("myopic", scenario, track.protocol.episodes, seed=1, against=())
+        best = published["bounds"].get(scenario.fingerprint, result.best)
+        share = published["shares"]["myopic"][scenario.name][1]
+        assert share == pytest.approx(result.mean / best, abs=1e-5)
+
+
+def test_the_headline_is_the_middle_half_and_seeds_are_resampled_within_tasks():
+    alike = np.repeat([[-5], [0.5], [0.7], [1]], 5, axis=1)
+    assert astuple(standings.bootstrap(alike, 0.25)) == pytest.approx([0.6] * 3)
+    noisy = np.random.default_rng(0).normal([[0], [9]], 1, (2, 200))
+    assert standings.bootstrap(noisy, 0).margin == pytest.approx(1.96 / 20, rel=0.1)

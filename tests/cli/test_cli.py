@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from jpc_baselines import BASELINES, score
+from jpc_baselines import BASELINES, TightBound, score
 from jpc_env import PRESETS, Scenario, preset
 from support import ROOT, python
 
@@ -37,7 +37,7 @@ def test_train_leaves_an_agent_a_table_and_a_curve_in_a_new_folder(jpc):
     for number in 1, 2:
         printed = jpc("train", "--steps", 1, "--episodes", 100, "--seed", number)
         scores = json.loads(Path(f"runs/mixed-{number}/scores.json").read_text())["model"]
-        assert set(scores) == {"agent", *BASELINES}
+        assert set(scores) == {"agent", *BASELINES} - {"bayesian"}
         assert all(f"{each['mean']:.4f}" in printed for each in scores.values())
         assert Image.open(f"runs/mixed-{number}/curve.png").width > 800
     assert f"{scores['agent']['mean']:.4f}" in jpc("score", "runs/mixed-2", "--episodes", 100)
@@ -105,6 +105,17 @@ def test_regret_names_items_by_labels_that_stay_text(jpc):
         ("show --replay 0", "no replay 0"),
         ("fit absent.csv", "absent.csv"),
         ("bench --seeds 0", "seeds"),
+        ("bench --quick", "--track"),
+        ("bench --track known --seeds 2", "frozen"),
+        ("bench --track new --policy maskable-ppo", "no training"),
+        ("bench --policy fitted", "--users"),
+        ("bench --users 5 --policy shipped", "no learner"),
+        ("score --env cli_policies:factory", "needs a --policy"),
+        ("score cli_policies:factory --env cli_policies:factory", "must be a Gymnasium env"),
+        ("score --bound cli_policies.py", "no saved bound"),
+        ("bound --scenario mixed --episodes 0", "episodes"),
+        ("train --scenario generated --rdi noncausal", "rdi='causal'"),
+        ("train --algo replay-ppo", "no replays"),
         ("bench --policy greedy", "greedy"),
     ],
 )
@@ -116,7 +127,7 @@ def test_a_mistake_gets_one_line_and_leaves_nothing(jpc, arguments, message):
 def test_help_loads_no_kernel_and_no_torch():
     code = (
         "import sys, jpc_cli\n"
-        "for c in 'train', 'score', 'show', 'paper', 'bench', 'fit': jpc_cli.main([c, '--help'])\n"
+        "for c in 'train score show paper bench fit bound'.split(): jpc_cli.main([c, '--help'])\n"
         "jpc_cli.main(['--help']); print({'numba', 'torch', 'numpy'} & set(sys.modules))"
     )
     assert python(code).endswith("set()")
@@ -151,3 +162,31 @@ def test_kernels_work_from_an_install_that_cannot_be_written(tmp_path, home_is_w
     printed = python(code, env=env | {"HOME": str(tmp_path / "home")})
     assert printed == f"0.0 {tmp_path}/jpc_env/__init__.py"
     assert any(tmp_path.rglob("*.nbi")) == home_is_writable
+
+
+def test_with_costs_the_table_shows_reward_hits_and_pushes(jpc):
+    printed = jpc("score", "--scenario", "audience", "--episodes", 20, "--out", "s.csv")
+    assert printed.splitlines()[1].split() == ["policy", "reward", "share", "of", "hits", "pushes"]
+    assert "tight bound" in printed
+    rows = {row["policy"]: row for row in csv.DictReader(Path("s.csv").read_text().splitlines())}
+    assert float(rows["bayesian"]["hits"]) == score("bayesian", "audience", 20).hits.mean
+
+
+def test_a_bound_is_computed_once_and_passed_on(jpc):
+    Scenario(preset("wide").q[:15, :12], 2).save("mid.json")
+    command = "score", "myopic", "--scenario", "mid.json", "--episodes", 20, "--out", "s.json"
+    assert "jpc bound computes" in jpc(*command)
+    assert "--bound mid-bound.npz" in jpc("bound", "--scenario", "mid.json", "--episodes", 20_000)
+    assert "exists" in jpc("bound", "--scenario", "mid.json", fails=True)
+    assert "jpc bound computes" not in jpc(*command, "--bound", "mid-bound.npz")
+    best = json.loads(Path("s.json").read_text())["model"]["myopic"]["best"]
+    assert best == TightBound.load("mid-bound.npz").ci_high
+    assert "another scenario" in jpc("score", "--bound", "mid-bound.npz", fails=True)
+
+
+def test_a_scenario_can_come_through_a_pipe(jpc):
+    Scenario([[0, 0.5]], 1).save("one.json")
+    reading, writing = os.pipe()
+    os.write(writing, Path("one.json").read_bytes())
+    os.close(writing)
+    assert "0.5000" in jpc("score", "--scenario", f"/dev/fd/{reading}", "--episodes", 2)

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from jpc_env import JPCEnv, JPCVectorEnv, TooLargeError
 from jpc_env.spaces import unbatch
-from support import RDIS, scenarios
+from support import RDIS, scenarios, with_options
 
 
-@given(scenarios(), st.sampled_from(RDIS), st.integers(0, 999))
+@given(scenarios() | with_options(), st.sampled_from(RDIS), st.integers(0, 999))
 def test_copy_j_is_the_single_envs_episode_j(scenario, rdi, seed):
     vector, single = JPCVectorEnv(3, scenario, rdi), JPCEnv(scenario, rdi)
     actions = np.random.default_rng(seed).integers(0, scenario.num_items + 1, (6, 3, 2))

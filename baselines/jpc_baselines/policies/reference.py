@@ -130,7 +130,8 @@ class Speculative(Policy):
     def act(self, batch: Batch) -> IntArray:
         actions = self._replan(batch)
         idle = actions[:, 0] == self.scenario.num_items
-        actions[:, 0] = np.where(idle, self._extra_pushes(batch), actions[:, 0])
+        if idle.any():
+            actions[idle, 0] = self._extra_pushes(batch)[idle]
         return actions
 
     def _extra_pushes(self, batch: Batch) -> IntArray:

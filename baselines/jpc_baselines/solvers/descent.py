@@ -16,12 +16,12 @@ from jpc_env.types import FloatArray, IntArray
 PIECES = 2
 _RATE = 0.012
 _WARM_UP = 20
-_DEFAULT_WORK = 11_000_000_000
-_DEFAULT_EPISODES = 1_000, 1_000_000
+_DEFAULT_WORK = 5_000_000_000
+_DEFAULT_EPISODES = 1_000, 300_000
 
 
 def default_episodes(scenario: Scenario) -> int:
-    """As many as take about three minutes on two cores; far less for a small scenario."""
+    """As many as take a minute or two on two cores; far less for a small scenario."""
     work = scenario.q.size * (2 + scenario.capacity) + 2_000
     return int(np.clip(round(_DEFAULT_WORK / work, -3), *_DEFAULT_EPISODES))
 

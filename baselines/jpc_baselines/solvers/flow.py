@@ -55,25 +55,27 @@ def _sweep_forward(
         if pushed[k] < 0:
             push[k] = pool[k] - toll[k] - 1 - (k > 0)
         label, best = push[k], _UNREACHED
-        for i in range(weight.shape[1]):
-            stay, old, old_from = item[k, i], item[k + 1, i], item_from[k + 1, i]
+        # Rows are taken out first, or the compiler does not vectorise the loop.
+        here, there, there_from, earns = item[k], item[k + 1], item_from[k + 1], weight[k + 1]
+        for i in range(len(here)):
+            stay, old, old_from = here[i], there[i], there_from[i]
             via_push = label
             if edges is not None:
                 stay, via_push = stay + edges[KEEP, k, i], label + edges[PUSH, k, i]
-            gain = max(stay, via_push) + weight[k + 1, i]
+            gain = max(stay, via_push) + earns[i]
             origin = np.int8(_STAY if stay >= via_push else _PUSH)
-            item[k + 1, i] = max(gain, old)
-            item_from[k + 1, i] = origin if gain > old else old_from
+            there[i] = max(gain, old)
+            there_from[i] = origin if gain > old else old_from
             best = max(best, gain if gain > old else _UNREACHED)
         stale[_FORWARD, k], stale[_BACKWARD, k + 1] = False, True
         stale[_FORWARD, k + 1] |= best > _UNREACHED or pool[k] > pool[k + 1]
         if pool[k] > pool[k + 1]:
             pool[k + 1], pool_from[k + 1] = pool[k], _STAY
         if best > pool[k + 1]:
-            i = 0
-            while item[k + 1, i] != best:
-                i += 1
-            pool[k + 1], pool_from[k + 1] = best, i
+            first = len(there)
+            for i in range(len(there)):
+                first = min(first, i if there[i] == best else len(there))
+            pool[k + 1], pool_from[k + 1] = best, first
 
 
 @kernel
@@ -211,7 +213,8 @@ def solve(
     origins = np.empty(item.shape, np.int8), np.empty_like(pool), np.empty_like(push)
     stale = np.empty((2, rows), np.bool_)
     for units in range(capacity):
-        item[:], pool[:], push[:] = _UNREACHED, _UNREACHED, _UNREACHED
+        item.fill(_UNREACHED)
+        pool[:], push[:] = _UNREACHED, _UNREACHED
         pool[0] = 0
         for i in range(num_items):
             if cached[i]:

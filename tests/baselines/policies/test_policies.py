@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
 from jpc_baselines import BASELINES, make, plan, score
+from jpc_baselines.scoring import hindsight
 from jpc_env import JPCEnv, Scenario, preset
 from support import (
     enumerated_throughput,
@@ -14,10 +15,12 @@ from support import (
     observation,
     random_steps,
     scenarios,
+    with_options,
 )
 
 
-@given(scenarios(7, 8), st.integers(0, 999))
+@settings(max_examples=100)
+@given(scenarios(7, 8) | with_options(7, 8), st.integers(0, 999))
 def test_noncausal_is_the_best_possible_in_each_episode(scenario, seed):
     """The requests ignore q, so they include ones that the model gives no chance."""
     shape = 4, scenario.num_items
@@ -25,12 +28,15 @@ def test_noncausal_is_the_best_possible_in_each_episode(scenario, seed):
     most = hits_of(make("noncausal", scenario), scenario, requests)
     for episode, hits in zip(requests, most, strict=True):
         known = 1.0 * (episode[:, None] == np.arange(scenario.num_slots))
-        assert hits == pytest.approx(linear_program(known, scenario.buffer_size))
+        assert hits == pytest.approx(
+            linear_program(known, scenario.buffer_size, costs=scenario.costs), abs=1e-9
+        )
     for name in BASELINES:
-        assert (hits_of(make(name, scenario), scenario, requests) <= most).all()
+        assert (hits_of(make(name, scenario), scenario, requests) <= most + 1e-9).all()
+    np.testing.assert_allclose(hindsight.most(scenario, requests), most, atol=1e-9)
 
 
-@given(scenarios(4, 5))
+@given(scenarios(4, 5) | with_options(4, 5))
 def test_statistical_earns_what_its_plan_promises(scenario):
     earned = enumerated_throughput(make("statistical", scenario), scenario)
     assert earned == pytest.approx(plan(scenario).throughput)
@@ -47,6 +53,28 @@ def test_myopic_and_speculative_follow_their_rules():
     assert speculative.predict(worst_cached)[0].tolist() == [0, 2]
 
 
+@pytest.mark.parametrize(("cost", "pushes"), [(0.099, True), (0.101, False)])
+@pytest.mark.parametrize("name", ["myopic", "speculative", "bayesian"])
+def test_a_speculative_push_must_pay_for_itself(name, cost, pushes):
+    """It lands with chance 0.5 x 0.8, and is then hit with chance 0.25."""
+    scenario = Scenario([[0, 0.5, 0.5], [0, 0.2, 0.2]], 1, push_cost=cost)
+    action, _ = make(name, scenario).predict(observation(scenario, 1, [0]))
+    assert action.tolist() == [1 if pushes else 2, 2]
+
+
+def test_bayesian_follows_the_type_that_a_request_gives_away():
+    delays = [[1, 0, 0], [0, 0, 1], [0, 0, 1]]
+    scenario = Scenario.from_types([0.3, 0.7], [[1, 1, 0], [0, 0, 1]], delays, 1)
+    for outdated, pushed in ([0], 1), ([], 2):
+        seen = observation(scenario, 1, outdated=outdated)
+        assert make("bayesian", scenario).predict(seen)[0].tolist() == [pushed, 3]
+        assert make("causal", scenario).predict(seen)[0].tolist() == [2, 3]
+    assert score("bayesian", "tastes", 500, against=()).share.ci_low > 0.99
+    assert (
+        score("bayesian", "mixed", 50, against=["speculative"]).differences["speculative"].mean == 0
+    )
+
+
 def test_random_is_uniform_over_the_masks():
     scenario = Scenario.uniform(5, 4, 2)
     batch = {k: np.array([v] * 9000) for k, v in observation(scenario, 1, [0, 3], [1]).items()}
@@ -56,7 +84,9 @@ def test_random_is_uniform_over_the_masks():
 
 
 @pytest.mark.parametrize("name", [name for name in BASELINES if name != "random"])
-@pytest.mark.parametrize("scenario", [preset("mixed"), Scenario.uniform(6, 9, 2)], ids=["m", "u"])
+@pytest.mark.parametrize(
+    "scenario", [preset("tariff"), preset("tastes"), Scenario.uniform(6, 9, 2)], ids="ctu"
+)
 def test_a_shuffled_batch_gets_the_actions_of_its_single_observations(scenario, name):
     policy = make(name, scenario)
     env = JPCEnv(scenario, policy.rdi)

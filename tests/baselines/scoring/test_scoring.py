@@ -3,7 +3,7 @@ import tracemalloc
 import gymnasium
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -12,7 +12,7 @@ from jpc_baselines.scoring import hindsight, meters, scores
 from jpc_baselines.scoring.actors import as_actor
 from jpc_baselines.solvers import reach
 from jpc_env import JPCEnv, JPCVectorEnv, Scenario, preset
-from support import all_episodes, enumerated_throughput, hits_of, scenarios
+from support import all_episodes, enumerated_throughput, erratic, hits_of, scenarios, with_options
 
 SMALL = Scenario(
     [
@@ -25,15 +25,9 @@ SMALL = Scenario(
 )
 
 
-def erratic(observation):
-    """A poor policy that also takes masked-out actions, and depends on all that it sees."""
-    count = len(observation["buffer"]) + 1
-    mix = sum(int(np.sum(part * np.arange(3, 3 + np.size(part)))) for part in observation.values())
-    return mix % count, mix // 2 % count
-
-
+@settings(max_examples=150)
 @given(
-    scenarios(3, 3) | scenarios(3, 3, identical=True),
+    scenarios(3, 3) | scenarios(3, 3, identical=True) | with_options(3, 3),
     st.sampled_from(["RegretMeter", "MartingaleMeter", "StatisticalMeter", "NoncausalMeter"]),
 )
 def test_every_meter_is_unbiased_over_all_possible_episodes(scenario, kind):
@@ -45,15 +39,20 @@ def test_every_meter_is_unbiased_over_all_possible_episodes(scenario, kind):
     assert meter.total(played, luck) @ chances == pytest.approx(played.rewards @ chances, abs=1e-9)
 
 
+TASTES = [[0.9, 0.1, 0.8, 0.2], [0.1, 1, 0.3, 0.9]]
+BOTH = Scenario.from_types([0.6, 0.4], TASTES, SMALL.q, 1, [0.02, 0.1, 0.05, 0.2, 0])
+
+
+@pytest.mark.parametrize("scenario", [SMALL, BOTH], ids=["plain", "types and costs"])
 @pytest.mark.parametrize(
     ("name", "exact"), [("causal", True), ("myopic", False), ("noncausal", True)]
 )
-def test_intervals_cover_the_truth_about_95_times_in_100(name, exact, monkeypatch):
+def test_intervals_cover_the_truth_about_95_times_in_100(name, exact, scenario, monkeypatch):
     monkeypatch.setattr(reach, "MAX_UNLIKE_ITEMS", 13 * exact)
-    truth = enumerated_throughput(make(name, SMALL), SMALL)
-    results = [score(name, SMALL, 400, seed, against=()) for seed in range(400)]
+    truth = enumerated_throughput(make(name, scenario), scenario)
+    results = [score(name, scenario, 400, seed, against=()) for seed in range(400)]
     assert min(result.margin for result in results) > 0
-    for estimates in results, [result.hits for result in results]:
+    for estimates in results, [result.reward for result in results]:
         assert 0.92 <= np.mean([each.ci_low <= truth <= each.ci_high for each in estimates]) <= 0.98
 
 
@@ -70,9 +69,10 @@ def test_the_regret_sum_places_causal_within_a_thousandth_and_optimal_at_zero():
 
 
 def test_past_the_optimum_the_share_is_of_the_bound_and_noise_is_still_cut():
-    result = score("myopic", "wide", 2000, against=())
-    assert (result.best_kind, result.regret) == ("bound", None)
-    assert result.share.mean == pytest.approx(result.mean / upper_bound("wide"))
+    scenario = preset("wide").replace(buffer_size=4)
+    result = score("myopic", scenario, 2000, against=())
+    assert (result.best_kind, result.yardstick, result.regret) == ("bound", "linear program", None)
+    assert result.share.mean == pytest.approx(result.mean / upper_bound(scenario))
     assert result.margin < result.hits.margin / 3
 
 
@@ -130,6 +130,25 @@ def test_a_function_sees_only_its_rdi_and_cannot_touch_the_episode():
     assert [result.hits.mean for result in results.values()] == [0, 0, 0]
 
 
+def test_a_score_tells_reward_from_hits_and_a_share_may_be_negative_or_absent():
+    flat = preset("mixed").replace(push_cost=0.25)
+    result = score("random", flat, 200, against=())
+    assert result.reward.mean == pytest.approx(result.hits.mean - 0.25 * result.pushes.mean)
+    assert result.share.ci_high < 0 < result.hits.mean
+    assert "reward" in repr(result)
+    dear = compare({name: name for name in BASELINES}, flat.replace(push_cost=1.0), 20)
+    assert {(each.best, each.share) for each in dear.values()} == {(0, None)}
+    assert dear["random"].mean < 0 == dear["causal"].mean
+
+
+def test_where_the_noncausal_optimum_is_out_of_reach_it_is_called_a_bound(monkeypatch):
+    exact = score("noncausal", "tariff", 200, against=())
+    monkeypatch.setattr(reach, "MAX_EPISODE_WORK", 0)
+    loose = score("noncausal", "tariff", 200, against=())
+    assert (exact.best_kind, loose.best_kind) == ("optimum", "bound")
+    assert loose.best > exact.best
+
+
 def test_nothing_is_clipped():
     assert score(lambda _: (10, 10), "mixed", 20, against=()).ci_low < 0
 
@@ -149,11 +168,11 @@ def test_replays_get_the_plain_mean_even_where_the_model_gave_no_chance():
     assert result.best == pytest.approx(most)
 
 
-@given(scenarios(3, 3))
+@given(scenarios(3, 3) | with_options(3, 3))
 def test_edge_cases_score_without_nan(scenario):
     for result in compare({name: name for name in BASELINES}, scenario, 10).values():
         assert np.isfinite([result.ci_low, result.ci_high, result.best]).all()
-        assert (result.share is None) == (result.best <= 0)
+        assert (result.share is None) == (result.best <= 1e-13)
 
 
 def test_memory_does_not_grow_with_episodes():

@@ -8,7 +8,14 @@ from hypothesis import given, settings
 from jpc_baselines import make, optimum, plan, score, theory, upper_bound
 from jpc_baselines.solvers import exact
 from jpc_env import Scenario, TooLargeError, preset
-from support import brute_optimum, enumerated_throughput, scenarios, shared
+from support import (
+    brute_optimum,
+    enumerated_throughput,
+    optimum_over_histories,
+    scenarios,
+    shared,
+    with_options,
+)
 
 
 @settings(max_examples=40)
@@ -20,7 +27,7 @@ def test_the_optimum_equals_brute_force_and_its_policy_earns_it(scenario):
     assert optimum(scenario, speculative=False) == pytest.approx(brute_optimum(scenario, False))
 
 
-@given(scenarios(7, 10))
+@given(scenarios(7, 10) | with_options(6, 8))
 def test_statistical_is_at_most_the_optimum_which_is_at_most_the_bound(scenario):
     assert plan(scenario).throughput - 1e-9 <= optimum(scenario) <= upper_bound(scenario) + 1e-7
 
@@ -29,6 +36,37 @@ def test_statistical_is_at_most_the_optimum_which_is_at_most_the_bound(scenario)
 def test_counting_identical_items_equals_tracking_each(scenario):
     with_a_dummy = Scenario(np.vstack([scenario.q, 0 * scenario.q[0]]), scenario.buffer_size)
     assert optimum(scenario) == pytest.approx(optimum(with_a_dummy))
+
+
+@settings(max_examples=60)
+@given(with_options(3, 4))
+def test_with_types_and_costs_it_equals_brute_force_over_whole_histories(scenario):
+    best = optimum_over_histories(scenario)
+    assert optimum(scenario) == pytest.approx(best, abs=1e-9)
+    earned = enumerated_throughput(make("optimal", scenario), scenario)
+    assert earned == pytest.approx(best, abs=1e-9)
+    careful = optimum_over_histories(scenario, speculative=False)
+    assert optimum(scenario, speculative=False) == pytest.approx(careful, abs=1e-9)
+
+
+def test_with_types_the_program_on_the_marginal_is_no_bound_and_ours_is():
+    marginal = preset("tastes").replace(types=None)
+    assert upper_bound(marginal) < optimum("tastes") < upper_bound("tastes")
+
+
+def test_twelve_items_of_eight_types_are_exact():
+    rng = np.random.default_rng(0)
+    demand = rng.dirichlet(np.ones(8)), rng.random((8, 12)) ** 3, rng.dirichlet(np.ones(4), 12)
+    result = score("optimal", Scenario.from_types(*demand, 2, 0.03), 20_000, against=())
+    assert result.regret.worst_episode == 0
+    assert result.reward.ci_low < result.mean < result.reward.ci_high
+
+
+@pytest.mark.parametrize(("name", "field"), [("tastes", "types"), ("tariff", "push_cost")])
+def test_the_papers_analysis_refuses_the_options_by_name(name, field):
+    for function in theory.__all__:
+        with pytest.raises(ValueError, match=field):
+            getattr(theory, function)(name)
 
 
 def test_the_independently_computed_values():
@@ -40,7 +78,8 @@ def test_the_independently_computed_values():
         "causal": theory.causal,
         "noncausal": theory.noncausal,
     }
-    cases = [(Scenario.load(shared(f"cases/{n}.json")), v) for n, v in expected["files"].items()]
+    files = expected["files"] | expected["format_2_files"]
+    cases = [(Scenario.load(shared(f"cases/{n}.json")), v) for n, v in files.items()]
     for row in expected["uniform"]:
         sizes = [row.pop(key) for key in ("num_items", "num_slots", "buffer_size")]
         cases.append((Scenario.uniform(*sizes), row))
@@ -51,6 +90,8 @@ def test_the_independently_computed_values():
 def test_the_yardsticks_of_the_presets():
     assert optimum("paper") == pytest.approx(8.1388682, abs=1e-6)
     assert optimum("mixed") == pytest.approx(5.2295018, abs=1e-6)
+    assert optimum("tastes") == pytest.approx(2.29634796, abs=1e-6)
+    assert optimum("tariff") == pytest.approx(4.90587292, abs=1e-6)
     assert upper_bound("wide") == pytest.approx(20.7265528, abs=1e-6)
     assert plan("wide").throughput == pytest.approx(15.057615, abs=1e-6)
 

@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jpc_baselines import make, plan
+from jpc_baselines import make, plan, score
+from jpc_baselines.solvers import replanner
 from jpc_baselines.trellis import trellis
-from jpc_env import Scenario, TooLargeError
-from support import linear_program, observation, scenarios
+from jpc_env import Scenario, TooLargeError, cores
+from support import linear_program, observation, scenarios, with_options
 
 
 @settings(max_examples=200)
@@ -15,6 +16,13 @@ def test_flow_equals_trellis_equals_linear_program(scenario):
     best = plan(scenario)
     assert best.throughput == pytest.approx(trellis(scenario).throughput, abs=1e-9)
     assert best.throughput == pytest.approx(linear_program(scenario.q, scenario.buffer_size))
+
+
+@settings(max_examples=200)
+@given(with_options(7, 10))
+def test_a_plan_pays_for_its_pushes_as_the_linear_program_does(scenario):
+    best = linear_program(scenario.q, scenario.buffer_size, costs=scenario.costs)
+    assert plan(scenario).throughput == pytest.approx(best, abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -31,7 +39,7 @@ def test_larger_plans_are_feasible_and_optimal(seed):
 
 
 @settings(max_examples=200)
-@given(scenarios(7, 9), st.integers(0, 999))
+@given(scenarios(7, 9) | with_options(7, 9), st.integers(0, 999))
 def test_the_causal_move_starts_a_best_solution_of_problem_20(scenario, seed):
     if scenario.num_slots == 1:
         return
@@ -48,8 +56,10 @@ def test_the_causal_move_starts_a_best_solution_of_problem_20(scenario, seed):
     assert len(after) <= scenario.buffer_size, "it never pushes speculatively"
     assert push not in cached | outdated
     assert evict == none or (push != none and len(cached) == scenario.buffer_size)
-    assert linear_program(weights, scenario.buffer_size, cached, after) == pytest.approx(
-        linear_program(weights, scenario.buffer_size, cached), abs=1e-8
+    assert linear_program(
+        weights, scenario.buffer_size, cached, after, scenario.costs[slot:]
+    ) == pytest.approx(
+        linear_program(weights, scenario.buffer_size, cached, costs=scenario.costs[slot:]), abs=1e-8
     )
 
 
@@ -58,6 +68,15 @@ def test_identical_items_are_never_swapped_for_each_other():
     assert plan(scenario).cached.any(1).sum() == 2
     full = observation(scenario, 5, cached=[1, 4])
     assert make("causal", scenario).predict(full)[0].tolist() == [6, 6]
+
+
+def test_moves_are_the_same_on_any_number_of_cores(monkeypatch):
+    results = []
+    for count in 1, 3:
+        monkeypatch.setattr(cores, "count", lambda count=count: count)
+        replanner.replanner_of.cache_clear()
+        results.append(score("speculative", "wide", 300, against=()))
+    assert results[0] == results[1]
 
 
 def test_sizes_out_of_reach_are_refused():

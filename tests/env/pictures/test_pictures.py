@@ -10,7 +10,7 @@ from PIL import Image
 from jpc_cli import episode
 from jpc_env import JPCEnv, Scenario, preset
 from jpc_env.pictures import drawing
-from jpc_env.pictures.timeline import replay
+from jpc_env.pictures.timeline import as_text, replay
 from support import random_steps
 
 TINY = Scenario(np.full((3, 4), 0.25), 1, items=["a", "$b$", "=[c]"])
@@ -82,3 +82,14 @@ def test_labels_stay_plain_text_in_an_svg(jpc):
     Scenario(TINY.q, 1, "$x^$", labels).save("tiny.json")
     jpc("show", "--scenario", "tiny.json", "--out", "e.svg")
     assert set(labels) <= set(ElementTree.parse("e.svg").getroot().itertext())
+
+
+def test_timelines_show_the_tariff_and_the_belief():
+    costs, delays = [0.1, 0.3, 0, 0.3], np.full((3, 4), 0.25)
+    scenario = Scenario.from_types([0.5, 0.5], [[1, 1, 1], [1, 0, 1]], delays, 1, costs)
+    timeline = replay(scenario, "causal", REQUESTS, ACTIONS)
+    _, tariff, belief = drawing.draw({"title": timeline}).axes
+    assert tariff.patches[0].get_data().values.tolist() == costs
+    np.testing.assert_allclose(belief.images[0].get_array()[0], [0.5, 3 / 7, 1, 1], atol=1e-9)
+    assert timeline.summary().startswith("reward 1.60, hits 2")
+    assert as_text(timeline.until(3)).splitlines()[4:6] == ["  cost |3909|", "type 0 |449 |"]

@@ -1,0 +1,82 @@
+"""`make agents`, `make bounds` and `make tracks`: remakes what the package and the docs ship.
+
+Each takes the names of the parts to remake. Runs are kept in runs/ and bench/, and can be resumed.
+"""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import jpc_agents
+import jpc_baselines
+import jpc_cli
+from jpc_baselines.scoring import tight
+from jpc_baselines.solvers import reach
+from jpc_cli.bench import standings, tracks
+from jpc_env import PRESETS, Scenario, preset
+from jpc_env.storage.files import write_atomically
+
+ROOT = Path(__file__).parent.parent
+AGENTS = ROOT / "agents" / "jpc_agents" / "shipped"
+_PLANNERS = ["bayesian", "causal", "myopic"]
+ENTRANTS = {
+    "known": ["maskable-ppo", "general", "speculative", *_PLANNERS],
+    "new": ["general", "speculative", *_PLANNERS],
+    "unknown": ["fitted", "general", "speculative", "replay-ppo"],
+}
+GENERATED_BOUND_EPISODES = 10_000
+
+
+def agents(names: list[str]) -> None:
+    """Those named, or else those that are missing: a released agent keeps its actions."""
+    shipped = [path.stem for path in AGENTS.iterdir()]
+    for name in names or [each for each in (*PRESETS, "general") if each not in shipped]:
+        run = ROOT / "runs" / f"shipped-{name}"
+        source = "generated" if name == "general" else name
+        agent = jpc_agents.resume(run) if run.exists() else jpc_agents.train(source, out=run)
+        agent.save(AGENTS / f"{name}.safetensors")
+
+
+def bounds(names: list[str]) -> None:
+    """The tight bounds of the presets that have no optimum, with the defaults."""
+    for name in names or [each for each in PRESETS if not reach.of(preset(each)).optimum]:
+        bound = jpc_baselines.tight_bound(name)
+        bound.save(tight.SHIPPED / f"{name}-{bound.fingerprint}.npz")
+        print(name, bound, flush=True)
+
+
+def publish(names: list[str]) -> None:
+    """Our rows of each track. Its bounds are worked out once, and are then part of its protocol."""
+    for name in names or ENTRANTS:
+        track, out = tracks.track(name, quick=False), ROOT / "bench" / name
+        path = tracks.PUBLISHED / f"{name}-v{tracks.VERSION}.json"
+        if not path.exists():
+            large = [each for each in track.scenarios if not reach.of(each).optimum]
+            _store(path, {each.fingerprint: _bound(each) for each in large}, {})
+        if jpc_cli.main(["bench", "--track", name, "--out", str(out), "--policy", *ENTRANTS[name]]):
+            sys.exit(1)
+        results = json.loads((out / "results.json").read_text("utf-8"))["jobs"]
+        _store(path, track.published()["bounds"], standings.shares_of(results))
+        shutil.copy(out / "results.csv", ROOT / "docs" / f"track-{name}.csv")
+        jpc_cli.main(["bench", "--track", name, "--out", str(out)])  # now as published rows
+        shutil.copy(out / "track.png", ROOT / "docs" / f"track-{name}.png")
+
+
+def _bound(scenario: Scenario) -> float:
+    shipped = tight.at_hand(scenario, None)
+    bound = shipped or jpc_baselines.tight_bound(scenario, episodes=GENERATED_BOUND_EPISODES)
+    return bound.lowest()[0]
+
+
+def _store(path: Path, bounds: dict[str, float], shares: dict[str, dict[str, list[float]]]) -> None:
+    short = {
+        policy: {task: [round(share, 6) for share in runs] for task, runs in by_task.items()}
+        for policy, by_task in shares.items()
+    }
+    text = json.dumps({"bounds": bounds, "shares": short})
+    write_atomically(path, text.replace("], ", "],\n").replace("}, ", "},\n") + "\n")
+
+
+if __name__ == "__main__":
+    {"agents": agents, "bounds": bounds, "tracks": publish}[sys.argv[1]](sys.argv[2:])
