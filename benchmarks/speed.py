@@ -9,15 +9,17 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ |= {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "NUMBA")}
 
 import gymnasium
 import numpy as np
 
 import jpc_baselines
 import peers
-from jpc_baselines.solvers import planner
+import waits
+from jpc_baselines.solvers import planner, replanner
 from jpc_env import JPCEnv, Scenario, preset, wrappers
+from jpc_env.dynamics import Episodes
 from workloads import alone, plan_seconds, seconds, unlike
 
 
@@ -65,7 +67,10 @@ def stepper(env: Any, steps: int) -> Callable[[], None]:
 def envs() -> Iterator[Row]:
     vectors = (gymnasium.make_vec(name, 4096) for name in ("JPC-Paper-v0", "CartPole-v1"))
     ours, peer = race(*(stepper(env, 2010) for env in vectors))
-    yield ratio("vector env, a step of 4,096", ours / 2010, peer / 2010, "CartPole", 4)
+    yield ratio("vector env, a step of 4,096", ours / 2010, peer / 2010, "CartPole", 7)
+    episodes = Episodes(preset("paper"), "causal", np.zeros((4096, 10), int), 4096)
+    (copying,) = race(lambda: [episodes.observe() and None for _ in range(2010)])
+    yield ratio("copying its observations alone", copying / 2010, peer / 2010, "CartPole", None)
     checked = gymnasium.make("JPC-Paper-v0", disable_env_checker=False)
     singles = (
         gymnasium.make("JPC-Paper-v0"),
@@ -104,6 +109,7 @@ def causal() -> Iterator[Row]:
     wide, results = preset("wide"), []
 
     def play(policy: Any) -> None:
+        replanner.replanner_of.cache_clear()  # or it would remember the last repeat
         results.append(jpc_baselines.score(policy, wide, 100, against=()))
 
     ours, peer = race(
@@ -157,8 +163,50 @@ def training() -> Iterator[Row]:
     yield ratio(work, ours, peer, "DummyVecEnv", None)
 
 
+def general() -> Iterator[Row]:
+    import jpc_agents
+
+    scenario = unlike(1000, 32, 10)
+    rivals = (
+        jpc_agents.load("general", scenario=scenario),
+        jpc_baselines.make("speculative", scenario),
+    )
+
+    def episode(policy: Any) -> None:
+        env, terminated = JPCEnv(scenario), False
+        observation, _ = env.reset()
+        while not terminated:
+            observation, _, terminated, _, _ = env.step(policy.predict(observation)[0])
+
+    ours, peer = race(*(partial(episode, policy) for policy in rivals))
+    scores = jpc_baselines.compare(dict(zip("ab", rivals, strict=True)), scenario, 200).values()
+    rewards = " against ".join(f"{each.mean:.2f} ± {each.margin:.2f}" for each in scores)
+    work = f"`general`, a decision at (1000, 32, 10); it gets {rewards}"
+    yield ratio(work, ours / 32, peer / 32, "`speculative`", None)
+
+
+def release() -> Iterator[Row]:
+    with waits.trees() as both:
+        yield ratio("`jpc score --scenario catalog`", *waits.score_catalog(*both), "0.1.0", 4)
+        for busy, work in enumerate(["an agent's `predict`", "the same beside a busy process"]):
+            ours, peer = (waits.predict(tree, bool(busy)) for tree in both)
+            yield ratio(work, ours, peer, "0.1.0", 3)
+        ours, peer = map(waits.vector_step, both)
+        yield ratio("vector env, a step of 4,096", ours, peer, "0.1.0", None)
+
+
+def release_training() -> Iterator[Row]:
+    with waits.trees() as both:
+        runs = [[waits.train_mixed(tree, seed) for tree in both] for seed in range(5)]
+    (ours, share), (peer, peer_share) = np.mean(runs, axis=0)
+    work = f"`jpc train` over 5 seeds, to {share:.2%} of the optimum; {peer_share:.2%} in the peer"
+    row = ratio(work, ours, peer, "0.1.0", 2)
+    yield row._replace(met=row.met and share >= 0.999)
+
+
 def main() -> int:
-    sections = {section.__name__: section for section in (envs, plans, causal, optimum, training)}
+    parts = envs, plans, causal, optimum, training, general, release, release_training
+    sections = {section.__name__: section for section in parts}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(f"the sections are {', '.join(sections)}")
     print("| work | ours | peer | result | target |\n|---|--:|--:|--:|--:|")

@@ -7,14 +7,12 @@ from typing import Any
 
 from jpc_baselines import Estimate, Score, compare
 from jpc_baselines.policies.reference import BASELINES, practical
-from jpc_baselines.scoring.regret import Decision
 from jpc_cli import text
 from jpc_env import Scenario, __version__
 from jpc_env.storage.files import write_json
 from jpc_env.types import RDIS, Rdi
 
 FORMAT = 1
-_MOST_SLOT_ROWS = 40
 _LOOSE = "linear program", "noncausal bound"
 
 
@@ -93,37 +91,6 @@ def show(card: Scorecard) -> None:
         text.say(f"Left out at this size: {', '.join(card.left_out)}.")
 
 
-def show_regret(card: Scorecard, name: str) -> None:
-    """Print one policy's regret by slot and its costliest decisions."""
-    regret = card.model[name].regret
-    assert regret is not None
-    text.say()
-    if not regret.decisions:
-        text.say(f"{name} has no regret: every decision was optimal.")
-        return
-    slots = sorted(range(len(regret.by_slot)), key=lambda slot: -regret.by_slot[slot].mean)
-    most = regret.by_slot[slots[0]].mean
-    which = f"its {_MOST_SLOT_ROWS} worst slots" if len(slots) > _MOST_SLOT_ROWS else "slot"
-    text.say(f"Regret of {name} by {which}, in hits an episode:")
-    by_slot = text.table(
-        ["slot", "regret", ""],
-        (
-            [str(slot), text.number(each, ".5f"), "#" * round(30 * each.mean / most)]
-            for slot in sorted(slots[:_MOST_SLOT_ROWS])
-            for each in [regret.by_slot[slot]]
-        ),
-        left=0,
-    )
-    by_slot.columns[-1].justify = "left"
-    text.say(by_slot)
-    text.say()
-    text.say(f"Costliest decisions of {name}:")
-    headers = ["slot", "cached", "outdated", "did", "better", "cost"]
-    text.say(
-        text.table(headers, (_decision(each, card.scenario) for each in regret.decisions), left=5)
-    )
-
-
 def write(card: Scorecard, path: Path) -> None:
     """Write all of the scores as JSON, or the table as CSV."""
     parts = {"model": card.model, "replays": card.replays or {}}
@@ -192,19 +159,3 @@ def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
     if focus:
         other = " In brackets: another RDI, so no ranking." if scores[focus].rdi_gaps else ""
         text.say(f"lead: {focus} less that policy, paired.{other}")
-
-
-def _decision(decision: Decision, scenario: Scenario) -> list[str]:
-    labels = scenario.labels
-
-    def listed(items: tuple[int, ...]) -> str:
-        shown = ", ".join(labels[item] for item in items[:12])
-        return f"{len(items)} items" if len(items) > 12 else shown or "-"
-
-    def move(action: tuple[int, ...]) -> str:
-        pairs = zip(("push", "evict"), action, strict=True)
-        return ", ".join(f"{verb} {labels[i]}" for verb, i in pairs if i < len(labels)) or "nothing"
-
-    state = [str(decision.slot), listed(decision.cached), listed(decision.outdated)]
-    moves = [move(decision.action), move(decision.better)]
-    return [*state, *moves, f"{decision.cost:.4f}"]

@@ -24,7 +24,7 @@ ROOMS = [
     "jpc_baselines: __init__",
     "jpc_agents: *",
     "jpc_cli: errors text options inputs policies",
-    "jpc_cli: scorecard figures episode",
+    "jpc_cli: scorecard regrets figures episode",
     "jpc_cli: bench paper",
     "jpc_cli: commands",
     "jpc_cli: app __init__ __main__",

@@ -29,7 +29,7 @@ from jpc_env.checks import check_limit
 MAX_CELLS = 500_000
 MAX_DQN_ITEMS = 300
 
-_STEPS = {"maskable-ppo": 2_000_000, "ppo": 500_000, "dqn": 200_000, "replay-ppo": 300_000}
+_STEPS = {"maskable-ppo": 2_000_000, "ppo": 500_000, "dqn": 200_000, "replay-ppo": 200_000}
 _STEPS |= {"plain": 800_000, GENERATED: 14_000_000, GENERAL: 300_000}
 _LEARNING_RATES = {"maskable-ppo": 6e-3, "ppo": 3e-4, "dqn": 1e-4, "replay-ppo": 1e-3}
 _LEARNING_RATES |= {"format 1": 3e-3, GENERATED: 3e-3, GENERAL: 1e-3}

@@ -91,11 +91,11 @@ def beside(path: Path, model: Any) -> Any:
 
 
 def _obstacle(home: Path) -> str | None:
-    """The Zoo writes each setting as `- - name`, with its value on the lines that follow."""
+    """The Zoo writes each setting as `  - - name`, with its value on deeper lines."""
     settings: dict[str, str] = {}
     for path in filter(Path.exists, (home / "config.yml", home / "args.yml")):
-        entries = path.read_text("utf-8").split("- - ")[1:]
-        settings |= {name.strip(): value for name, _, value in (e.partition("\n") for e in entries)}
+        _, *parts = re.split(r"(?m)^[- ] - - (\w+)$", path.read_text("utf-8"))
+        settings |= zip(parts[::2], parts[1::2], strict=True)
     if not settings:
         return "has no config.yml that says how its env was wrapped"
     for name in "frame_stack", "vec_env_wrapper", "env_kwargs", "env_wrapper":

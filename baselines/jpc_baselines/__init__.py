@@ -6,6 +6,7 @@ from jpc_baselines import theory
 from jpc_baselines.policies.reference import BASELINES, make
 from jpc_baselines.scoring import intervals, regret
 from jpc_baselines.scoring.callers import batched
+from jpc_baselines.scoring.gaps import gap_by_slot
 from jpc_baselines.scoring.intervals import Estimate
 from jpc_baselines.scoring.learners import score_learner
 from jpc_baselines.scoring.scores import Score, compare, score
@@ -23,6 +24,7 @@ __all__ = [
     "TightBound",
     "batched",
     "compare",
+    "gap_by_slot",
     "make",
     "optimum",
     "plan",

@@ -12,6 +12,8 @@ from jpc_cli.options import (
     UserRdi,
 )
 
+_MOST_GAP_EPISODES = 1_000
+
 
 def score(
     policy: Policies = None,
@@ -40,13 +42,16 @@ def score(
         Seeds the requests.
     regret
         Show regret by slot and the costliest decisions of each --policy, or else of causal.
+        With no optimum, show the gap to the tight bound by slot.
     baselines
         Score the baselines too.
     out
         Also write the scores to this .json or .csv file.
     """
+    from jpc_baselines import gap_by_slot
+    from jpc_baselines.scoring.tight import at_hand
     from jpc_baselines.solvers import reach
-    from jpc_cli import inputs, scorecard
+    from jpc_cli import inputs, regrets, scorecard
     from jpc_cli.policies import load_problem
 
     if out:
@@ -55,17 +60,23 @@ def score(
     if not specs and not baselines:
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")
     problem, policies = load_problem(scenario, buffer_size, specs, allow_pickle, env, rdi)
-    if regret and not reach.of(problem).optimum:
-        raise ValueError(f"--regret needs the optimum, which is out of reach for {problem}")
+    exact = reach.of(problem).optimum
+    if regret and not exact and not at_hand(problem, bound):
+        raise ValueError(
+            f"--regret needs the optimum, which is out of reach for {problem}, or a --bound"
+        )
     card = scorecard.make(problem, policies, episodes, seed, rdi, baselines, bound)
     if out:
         scorecard.write(card, out)
     scorecard.show(card)
     if regret:
-        causal = [name for name in policies if card.model[name].regret]
+        causal = [name for name in policies if card.model[name].rdi == "causal"]
         if not causal:
-            raise ValueError(
-                "--regret needs a causal policy: it measures against the causal optimum"
-            )
+            raise ValueError("--regret needs a causal policy: it measures against the causal best")
         for name in causal:
-            scorecard.show_regret(card, name)
+            if exact:
+                regrets.show_regret(card, name)
+            else:
+                count = min(episodes, _MOST_GAP_EPISODES)
+                gaps = gap_by_slot(policies[name], problem, count, seed, bound=bound)
+                regrets.show_gaps(gaps, name, count)

@@ -94,7 +94,7 @@ def test_regret_names_items_by_labels_that_stay_text(jpc):
         ("score cli_policies:broken", "KeyError: 'bufer'"),
         ("score cli_policies:outside --episodes 2", "from 0 to 10"),
         ("score optimal --scenario wide", "upper_bound"),
-        ("score --regret --scenario wide", "out of reach"),
+        ("score --regret --scenario wide --buffer-size 1", "out of reach"),
         ("score shipped --buffer-size 3", "presets only"),
         ("score --out scores.txt", ".json or .csv"),
         ("score --out cli_policies.py/s.json", "cannot write"),
@@ -181,6 +181,7 @@ def test_a_bound_is_computed_once_and_passed_on(jpc):
     assert "jpc bound computes" not in jpc(*command, "--bound", "mid-bound.npz")
     best = json.loads(Path("s.json").read_text())["model"]["myopic"]["best"]
     assert best == TightBound.load("mid-bound.npz").ci_high
+    assert "Gap of myopic by slot" in jpc(*command, "--regret", "--bound", "mid-bound.npz")
     assert "another scenario" in jpc("score", "--bound", "mid-bound.npz", fails=True)
 
 

@@ -71,7 +71,7 @@ def test_a_zoo_runs_statistics_and_scenario_are_found(jpc):
     assert expected in jpc("score", zipped, "--allow-pickle", *BRIEF)
     flags = "--allow-pickle", "--scenario", "zipf", "--seeds", 1
     assert expected in jpc("bench", "--policy", zipped, *BRIEF, *flags)
-    config.write_text(CONFIG.format("own_envs.Secret"))
+    config.write_text(CONFIG.format("- own_envs.Secret\n      - jpc_env.wrappers.LookAhead"))
     assert "sets env_wrapper" in jpc("score", zipped, "--allow-pickle", fails=True)
     assert expected in jpc("score", zipped, "--allow-pickle", *BRIEF, "--env", "own_envs:fixed")
     Path("run/JPC-Zipf-v0/vecnormalize.pkl").unlink()

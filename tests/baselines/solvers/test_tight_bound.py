@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from jpc_baselines import TightBound, optimum, score, tight_bound, upper_bound
+from jpc_baselines import TightBound, gap_by_slot, optimum, score, tight_bound, upper_bound
 from jpc_baselines.scoring import tight
 from jpc_baselines.scoring.actors import as_actor
 from jpc_baselines.solvers import descent, reach
@@ -177,3 +177,13 @@ def test_the_shipped_stakes_give_their_bound_again(name):
     assert abs(values.mean() - stored.mean) < 4 * values.std() / len(values) ** 0.5
     assert stored.linear_program == pytest.approx(upper_bound(name))
     assert score("myopic", name, 2, against=()).best == stored.ci_high
+
+
+def test_the_gap_by_slot_follows_the_exact_regret():
+    bound = tight_bound("tariff", episodes=40_000)
+    gaps = [each.mean for each in gap_by_slot("myopic", "tariff", 500, bound=bound)]
+    regret = score("myopic", "tariff", 500, against=()).regret
+    assert min(gaps) > -1e-5
+    np.testing.assert_allclose(gaps, [each.mean for each in regret.by_slot], atol=0.04)
+    with pytest.raises(ValueError, match="no tight bound"):
+        gap_by_slot("myopic", "tariff")

@@ -1,0 +1,90 @@
+"""Where a causal policy falls behind the tight bound, at sizes that have no optimum.
+
+The charged planner takes over in each slot from the policy's buffer. What it can get from there,
+less what it can get after the policy's move, is that slot's gap. An episode's gaps sum to its value
+less the policy's charged reward, so the bound's own slack is among them.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jpc_baselines.scoring.actors import Actor, as_actor
+from jpc_baselines.scoring.intervals import Estimate, Moments
+from jpc_baselines.scoring.tight import TightBound, at_hand
+from jpc_baselines.solvers import descent, flow
+from jpc_baselines.solvers.stakes import Charges, Stakes
+from jpc_env import cores
+from jpc_env.checks import check_count
+from jpc_env.dynamics import Episodes
+from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.scenario import Scenario
+from jpc_env.types import BoolArray, FilePath, FloatArray, IntArray
+
+_FORCE = 1e4  # a charge or a prize that settles a choice
+
+
+def gap_by_slot(
+    policy: Any,
+    scenario: ScenarioLike,
+    episodes: int = 1_000,
+    seed: int = 0,
+    *,
+    bound: TightBound | FilePath | None = None,
+) -> tuple[Estimate, ...]:
+    """How far a causal policy falls behind the tight bound in each slot; `regret`, at any size.
+
+    The arguments are `score`'s. The means sum to the bound's less the policy's.
+    """
+    scenario, episodes = as_scenario(scenario), check_count("episodes", episodes, 2)
+    found = at_hand(scenario, bound)
+    if found is None:
+        raise ValueError(
+            f"{scenario} has no tight bound; compute one with tight_bound or jpc bound"
+        )
+    actor, rng = as_actor(policy, scenario, "causal", seed), np.random.default_rng(seed)
+    moments, size = Moments(scenario.num_slots), 4 * descent.piece_size(scenario)
+    for start in range(0, episodes, size):
+        moments.add(
+            _gaps(actor, scenario, found.stakes, scenario.draw(rng, min(size, episodes - start)))
+        )
+    return tuple(map(moments.mean, range(scenario.num_slots)))
+
+
+def _gaps(actor: Actor, scenario: Scenario, stakes: Stakes, requests: IntArray) -> FloatArray:
+    """Shape (K, episodes)."""
+    charges, items = Charges(scenario, stakes, requests), np.arange(scenario.num_items)
+    episodes, act = (
+        Episodes(scenario, "causal", requests, len(requests)),
+        actor.start(requests, int),
+    )
+    earned, starts = np.zeros((scenario.num_slots, len(requests))), []
+    for slot in range(scenario.num_slots):
+        cached, actions = (
+            episodes.flags()[0].copy(),
+            episodes.check_actions(act(episodes.observe())),
+        )
+        decisions = np.array([cached & (items != actions[:, 1:]), items == actions[:, :1]])
+        earned[slot] = (cached * charges.hazard[slot]).sum(axis=1)
+        earned[slot] -= (decisions * charges.table[:, slot]).sum(axis=(0, 2))
+        earned[slot] -= scenario.costs[slot] * (actions[:, 0] < len(items))
+        starts.append((slot, cached))
+        episodes.step(actions)
+    values = np.array(cores.each(partial(_from_buffer, scenario, charges, requests), starts))
+    return -np.diff(values, axis=0, append=0) - earned
+
+
+def _from_buffer(
+    scenario: Scenario, charges: Charges, requests: IntArray, start: tuple[int, BoolArray]
+) -> FloatArray:
+    """The planner's values from a slot on. It is made to fill the buffer in N slots before it."""
+    (slot, cached), lead = start, scenario.capacity
+    hazard = np.pad(charges.hazard[slot:], [(lead, 0), (0, 0), (0, 0)])
+    table = np.pad(charges.table[:, slot:], [(0, 0), (lead, 0), (0, 0), (0, 0)])
+    table[flow.PUSH, :lead] = _FORCE * ~cached
+    costs = np.pad(scenario.costs[slot:], (lead, 0))
+    due = np.where(requests < slot, -1, requests - slot + lead)
+    hazard[lead] = _FORCE * cached
+    values, _ = flow.best_charged(hazard, table, costs, scenario.capacity, due)
+    return values + (cached * (charges.hazard[slot].astype(float) - _FORCE)).sum(axis=1)
