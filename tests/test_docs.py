@@ -18,6 +18,7 @@ BRIEF = {
     "train": ["--episodes", 50],
     "score": ["--episodes", 50],
     "paper": ["--episodes", 5],
+    "bound": ["--episodes", 100],
     "bench": ["--episodes", 5, "--seeds", 1, "--steps", 1],
 }
 
@@ -29,7 +30,8 @@ def examples(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
 def test_the_examples_run(page, jpc, capsys, monkeypatch):
     monkeypatch.setattr(recipes, "_STEPS", dict.fromkeys(recipes._STEPS, 100))
-    monkeypatch.setattr(gymnasium, "register", _make)
+    monkeypatch.setitem(gymnasium.registry, "MyProject-v0", None)  # so that it is taken out again
+    del gymnasium.registry["MyProject-v0"]
     sys.modules.pop("my_policies", None)
     rows = np.random.default_rng(0).integers(0, [300, 12, 10, 9_000_000], (3000, 4)).tolist()
     Path("ratings.dat").write_text(
@@ -47,7 +49,8 @@ def test_the_examples_run(page, jpc, capsys, monkeypatch):
             for line in code.replace("\\\n", " ").splitlines():
                 program, *arguments = shlex.split(line, comments=True) or [""]
                 if program == "jpc":
-                    assert jpc(*arguments, *BRIEF.get(arguments[0], []))
+                    brief = ["--quick"] if "--track" in arguments else BRIEF.get(arguments[0], [])
+                    assert jpc(*arguments, *(brief if "--quick" not in arguments else []))
         elif module := re.match(r"# (\w+\.py)\n", code):
             Path(module[1]).write_text(code)
         else:
@@ -56,11 +59,6 @@ def test_the_examples_run(page, jpc, capsys, monkeypatch):
             printed = capsys.readouterr().out.splitlines()
             for expected in re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE):
                 assert any(line.endswith(expected) for line in printed), (expected, printed)
-
-
-def _make(name, entry_point, kwargs):
-    """Stands in for `register`: makes the env, and leaves the registry alone."""
-    gymnasium.make(gymnasium.envs.registration.EnvSpec(name, entry_point, kwargs=kwargs)).reset()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

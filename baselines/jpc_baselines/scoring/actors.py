@@ -7,15 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
-import numpy as np
 
 from jpc_baselines.policies.policy import Policy
 from jpc_baselines.policies.reference import Random, make
-from jpc_baselines.scoring import views
+from jpc_baselines.scoring import fitness, views
 from jpc_baselines.scoring.callers import caller, check_policy
 from jpc_baselines.scoring.user_env import ClosedError, UserEnv, is_env
 from jpc_env import spaces
-from jpc_env.checks import check_rdi
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, IntArray, Observation, Rdi
 
@@ -68,9 +66,9 @@ def as_actor(
     check_policy(policy)
     if truth:
         env = env or _carried_env(policy)
-        _check_learnt(policy, env, scenario, truth)
+        fitness.check_learnt(policy, env, scenario, truth)
     else:
-        _check_made_for(policy, scenario)
+        fitness.check_made_for(policy, scenario)
     if isinstance(policy, Random):
         policy = Random(policy.scenario, seed)
     if env and isinstance(policy, Policy) and not _suits_ours(policy, env):
@@ -89,37 +87,6 @@ def _carried_env(policy: Any) -> UserEnv | None:
     return None
 
 
-def _check_learnt(policy: Any, env: UserEnv | None, sample: Scenario, truth: Scenario) -> None:
-    made_for = getattr(policy, "scenario", None)
-    made_for = made_for if isinstance(made_for, Scenario) else None
-    _check_same_rules("the policy was made for", made_for, truth)
-    if sample.fingerprint == truth.fingerprint:
-        return
-    if env and env.scenario and env.scenario.fingerprint == truth.fingerprint:
-        raise ValueError(
-            "the learner's env holds the true scenario, so its wrappers could show the true "
-            "demand; make the env from the sample"
-        )
-    if made_for and made_for.fingerprint == truth.fingerprint:
-        warnings.warn("the learner's policy was made for the true scenario", stacklevel=2)
-
-
-def _check_made_for(policy: Any, scenario: Scenario) -> None:
-    made_for = getattr(policy, "scenario", None)
-    if isinstance(made_for, Scenario) and made_for.fingerprint != scenario.fingerprint:
-        same_size = _size(made_for) == _size(scenario)
-        differs = "q differs" if same_size and (made_for.q != scenario.q).any() else ""
-        differs = differs or "types or push_cost differ" * same_size
-        raise ValueError(
-            f"the policy was made for {made_for} and does not fit {scenario}"
-            f"{f', whose {differs}' * same_size}; make or train one for this scenario"
-        )
-
-
-def _size(scenario: Scenario) -> tuple[int, int, int]:
-    return scenario.num_items, scenario.num_slots, scenario.buffer_size
-
-
 def _suits_ours(policy: Policy, env: UserEnv) -> bool:
     """Whether a baseline or an agent of this project is to play through the env."""
     if env.transparent:
@@ -135,31 +102,12 @@ def _suits_ours(policy: Policy, env: UserEnv) -> bool:
     return False
 
 
-def _rdi_of(policy: Any, asked: Rdi | None, env: UserEnv | None) -> Rdi | None:
-    """The one that the policy, the caller and the env agree on, if any of them names one."""
-    own = getattr(policy, "rdi", None)
-    if own and asked and own != asked:
-        raise ValueError(f"the policy's rdi is {own!r}, so it cannot be scored under {asked!r}")
-    if env and (own or asked or env.rdi) != env.rdi:
-        raise ValueError(
-            f"the env's rdi is {env.rdi!r}, so the policy cannot be scored under {own or asked!r}"
-        )
-    rdi = own or asked or (env and env.rdi)
-    return check_rdi(rdi) if rdi else None
-
-
 def _through(env: UserEnv, policy: Any, scenario: Scenario, rdi: Rdi | None, seed: int) -> Actor:
-    _rdi_of(policy, rdi, env)
-    _check_same_rules("the policy's env plays", env.scenario, scenario)
-    for kind in "observation", "action":
-        own, given = (getattr(each, f"{kind}_space", None) for each in (policy, env))
-        if isinstance(own, gymnasium.Space) and _outline(own) != _outline(given):
-            raise ValueError(
-                f"the model's {kind} space, {own}, does not fit the env's, {given}; "
-                "give the env the wrappers that the model was trained behind"
-            )
+    fitness.rdi_of(policy, rdi, env)
+    fitness.check_same_rules("the policy's env plays", env.scenario, scenario)
+    fitness.check_spaces(policy, env)
     if env.transparent:
-        _check_not_normalised(policy)
+        fitness.check_not_normalised(policy)
     env.warn_of_empty_statistics()
     batches = 0
 
@@ -172,30 +120,17 @@ def _through(env: UserEnv, policy: Any, scenario: Scenario, rdi: Rdi | None, see
     return Actor(env.rdi, start)
 
 
-def _outline(space: Any) -> Any:
-    """A space without a `Box`'s bounds, which normalisers and frame stacks state loosely."""
-    if isinstance(space, gymnasium.spaces.Dict):
-        return {key: _outline(part) for key, part in space.spaces.items()}
-    return space.shape if isinstance(space, gymnasium.spaces.Box) else space
-
-
-def _check_same_rules(whose: str, own: Scenario | None, scenario: Scenario) -> None:
-    if own and (_size(own) != _size(scenario) or (own.costs != scenario.costs).any()):
-        raise ValueError(
-            f"{whose} {own}, which does not fit {scenario}: "
-            "their sizes and push_cost must be the same"
-        )
-
-
 def _with_its_env(
     env: UserEnv, policy: Any, scenario: Scenario, rdi: Rdi | None, seed: int
 ) -> Actor:
     moved = env.scenario is not None and env.scenario.fingerprint != scenario.fingerprint
     if env.transparent and not (moved and "jpc_env.LookAhead" in env.layers):
-        _check_not_normalised(policy)
-        return _bare(policy, scenario, _rdi_of(policy, rdi, env) or env.rdi)  # the same, and faster
+        fitness.check_not_normalised(policy)
+        return _bare(
+            policy, scenario, fitness.rdi_of(policy, rdi, env) or env.rdi
+        )  # the same, and faster
     if moved and not env.replays:
-        _check_same_rules("the policy's env plays", env.scenario, scenario)
+        fitness.check_same_rules("the policy's env plays", env.scenario, scenario)
         raise ValueError(
             f"the model's env shows it the demand of {env.scenario}, not of {scenario}. To keep "
             "that, add env=model.get_env(); to show it the new demand, pass a new env"
@@ -204,10 +139,10 @@ def _with_its_env(
 
 
 def _with_no_env(policy: Any, scenario: Scenario, asked: Rdi | None) -> Actor:
-    rdi, space = _rdi_of(policy, asked, None), getattr(policy, "observation_space", None)
+    rdi, space = fitness.rdi_of(policy, asked, None), getattr(policy, "observation_space", None)
     if space is None:
         return _bare(policy, scenario, rdi or "causal")
-    _check_not_normalised(policy)
+    fitness.check_not_normalised(policy)
     if rdi is None and views.saw_requests(policy, scenario):
         raise ValueError(
             "the model's last observation shows the requests to come, so it seems trained under "
@@ -222,17 +157,6 @@ def _with_no_env(policy: Any, scenario: Scenario, asked: Rdi | None) -> Actor:
         stacklevel=2,
     )
     return _bare(policy, scenario, rdi)
-
-
-def _check_not_normalised(model: Any) -> None:
-    """Stable-Baselines3 keeps a model's last observation, and none of ours is ever negative."""
-    last = getattr(model, "_last_obs", None)
-    parts = last.values() if isinstance(last, dict) else [last]
-    if any(isinstance(part, np.ndarray) and (part < 0).any() for part in parts):
-        raise ValueError(
-            "the model was trained behind VecNormalize or another normaliser, whose statistics "
-            f"are not in it; {views.PASS_THE_ENV}"
-        )
 
 
 def _bare(policy: Any, scenario: Scenario, rdi: Rdi) -> Actor:

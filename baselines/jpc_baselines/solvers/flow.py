@@ -1,4 +1,4 @@
-"""Problems (9) and (20) as a min-cost flow. The kernels only; `planner` checks what goes in.
+"""Problems (9) and (20), and the tight bound's episodes, as a min-cost flow. The kernels only.
 
 One unit for each buffer place flows through time. In row k (k slots from now) a unit rests in
 the *pool* or *holds* one item and earns its weight. It stays on its item or drops to the pool

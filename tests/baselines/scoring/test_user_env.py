@@ -201,6 +201,8 @@ def test_a_model_without_its_env_is_refused_where_it_gives_itself_away_and_else_
     for where in "mixed", looking():
         with pytest.raises(ValueError, match="VecNormalize"):
             score(saved("VecNormalize"), where)
+    with pytest.warns(UserWarning, match="scored without it"):  # loading with an env drops it
+        score(MaskablePPO.load("model", looking()), "mixed", 2, against=())
     with pytest.raises(ValueError, match="rdi='noncausal'"):
         score(saved("noncausal LookAhead"), "mixed")
     with pytest.raises(ValueError, match="pass the env"):

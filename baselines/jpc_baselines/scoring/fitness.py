@@ -1,0 +1,104 @@
+"""Checks that a policy fits the scenario and the env that it is to be scored in."""
+
+import warnings
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from jpc_baselines.scoring import views
+from jpc_baselines.scoring.user_env import UserEnv
+from jpc_env.checks import check_rdi
+from jpc_env.scenario import Scenario
+from jpc_env.types import Rdi
+
+
+def check_learnt(policy: Any, env: UserEnv | None, sample: Scenario, truth: Scenario) -> None:
+    """Refuse a learner's policy or env that does not fit, or that holds the true demand."""
+    made_for = getattr(policy, "scenario", None)
+    made_for = made_for if isinstance(made_for, Scenario) else None
+    check_same_rules("the policy was made for", made_for, truth)
+    if sample.fingerprint == truth.fingerprint:
+        return
+    if env and env.scenario and env.scenario.fingerprint == truth.fingerprint:
+        raise ValueError(
+            "the learner's env holds the true scenario, so its wrappers could show the true "
+            "demand; make the env from the sample"
+        )
+    if made_for and made_for.fingerprint == truth.fingerprint:
+        warnings.warn("the learner's policy was made for the true scenario", stacklevel=2)
+
+
+def check_made_for(policy: Any, scenario: Scenario) -> None:
+    """Refuse a policy that was made for another scenario."""
+    made_for = getattr(policy, "scenario", None)
+    if isinstance(made_for, Scenario) and made_for.fingerprint != scenario.fingerprint:
+        same_size = _size(made_for) == _size(scenario)
+        differs = "q differs" if same_size and (made_for.q != scenario.q).any() else ""
+        differs = differs or "types or push_cost differ" * same_size
+        raise ValueError(
+            f"the policy was made for {made_for} and does not fit {scenario}"
+            f"{f', whose {differs}' * same_size}; make or train one for this scenario"
+        )
+
+
+def _size(scenario: Scenario) -> tuple[int, int, int]:
+    return scenario.num_items, scenario.num_slots, scenario.buffer_size
+
+
+def rdi_of(policy: Any, asked: Rdi | None, env: UserEnv | None) -> Rdi | None:
+    """The one that the policy, the caller and the env agree on, if any of them names one."""
+    own = getattr(policy, "rdi", None)
+    if own and asked and own != asked:
+        raise ValueError(f"the policy's rdi is {own!r}, so it cannot be scored under {asked!r}")
+    if env and (own or asked or env.rdi) != env.rdi:
+        raise ValueError(
+            f"the env's rdi is {env.rdi!r}, so the policy cannot be scored under {own or asked!r}"
+        )
+    rdi = own or asked or (env and env.rdi)
+    return check_rdi(rdi) if rdi else None
+
+
+def _outline(space: Any) -> Any:
+    """A space without a `Box`'s bounds, which normalisers and frame stacks state loosely."""
+    if isinstance(space, gymnasium.spaces.Dict):
+        return {key: _outline(part) for key, part in space.spaces.items()}
+    return space.shape if isinstance(space, gymnasium.spaces.Box) else space
+
+
+def check_same_rules(whose: str, own: Scenario | None, scenario: Scenario) -> None:
+    """Refuse another size or other costs. Demand may differ."""
+    if own and (_size(own) != _size(scenario) or (own.costs != scenario.costs).any()):
+        raise ValueError(
+            f"{whose} {own}, which does not fit {scenario}: "
+            "their sizes and push_cost must be the same"
+        )
+
+
+def check_not_normalised(model: Any) -> None:
+    """Stable-Baselines3 keeps a model's last observation, and none of ours is ever negative."""
+    last = getattr(model, "_last_obs", None)
+    on_policy = hasattr(model, "rollout_buffer")  # which keeps a raw one only behind VecNormalize
+    if last is None and on_policy and getattr(model, "_last_original_obs", None) is not None:
+        warnings.warn(
+            "the model was trained behind VecNormalize and is scored without it, which is right "
+            f"only if that left the observations alone. If it did not, {views.PASS_THE_ENV}",
+            stacklevel=2,
+        )
+    parts = last.values() if isinstance(last, dict) else [last]
+    if any(isinstance(part, np.ndarray) and (part < 0).any() for part in parts):
+        raise ValueError(
+            "the model was trained behind VecNormalize or another normaliser, whose statistics "
+            f"are not in it; {views.PASS_THE_ENV}"
+        )
+
+
+def check_spaces(policy: Any, env: UserEnv) -> None:
+    """Refuse a model whose spaces are not the env's."""
+    for kind in "observation", "action":
+        own, given = (getattr(each, f"{kind}_space", None) for each in (policy, env))
+        if isinstance(own, gymnasium.Space) and _outline(own) != _outline(given):
+            raise ValueError(
+                f"the model's {kind} space, {own}, does not fit the env's, {given}; "
+                "give the env the wrappers that the model was trained behind"
+            )
