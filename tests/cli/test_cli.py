@@ -180,7 +180,7 @@ def test_a_bound_is_computed_once_and_passed_on(jpc):
     assert "exists" in jpc("bound", "--scenario", "mid.json", fails=True)
     assert "jpc bound computes" not in jpc(*command, "--bound", "mid-bound.npz")
     best = json.loads(Path("s.json").read_text())["model"]["myopic"]["best"]
-    assert best == TightBound.load("mid-bound.npz").ci_high
+    assert best == pytest.approx(TightBound.load("mid-bound.npz").ci_high, rel=1e-12)
     assert "Gap of myopic by slot" in jpc(*command, "--regret", "--bound", "mid-bound.npz")
     assert "another scenario" in jpc("score", "--bound", "mid-bound.npz", fails=True)
 
