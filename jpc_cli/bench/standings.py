@@ -21,6 +21,7 @@ from jpc_env.types import FloatArray
 
 FORMAT = 1
 RESAMPLES = 5_000
+_MOST_PRINTED_COLUMNS = 7
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,8 @@ def publish(track: Track, standings: Sequence[Standing], out: Path) -> None:
     title = f"Track {track.name} ({track.title}), protocol {VERSION}{', quick' * track.quick}"
     caption = (
         f"Shares of the optimum or the tight bound. IQM is over {len(track.tasks)} tasks x "
-        f"{track.protocol.seeds} seeds, with a 95% stratified bootstrap interval; the other "
-        "columns are means."
+        f"{track.protocol.seeds} seeds, and any other column is a mean in percent. "
+        "Intervals are 95%, by stratified bootstrap."
     )
     caption += " A quick run is a first answer, and not one to cite." * track.quick
     mixed = not all(each.published for each in standings)
@@ -82,7 +83,10 @@ def publish(track: Track, standings: Sequence[Standing], out: Path) -> None:
             each.policy + " (this run)" * (mixed and not each.published),
             f"{each.headline.mean:.2%}",
             f"{100 * each.headline.ci_low:.2f} to {100 * each.headline.ci_high:.2f}",
-            *(f"{100 * group.mean:.2f}" for group in each.groups.values()),
+            *(
+                f"{100 * group.mean:.2f} ± {100 * group.margin:.2f}"
+                for group in each.groups.values()
+            ),
         ]
         for each in standings
     ]
@@ -96,6 +100,7 @@ def publish(track: Track, standings: Sequence[Standing], out: Path) -> None:
         panels[group] = [(s.policy, s.groups[group], not s.published) for s in standings]
     figures.save(plots.what_is_left(panels, title), out / "track.png")
     text.say(title)
-    text.say(text.table(headers, cells))
+    shown = len(headers) if len(headers) <= _MOST_PRINTED_COLUMNS else 3  # the files have all
+    text.say(text.table(headers[:shown], [line[:shown] for line in cells]))
     text.say(caption)
     text.say(f"Wrote track.json, .md and .png in {out}")
