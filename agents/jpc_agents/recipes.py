@@ -30,9 +30,9 @@ MAX_CELLS = 500_000
 MAX_DQN_ITEMS = 300
 
 _STEPS = {"maskable-ppo": 2_000_000, "ppo": 500_000, "dqn": 200_000, "replay-ppo": 200_000}
-_STEPS |= {"plain": 800_000, GENERATED: 14_000_000, GENERAL: 300_000}
-_LEARNING_RATES = {"maskable-ppo": 6e-3, "ppo": 3e-4, "dqn": 1e-4, "replay-ppo": 1e-3}
-_LEARNING_RATES |= {"format 1": 3e-3, GENERATED: 3e-3, GENERAL: 1e-3}
+_STEPS |= {"brisk": 800_000, GENERATED: 14_000_000, GENERAL: 300_000}
+_LEARNING_RATES = {"maskable-ppo": 3e-3, "ppo": 3e-4, "dqn": 1e-4, "replay-ppo": 1e-3}
+_LEARNING_RATES |= {"brisk": 6e-3, GENERATED: 3e-3, GENERAL: 1e-3}
 _GENERAL_ENVS, _GENERAL_SLOTS = 16 * BLOCK, 32
 
 
@@ -71,12 +71,12 @@ def recipe_for(run: Run) -> Recipe:
     # Fewer steps for many items, since each step then costs more and teaches more.
     steps = round(_STEPS[algo] * min(1, math.sqrt(12 / scenario.num_items)))
     rate, entropy = _LEARNING_RATES[algo], 0.1
-    if algo == "maskable-ppo" and run.format == 1:
-        rate = _LEARNING_RATES["format 1"]
-    elif algo == "maskable-ppo" and (scenario.types or scenario.has_costs):
+    if algo == "maskable-ppo" and (scenario.types or scenario.has_costs):
         steps, entropy = min(steps * 3 // 2, _STEPS[algo]), 0.03
-    elif algo == "maskable-ppo":
-        steps = min(steps, _STEPS["plain"])
+        rate = _LEARNING_RATES["brisk"]
+    elif algo == "maskable-ppo" and scenario.num_items <= 12 and run.format > 1:
+        # With more items, some seeds settle too soon at this pace.
+        steps, rate = _STEPS["brisk"], _LEARNING_RATES["brisk"]
     count = GROUP * max(2, 8 * _batch_steps(scenario) // scenario.num_slots // GROUP)
     count = 4 if algo == "dqn" else count  # an update after each step of four is DQN's stock rate
     chosen = settings.steps or steps, settings.learning_rate or rate
