@@ -83,9 +83,22 @@ def item_values(scenario: Scenario, relaxation: Relaxation) -> FloatArray:
     return prices.item_values(scenario.hazard.T.copy(), relaxation.place_price.copy(), push_price)
 
 
-def values_by_type(scenario: Scenario, priced: bool) -> FloatArray:
-    """`item_values` of each type, shape (T, K + 1, 2, L). If not `priced`, no program is solved."""
-    if priced:
+def values_by_type(scenario: Scenario, exact: bool) -> FloatArray:
+    """`item_values` of each type, shape (T, K + 1, 2, L).
+
+    If not `exact`, no program is solved: the prices are rough ones, or past their reach 0.
+    """
+    if exact:
         return np.array([item_values(each, duals) for _, each, duals in relax_each(scenario)])
-    free = Relaxation(0.0, *np.zeros((2, scenario.num_slots)))
-    return np.array([item_values(each, free) for _, each in by_type(scenario)])
+    return _rough_values(scenario)
+
+
+@lru_cache(maxsize=1)
+def _rough_values(scenario: Scenario) -> FloatArray:
+    values = []
+    for _, each in by_type(scenario):
+        duals = np.zeros((2, each.num_slots))
+        if reach.of(scenario).prices:
+            duals = prices.rough_prices(each.hazard.T.copy(), each.costs, each.capacity)
+        values.append(item_values(each, Relaxation(0.0, *duals)))
+    return np.array(values)

@@ -14,6 +14,7 @@ MAX_IDENTICAL_ITEMS = 1_000
 MAX_IDENTICAL_WORK = 200_000_000_000
 MAX_BOUND_CELLS = 200_000
 MAX_QUICK_BOUND_CELLS = 30_000
+MAX_PRICED_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Reach:
         optimum: The causal optimum, its policy and regret.
         chain: `theory`'s exact values.
         bound: The linear program, in a second or so.
+        prices: Its rough prices, in the same time.
     """
 
     plan: bool
@@ -35,6 +37,7 @@ class Reach:
     optimum: bool
     chain: bool
     bound: bool
+    prices: bool
 
 
 def of(scenario: Scenario) -> Reach:
@@ -48,6 +51,7 @@ def of(scenario: Scenario) -> Reach:
         optimum=optimum,
         chain=optimum and scenario.identical_items and not scenario.has_costs,
         bound=_typed_cells(scenario) <= MAX_QUICK_BOUND_CELLS,
+        prices=_typed_cells(scenario) <= MAX_PRICED_CELLS,
     )
 
 

@@ -64,7 +64,7 @@ def shapes(scenario: Scenario) -> list[tuple[int, ...]]:
 def first_stakes(scenario: Scenario, rng: np.random.Generator) -> Stakes:
     """Each item's cached less waiting value at the linear program's prices, and a little noise."""
     stakes = Stakes(*(np.zeros(shape, np.float32) for shape in shapes(scenario)))
-    values = bound.values_by_type(scenario, priced=True)[:, 1:]
+    values = bound.values_by_type(scenario, exact=True)[:, 1:]
     stakes.worth[:] = (values[:, :, 1] - values[:, :, 0]).swapaxes(0, 1)
     for table, size in (stakes.listen, 0.1), (stakes.reads, 0.3), (stakes.gates, 0.1):
         table[:] = size * rng.standard_normal(table.shape)

@@ -76,6 +76,13 @@ def test_past_the_optimum_the_share_is_of_the_bound_and_noise_is_still_cut():
     assert result.margin < result.hits.margin / 3
 
 
+def test_past_the_linear_program_noise_is_cut_all_the_same(monkeypatch):
+    monkeypatch.setattr(reach, "MAX_QUICK_BOUND_CELLS", 0)
+    result = score("myopic", preset("catalog").replace(buffer_size=5), 300, against=())
+    assert result.yardstick == "noncausal bound"
+    assert result.margin < result.hits.margin / 3
+
+
 def test_the_costliest_decision_comes_with_the_better_action():
     scenario = Scenario([[0, 0.2], [0, 0.7]], 1)
     regret = score(lambda _: (0, 2), scenario, 50, against=()).regret
