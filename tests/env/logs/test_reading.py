@@ -194,6 +194,7 @@ def test_a_bad_row_is_an_error_with_its_line_or_is_counted(row, fault):
         (b"PAR1junk", "Parquet"),
         ("user,item,time\nu,éèêë,1\n".encode() + b"v,\xe9,2", "line 3 has a byte"),
     ],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else None,  # gzip stamps the time
 )
 def test_an_unreadable_log_names_the_cause(content, message):
     with pytest.raises(ValueError, match=message):
