@@ -210,7 +210,7 @@ def test_a_model_without_its_env_is_refused_where_it_gives_itself_away_and_else_
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         score(saved("a wrapper that keeps the space"), "mixed", 20_000, against=())
-    (said,) = caught
+    (said,) = [each for each in caught if each.category is UserWarning]
     assert "rdi='causal', behind LookAhead alone" in str(said.message)
     with pytest.warns(UserWarning, match="no statistics yet"):
         score(saved("VecNormalize"), SETUPS["VecNormalize"](), 2, against=())
