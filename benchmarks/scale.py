@@ -75,7 +75,7 @@ def main(folder: Path) -> None:
         ("the same: 200 slots", plan_seconds, (100, 200, 10), (100, 2000, 10)),
         ("optimum, 12 unlike items: 30 slots", optimum, (12, 30), (12, 300)),
         ("optimum, K = 200: 50 identical items", optimum, (50, 200, True), (500, 200, True)),
-        ("bound, K = 200: 100 items", bound, (100, 200), (1000, 200)),
+        ("linear program, K = 200: 100 items", bound, (100, 200), (1000, 200)),
         ("score on `mixed`, all baselines: 100,000 episodes", scoring, (100_000,), (1_000_000,)),
         ("training, 16,384 steps: 50 items", training, (50,), (500,)),
         ("save and load, K = 1,000: 100 items", scenario_file, (100,), (1000,)),
