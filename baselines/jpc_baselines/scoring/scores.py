@@ -102,6 +102,7 @@ def score(
             the optimum is out of reach. The large presets' are found without it.
     """
     problem = _setting(scenario, env)[0]
+    scenario = scenario if is_env(scenario) else problem  # a pipe can be read only once
     if isinstance(against, str):
         against = [against]
     others = {name: name for name in (practical(problem) if against is None else against)}

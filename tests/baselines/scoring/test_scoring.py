@@ -1,3 +1,4 @@
+import os
 import tracemalloc
 
 import gymnasium
@@ -154,6 +155,14 @@ def test_where_the_noncausal_optimum_is_out_of_reach_it_is_called_a_bound(monkey
     loose = score("noncausal", "tariff", 200, against=())
     assert (exact.best_kind, loose.best_kind) == ("optimum", "bound")
     assert loose.best > exact.best
+
+
+def test_a_scenario_file_is_read_once():
+    reading, writing = os.pipe()
+    os.write(writing, b'{"format": 1, "buffer_size": 1, "q": [[0, 0.5]]}')
+    os.close(writing)
+    assert score("optimal", f"/dev/fd/{reading}", 2).mean == 0.5
+    os.close(reading)
 
 
 def test_nothing_is_clipped():
