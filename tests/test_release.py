@@ -1,20 +1,31 @@
 """A program written against a release, and what it pickled, work in every later one."""
 
 import pickle
+from dataclasses import asdict
+from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pytest
 
-from jpc_baselines import plan, score
+from jpc_baselines import gap_by_slot, plan, score
 from jpc_env import JPCEnv, JPCVectorEnv, Scenario, vector_wrappers, wrappers
 from support import FIXTURES, assert_holds_all_of, read_json
 
-V1 = FIXTURES / "v1"
+V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
 
 
-def test_the_program_of_0_1_0_gives_its_numbers():
-    exec((V1 / "program.py").read_text("utf-8"), {})
-    assert_holds_all_of(read_json("numbers.json"), read_json(V1 / "program.json"))
+@pytest.mark.parametrize("release", [V1, V2], ids=["0.1.0", "0.2.0"])
+def test_the_program_of_a_release_gives_its_numbers(release):
+    exec((release / "program.py").read_text("utf-8"), {})
+    assert_holds_all_of(read_json("numbers.json"), read_json(release / "program.json"))
+    if release == V2:
+        fresh, stored = (
+            pickle.loads((folder / "objects.pickle").read_bytes()) for folder in (Path(), V2)
+        )
+        for (new, action), (old, _) in zip(fresh["envs"], stored["envs"], strict=True):
+            np.testing.assert_equal(old.step(np.array(action)), new.step(np.array(action)))
+            np.testing.assert_equal(old.reset(), new.reset())
 
 
 @pytest.mark.parametrize("kind", ["env", "vector env"])
@@ -43,3 +54,21 @@ def test_pickled_results_load():
     assert stored["score"].regret == fresh.regret
     assert repr(stored["score"]) == repr(fresh)
     assert stored["plan"].throughput == plan(stored["scenario"]).throughput
+
+
+def test_policies_and_results_that_0_2_0_pickled_work():
+    stored, numbers = (
+        pickle.loads((V2 / "objects.pickle").read_bytes()),
+        read_json(V2 / "program.json"),
+    )
+    scenario = stored["scenario"]
+    first = JPCEnv(scenario).reset(seed=0)[0]
+    for policy, action in zip(stored["policies"], stored["actions"], strict=True):
+        np.testing.assert_equal(policy.predict(first)[0], action)
+        assert score(policy, scenario, 20, against=()).share.mean <= 1
+    for name, result in stored["scores"].items():
+        assert_holds_all_of(asdict(result), numbers["scores"][name])
+        assert f"{result.mean:.4f}" in repr(result)
+    assert len(gap_by_slot("myopic", scenario, 9, bound=stored["bound"])) == 4
+    assert list(stored["fit"].trust.model) == numbers["fit"][2]
+    assert gymnasium.make(stored["spec"]).replays
