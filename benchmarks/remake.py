@@ -12,7 +12,7 @@ import jpc_agents
 import jpc_baselines
 import jpc_cli
 from jpc_baselines.scoring import tight
-from jpc_baselines.solvers import reach
+from jpc_baselines.solvers import limits
 from jpc_cli.bench import standings, tracks
 from jpc_env import PRESETS, Scenario, preset
 from jpc_env.storage.files import write_atomically
@@ -40,7 +40,7 @@ def agents(names: list[str]) -> None:
 
 def bounds(names: list[str]) -> None:
     """The tight bounds of the presets that have no optimum, with the defaults."""
-    for name in names or [each for each in PRESETS if not reach.of(preset(each)).optimum]:
+    for name in names or [each for each in PRESETS if not limits.of(preset(each)).optimum]:
         bound = jpc_baselines.tight_bound(name)
         bound.save(tight.SHIPPED / f"{name}-{bound.fingerprint}.npz")
         print(name, bound, flush=True)
@@ -52,7 +52,7 @@ def publish(names: list[str]) -> None:
         track, out = tracks.track(name, quick=False), ROOT / "bench" / name
         path = tracks.PUBLISHED / f"{name}-v{tracks.VERSION}.json"
         if not path.exists():
-            large = [each for each in track.scenarios if not reach.of(each).optimum]
+            large = [each for each in track.scenarios if not limits.of(each).optimum]
             _store(path, {each.fingerprint: _bound(each) for each in large}, {})
         if jpc_cli.main(["bench", "--track", name, "--out", str(out), "--policy", *ENTRANTS[name]]):
             sys.exit(1)

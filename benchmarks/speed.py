@@ -130,9 +130,10 @@ def optimum() -> Iterator[Row]:
 def training() -> Iterator[Row]:
     from stable_baselines3.common.vec_env import DummyVecEnv
 
-    from jpc_agents import Settings, recipes
-    from jpc_agents.isolation import isolated
-    from jpc_agents.runs import Run
+    from jpc_agents import Settings
+    from jpc_agents.training import recipes
+    from jpc_agents.training.rng_guard import isolated
+    from jpc_agents.training.runs import Run
 
     def single() -> gymnasium.Env:
         return wrappers.LookAhead(wrappers.ExpectedReward(JPCEnv("mixed"), early=True))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from jpc_baselines.scoring.actors import as_actor
+from jpc_baselines.playing.actors import as_actor
 from jpc_cli import figures
 from jpc_env import JPCVectorEnv, Scenario
 from jpc_env.checks import check_count, noting

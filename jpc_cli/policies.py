@@ -11,8 +11,8 @@ from typing import Any
 import jpc_agents
 from jpc_agents.settings import GENERAL
 from jpc_baselines import BASELINES
-from jpc_baselines.scoring.actors import Placed
-from jpc_baselines.scoring.user_env import UserEnv
+from jpc_baselines.playing.actors import Placed
+from jpc_baselines.playing.user_env import UserEnv
 from jpc_cli.inputs import load_scenario
 from jpc_env import PRESETS, Scenario, preset
 from jpc_env.checks import noting
@@ -59,7 +59,7 @@ def find_policy(spec: str, allow_pickle: bool) -> Any:
         loaded = jpc_agents.load(spec, allow_pickle=allow_pickle)
         if not hasattr(loaded, "get_env"):
             return loaded
-        from jpc_agents import zoo
+        from jpc_agents.saved import zoo
 
         return zoo.beside(Path(spec), loaded)
     choices = f"a baseline ({', '.join(BASELINES)}), {SHIPPED!r}, {GENERAL!r}, a saved agent's path"

@@ -14,7 +14,7 @@ from jpc_env.scenario import Scenario
 from jpc_env.vector import JPCVectorEnv
 
 if TYPE_CHECKING:
-    from jpc_env.logs.fitting import fit
+    from jpc_env.fitting.from_log import fit
 
 __version__ = "0.2.0"
 __all__ = [
@@ -39,7 +39,7 @@ sys.modules["jpc_env.rendering"] = rendering  # envs that 0.1.0 pickled name it
 def __getattr__(name: str) -> Any:
     if name != "fit":
         raise AttributeError(f"module 'jpc_env' has no attribute {name!r}")
-    from jpc_env.logs.fitting import fit  # on first use, since it loads polars
+    from jpc_env.fitting.from_log import fit  # on first use, since it loads polars
 
     return fit
 

@@ -18,6 +18,7 @@ from jpc_env import JPCEnv, Scenario
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
+CASES = ROOT / "tests" / "cases"  # scenarios with values that were computed independently
 RDIS = "causal", "statistical", "noncausal"
 
 

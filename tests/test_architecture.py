@@ -17,12 +17,16 @@ ROOMS = [
     "jpc_env: base env vector generated_env registration",
     "jpc_env: stacks mask_styles wrappers vector_wrappers",
     "jpc_env: logs",
+    "jpc_env: fitting",
     "jpc_env: __init__",
-    "jpc_baselines: streams solvers",
+    "jpc_baselines: seeding solvers",
     "jpc_baselines: theory trellis policies",
+    "jpc_baselines: playing",
     "jpc_baselines: scoring",
     "jpc_baselines: __init__",
-    "jpc_agents: *",
+    "jpc_agents: settings adapter network inference shortlist teaching",
+    "jpc_agents: general training saved agent",
+    "jpc_agents: __init__ learners",
     "jpc_cli: errors text options inputs policies",
     "jpc_cli: scorecard regrets figures episode",
     "jpc_cli: bench paper",
@@ -52,7 +56,7 @@ def imports(module):
 def level(module):
     package, room = module.split(".")[:2]
     for number, line in enumerate(ROOMS):
-        if line.startswith(f"{package}:") and {room, "*"} & set(line.split()):
+        if line.startswith(f"{package}:") and room in line.split():
             return number
     pytest.fail(f"{module} has no room; give it one here and in docs/architecture.md")
 
@@ -73,7 +77,7 @@ def test_heavy_libraries_stay_in_their_rooms():
         "torch": ("jpc_agents",),
         "stable_baselines3": ("jpc_agents",),
         "sb3_contrib": ("jpc_agents",),
-        "polars": ("jpc_env.logs",),
+        "polars": ("jpc_env.logs", "jpc_env.fitting"),
         "matplotlib": ("jpc_env.pictures", "jpc_cli"),
         "rich": ("jpc_cli",),
     }

@@ -10,7 +10,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from jpc_agents import recipes
+from jpc_agents.training import recipes
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

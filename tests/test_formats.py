@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import jpc_agents
-from jpc_agents import recipes
-from jpc_agents.runs import Run
+from jpc_agents.training import recipes
+from jpc_agents.training.runs import Run
 from jpc_baselines import TightBound, score
-from jpc_baselines.solvers.stakes import Charges
+from jpc_baselines.solvers.penalties import Penalties
 from jpc_env import Scenario
 from support import FIXTURES, all_episodes, assert_holds_all_of, read_json
 
@@ -83,7 +83,7 @@ def test_a_saved_bound():
     scenario = Scenario.load(V2 / "scenario.json")
     requests, chances = all_episodes(scenario)
     assert (bound.fingerprint, bound.seed, bound.episodes) == (scenario.fingerprint, 3, 2000)
-    exact = Charges(scenario, bound.stakes, requests).best()[0] @ chances
+    exact = Penalties(scenario, bound.stakes, requests).best()[0] @ chances
     assert bound.mean == pytest.approx(exact, abs=3 * bound.margin)
 
 

@@ -11,17 +11,17 @@ from jpc_agents.settings import Settings
 if TYPE_CHECKING:
     from jpc_agents.adapter import VecEnvAdapter
     from jpc_agents.agent import Agent
-    from jpc_agents.loading import load
-    from jpc_agents.training import resume, train
+    from jpc_agents.saved.loading import load
+    from jpc_agents.training.loop import resume, train
 
 __all__ = ["Agent", "Settings", "VecEnvAdapter", "load", "resume", "train"]
 
 _HOMES = {
     "Agent": "agent",
     "VecEnvAdapter": "adapter",
-    "load": "loading",
-    "resume": "training",
-    "train": "training",
+    "load": "saved.loading",
+    "resume": "training.loop",
+    "train": "training.loop",
 }
 _EXTRA = "torch", "stable_baselines3", "sb3_contrib", "safetensors"
 

@@ -7,8 +7,9 @@ from platform import python_version
 import numpy as np
 from stable_baselines3.common.policies import BasePolicy
 
-from jpc_agents import agent_file, inference
+from jpc_agents import inference
 from jpc_agents.network import only_for_room
+from jpc_agents.saved import agent_file
 from jpc_agents.settings import Settings
 from jpc_agents.shortlist import Shortlist
 from jpc_baselines.policies.policy import Policy

@@ -3,9 +3,9 @@
 import sys
 
 from jpc_baselines import theory
+from jpc_baselines.playing.policy_adapters import batched
 from jpc_baselines.policies.reference import BASELINES, make
 from jpc_baselines.scoring import intervals, regret
-from jpc_baselines.scoring.callers import batched
 from jpc_baselines.scoring.gaps import gap_by_slot
 from jpc_baselines.scoring.intervals import Estimate
 from jpc_baselines.scoring.learners import score_learner

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from jpc_baselines.solvers import reach
+from jpc_baselines.solvers import limits
 from jpc_baselines.solvers.induction import thinning
 from jpc_env.jit import kernel
 from jpc_env.presets import ScenarioLike, as_scenario
@@ -161,7 +161,7 @@ def _identical(scenario: ScenarioLike) -> Scenario:
 
 def _chain_sized(scenario: ScenarioLike) -> Scenario:
     scenario = _identical(scenario)
-    reach.check_chain(scenario)
+    limits.check_chain(scenario)
     return scenario
 
 

@@ -13,9 +13,9 @@ from typing import Any
 import jpc_agents
 import jpc_baselines
 from jpc_agents.settings import ALGOS
+from jpc_baselines.playing.actors import Placed
 from jpc_baselines.policies.reference import BASELINES, practical
 from jpc_baselines.scoring import learners
-from jpc_baselines.scoring.actors import Placed
 from jpc_cli import policies
 from jpc_cli.bench.packing import Packed, pack
 from jpc_cli.errors import describe

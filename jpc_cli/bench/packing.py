@@ -30,7 +30,7 @@ def pack(spec: str, found: Any) -> Packed:
     if isinstance(found, str):
         return Packed(cloudpickle.dumps(found), "")
     if ":" not in spec or Path(spec).exists():
-        from jpc_agents.loading import locate
+        from jpc_agents.saved.loading import locate
 
         beside = getattr(found, "statistics", None) or b""
         return Packed(cloudpickle.dumps(found), _digest(locate(spec).read_bytes() + beside))

@@ -30,7 +30,7 @@ def bound(
         The .npz file to write. The default is the scenario's name with -bound.npz.
     """
     import jpc_baselines
-    from jpc_baselines.solvers import reach
+    from jpc_baselines.solvers import limits
     from jpc_cli import inputs, scorecard, text
 
     problem = inputs.load_scenario(scenario, buffer_size)
@@ -48,7 +48,7 @@ def bound(
         ["tight bound", text.number(result)],
     ]
     text.say(text.table(["no causal policy beats", "reward"], rows))
-    if reach.of(problem).optimum:
+    if limits.of(problem).optimum:
         text.say(f"Wrote {out}. Scores do not need it: the optimum of this scenario is in reach.")
     else:
         text.say(f"Wrote {out}. Give it to jpc score or jpc bench: --bound {shlex.quote(str(out))}")

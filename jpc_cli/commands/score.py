@@ -50,7 +50,7 @@ def score(
     """
     from jpc_baselines import gap_by_slot
     from jpc_baselines.scoring.tight import at_hand
-    from jpc_baselines.solvers import reach
+    from jpc_baselines.solvers import limits
     from jpc_cli import inputs, regrets, scorecard
     from jpc_cli.policies import load_problem
 
@@ -60,7 +60,7 @@ def score(
     if not specs and not baselines:
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")
     problem, policies = load_problem(scenario, buffer_size, specs, allow_pickle, env, rdi)
-    exact = reach.of(problem).optimum
+    exact = limits.of(problem).optimum
     if regret and not exact and not at_hand(problem, bound):
         raise ValueError(
             f"--regret needs the optimum, which is out of reach for {problem}, or a --bound"

@@ -50,7 +50,7 @@ def train(
     resume
         Go on from the last checkpoint of the run in OUT, or of the latest unfinished one in runs/.
     """
-    from jpc_agents.runs import AGENT_FILE, RUN_FILE, Run
+    from jpc_agents.training.runs import AGENT_FILE, RUN_FILE, Run
     from jpc_cli import figures, inputs, scorecard, text
     from jpc_env.checks import check_count, noting
 
@@ -71,8 +71,8 @@ def train(
         run = Run(load(scenario or "mixed"), settings or Settings(), tensorboard)
         inputs.check_folder(out or RUNS)
         _ = jpc_agents.Agent  # says now, before any folder is made, if the extra is missing
-        from jpc_agents.recipes import recipe_for
-        from jpc_agents.training import start
+        from jpc_agents.training.loop import start
+        from jpc_agents.training.recipes import recipe_for
 
         recipe_for(run)  # and if the run cannot be done
         out = out or _new_folder((run.scenario.name or "run") if run.scenario else GENERATED)
@@ -109,7 +109,7 @@ def _new_folder(name: str) -> Path:
 
 
 def _finished(folder: Path) -> bool:
-    from jpc_agents.runs import SCENARIO_FILE
+    from jpc_agents.training.runs import SCENARIO_FILE
 
     return (folder / (SCORES_FILE if (folder / SCENARIO_FILE).exists() else CURVE_FILE)).exists()
 

@@ -1,1 +1,1 @@
-"""From a request log to a scenario. No env imports this, since it loads polars."""
+"""From a file to (user, item, time) rows."""

@@ -1,17 +1,7 @@
-"""How far to trust a fitted model: the hits that it promises, beside those that users give."""
+"""What a fit says of itself. Stored pickles name this module, so the classes stay here."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
-
-import numpy as np
-
-from jpc_env.logs import judge
-from jpc_env.logs.estimator import Estimator
-from jpc_env.logs.visits import Visits
-from jpc_env.scenario import Scenario
-from jpc_env.types import FloatArray, IntArray
-
-_TOLERATED = 0.1  # of the larger figure
 
 
 class Hits(NamedTuple):
@@ -39,59 +29,3 @@ class Trust:
     cross_validated: Hits | None
     held_out: Hits | None
     notes: list[str]
-
-
-def assess(
-    estimator: Estimator, model: Scenario, visits: Visits, held: IntArray, tried_types: bool
-) -> Trust:
-    """Judge a `model` of `visits`. `held` is the held-out users' requests."""
-    most, types = judge.most_users(model), len(model.types.shares) if model.types else 1
-    rng = np.random.default_rng([estimator.seed, 4])
-    draws = model.draw(rng, most)
-    promised = _hits(judge.play(model, draws))
-    crossed = _hits(estimator.cross_validate(visits, types)) if visits.count > 1 else None
-    replayed = _hits(judge.play(model, held[:most])) if len(held) > 1 else None
-
-    figures = {"on the model": promised, "cross-validated": crossed, "on held-out users": replayed}
-    notes = [
-        f"Trust: a greedy policy's hits for each user{', less push costs' * model.has_costs}: "
-        f"{', '.join(f'{hits} {where}' for where, hits in figures.items() if hits)}."
-    ]
-    if crossed is None:
-        notes.append("Warning: one user is too few to test the model; lower --holdout.")
-    elif _part(promised, crossed):
-        # On the very users that it was fitted to, only the model's form can be at fault.
-        own = judge.play(model, visits.first(most).replays()).mean()
-        if promised.mean > crossed.mean and own - crossed.mean > promised.mean - own:
-            cause = "has learnt its users' noise"
-            flags = ["--smoothing auto"] * (estimator.width == 0) + ["fewer --types"] * (types > 1)
-            flags += ["fewer --slots of a longer --slot-length", "a longer log"]
-        else:
-            cause = "misses how one user's requests go together"
-            flags = ["--types auto"] * (not tried_types) + ["less --smoothing"] * bool(
-                estimator.width
-            )
-            flags += ["another --clock or --slot-length"]
-        notes.append(
-            f"Warning: the model promises {promised.mean:.3g} hits and unseen users give "
-            f"{crossed.mean:.3g}: it {cause}. Go by scores on replays, and try "
-            f"{', or '.join(flags)}."
-        )
-    if crossed and replayed and _part(crossed, replayed):
-        notes.append(
-            f"Warning: held-out users give {replayed.mean:.3g} hits and the others "
-            f"{crossed.mean:.3g}. If they are the latest, demand has moved: fit a shorter, recent "
-            "log, or try another --clock."
-        )
-    return Trust(promised, crossed, replayed, notes)
-
-
-def _hits(rewards: FloatArray) -> Hits:
-    return Hits(float(rewards.mean()), float(1.96 * rewards.std(ddof=1) / np.sqrt(len(rewards))))
-
-
-def _part(one: Hits, other: Hits) -> bool:
-    """Whether they differ by enough to matter and by more than chance, or by half."""
-    larger = max(abs(one.mean), abs(other.mean))
-    chance = min(float(np.hypot(one.margin, other.margin)), larger / 2)
-    return abs(one.mean - other.mean) > max(_TOLERATED * larger, chance)

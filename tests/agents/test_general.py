@@ -6,7 +6,9 @@ import safetensors.torch
 import torch
 
 import jpc_agents
-from jpc_agents import general_env, shortlist, teaching, training
+from jpc_agents import shortlist, teaching
+from jpc_agents.general import env as general_env
+from jpc_agents.training import loop
 from jpc_baselines import score, upper_bound
 from jpc_baselines.solvers import prices
 from jpc_env import JPCEnv, Scenario, generated, preset
@@ -55,7 +57,7 @@ def test_once_saved_for_one_scenario_it_can_be_moved_to_another(general):
 def test_training_meets_only_the_training_set_and_resumes_to_the_same_weights(monkeypatch):
     made, make = [], generated.scenario
     monkeypatch.setattr(generated, "scenario", lambda *given: made.append(given) or make(*given))
-    monkeypatch.setattr(training, "VALIDATION_SEEDS", (0, 23))
+    monkeypatch.setattr(loop, "VALIDATION_SEEDS", (0, 23))
 
     def interrupt(done, total):
         if done > total / 2:
@@ -73,7 +75,7 @@ def test_training_meets_only_the_training_set_and_resumes_to_the_same_weights(mo
 
 
 def test_the_command_remakes_it_and_starts_from_it(jpc, monkeypatch):
-    monkeypatch.setattr(training, "VALIDATION_SEEDS", (0, 23))
+    monkeypatch.setattr(loop, "VALIDATION_SEEDS", (0, 23))
     assert "--track new" in jpc("train", "--scenario", "generated", "--steps", 1, "--width", 4)
     assert Path("runs/generated-1/curve.png").exists()
     assert "no unfinished run" in jpc("train", "--resume", fails=True)

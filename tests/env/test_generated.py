@@ -8,7 +8,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import jpc_baselines
-from jpc_baselines.solvers import reach
+from jpc_baselines.solvers import limits
 from jpc_env import JPCEnv, generated, wrappers
 
 ID = "jpc_env:JPC-Generated-v0"
@@ -34,7 +34,7 @@ def test_the_sets_share_nothing_and_cover_what_they_say():
     everything = [each.fingerprint for made in SETS.values() for each in made]
     assert len(set(everything)) == len(everything)
     assert len(SETS["test"]) == 100
-    assert all(reach.of(each).optimum for each in SETS["test"])
+    assert all(limits.of(each).optimum for each in SETS["test"])
     assert min(each.num_slots for each in SETS["unseen"]) > max(generated.TRAINING_SLOTS)
     assert max(each.num_items for each in SETS["unseen"]) > max(generated.TRAINING_ITEMS)
     for made in SETS.values():

@@ -8,7 +8,7 @@ from hypothesis import given
 from scipy import stats
 
 from jpc_env import PRESETS, Scenario, TooLargeError, preset
-from support import scenarios, shared
+from support import CASES, scenarios
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ def test_the_presets_never_change():
 
 @pytest.mark.parametrize("name", ["mixed", "wide", "tastes", "tariff", "audience"])
 def test_presets_equal_their_cases(name):
-    assert preset(name) == Scenario.load(shared(f"cases/{name}.json"))
+    assert preset(name) == Scenario.load(CASES / f"{name}.json")
 
 
 def test_a_copy_with_changes_keeps_every_other_field():

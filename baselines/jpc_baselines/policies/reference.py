@@ -7,9 +7,9 @@ import numpy as np
 
 from jpc_baselines.policies import rules
 from jpc_baselines.policies.policy import Policy
-from jpc_baselines.solvers import exact, flow, planner, reach
+from jpc_baselines.seeding import Stream, generator
+from jpc_baselines.solvers import exact, flow, limits, planner
 from jpc_baselines.solvers.replanner import replanner_of
-from jpc_baselines.streams import Stream, generator
 from jpc_env import cores
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
@@ -32,7 +32,7 @@ class Noncausal(Policy):
         if printed and scenario.has_costs:
             raise ValueError("Eq. (3) as printed has no push_cost; leave out printed")
         if np.ndim(scenario.push_cost):
-            reach.check_plan(scenario)
+            limits.check_plan(scenario)
         self._tolls = planner.tolls(scenario)
 
     def act(self, batch: Batch) -> IntArray:
@@ -216,7 +216,7 @@ def practical(scenario: Scenario) -> list[str]:
 
     Without types `bayesian` is `speculative`, and is left out.
     """
-    able = reach.of(scenario)
+    able = limits.of(scenario)
     needs = {
         "optimal": able.optimum,
         "statistical": able.plan,

@@ -1,4 +1,4 @@
-"""Actors, meters, intervals and regret."""
+"""Estimates, intervals and regret; learners and algorithms."""
 
 from jpc_baselines.scoring.scores import Score
 

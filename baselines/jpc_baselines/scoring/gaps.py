@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from jpc_baselines.scoring.actors import Actor, as_actor
+from jpc_baselines.playing.actors import Actor, as_actor
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_baselines.scoring.tight import TightBound, at_hand
 from jpc_baselines.solvers import descent, flow
-from jpc_baselines.solvers.stakes import Charges, Stakes
+from jpc_baselines.solvers.penalties import Penalties
+from jpc_baselines.solvers.stakes import Stakes
 from jpc_env import cores
 from jpc_env.checks import check_count
 from jpc_env.dynamics import Episodes
@@ -54,7 +55,7 @@ def gap_by_slot(
 
 def _gaps(actor: Actor, scenario: Scenario, stakes: Stakes, requests: IntArray) -> FloatArray:
     """Shape (K, episodes)."""
-    charges, items = Charges(scenario, stakes, requests), np.arange(scenario.num_items)
+    charges, items = Penalties(scenario, stakes, requests), np.arange(scenario.num_items)
     episodes, act = (
         Episodes(scenario, "causal", requests, len(requests)),
         actor.start(requests, int),
@@ -76,7 +77,7 @@ def _gaps(actor: Actor, scenario: Scenario, stakes: Stakes, requests: IntArray) 
 
 
 def _from_buffer(
-    scenario: Scenario, charges: Charges, requests: IntArray, start: tuple[int, BoolArray]
+    scenario: Scenario, charges: Penalties, requests: IntArray, start: tuple[int, BoolArray]
 ) -> FloatArray:
     """The planner's values from a slot on. It is made to fill the buffer in N slots before it."""
     (slot, cached), lead = start, scenario.capacity

@@ -5,23 +5,23 @@ from functools import lru_cache
 import numpy as np
 
 from jpc_baselines import theory
-from jpc_baselines.scoring import meters
-from jpc_baselines.scoring.actors import as_actor
-from jpc_baselines.solvers import flow, planner, reach
-from jpc_baselines.streams import Stream, generator
+from jpc_baselines.playing.actors import as_actor
+from jpc_baselines.scoring import estimators
+from jpc_baselines.seeding import Stream, generator
+from jpc_baselines.solvers import flow, limits, planner
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray, IntArray
 
 
 def most(scenario: Scenario, requests: IntArray) -> FloatArray:
     """Each episode's highest reward. Where that is out of reach, its reward at the lowest cost."""
-    if not reach.of(scenario).noncausal:
+    if not limits.of(scenario).noncausal:
         scenario = _at_lowest_cost(scenario)
     if np.ndim(scenario.push_cost):
         tolls = planner.tolls(scenario)
         return flow.informed_rewards(tolls, scenario.costs, scenario.capacity, np.array(requests))
     actor = as_actor("noncausal", scenario, None, 0)
-    return meters.play(actor, meters.Meter(scenario), requests).rewards
+    return estimators.play(actor, estimators.Estimator(scenario), requests).rewards
 
 
 @lru_cache(maxsize=1)
@@ -31,7 +31,7 @@ def _at_lowest_cost(scenario: Scenario) -> Scenario:
 
 def luck(scenario: Scenario, requests: IntArray, rewards: FloatArray) -> FloatArray:
     """A guess, of mean zero, at how far these requests' `most` rewards lie above their mean."""
-    if reach.of(scenario).chain:
+    if limits.of(scenario).chain:
         return rewards - _exact_noncausal(scenario)
     return _hits_per_request(scenario) * _surplus(scenario, requests)
 

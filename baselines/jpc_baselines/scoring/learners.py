@@ -6,8 +6,8 @@ from functools import partial
 from importlib.metadata import entry_points
 from typing import Any
 
+from jpc_baselines.playing.actors import Placed
 from jpc_baselines.policies.reference import BASELINES, make
-from jpc_baselines.scoring.actors import Placed
 from jpc_baselines.scoring.scores import Score, score
 from jpc_env.checks import check_count, noting
 from jpc_env.presets import ScenarioLike, as_scenario
@@ -77,6 +77,6 @@ def named(name: str) -> Learner:
 
 
 def _fitted(sample: Scenario, seed: int) -> Any:
-    from jpc_env.logs.estimator import estimate
+    from jpc_env.fitting.estimator import estimate
 
     return make("bayesian", estimate(sample, seed=seed))

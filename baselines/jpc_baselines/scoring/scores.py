@@ -6,13 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from jpc_baselines.playing.actors import as_actor
+from jpc_baselines.playing.user_env import UserEnv, is_env
 from jpc_baselines.policies.reference import practical
-from jpc_baselines.scoring import hindsight, meters
-from jpc_baselines.scoring.actors import as_actor
+from jpc_baselines.scoring import estimators, hindsight
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_baselines.scoring.regret import Regret
 from jpc_baselines.scoring.tight import TightBound, at_hand
-from jpc_baselines.scoring.user_env import UserEnv, is_env
 from jpc_env.checks import check_count, check_limit, noting
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
@@ -58,7 +58,7 @@ class Score(Estimate):
     rdi_gaps: dict[str, Estimate]
     regret: Regret | None
     reward: Estimate | None = None  # these two are None only in a score that 0.1.0 pickled
-    yardstick: meters.Yardstick | None = None
+    yardstick: estimators.Yardstick | None = None
 
     def __repr__(self) -> str:
         best = "tight bound" if self.yardstick == "tight bound" else self.best_kind
@@ -140,7 +140,7 @@ def compare(
     actors = [
         as_actor(policies[name], scenario, (rdis or {}).get(name), seed, through) for name in names
     ]
-    gauges = [meters.meter_for(scenario, actor.rdi, not replays, tight) for actor in actors]
+    gauges = [estimators.estimator_for(scenario, actor.rdi, not replays, tight) for actor in actors]
 
     # Rows of `moments`: each policy's estimate, hits, pushes, best and plain reward, in blocks.
     count = len(names)
@@ -154,7 +154,7 @@ def compare(
                     progress(moments.count + (before + done - 1) // count)
 
             with noting(f"while playing {name}"):
-                played.append(meters.play(actors[row], gauges[row], requests, tick))
+                played.append(estimators.play(actors[row], gauges[row], requests, tick))
         most = luck = np.zeros(len(requests))
         if any(gauge.best is None for gauge in gauges):
             most = hindsight.most(scenario, requests)

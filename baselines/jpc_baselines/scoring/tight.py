@@ -13,9 +13,9 @@ from typing import Literal
 import numpy as np
 
 from jpc_baselines.scoring.intervals import Estimate, Moments
-from jpc_baselines.solvers import bound, descent, reach
+from jpc_baselines.seeding import Stream, generator
+from jpc_baselines.solvers import bound, descent, limits
 from jpc_baselines.solvers.stakes import Stakes, shapes
-from jpc_baselines.streams import Stream, generator
 from jpc_env.checks import check_count
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
@@ -94,7 +94,7 @@ def tight_bound(
         progress: Called now and then with the episodes done and the episodes in all.
     """
     scenario = as_scenario(scenario)
-    reach.check_tight_bound(scenario)
+    limits.check_tight_bound(scenario)
     seed = check_count("seed", seed, 0)
     if episodes is None:
         episodes = descent.default_episodes(scenario)

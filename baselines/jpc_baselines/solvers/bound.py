@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jpc_baselines.solvers import prices, reach
+from jpc_baselines.solvers import limits, prices
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray
@@ -30,7 +30,7 @@ def upper_bound(scenario: ScenarioLike) -> float:
 @lru_cache(maxsize=4)
 def relax_each(scenario: Scenario) -> list[tuple[float, Scenario, Relaxation]]:
     """Each type's share, its scenario of independent items, and its program."""
-    reach.check_bound(scenario)
+    limits.check_bound(scenario)
     return [(share, each, _relax(each)) for share, each in by_type(scenario)]
 
 
@@ -98,7 +98,7 @@ def _rough_values(scenario: Scenario) -> FloatArray:
     values = []
     for _, each in by_type(scenario):
         duals = np.zeros((2, each.num_slots))
-        if reach.of(scenario).prices:
+        if limits.of(scenario).prices:
             duals = prices.rough_prices(each.hazard.T.copy(), each.costs, each.capacity)
         values.append(item_values(each, Relaxation(0.0, *duals)))
     return np.array(values)

@@ -8,7 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from jpc_baselines.solvers.stakes import Charges, Stakes, first_stakes
+from jpc_baselines.solvers.penalties import Penalties, first_stakes
+from jpc_baselines.solvers.stakes import Stakes
 from jpc_env import cores
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray, IntArray
@@ -60,7 +61,7 @@ def measure(
     """The values of so many new episodes, less the control variate, a few at a time."""
 
     def values(requests: IntArray) -> FloatArray:
-        charges = Charges(scenario, stakes, requests)
+        charges = Penalties(scenario, stakes, requests)
         return charges.best()[0] - charges.luck
 
     size = piece_size(scenario)
@@ -72,7 +73,7 @@ def measure(
 
 
 def _gradient(scenario: Scenario, stakes: Stakes, requests: IntArray) -> Stakes:
-    charges = Charges(scenario, stakes, requests)
+    charges = Penalties(scenario, stakes, requests)
     values, decisions = charges.best()
     values -= charges.luck
     return charges.gradient(decisions, values - values.mean())

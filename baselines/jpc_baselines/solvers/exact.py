@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from jpc_baselines.solvers import induction, reach
+from jpc_baselines.solvers import induction, limits
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, FloatArray, IntArray
@@ -29,7 +29,7 @@ class Induction:
     """
 
     def __init__(self, scenario: Scenario, speculative: bool = True) -> None:
-        reach.check_optimum(scenario)
+        limits.check_optimum(scenario)
         self._scenario, self._speculative = scenario, speculative
         self._chances = (scenario.mixture.delays if scenario.mixture else scenario.hazard).T.copy()
         ones = np.ones(scenario.num_items, np.int64)

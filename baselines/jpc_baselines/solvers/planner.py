@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from jpc_baselines.solvers import flow, reach
+from jpc_baselines.solvers import flow, limits
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, IntArray
@@ -30,7 +30,7 @@ def plan(scenario: ScenarioLike) -> Plan:
 
 @lru_cache(maxsize=8)
 def _plan(scenario: Scenario) -> Plan:
-    reach.check_plan(scenario)
+    limits.check_plan(scenario)
     weight = np.rint(scenario.q.T * flow.SCALE).astype(np.int64, order="C")
     pushed = flow.solve(
         weight, tolls(scenario), None, np.zeros(scenario.num_items, bool), scenario.capacity

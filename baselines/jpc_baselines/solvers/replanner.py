@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from jpc_baselines.solvers import flow, reach
+from jpc_baselines.solvers import flow, limits
 from jpc_baselines.solvers.planner import tolls
 from jpc_env import cores
 from jpc_env.jit import kernel
@@ -27,7 +27,7 @@ class Replanner:
     """
 
     def __init__(self, scenario: Scenario, printed: bool, believing: bool) -> None:
-        reach.check_plan(scenario)
+        limits.check_plan(scenario)
         later = np.zeros_like(scenario.q)
         later[:, :-1] = np.cumsum(scenario.q[:, :0:-1], axis=1)[:, ::-1]
         scale = np.zeros_like(later)

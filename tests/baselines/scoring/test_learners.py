@@ -89,7 +89,7 @@ def test_mistakes_are_named(learner, message):
 
 @pytest.mark.parametrize("name", ["general", "replay-ppo", "maskable-ppo"])
 def test_the_agents_are_learners_by_name(name, monkeypatch):
-    from jpc_agents import recipes
+    from jpc_agents.training import recipes
 
     monkeypatch.setattr(recipes, "_STEPS", dict.fromkeys(recipes._STEPS, 1))
     assert 0 < score_learner(name, TRUTH, 30, episodes=50, against=()).share.mean < 0.9

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from jpc_baselines import BASELINES, compare, make, optimum, score, upper_bound
-from jpc_baselines.scoring import hindsight, meters, scores
-from jpc_baselines.scoring.actors import as_actor
-from jpc_baselines.solvers import reach
+from jpc_baselines.playing.actors import as_actor
+from jpc_baselines.scoring import estimators, hindsight, scores
+from jpc_baselines.solvers import limits
 from jpc_env import JPCEnv, JPCVectorEnv, Scenario, preset
 from support import all_episodes, enumerated_throughput, erratic, hits_of, scenarios, with_options
 
@@ -29,13 +29,17 @@ SMALL = Scenario(
 @settings(max_examples=150)
 @given(
     scenarios(3, 3) | scenarios(3, 3, identical=True) | with_options(3, 3),
-    st.sampled_from(["RegretMeter", "MartingaleMeter", "StatisticalMeter", "NoncausalMeter"]),
+    st.sampled_from(
+        ["RegretEstimator", "MartingaleEstimator", "StatisticalEstimator", "NoncausalEstimator"]
+    ),
 )
 def test_every_meter_is_unbiased_over_all_possible_episodes(scenario, kind):
-    rdi = {"StatisticalMeter": "statistical", "NoncausalMeter": "noncausal"}.get(kind, "causal")
-    meter = getattr(meters, kind)(scenario, *[True] * (rdi == "noncausal"))
+    rdi = {"StatisticalEstimator": "statistical", "NoncausalEstimator": "noncausal"}.get(
+        kind, "causal"
+    )
+    meter = getattr(estimators, kind)(scenario, *[True] * (rdi == "noncausal"))
     requests, chances = all_episodes(scenario)
-    played = meters.play(as_actor(erratic, scenario, rdi, 0), meter, requests)
+    played = estimators.play(as_actor(erratic, scenario, rdi, 0), meter, requests)
     luck = hindsight.luck(scenario, requests, hindsight.most(scenario, requests))
     assert meter.total(played, luck) @ chances == pytest.approx(played.rewards @ chances, abs=1e-9)
 
@@ -49,7 +53,7 @@ BOTH = Scenario.from_types([0.6, 0.4], TASTES, SMALL.q, 1, [0.02, 0.1, 0.05, 0.2
     ("name", "exact"), [("causal", True), ("myopic", False), ("noncausal", True)]
 )
 def test_intervals_cover_the_truth_about_95_times_in_100(name, exact, scenario, monkeypatch):
-    monkeypatch.setattr(reach, "MAX_UNLIKE_ITEMS", 13 * exact)
+    monkeypatch.setattr(limits, "MAX_UNLIKE_ITEMS", 13 * exact)
     truth = enumerated_throughput(make(name, scenario), scenario)
     results = [score(name, scenario, 400, seed, against=()) for seed in range(400)]
     assert min(result.margin for result in results) > 0
@@ -78,7 +82,7 @@ def test_past_the_optimum_the_share_is_of_the_bound_and_noise_is_still_cut():
 
 
 def test_past_the_linear_program_noise_is_cut_all_the_same(monkeypatch):
-    monkeypatch.setattr(reach, "MAX_QUICK_BOUND_CELLS", 0)
+    monkeypatch.setattr(limits, "MAX_QUICK_BOUND_CELLS", 0)
     result = score("myopic", preset("catalog").replace(buffer_size=5), 300, against=())
     assert result.yardstick == "noncausal bound"
     assert result.margin < result.hits.margin / 3
@@ -151,7 +155,7 @@ def test_a_score_tells_reward_from_hits_and_a_share_may_be_negative_or_absent():
 
 def test_where_the_noncausal_optimum_is_out_of_reach_it_is_called_a_bound(monkeypatch):
     exact = score("noncausal", "tariff", 200, against=())
-    monkeypatch.setattr(reach, "MAX_EPISODE_WORK", 0)
+    monkeypatch.setattr(limits, "MAX_EPISODE_WORK", 0)
     loose = score("noncausal", "tariff", 200, against=())
     assert (exact.best_kind, loose.best_kind) == ("optimum", "bound")
     assert loose.best > exact.best

@@ -9,6 +9,7 @@ from jpc_baselines import make, optimum, plan, score, theory, upper_bound
 from jpc_baselines.solvers import exact
 from jpc_env import Scenario, TooLargeError, preset
 from support import (
+    CASES,
     brute_optimum,
     enumerated_throughput,
     optimum_over_histories,
@@ -70,7 +71,7 @@ def test_the_papers_analysis_refuses_the_options_by_name(name, field):
 
 
 def test_the_independently_computed_values():
-    expected = json.loads(shared("cases/expected.json").read_text())
+    expected = json.loads((CASES / "expected.json").read_text())
     ours = {
         "optimum": optimum,
         "upper_bound": upper_bound,
@@ -79,12 +80,18 @@ def test_the_independently_computed_values():
         "noncausal": theory.noncausal,
     }
     files = expected["files"] | expected["format_2_files"]
-    cases = [(Scenario.load(shared(f"cases/{n}.json")), v) for n, v in files.items()]
+    cases = [(Scenario.load(CASES / f"{n}.json"), v) for n, v in files.items()]
     for row in expected["uniform"]:
         sizes = [row.pop(key) for key in ("num_items", "num_slots", "buffer_size")]
         cases.append((Scenario.uniform(*sizes), row))
     for scenario, values in cases:
         assert {key: ours[key](scenario) for key in values} == pytest.approx(values, abs=1e-6)
+
+
+def test_the_values_of_a_scenario_fitted_to_a_real_log():
+    movies = Scenario.load(shared("cases/movies.json"))
+    ours = plan(movies).throughput, upper_bound(movies), optimum(movies)
+    assert ours == pytest.approx((0.8035791, 0.8669632, 0.8614424), abs=1e-6)
 
 
 def test_the_yardsticks_of_the_presets():

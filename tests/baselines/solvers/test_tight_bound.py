@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from jpc_baselines import TightBound, gap_by_slot, optimum, score, tight_bound, upper_bound
+from jpc_baselines.playing.actors import as_actor
 from jpc_baselines.scoring import tight
-from jpc_baselines.scoring.actors import as_actor
-from jpc_baselines.solvers import descent, reach
-from jpc_baselines.solvers.stakes import Charges, Stakes, shapes
+from jpc_baselines.solvers import descent, limits
+from jpc_baselines.solvers.penalties import Penalties, Stakes, shapes
 from jpc_env import PRESETS, JPCVectorEnv, Scenario, cores, preset
 from support import all_episodes, erratic, scenarios, with_options
 
@@ -45,7 +45,7 @@ def play(policy, scenario, requests, charges):
 @given(SMALL, SEEDS, st.sampled_from([erratic, "random", "optimal", "bayesian", "noncausal"]))
 def test_no_policy_beats_an_episodes_value(scenario, seed, policy):
     requests, _ = all_episodes(scenario)
-    charges = Charges(scenario, arbitrary(scenario, seed), requests)
+    charges = Penalties(scenario, arbitrary(scenario, seed), requests)
     earned, charged = play(policy, scenario, requests, charges)
     assert (earned - charged <= charges.best()[0] + 1e-5).all()
 
@@ -55,7 +55,7 @@ def test_the_charges_of_a_causal_policy_and_the_control_variate_have_mean_zero(
     scenario, seed, policy
 ):
     requests, chances = all_episodes(scenario)
-    charges = Charges(scenario, arbitrary(scenario, seed), requests)
+    charges = Penalties(scenario, arbitrary(scenario, seed), requests)
     noise = 1e-6 * (1 + float(np.abs(charges.table).max()))
     assert play(policy, scenario, requests, charges)[1] @ chances == pytest.approx(0, abs=noise)
     assert charges.luck @ chances == pytest.approx(0, abs=10 * noise)
@@ -64,7 +64,7 @@ def test_the_charges_of_a_causal_policy_and_the_control_variate_have_mean_zero(
 def test_a_policy_that_knows_the_requests_is_charged_for_it():
     scenario = Scenario([[0, 0.5, 0.2], [0, 0.3, 0.4]], 1)
     requests, chances = all_episodes(scenario)
-    charges = Charges(scenario, arbitrary(scenario, 1), requests)
+    charges = Penalties(scenario, arbitrary(scenario, 1), requests)
     assert abs(play("noncausal", scenario, requests, charges)[1] @ chances) > 1e-3
 
 
@@ -73,7 +73,7 @@ def test_the_exact_mean_is_never_below_the_optimum(scenario, seed):
     requests, chances = all_episodes(scenario)
     trained = descent.descend(scenario, 3_000, np.random.default_rng(seed), int)
     for stakes in arbitrary(scenario, seed), trained:
-        assert Charges(scenario, stakes, requests).best()[0] @ chances >= optimum(scenario) - 1e-5
+        assert Penalties(scenario, stakes, requests).best()[0] @ chances >= optimum(scenario) - 1e-5
 
 
 def episode_program(scenario, hazard, charges, due):
@@ -108,7 +108,7 @@ def test_an_episodes_flow_equals_a_linear_program(scenario, seed):
     rng = np.random.default_rng(seed)
     requests = rng.integers(0, scenario.num_slots + 3, (2, scenario.num_items))
     requests = np.minimum(requests, scenario.num_slots)
-    charges = Charges(scenario, arbitrary(scenario, seed), requests)
+    charges = Penalties(scenario, arbitrary(scenario, seed), requests)
     for e, value in enumerate(charges.best()[0]):
         program = episode_program(
             scenario, charges.hazard[:, e], charges.table[:, :, e], requests[e]
@@ -121,12 +121,12 @@ def test_the_gradient_is_the_slope_of_the_charges(name):
     scenario, rng = preset(name), np.random.default_rng(0)
     stakes = Stakes(*(0.3 * rng.standard_normal(shape) for shape in shapes(scenario)))
     requests = scenario.draw(rng, 4)
-    charges = Charges(scenario, stakes._replace(usual=0 * stakes.usual), requests)
+    charges = Penalties(scenario, stakes._replace(usual=0 * stakes.usual), requests)
     decisions = rng.random(charges.table.shape) < 0.2
     gradient = charges.gradient(decisions, np.zeros(4))
     for field in Stakes._fields[:-2]:
         step = 1e-6 * rng.standard_normal(getattr(stakes, field).shape)
-        moved = Charges(
+        moved = Penalties(
             scenario, stakes._replace(**{field: getattr(stakes, field) + step}), requests
         )
         change = ((charges.table - moved.table) * decisions).sum()
@@ -170,7 +170,7 @@ def test_a_score_takes_the_lowest_bound_at_its_upper_limit_and_names_it():
         TightBound.load("cut.npz")
 
 
-@pytest.mark.parametrize("name", [name for name in PRESETS if not reach.of(preset(name)).optimum])
+@pytest.mark.parametrize("name", [name for name in PRESETS if not limits.of(preset(name)).optimum])
 def test_the_shipped_stakes_give_their_bound_again(name):
     stored = tight.at_hand(preset(name), None)
     (values,) = descent.measure(preset(name), stored.stakes, 240, np.random.default_rng(9))

@@ -15,8 +15,8 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import concatenate, create_empty_array
 
-from jpc_baselines.scoring import loans
-from jpc_baselines.scoring.callers import caller
+from jpc_baselines.playing import base_envs
+from jpc_baselines.playing.policy_adapters import caller
 from jpc_env import stacks
 from jpc_env.base import Base
 from jpc_env.scenario import Scenario
@@ -47,7 +47,7 @@ class UserEnv:
 
     Attributes:
         scenario, rdi, replays: Theirs. The scenario is None if they draw a new one at each reset.
-        layers: The classes of all wrappers and envs, as `loans.class_name` gives them.
+        layers: The classes of all wrappers and envs, as `base_envs.class_name` gives them.
         transparent: Whether `views` can stand in for the wrappers.
     """
 
@@ -57,16 +57,18 @@ class UserEnv:
         self._env = env
         self._local: list[Any] = []
         self._visitors = list(self._unwind(env))
-        facts = self._visit(loans.describe, os.getpid())
+        facts = self._visit(base_envs.describe, os.getpid())
         problems = {(each.scenario and each.scenario.fingerprint, each.rdi) for each in facts}
         if len(problems) > 1:
             raise ValueError("the env's copies differ in scenario or rdi; score each on its own")
         if len({each.key for each in facts}) < len(facts):
             raise ValueError("the env's copies are one and the same object; make each anew")
-        self._facts: list[loans.Facts] = facts
+        self._facts: list[base_envs.Facts] = facts
         self._copies = sum(each.copies for each in facts)
         self.scenario, self.rdi, self.replays = facts[0].scenario, facts[0].rdi, facts[0].replays
-        self.layers = {*map(loans.class_name, self._local)}.union(*(each.layers for each in facts))
+        self.layers = {*map(base_envs.class_name, self._local)}.union(
+            *(each.layers for each in facts)
+        )
         self.transparent = not any(each.truncates for each in facts) and all(
             name in _TRANSPARENT.get(package, "").split()
             for package, name in (layer.split(".") for layer in self.layers)
@@ -130,23 +132,23 @@ class UserEnv:
 
     @contextmanager
     def _borrowed(self, seed: int) -> Iterator[None]:
-        restore = loans.freeze(self._local)
+        restore = base_envs.freeze(self._local)
         numbers = {each.key: number for number, each in enumerate(self._facts)}
-        self._visit(loans.borrow, os.getpid(), seed, numbers)
+        self._visit(base_envs.borrow, os.getpid(), seed, numbers)
         try:
             yield
             if not all(each.ended for each in self._facts):
                 self._env.reset()  # or a worker's loop would reset the episode that is put back
         finally:
             try:
-                self._visit(loans.give_back)
+                self._visit(base_envs.give_back)
             finally:
                 restore()
 
     def _play_round(self, policy: Any, scenario: Scenario, requests: IntArray) -> IntArray:
         parts = np.split(requests, np.cumsum([each.copies for each in self._facts])[:-1])
         cues = {each.key: part for each, part in zip(self._facts, parts, strict=True)}
-        self._visit(loans.cue, scenario, cues)
+        self._visit(base_envs.cue, scenario, cues)
         call, observations = caller(policy), self._reset()
         first, ended = np.ones(self._copies, bool), np.zeros(self._copies, bool)
         for _ in range(_MOST_STEPS_A_SLOT * scenario.num_slots):
@@ -154,7 +156,7 @@ class UserEnv:
             ended |= first
             if ended.all():
                 break
-        tapes = self._visit(loans.collect)
+        tapes = self._visit(base_envs.collect)
         if min(map(len, tapes)) < scenario.num_slots:
             raise ValueError(
                 f"the env ends its episodes before their {scenario.num_slots} slots are played; "

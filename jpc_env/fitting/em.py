@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jpc_env.logs.visits import Visits
+from jpc_env.fitting.visits import Visits
 from jpc_env.types import FloatArray
 from jpc_env.user_types import UserTypes
 

@@ -8,10 +8,10 @@ from typing import Any
 import sb3_contrib
 import stable_baselines3
 
-from jpc_agents import agent_file
 from jpc_agents.agent import from_record
-from jpc_agents.runs import AGENT_FILE
+from jpc_agents.saved import agent_file
 from jpc_agents.settings import GENERAL
+from jpc_agents.training.runs import AGENT_FILE
 from jpc_env import PRESETS
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.types import FilePath

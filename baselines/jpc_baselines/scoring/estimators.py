@@ -4,10 +4,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from jpc_baselines.scoring.actors import Actor, Tick
+from jpc_baselines.playing.actors import Actor, Tick
 from jpc_baselines.scoring.regret import Regret, RegretLog
 from jpc_baselines.scoring.tight import TightBound
-from jpc_baselines.solvers import bound, exact, planner, reach
+from jpc_baselines.solvers import bound, exact, limits, planner
 from jpc_env.dynamics import Episodes
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray, IntArray, Rdi
@@ -29,7 +29,7 @@ class Played(NamedTuple):
         return self.hits - self.paid
 
 
-class Meter:
+class Estimator:
     """Counts the plain reward, and measures it against the noncausal policy on the same requests.
 
     Subclasses add terms of mean zero, and know a `best` that is tighter or exact.
@@ -55,28 +55,28 @@ class Meter:
         return None
 
 
-class NoncausalMeter(Meter):
+class NoncausalEstimator(Estimator):
     """Takes out the luck of the requests, as the noncausal policy met it."""
 
     def __init__(self, scenario: Scenario, modelled: bool) -> None:
         super().__init__(scenario)
-        if reach.of(scenario).noncausal:
+        if limits.of(scenario).noncausal:
             self.yardstick = "optimum"
         if modelled:
-            self.method = "regret sum" if reach.of(scenario).chain else "control variate"
+            self.method = "regret sum" if limits.of(scenario).chain else "control variate"
 
     def total(self, played: Played, luck: FloatArray) -> FloatArray:
         return played.rewards - luck
 
 
-class StatisticalMeter(Meter):
+class StatisticalEstimator(Estimator):
     """The cached items' `q`, Eq. (16), less costs. It is exact for a policy that is not random."""
 
     method = "expected hits"
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        if reach.of(scenario).plan:
+        if limits.of(scenario).plan:
             self.best, self.yardstick = planner.plan(scenario).throughput, "optimum"
 
     def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray:
@@ -87,7 +87,7 @@ class StatisticalMeter(Meter):
         return played.corrections - played.paid
 
 
-class RegretMeter(Meter):
+class RegretEstimator(Estimator):
     """The optimum less the regret sum."""
 
     method = "regret sum"
@@ -116,7 +116,7 @@ class RegretMeter(Meter):
         return self._log.result()
 
 
-class MartingaleMeter(Meter):
+class MartingaleEstimator(Estimator):
     """The reward less `stake * (requested - hazard)` over live items and slots.
 
     Stakes are fixed before the slot's requests, and the hazard is the belief's, so each term has
@@ -128,7 +128,7 @@ class MartingaleMeter(Meter):
 
     def __init__(self, scenario: Scenario, tight: TightBound | None = None) -> None:
         super().__init__(scenario)
-        quick = reach.of(scenario).bound
+        quick = limits.of(scenario).bound
         if tight:
             self.best, self.yardstick = tight.lowest()
         elif quick:
@@ -151,18 +151,24 @@ class MartingaleMeter(Meter):
         return played.rewards - played.corrections
 
 
-def meter_for(scenario: Scenario, rdi: Rdi, modelled: bool, tight: TightBound | None) -> Meter:
+def estimator_for(
+    scenario: Scenario, rdi: Rdi, modelled: bool, tight: TightBound | None
+) -> Estimator:
     """The best meter at hand. Requests that are not `modelled` by `q` get the plain mean."""
     if rdi == "noncausal":
-        return NoncausalMeter(scenario, modelled)
+        return NoncausalEstimator(scenario, modelled)
     if not modelled:
-        return Meter(scenario)
+        return Estimator(scenario)
     if rdi == "statistical":
-        return StatisticalMeter(scenario)
-    return RegretMeter(scenario) if reach.of(scenario).optimum else MartingaleMeter(scenario, tight)
+        return StatisticalEstimator(scenario)
+    return (
+        RegretEstimator(scenario)
+        if limits.of(scenario).optimum
+        else MartingaleEstimator(scenario, tight)
+    )
 
 
-def play(actor: Actor, meter: Meter, requests: IntArray, tick: Tick = int) -> Played:
+def play(actor: Actor, meter: Estimator, requests: IntArray, tick: Tick = int) -> Played:
     """Play a batch in the env's own dynamics."""
     episodes = Episodes(meter.scenario, actor.rdi, requests, len(requests))
     act = actor.start(requests, tick)

@@ -6,8 +6,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from jpc_baselines.scoring import views
-from jpc_baselines.scoring.user_env import UserEnv
+from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
+from jpc_baselines.playing.user_env import UserEnv
 from jpc_env.checks import check_rdi
 from jpc_env.scenario import Scenario
 from jpc_env.types import Rdi
@@ -82,14 +82,14 @@ def check_not_normalised(model: Any) -> None:
     if last is None and on_policy and getattr(model, "_last_original_obs", None) is not None:
         warnings.warn(
             "the model was trained behind VecNormalize and is scored without it, which is right "
-            f"only if that left the observations alone. If it did not, {views.PASS_THE_ENV}",
+            f"only if that left the observations alone. If it did not, {PASS_THE_ENV}",
             stacklevel=2,
         )
     parts = last.values() if isinstance(last, dict) else [last]
     if any(isinstance(part, np.ndarray) and (part < 0).any() for part in parts):
         raise ValueError(
             "the model was trained behind VecNormalize or another normaliser, whose statistics "
-            f"are not in it; {views.PASS_THE_ENV}"
+            f"are not in it; {PASS_THE_ENV}"
         )
 
 

@@ -13,16 +13,16 @@ import safetensors.torch
 import torch
 from stable_baselines3.common.policies import BasePolicy
 
-from jpc_agents import recipes
-from jpc_agents.isolation import isolated
 from jpc_agents.settings import Settings
+from jpc_agents.training import recipes
+from jpc_agents.training.rng_guard import isolated
 from jpc_env import Scenario
 from jpc_env.storage import scenario_file
 from jpc_env.storage.files import parse_versioned, write_atomically
 from jpc_env.types import FilePath
 
 FORMAT = 2
-SHIPPED = Path(__file__).parent / "shipped"
+SHIPPED = Path(__file__).parent.parent / "shipped"
 _KEY = "jpc_agent"
 
 Tensors = dict[str, torch.Tensor]

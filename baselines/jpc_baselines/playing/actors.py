@@ -8,11 +8,12 @@ from typing import Any
 
 import gymnasium
 
+from jpc_baselines.playing import compatibility, inferred_wrappers
+from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
+from jpc_baselines.playing.policy_adapters import caller, check_policy
+from jpc_baselines.playing.user_env import ClosedError, UserEnv, is_env
 from jpc_baselines.policies.policy import Policy
 from jpc_baselines.policies.reference import Random, make
-from jpc_baselines.scoring import fitness, views
-from jpc_baselines.scoring.callers import caller, check_policy
-from jpc_baselines.scoring.user_env import ClosedError, UserEnv, is_env
 from jpc_env import spaces
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, IntArray, Observation, Rdi
@@ -66,9 +67,9 @@ def as_actor(
     check_policy(policy)
     if truth:
         env = env or _carried_env(policy)
-        fitness.check_learnt(policy, env, scenario, truth)
+        compatibility.check_learnt(policy, env, scenario, truth)
     else:
-        fitness.check_made_for(policy, scenario)
+        compatibility.check_made_for(policy, scenario)
     if isinstance(policy, Random):
         policy = Random(policy.scenario, seed)
     if env and isinstance(policy, Policy) and not _suits_ours(policy, env):
@@ -103,11 +104,11 @@ def _suits_ours(policy: Policy, env: UserEnv) -> bool:
 
 
 def _through(env: UserEnv, policy: Any, scenario: Scenario, rdi: Rdi | None, seed: int) -> Actor:
-    fitness.rdi_of(policy, rdi, env)
-    fitness.check_same_rules("the policy's env plays", env.scenario, scenario)
-    fitness.check_spaces(policy, env)
+    compatibility.rdi_of(policy, rdi, env)
+    compatibility.check_same_rules("the policy's env plays", env.scenario, scenario)
+    compatibility.check_spaces(policy, env)
     if env.transparent:
-        fitness.check_not_normalised(policy)
+        compatibility.check_not_normalised(policy)
     env.warn_of_empty_statistics()
     batches = 0
 
@@ -125,12 +126,12 @@ def _with_its_env(
 ) -> Actor:
     moved = env.scenario is not None and env.scenario.fingerprint != scenario.fingerprint
     if env.transparent and not (moved and "jpc_env.LookAhead" in env.layers):
-        fitness.check_not_normalised(policy)
+        compatibility.check_not_normalised(policy)
         return _bare(
-            policy, scenario, fitness.rdi_of(policy, rdi, env) or env.rdi
+            policy, scenario, compatibility.rdi_of(policy, rdi, env) or env.rdi
         )  # the same, and faster
     if moved and not env.replays:
-        fitness.check_same_rules("the policy's env plays", env.scenario, scenario)
+        compatibility.check_same_rules("the policy's env plays", env.scenario, scenario)
         raise ValueError(
             f"the model's env shows it the demand of {env.scenario}, not of {scenario}. To keep "
             "that, add env=model.get_env(); to show it the new demand, pass a new env"
@@ -139,28 +140,31 @@ def _with_its_env(
 
 
 def _with_no_env(policy: Any, scenario: Scenario, asked: Rdi | None) -> Actor:
-    rdi, space = fitness.rdi_of(policy, asked, None), getattr(policy, "observation_space", None)
+    rdi, space = (
+        compatibility.rdi_of(policy, asked, None),
+        getattr(policy, "observation_space", None),
+    )
     if space is None:
         return _bare(policy, scenario, rdi or "causal")
-    fitness.check_not_normalised(policy)
-    if rdi is None and views.saw_requests(policy, scenario):
+    compatibility.check_not_normalised(policy)
+    if rdi is None and inferred_wrappers.saw_requests(policy, scenario):
         raise ValueError(
             "the model's last observation shows the requests to come, so it seems trained under "
-            f"rdi='noncausal'; name its rdi, or {views.PASS_THE_ENV}"
+            f"rdi='noncausal'; name its rdi, or {PASS_THE_ENV}"
         )
     informed = isinstance(space, gymnasium.spaces.Dict) and "request_slot" in space.spaces
     rdi = rdi or ("noncausal" if informed else "causal")
-    wrappers = " and ".join(views.view_for(policy, scenario, rdi).wrappers)
+    wrappers = " and ".join(inferred_wrappers.view_for(policy, scenario, rdi).wrappers)
     warnings.warn(
         f"the model carries no open env, so it is assumed to be trained under rdi={rdi!r}, behind "
-        f"{f'{wrappers} alone' if wrappers else 'no wrapper'}. If it was not, {views.PASS_THE_ENV}",
+        f"{f'{wrappers} alone' if wrappers else 'no wrapper'}. If it was not, {PASS_THE_ENV}",
         stacklevel=2,
     )
     return _bare(policy, scenario, rdi)
 
 
 def _bare(policy: Any, scenario: Scenario, rdi: Rdi) -> Actor:
-    view = views.view_for(policy, scenario, rdi)
+    view = inferred_wrappers.view_for(policy, scenario, rdi)
 
     def start(_requests: IntArray, _tick: Tick) -> Act:
         call = caller(policy)

@@ -6,10 +6,10 @@ import numpy as np
 
 from jpc_env.checks import check_count, check_limit
 from jpc_env.fields import MAX_CELLS, MAX_TYPES
-from jpc_env.logs import judge
-from jpc_env.logs.em import fit_types
-from jpc_env.logs.smoothing import as_width, blend, smooth
-from jpc_env.logs.visits import FOLDS, Visits
+from jpc_env.fitting import greedy
+from jpc_env.fitting.em import fit_types
+from jpc_env.fitting.smoothing import as_width, blend, smooth
+from jpc_env.fitting.visits import FOLDS, Visits
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray
 
@@ -69,10 +69,10 @@ class Estimator:
 
     def cross_validate(self, visits: Visits, types: int) -> FloatArray:
         """The judge's hits for each user, by a model of others. Not on `choose_types`' folds."""
-        most = judge.most_users(self.template) // FOLDS
+        most = greedy.most_users(self.template) // FOLDS
         return np.concatenate(
             [
-                judge.play(self.fit(known, types), unseen.first(most).replays())
+                greedy.play(self.fit(known, types), unseen.first(most).replays())
                 for known, unseen in visits.folds(np.random.default_rng([self.seed, 1]))
             ]
         )
@@ -82,7 +82,7 @@ class Estimator:
         most = min(visits.count // _USERS_A_TYPE, MAX_CELLS // self.template.q.size)
         if most < 2:
             return 1, {}
-        rng, played = np.random.default_rng([self.seed, 2]), judge.most_users(self.template)
+        rng, played = np.random.default_rng([self.seed, 2]), greedy.most_users(self.template)
         shuffles = min(-(-_LEAST_PLAYS // visits.count), _MOST_SHUFFLES)
         folds = [
             (self.fit(known, 1), known, unseen.first(played // FOLDS).replays())
@@ -92,7 +92,7 @@ class Estimator:
 
         def hits(types: int) -> FloatArray:
             models = ((self._with_types(plain, known, types), them) for plain, known, them in folds)
-            return np.concatenate([judge.play(*pair) for pair in models])
+            return np.concatenate([greedy.play(*pair) for pair in models])
 
         best, tried = 1, {1: hits(1)}
         for types in _LADDER:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jpc_env.logs.visits import FOLDS, Visits
+from jpc_env.fitting.visits import FOLDS, Visits
 from jpc_env.types import FloatArray, IntArray
 
 _MOST_CENTRES = 48

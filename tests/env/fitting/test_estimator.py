@@ -3,9 +3,9 @@ import pytest
 
 from jpc_baselines import batched, make, plan, score
 from jpc_env import Scenario, preset
-from jpc_env.logs import judge
-from jpc_env.logs.estimator import estimate
-from jpc_env.logs.smoothing import _smoothers
+from jpc_env.fitting import greedy
+from jpc_env.fitting.estimator import estimate
+from jpc_env.fitting.smoothing import _smoothers
 
 TASTES = preset("tastes")
 
@@ -77,7 +77,7 @@ def test_each_smoother_leaves_a_request_out_as_refitting_would():
 def test_the_judge_ranks_models_as_bayesian_does():
     sample, requests = TASTES.sample(200, 100), TASTES.draw(np.random.default_rng(777), 2000)
     models = [estimate(sample, types=types) for types in (1, 2, 3)]
-    judged = [judge.play(model, requests).mean() for model in models]
+    judged = [greedy.play(model, requests).mean() for model in models]
     played = [bayesian(model, TASTES) for model in models]
     assert judged == sorted(judged)
     assert played == sorted(played)
@@ -86,5 +86,5 @@ def test_the_judge_ranks_models_as_bayesian_does():
 
 def test_the_judge_pays_for_pushes_and_makes_only_those_that_pay():
     scenario = Scenario([[0, 1, 0], [0, 0, 0.2]], 2, push_cost=0.25)
-    assert judge.play(scenario, np.array([[1, 2], [1, 3]])).tolist() == [0.75, 0.75]
+    assert greedy.play(scenario, np.array([[1, 2], [1, 3]])).tolist() == [0.75, 0.75]
     assert plan(scenario).throughput == pytest.approx(0.75)

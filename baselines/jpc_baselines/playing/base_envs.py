@@ -11,8 +11,8 @@ from typing import Any
 
 import gymnasium
 
-from jpc_baselines.scoring.rewind import remember
-from jpc_baselines.streams import Stream, generator
+from jpc_baselines.playing.wrapper_state import remember
+from jpc_baselines.seeding import Stream, generator
 from jpc_env.base import Tape
 from jpc_env.scenario import Scenario
 from jpc_env.types import IntArray, Rdi

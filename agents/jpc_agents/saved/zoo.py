@@ -12,7 +12,7 @@ from gymnasium.wrappers.vector import FlattenObservation
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, unwrap_vec_normalize
 
 from jpc_agents.adapter import VecEnvAdapter
-from jpc_baselines.scoring.views import view_for
+from jpc_baselines.playing.inferred_wrappers import view_for
 from jpc_env import JPCVectorEnv, Scenario, preset, vector_wrappers
 
 _COPIES = 250

@@ -8,9 +8,10 @@ from gymnasium.spaces import Box, MultiDiscrete
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from jpc_agents import teaching
-from jpc_agents.shared_requests import GROUP
+from jpc_agents.general import distillation
 from jpc_agents.shortlist import ROWS, SIZE, Shortlist
-from jpc_baselines.solvers import reach
+from jpc_agents.training.shared_requests import GROUP
+from jpc_baselines.solvers import limits
 from jpc_baselines.solvers.exact import Induction
 from jpc_env import Scenario, generated
 from jpc_env.dynamics import Episodes
@@ -23,7 +24,7 @@ _RETURN = 10  # of a whole episode, in any scenario, so that each counts alike
 
 @lru_cache(maxsize=1)
 def _study(scenario: Scenario) -> tuple[Shortlist, Induction | None]:
-    small = scenario.num_items <= teaching.MOST_ITEMS and reach.of(scenario).optimum
+    small = scenario.num_items <= distillation.MOST_ITEMS and limits.of(scenario).optimum
     return Shortlist(scenario), Induction(scenario) if small else None
 
 
@@ -53,7 +54,7 @@ class _Block:
         self._seen = self._shortlist(batch)
         lessons = np.zeros((BLOCK, teaching.LESSON), np.float32)
         if self._optimum and not self.episodes.over:
-            lessons = teaching.lessons(self._optimum, batch, self._seen, self._shortlist.unit)
+            lessons = distillation.lessons(self._optimum, batch, self._seen, self._shortlist.unit)
         self.observations = np.concatenate([self._seen.features, lessons], axis=1)
 
 

@@ -16,12 +16,12 @@ from stable_baselines3.common.policies import BasePolicy, MultiInputActorCriticP
 from stable_baselines3.dqn.policies import MultiInputPolicy as MultiInputQPolicy
 
 from jpc_agents.adapter import VecEnvAdapter
-from jpc_agents.general_env import BLOCK, GeneralEnv
+from jpc_agents.general.env import BLOCK, GeneralEnv
 from jpc_agents.network import ItemPolicy
-from jpc_agents.runs import Run
 from jpc_agents.settings import GENERAL, GENERATED, Settings
-from jpc_agents.shared_requests import GROUP, GroupedBuffer, SharedRequestsEnv
 from jpc_agents.teaching import GeneralPolicy
+from jpc_agents.training.runs import Run
+from jpc_agents.training.shared_requests import GROUP, GroupedBuffer, SharedRequestsEnv
 from jpc_env import JPCVectorEnv, Scenario, look_ahead, vector_wrappers
 from jpc_env.base import check_replays
 from jpc_env.checks import check_limit

@@ -1,0 +1,1 @@
+"""What the general agent trains in and learns from."""

@@ -1,0 +1,32 @@
+"""Distils the optimum into the general agent, where a scenario is small enough to have one.
+
+There a step says what *every* action would lose, which is worth many rewards. In training, these
+lessons ride behind the features in the observation. Only the loss reads them.
+"""
+
+import numpy as np
+
+from jpc_agents.network import only_for_room
+from jpc_agents.shortlist import PER_ITEM, ROWS, Seen
+from jpc_agents.teaching import EVICTIONS, LESSON
+from jpc_baselines.solvers.exact import Induction
+from jpc_env.spaces import Batch
+from jpc_env.types import Floats
+
+MOST_ITEMS = 10
+_TOLERANCE = 0.002  # a regret of this share of the scenario's value counts as 1
+
+
+def lessons(optimum: Induction, batch: Batch, seen: Seen, unit: float) -> Floats:
+    """Shape (n, LESSON), for states of one slot."""
+    rows = seen.features[:, : ROWS * PER_ITEM].reshape(-1, ROWS, PER_ITEM)
+    pushes, evictions = np.ones((2, len(rows), ROWS + 1), bool)
+    pushes[:, :-1], evictions[:, :-1] = rows[..., 1], rows[..., 0] * seen.features[:, -1:]
+    state, push, evict = np.nonzero(pushes[:, :, None] & evictions[:, None, EVICTIONS])
+    actions = only_for_room(np.c_[push, np.take(EVICTIONS, evict)], ROWS)
+    actions = seen.items[state[:, None], actions]
+    _, regrets = optimum.judge(batch.slot[0], batch.cached[state], batch.waiting[state], actions)
+    taught = np.zeros((len(rows), LESSON), np.float32)
+    taught[:, 0] = 1
+    taught[state, 1 + push * len(EVICTIONS) + evict] = regrets / (unit * _TOLERANCE)
+    return taught

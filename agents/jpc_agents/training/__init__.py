@@ -1,0 +1,1 @@
+"""Runs, their recipes and the training loop."""
