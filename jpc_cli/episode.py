@@ -10,13 +10,12 @@ from PIL import Image
 
 from jpc_baselines.playing.actors import as_actor
 from jpc_cli import figures
-from jpc_env import JPCVectorEnv, Scenario
+from jpc_env import Scenario
 from jpc_env.checks import check_count, noting
 from jpc_env.pictures import drawing
 from jpc_env.pictures.rendering import RENDER_FPS
 from jpc_env.pictures.timeline import Timeline, replay
 from jpc_env.storage.files import write_atomically
-from jpc_env.types import Rdi
 
 MOST_FRAMES = 50
 
@@ -24,7 +23,6 @@ MOST_FRAMES = 50
 def record(
     scenario: Scenario,
     policies: Mapping[str, Any],
-    rdi: Rdi | None,
     seed: int,
     recorded: int | None,
 ) -> dict[str, Timeline]:
@@ -38,18 +36,10 @@ def record(
     panels = {}
     for name, policy in policies.items():
         with noting(f"while playing {name}"):
-            actor = as_actor(policy, scenario, None if isinstance(policy, str) else rdi, seed)
-            env, act, actions = (
-                JPCVectorEnv(1, scenario, actor.rdi),
-                actor.start(requests[None], int),
-                [],
-            )
-            observations, _ = env.reset(options={"request_slots": requests[None]})
-            for _ in range(scenario.num_slots):
-                actions.append(np.array(act(observations)))
-                observations = env.step(actions[-1])[0]
+            actor = as_actor(policy, scenario, seed)
+            actions = actor.play(requests[None], int)[:, 0].astype(np.int64)
         title = name if name == actor.rdi else f"{name} ({actor.rdi} RDI)"
-        panels[title] = replay(scenario, actor.rdi, requests, [each[0] for each in actions])
+        panels[title] = replay(scenario, actor.rdi, requests, list(actions))
     return panels
 
 

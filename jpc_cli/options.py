@@ -28,6 +28,10 @@ AllowPickle = Annotated[
     Flag,
     Parameter(help="Load Stable-Baselines3 zips and Zoo statistics. They can run any code."),
 ]
+Stochastic = Annotated[
+    Flag,
+    Parameter(help="Have stochastic models draw their actions, and not take the most likely ones."),
+]
 EnvOption = Annotated[
     str | None,
     Parameter(

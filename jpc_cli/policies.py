@@ -1,151 +1,179 @@
 """What the commands' `--policy` and `--env` stand for."""
 
 import inspect
-import sys
-from collections.abc import Callable, Sequence
-from importlib import import_module
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import jpc_agents
-from jpc_agents.settings import GENERAL
+from jpc_agents.settings import ALGOS, GENERAL
 from jpc_baselines import BASELINES
-from jpc_baselines.playing.actors import Placed
+from jpc_baselines.playing.players import FITTED, Player, parameters
 from jpc_baselines.playing.user_env import UserEnv
+from jpc_cli import user_modules
 from jpc_cli.inputs import load_scenario
-from jpc_env import PRESETS, Scenario, preset
+from jpc_env import PRESETS, Scenario
 from jpc_env.checks import noting
+from jpc_env.storage.files import warn_if_also_a_path
 from jpc_env.types import Rdi
 
 SHIPPED = "shipped"
+LEARNERS = (FITTED, *ALGOS)
 
 Factory = Callable[..., Any]
 
 
-def load_problem(
-    source: str | None,
-    buffer_size: int | None,
-    specs: Sequence[str],
-    allow_pickle: bool,
-    env: str | None = None,
-    rdi: Rdi | None = None,
-) -> tuple[Scenario, dict[str, Any]]:
-    """The scenario and the policies. With none named, it is the env's, an agent's, or `mixed`."""
-    found = {spec: find_policy(spec, allow_pickle) for spec in specs}
-    factory = find_env(env, specs)
-    scenario = None if source else own_scenario(factory, rdi, list(found.values()))
-    if scenario is None:
-        scenario = load_scenario(source or "mixed", buffer_size)
-    elif buffer_size is not None:
-        raise ValueError("--buffer-size needs --scenario")
-    return scenario, {spec: build_policy(found[spec], scenario, factory, rdi) for spec in found}
+@dataclass(frozen=True)
+class Options:
+    """The flags of the same names. They do not apply to baselines."""
+
+    env: str | None = None
+    rdi: Rdi | None = None
+    allow_pickle: bool = False
+    stochastic: bool = False
+
+    def check(self, specs: Sequence[str]) -> None:
+        """Refuse flags that no policy is there to take."""
+        for flag in "env", "stochastic":
+            if getattr(self, flag) and set(specs) <= set(BASELINES):
+                raise ValueError(f"--{flag} needs a --policy of your own; baselines play without")
 
 
-def own_scenario(factory: Factory | None, rdi: Rdi | None, found: list[Any]) -> Scenario | None:
-    """The scenario that an env's factory is fixed to, or else that a policy was made for."""
-    own = [getattr(policy, "scenario", None) for policy in found]
-    if factory and not _needs(factory, "scenario"):
-        own.insert(0, UserEnv(_make_env(factory, None, rdi)).scenario)
-    scenario = next((each for each in own if isinstance(each, Scenario)), None)
-    return scenario and scenario.replace(name=scenario.name or "scenario")
+@dataclass(frozen=True)
+class Found:
+    """What a `--policy` stands for, on any scenario.
+
+    Attributes:
+        player: Not resolved yet, and with no env.
+        factory: That of `--env`.
+        file, env_file: The files that define the two; None for a name and with no `--env`.
+        files: All of the user's files that it took to find them.
+    """
+
+    player: Player
+    factory: Factory | None = None
+    file: Path | None = None
+    env_file: Path | None = None
+    files: frozenset[Path] = frozenset()
+
+    def own_scenario(self, closing: ExitStack) -> Scenario | None:
+        """The scenario that the env's factory is fixed to, or else that the policy was made for."""
+        own = [getattr(self.player.policy, "scenario", None)]
+        if self.factory and _default(self.factory, "scenario") is not inspect.Parameter.empty:
+            own.insert(0, UserEnv(self._env(None, closing)).scenario)
+        scenario = next((each for each in own if isinstance(each, Scenario)), None)
+        return scenario and scenario.replace(name=scenario.name or "scenario")
+
+    def in_env(self, known: Scenario, closing: ExitStack) -> Player:
+        """The player, with its env for the scenario that it may know."""
+        player = self.player
+        if self.factory:
+            player = replace(player, env=self._env(known, closing))
+            inside = UserEnv(player.env)
+            other = inside.scenario and inside.scenario.fingerprint != known.fingerprint
+            if other and not inside.replays:
+                raise ValueError(
+                    f"--env plays {inside.scenario}, not {known}; "
+                    "give its factory a parameter named scenario, or leave out --scenario"
+                )
+        zoo = player.policy
+        if hasattr(zoo, "statistics") and hasattr(zoo, "obstacle"):  # a `ZooModel`, without torch
+            return replace(player, policy=zoo.model, env=zoo.env(known, player.env))
+        return player
+
+    def _env(self, scenario: Scenario | None, closing: ExitStack) -> Any:
+        assert self.factory
+        offered = {"scenario": scenario, "rdi": self.player.rdi}
+        accepted = [key for key in parameters(self.factory) if offered.get(key)]
+        with noting("while making the env"):
+            env = self.factory(**{key: offered[key] for key in accepted})
+        closing.callback(close, env)
+        return env
 
 
-def find_policy(spec: str, allow_pickle: bool) -> Any:
-    """A baseline's name as it is, a saved agent, or what `module:name` names."""
-    if spec in (*BASELINES, SHIPPED):
-        return spec
+def find(spec: str, options: Options, names: Sequence[str] = ()) -> Found:
+    """Look up a policy and its env. `names` are those that the command takes beside the usual."""
+    if spec in (*BASELINES, SHIPPED, *names):
+        warn_if_also_a_path(spec)
+    if spec in BASELINES:
+        return Found(Player(spec))
+    own = spec in names  # it makes its own env
+    homes = [Path(each.rpartition(":")[0] or each).parent for each in (spec, options.env or "")]
+    with user_modules.afresh([Path(), *homes]) as files:
+        policy, file = (spec, None) if own or spec == SHIPPED else _load(spec, options)
+        factory, env_file = (None, None) if own else _load_factory(options.env)
+    rdi = options.rdi
+    if rdi is None and factory and "rdi" in parameters(factory):
+        default = _default(factory, "rdi")
+        rdi = "causal" if default is inspect.Parameter.empty else default
+    player = Player(policy, None, None if spec == FITTED else rdi, not options.stochastic)
+    return Found(player, factory, file, env_file, frozenset(files))
+
+
+@contextmanager
+def problem_and_players(
+    source: str | None, buffer_size: int | None, specs: Sequence[str], options: Options, seed: int
+) -> Iterator[tuple[Scenario, dict[str, Player]]]:
+    """With no scenario named, it is the env's, an agent's, or `mixed`. Envs are closed after."""
+    options.check(specs)
+    found = {spec: find(spec, options) for spec in specs}
+    with ExitStack() as closing:
+        own = (each.own_scenario(closing) for each in found.values())
+        scenario = None if source else next(filter(None, own), None)
+        if scenario is None:
+            scenario = load_scenario(source or "mixed", buffer_size)
+        elif buffer_size is not None:
+            raise ValueError("--buffer-size needs --scenario")
+        players = {}
+        for spec, each in found.items():
+            players[spec] = each.in_env(scenario, closing).resolve(scenario, seed)
+            closing.callback(close_envs, players[spec])
+        yield scenario, players
+
+
+def close_envs(player: Player) -> None:
+    """Close the env that a policy came with, and the one that its model carries."""
+    close(player.env)
+    close(player.policy.get_env() if hasattr(player.policy, "get_env") else None)
+
+
+def close(env: Any) -> None:
+    """Close an env, if there is one. One that has failed must not hide why."""
+    with suppress(Exception):
+        env.close()
+
+
+def _load(spec: str, options: Options) -> tuple[Any, Path]:
     if spec in (*PRESETS, GENERAL) or Path(spec).exists():
-        loaded = jpc_agents.load(spec, allow_pickle=allow_pickle)
-        if not hasattr(loaded, "get_env"):
-            return loaded
-        from jpc_agents.saved import zoo
+        loaded = jpc_agents.load(spec, allow_pickle=options.allow_pickle)
+        from jpc_agents.saved import loading, zoo
 
-        return zoo.beside(Path(spec), loaded)
-    choices = f"a baseline ({', '.join(BASELINES)}), {SHIPPED!r}, {GENERAL!r}, a saved agent's path"
-    return _imported(spec, f"policy {spec!r} is not {choices} or module:callable")
+        is_sb3 = hasattr(loaded, "get_env")
+        return zoo.beside(Path(spec), loaded) if is_sb3 else loaded, loading.locate(spec)
+    if spec in LEARNERS:
+        raise ValueError(f"{spec} has to learn first, which jpc bench has it do for each seed")
+    if not user_modules.is_spec(spec):
+        raise ValueError(
+            f"policy {spec!r} is not a baseline ({', '.join(BASELINES)}), {SHIPPED!r}, "
+            f"{GENERAL!r}, a saved agent's path or module:callable"
+        )
+    return user_modules.load(spec)
 
 
-def find_env(spec: str | None, policies: Sequence[str]) -> Factory | None:
-    """The factory that `--env` names."""
+def _load_factory(spec: str | None) -> tuple[Factory | None, Path | None]:
     if spec is None:
-        return None
-    if set(policies) <= set(BASELINES):
-        raise ValueError("--env needs a --policy to play through it; baselines play without")
-    factory = _imported(spec, f"--env must be module:factory, not {spec!r}")
+        return None, None
+    if not user_modules.is_spec(spec):
+        raise ValueError(f"--env must be module:factory, not {spec!r}")
+    factory, file = user_modules.load(spec)
     if not callable(factory):
         raise ValueError(f"--env must name a function that makes the env, and {spec} is none")
-    return factory
+    return factory, file
 
 
-def import_home(spec: str) -> ModuleType:
-    """The module of `module:name` or `path/file.py:name`. The working folder is searched too."""
-    home = spec.rpartition(":")[0]
-    folder, module = (
-        (Path(home).parent, Path(home).stem) if home.endswith(".py") else (Path(), home)
-    )
-    if str(folder.resolve()) not in sys.path:
-        sys.path.insert(0, str(folder.resolve()))
-    return import_module(module)
-
-
-def build_policy(
-    found: Any, scenario: Scenario, factory: Factory | None = None, rdi: Rdi | None = None
-) -> Any:
-    """The policy for a scenario, with the env that it plays through, if any."""
-    if isinstance(found, str) and found != SHIPPED:
-        return found
-    env = factory and checked_env(factory, scenario, rdi)
-    if hasattr(found, "statistics") and hasattr(found, "obstacle"):  # a `ZooModel`, without torch
-        return Placed(found.model, found.env(scenario, env))
-    policy = _made_for(found, scenario)
-    return policy if env is None else Placed(policy, env)
-
-
-def checked_env(factory: Factory, scenario: Scenario, rdi: Rdi | None) -> Any:
-    """The factory's env for a scenario. One with another demand must be playing its replays."""
-    env = _make_env(factory, scenario, rdi)
-    inside = UserEnv(env)
-    other = inside.scenario and inside.scenario.fingerprint != scenario.fingerprint
-    if other and not inside.replays:
-        raise ValueError(
-            f"--env plays {inside.scenario}, not {scenario}; "
-            "give its factory a parameter named scenario, or leave out --scenario"
-        )
-    return env
-
-
-def _make_env(factory: Factory, scenario: Scenario | None, rdi: Rdi | None) -> Any:
-    offered = {"scenario": scenario, "rdi": rdi or ("causal" if _needs(factory, "rdi") else None)}
-    accepted = inspect.signature(factory).parameters
-    with noting("while making the env"):
-        return factory(**{key: offered[key] for key in offered if offered[key] and key in accepted})
-
-
-def _needs(function: Factory, name: str) -> bool:
-    parameter = inspect.signature(function).parameters.get(name)
-    return parameter is not None and parameter.default is parameter.empty
-
-
-def _made_for(found: Any, scenario: Scenario) -> Any:
-    """A callable whose first parameter is `scenario` makes the policy."""
-    if isinstance(found, str):
-        for name in PRESETS:
-            if preset(name).fingerprint == scenario.fingerprint:
-                return jpc_agents.load(name)
-        raise ValueError(f"agents are shipped for the presets only, not for {scenario}")
-    if hasattr(found, "for_scenario"):
-        return found.for_scenario(scenario)
-    if not callable(found) or (hasattr(found, "predict") and not isinstance(found, type)):
-        return found
-    takes_scenario = list(inspect.signature(found).parameters)[:1] == ["scenario"]
-    with noting(f"while making {getattr(found, '__name__', 'the policy')}"):
-        return found(scenario) if takes_scenario else found() if isinstance(found, type) else found
-
-
-def _imported(spec: str, otherwise: str) -> Any:
-    home, _, name = spec.rpartition(":")
-    if not home or not name.isidentifier():
-        raise ValueError(otherwise)
-    with noting(f"while importing {spec}"):
-        return getattr(import_home(spec), name)
+def _default(function: Factory, name: str) -> Any:
+    """A parameter's default; None if there is no such parameter."""
+    found = name in parameters(function) and inspect.signature(function).parameters[name]
+    return found.default if found else None

@@ -1,20 +1,38 @@
 """The tables of `jpc score --regret`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
-from jpc_baselines import Estimate
-from jpc_baselines.scoring.regret import Decision
+from jpc_baselines import Estimate, gap_by_slot
+from jpc_baselines.playing.players import Player
+from jpc_baselines.scoring.cross_check import PLAIN_MEAN
+from jpc_baselines.scoring.regret import Decision, Regret
 from jpc_cli import text
 from jpc_cli.scorecard import Scorecard
 from jpc_env import Scenario
 
 _MOST_SLOT_ROWS = 40
+_MOST_GAP_EPISODES = 1_000
 
 
-def show_regret(card: Scorecard, name: str) -> None:
-    """Print one policy's regret by slot and its costliest decisions."""
-    regret = card.model[name].regret
-    assert regret is not None
+def show(card: Scorecard, players: Mapping[str, Player], bound: Path | None) -> None:
+    """Print where each causal policy loses: against the optimum, or else the tight bound."""
+    causal = [name for name in players if card.model[name].rdi == "causal"]
+    if not causal:
+        raise ValueError("--regret needs a causal policy: it measures against the causal best")
+    for name in causal:
+        score = card.model[name]
+        if score.method == PLAIN_MEAN:
+            text.say(f"{name} has no regret to show, since it saw more than causal RDI allows.")
+        elif score.regret:
+            _show_regret(score.regret, card, name)
+        else:
+            count = min(score.episodes, _MOST_GAP_EPISODES)
+            gaps = gap_by_slot(players[name], card.scenario, count, card.seed, bound=bound)
+            _show_gaps(gaps, name, count)
+
+
+def _show_regret(regret: Regret, card: Scorecard, name: str) -> None:
     text.say()
     if not regret.decisions:
         text.say(f"{name} has no regret: every decision was optimal.")
@@ -27,8 +45,7 @@ def show_regret(card: Scorecard, name: str) -> None:
     text.say(text.table(headers, rows, left=5))
 
 
-def show_gaps(gaps: Sequence[Estimate], name: str, episodes: int) -> None:
-    """Print one policy's gap to the tight bound by slot."""
+def _show_gaps(gaps: Sequence[Estimate], name: str, episodes: int) -> None:
     text.say()
     _show_slots(gaps, "gap", name)
     text.say(f"Over {episodes:,} episodes. The gap is to the tight bound, and includes its slack.")

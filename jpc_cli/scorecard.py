@@ -10,7 +10,7 @@ from jpc_baselines.policies.reference import BASELINES, practical
 from jpc_cli import text
 from jpc_env import Scenario, __version__
 from jpc_env.storage.files import write_json
-from jpc_env.types import RDIS, Rdi
+from jpc_env.types import RDIS
 
 FORMAT = 1
 _LOOSE = "linear program", "noncausal bound"
@@ -33,14 +33,12 @@ def make(
     policies: Mapping[str, Any],
     episodes: int,
     seed: int,
-    rdi: Rdi | None = None,
     baselines: bool = True,
     bound: Path | None = None,
 ) -> Scorecard:
     """Score the policies, and the baselines beside them."""
     added = practical(scenario) if baselines else []
     everyone = {**policies, **{name: name for name in added if name not in policies}}
-    rdis = {name: rdi for name in policies if rdi and name not in BASELINES}
     needless = () if scenario.types else ("bayesian",)
     replayed = scenario.replays is not None and len(scenario.replays) > 1
     with text.progress_bar("Scoring", transient=True) as bar:
@@ -49,7 +47,6 @@ def make(
             scenario,
             episodes,
             seed,
-            rdis=rdis,
             bound=bound,
             progress=lambda done: bar(done, episodes),
         )
@@ -58,7 +55,7 @@ def make(
         seed,
         next(iter(policies), None),
         model,
-        compare(everyone, scenario, seed=seed, rdis=rdis, replays=True) if replayed else None,
+        compare(everyone, scenario, seed=seed, replays=True) if replayed else None,
         [name for name in BASELINES if baselines and name not in (*everyone, *needless)],
     )
 

@@ -9,7 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from jpc_env import look_ahead, spaces
 from jpc_env.mask_styles import style_of
-from jpc_env.stacks import action_masks, owner, problem_of
+from jpc_env.stacks import action_masks, owner, problem_of, warn_of_replays
 from jpc_env.types import BoolArray, IntArray
 
 __all__ = ["DiscreteActions", "ExpectedReward", "LookAhead", "MaskInObservation", "action_masks"]
@@ -86,6 +86,7 @@ class ExpectedReward(_Forwarding):
     def __init__(self, env: VectorEnv, early: bool = False) -> None:
         super().__init__(env)
         self._problem = problem_of(env, self)
+        warn_of_replays(env, self._problem[1])
         self._early = early
         self._due = np.zeros(env.num_envs)
 

@@ -12,7 +12,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from jpc_env import look_ahead, spaces
 from jpc_env.mask_styles import style_of
-from jpc_env.stacks import problem_of
+from jpc_env.stacks import problem_of, warn_of_replays
 from jpc_env.types import BoolArray, IntArray
 
 __all__ = ["DiscreteActions", "ExpectedReward", "LookAhead", "MaskInObservation"]
@@ -58,19 +58,21 @@ class LookAhead(gymnasium.ObservationWrapper, RecordConstructorArgs):
 
 
 class ExpectedReward(gymnasium.Wrapper, RecordConstructorArgs):
-    """Pay each slot its expected hits instead of its real ones. Mean returns do not change.
+    """Pay each slot its expected hits instead of its real ones.
 
     That is the sum of the cached items' hazards (of their `q` under `statistical`; the real hits
     under `noncausal`), given the belief if there are types. With `early=True` it is paid one step
     sooner, to the action that made that buffer. A push costs what it does, when it is made.
 
-    Use this for training only, and put it inside `LookAhead`.
+    Mean returns do not change, except with `replays=True`: recorded episodes need not follow `q`,
+    so that gets a warning. Use this for training only, and put it inside `LookAhead`.
     """
 
     def __init__(self, env: gymnasium.Env, early: bool = False) -> None:
         RecordConstructorArgs.__init__(self, early=early)
         super().__init__(env)
         self._problem = problem_of(env, self)
+        warn_of_replays(env, self._problem[1])
         self._early = early
         self._due = 0.0
 

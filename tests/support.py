@@ -234,3 +234,9 @@ def as_csv(rows, separator=",", quoting=csv.QUOTE_MINIMAL):
     file = io.StringIO()
     csv.writer(file, delimiter=separator, lineterminator="\n", quoting=quoting).writerows(rows)
     return file.getvalue()
+
+
+class Tally:
+    """A helper of a user's wrapper, from another module than the wrapper."""
+
+    count = 0

@@ -27,7 +27,7 @@ ROOMS = [
     "jpc_agents: settings adapter network inference shortlist teaching",
     "jpc_agents: general training saved agent",
     "jpc_agents: __init__ learners",
-    "jpc_cli: errors text options inputs policies",
+    "jpc_cli: errors text options inputs user_modules policies",
     "jpc_cli: scorecard regrets figures episode",
     "jpc_cli: bench paper",
     "jpc_cli: commands",

@@ -8,7 +8,30 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from jpc_env import stacks
+from jpc_env.checks import noting
 from jpc_env.spaces import unbatch
+
+_UNEVEN = (
+    "The copies end at different steps, so put this wrapper on each copy or outside the adapter, "
+    "or make the vector env with autoreset_mode='SameStep'"
+)
+
+
+class _ForEveryLayer(dict[str, Any]):
+    """Reset options that stay whole. Gymnasium's envs take `reset_mask` before wrappers look."""
+
+    def pop(self, key: str, *default: Any) -> Any:  # type: ignore[override]
+        return self.get(key, *default)
+
+
+def _state_of(wrapper: Any, copies: np.ndarray) -> dict[str, bytes]:
+    """These copies' rows, in each of a wrapper's arrays and lists that has a row for every copy."""
+    return {
+        name: np.asarray(value)[copies].tobytes()
+        for name, value in vars(wrapper).items()
+        if (isinstance(value, np.ndarray) and value.shape[:1] == copies.shape)
+        or (isinstance(value, list) and len(value) == len(copies) and all(map(np.isscalar, value)))
+    }
 
 
 class VecEnvAdapter(VecEnv):
@@ -51,9 +74,7 @@ class VecEnvAdapter(VecEnv):
             mode = getattr(self.env.unwrapped, "autoreset_mode", None)
             if (mode or self.env.metadata["autoreset_mode"]) is not AutoresetMode.SAME_STEP:
                 last = unbatch(observations)
-                observations, _ = self.env.reset(
-                    options=None if done.all() else {"reset_mask": done}
-                )
+                observations = self.env.reset()[0] if done.all() else self._reset_only(done)
             else:
                 last = [each.pop("final_obs", None) for each in infos]
             for copy in np.flatnonzero(done):
@@ -111,6 +132,18 @@ class VecEnvAdapter(VecEnv):
     ) -> list[bool]:
         """No copy is a wrapped single env."""
         return [False for _ in self._get_indices(indices)]
+
+    def _reset_only(self, done: np.ndarray) -> Any:
+        """Start these copies anew, or refuse a wrapper that forgets the others' episodes too."""
+        wrappers = list(stacks.vector_layers(self.env))[:-1]
+        before = [_state_of(each, ~done) for each in wrappers]
+        with noting(_UNEVEN, ValueError):
+            observations, _ = self.env.reset(options=_ForEveryLayer(reset_mask=done))
+        for wrapper, old in zip(wrappers, before, strict=True):
+            new = _state_of(wrapper, ~done)
+            if any(new.get(name) != rows for name, rows in old.items()):
+                raise ValueError(f"{type(wrapper).__name__} resets all copies with one. {_UNEVEN}")
+        return observations
 
     def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
         """Gymnasium's one info, in which `_key` marks the copies that have `key`, as one each."""

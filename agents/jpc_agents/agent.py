@@ -8,6 +8,7 @@ import numpy as np
 from stable_baselines3.common.policies import BasePolicy
 
 from jpc_agents import inference
+from jpc_agents.general import validity
 from jpc_agents.network import only_for_room
 from jpc_agents.saved import agent_file
 from jpc_agents.settings import Settings
@@ -52,7 +53,7 @@ class Trained:
 
 
 class General(Trained):
-    """An agent for any scenario under causal RDI. `score` takes it as it is."""
+    """One agent for scenarios of any size, under causal RDI. `score` takes it as it is."""
 
     def __init__(self, settings: Settings, network: BasePolicy) -> None:
         super().__init__(settings, network, general=True)
@@ -117,6 +118,8 @@ def from_record(record: agent_file.Record, scenario: Scenario | None = None) -> 
             f"this agent was trained on {own} and does not fit {scenario}; "
             "train one for it, or load 'general'"
         )
+    if scenario and scenario.fingerprint != (own and own.fingerprint):
+        validity.warn_if_outside(scenario)
     made: Agent | General = General(record.settings, record.network)
     if chosen := scenario or own:
         made = Agent(chosen, record.settings, record.network, record.general)

@@ -1,5 +1,6 @@
 """From the flags of `jpc bench` to its scenarios, its protocol and its yardsticks."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -58,9 +59,10 @@ def choose(track: str | None, quick: bool, flags: Flags, entrants: Entrants) -> 
 
 
 def _scenarios(flags: Flags, entrants: Entrants) -> list[Scenario]:
-    if not flags.scenario and not flags.users:
-        factory = policies.find_env(entrants.env, entrants.specs)
-        if own := policies.own_scenario(factory, entrants.rdi, []):
+    if entrants.options.env and not flags.scenario and not flags.users:
+        with ExitStack() as closing:  # a name has no scenario of its own, so this is the env's
+            own = policies.find(policies.SHIPPED, entrants.options).own_scenario(closing)
+        if own:
             if flags.buffer_size is not None:
                 raise ValueError("with --env, --buffer-size needs --scenario")
             return [own]
@@ -69,7 +71,7 @@ def _scenarios(flags: Flags, entrants: Entrants) -> list[Scenario]:
 
 
 def _of_track(track: tracks.Track, flags: Flags, entrants: Entrants) -> Choice:
-    for flag, value in (flags._asdict() | {"rdi": entrants.rdi}).items():
+    for flag, value in (flags._asdict() | {"rdi": entrants.options.rdi}).items():
         if value not in (None, "causal"):
             name = flag.replace("_", "-")
             raise ValueError(f"a track's protocol is frozen, so it takes no --{name}")

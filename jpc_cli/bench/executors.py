@@ -81,6 +81,8 @@ class _LocalProcesses(ThreadPoolExecutor):
 
 def _serve_parent() -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    for library in "OMP", "MKL":  # as on Dask, torch gets one thread in each worker
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = multiprocessing.parent_process()
 

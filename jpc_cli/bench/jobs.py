@@ -1,11 +1,15 @@
 """A job scores one policy on one scenario with one seed, and leaves one file."""
 
 import hashlib
+import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
+from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,15 +17,15 @@ from typing import Any
 import jpc_agents
 import jpc_baselines
 from jpc_agents.settings import ALGOS
-from jpc_baselines.playing.actors import Placed
-from jpc_baselines.policies.reference import BASELINES, practical
-from jpc_baselines.scoring import learners
+from jpc_baselines.playing import players
+from jpc_baselines.playing.players import FITTED
+from jpc_baselines.policies.reference import practical
 from jpc_cli import policies
 from jpc_cli.bench.packing import Packed, pack
 from jpc_cli.errors import describe
 from jpc_cli.scorecard import scenario_record, score_row
 from jpc_env import Scenario, __version__
-from jpc_env.checks import check_count, check_limit
+from jpc_env.checks import check_count, check_limit, noting
 from jpc_env.storage.files import parse_versioned, write_atomically, write_json
 from jpc_env.types import Rdi
 
@@ -29,6 +33,9 @@ FORMAT = 1
 MAX_SEEDS = 1_000
 
 Result = dict[str, Any]
+
+# Jobs use a process's global generators, modules and working folder, so its threads take turns.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -54,36 +61,45 @@ class Protocol:
 
 @dataclass(frozen=True)
 class Entrants:
-    """Who plays: the flags of the same names."""
+    """Who plays: `--policy`, `--baselines`, and the flags that go with the former."""
 
     specs: Sequence[str]
     baselines: bool
-    rdi: Rdi | None
-    env: str | None
-    allow_pickle: bool
+    options: policies.Options
 
 
 @dataclass(frozen=True)
 class Job:
-    """All that a worker needs."""
+    """All that a worker needs.
+
+    Attributes:
+        rdi: What the policy must be scored under, if that is fixed.
+        variant: How it is played, where that is not the usual way.
+    """
 
     scenario: Scenario
-    name: str
     policy: Packed
-    env: tuple[str, Packed] | None
     rdi: Rdi | None
+    variant: tuple[str, ...]
     seed: int
     episodes: int
     steps: int | None
     users: int | None
 
+    @property
+    def name(self) -> str:
+        """The policy's."""
+        return self.policy.spec
+
     def path(self, out: Path) -> Path:
         """Where the result goes. The name depends on all that the reward depends on."""
-        scenario = self.scenario.name, self.scenario.fingerprint
-        policy = self.name, self.policy.source, self.rdi or "causal", self.steps
+        scenario, packed = (self.scenario.name, self.scenario.fingerprint), self.policy
+        policy = self.name, packed.source, self.rdi or "causal", self.steps
         key = repr((scenario, policy, self.seed, self.episodes))
-        if self.env or self.users:
-            key += repr((self.env and (self.env[0], self.env[1].source), self.users))
+        env = (packed.options.env, packed.env_source) if packed.env_source else None
+        if env or self.users:
+            key += repr((env, self.users))
+        key += "".join(self.variant)
         return out / "jobs" / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}.json"
 
     def __str__(self) -> str:
@@ -91,41 +107,30 @@ class Job:
         return f"{self.name} on {self.scenario.name}{learnt}, seed {self.seed}"
 
 
-def plan(scenarios: Sequence[Scenario], entrants: Entrants, protocol: Protocol) -> list[Job]:
-    """Every job. Policies are looked up here, so that a misspelt one stops the run at once."""
-    names, specs = [scenario.name for scenario in scenarios], entrants.specs
+def plan(
+    scenarios: Sequence[Scenario], entrants: Entrants, protocol: Protocol, remote: bool
+) -> list[Job]:
+    """Every job. `remote` says that the workers may share no files with this process."""
+    names = [scenario.name for scenario in scenarios]
     for name in names:
         if names.count(name) > 1:
             raise ValueError(f"two scenarios are named {name!r}; give each its own 'name'")
-    if any(spec in (*ALGOS, policies.SHIPPED) for spec in specs):
+    if any(spec in (*ALGOS, policies.SHIPPED) for spec in entrants.specs):
         _ = jpc_agents.Agent  # says now, not in every job, if the extra is missing
-    ours = (*BASELINES, *ALGOS, learners.FITTED)
-    packed = {spec: pack(spec, _find(spec, entrants, protocol)) for spec in (*specs, *BASELINES)}
-    factory = policies.find_env(entrants.env, specs)
-    env = (entrants.env, pack(entrants.env, factory)) if entrants.env else None
-    return [
-        Job(
-            scenario,
-            name,
-            packed[name],
-            env=None if name in ours else env,
-            rdi=None if name in (*BASELINES, learners.FITTED) else entrants.rdi,
-            seed=seed,
-            episodes=protocol.episodes,
-            steps=protocol.steps if name in ALGOS else None,
-            users=users,
-        )
-        for scenario in scenarios
-        for users in protocol.users or [None]
-        for name in dict.fromkeys([*specs, *_baselines(scenario, entrants, protocol)])
-        for seed in range(protocol.seeds)
-    ]
+    entrants.options.check(entrants.specs)
+    job_of = cache(partial(_job_of, options=entrants.options, protocol=protocol, remote=remote))
+    jobs = []
+    for scenario, users in product(scenarios, protocol.users or [None]):
+        added = _baselines(scenario, users, protocol.seeds) if entrants.baselines else []
+        for name, seed in product(dict.fromkeys([*entrants.specs, *added]), range(protocol.seeds)):
+            jobs.append(job_of(name)(scenario=scenario, seed=seed, users=users))
+    return jobs
 
 
 def run(job: Job) -> tuple[Result, bytes | None] | str:
     """Do a job, on a worker. Gives its result and any agent's file, or why it failed."""
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             result, saved = _run(job)
     except (Exception, SystemExit) as error:
@@ -158,61 +163,60 @@ def run_all(
 
 
 def read_result(job: Job, out: Path) -> Result | None:
-    """The stored result of a finished job."""
+    """The stored result of a finished job. One under another rdi than the job's is not its own."""
     path = job.path(out)
     if not path.exists():
         return None
     try:
-        return parse_versioned(path.read_text("utf-8"), "benchmark job", FORMAT) | {
-            "file": path.name
-        }
+        result = parse_versioned(path.read_text("utf-8"), "benchmark job", FORMAT)
     except ValueError as error:
         raise ValueError(f"{path}: {error}. Delete it to run the job again") from None
+    return result | {"file": path.name} if job.rdi in (None, result["rdi"]) else None
 
 
-def _find(spec: str, entrants: Entrants, protocol: Protocol) -> Any:
-    if spec in (learners.FITTED, "replay-ppo") and not protocol.users:
+def _job_of(
+    spec: str, options: policies.Options, protocol: Protocol, remote: bool
+) -> Callable[..., Job]:
+    """What all the jobs of a policy share."""
+    if spec in (FITTED, "replay-ppo") and not protocol.users:
         raise ValueError(f"{spec} learns from recorded users; give --users or --track unknown")
-    if spec in (*ALGOS, learners.FITTED):
-        return spec
-    found = policies.find_policy(spec, entrants.allow_pickle)
-    learns = spec in BASELINES or callable(found) or hasattr(found, "for_scenario")
-    if protocol.users and not learns:
-        raise ValueError(f"{spec} is trained already, and so is no learner of a sample of users")
-    return found
+    found, packed = pack(spec, options, policies.LEARNERS, remote)
+    player = found.player
+    if protocol.users:
+        if spec == policies.SHIPPED:
+            raise ValueError(f"{spec} is trained already, and so is no learner of a sample")
+        with noting(f"while looking up {spec}"):
+            players.check_learner(player.policy)
+    is_seeded = not protocol.users and "seed" in players.parameters(player.policy)
+    variant = ("stochastic",) * (not player.deterministic) + ("seeded",) * is_seeded
+    steps = protocol.steps if spec in ALGOS else None
+    return partial(
+        Job, policy=packed, rdi=player.rdi, variant=variant, episodes=protocol.episodes, steps=steps
+    )
 
 
-def _baselines(scenario: Scenario, entrants: Entrants, protocol: Protocol) -> list[str]:
-    if not entrants.baselines:
-        return []
-    names = practical(scenario)
-    if protocol.users:  # a sample has no types, so `bayesian` would be `speculative`
-        return [learners.FITTED, *(name for name in names if name != "bayesian")]
-    return names
+def _baselines(scenario: Scenario, users: int | None, seeds: int) -> list[str]:
+    """Those that are practical for what they will be given: the scenario, or each seed's sample."""
+    if not users:
+        return practical(scenario)
+    lists = [practical(scenario.sample(users, seed)) for seed in range(seeds)]
+    names = [name for name in lists[0] if all(name in each for each in lists)]
+    return [FITTED] * ("speculative" in names) + names  # it re-plans too
 
 
 def _run(job: Job) -> tuple[Result, bytes | None]:
-    started, saved, found = time.perf_counter(), None, job.policy.open()
+    started = time.perf_counter()
     known = job.scenario.sample(job.users, job.seed) if job.users else job.scenario
-    factory = job.env and job.env[1].open()
-    if job.name in ALGOS:
-        found = jpc_agents.train(
-            known, job.rdi or "causal", job.seed, algo=job.name, steps=job.steps
-        )
-        with TemporaryDirectory() as folder:
-            found.save(Path(folder, "agent"))
-            saved = Path(folder, "agent").read_bytes()
-        policy = Placed(found, sample=known if job.users else None)
-    elif job.users:
-        policy = learners.learn(found, known, job.seed)
-        if factory:
-            policy = replace(policy, env=policies.checked_env(factory, known, job.rdi))
-    else:
-        policy = policies.build_policy(found, known, factory, job.rdi)
-    seconds = time.perf_counter() - started
-    score = jpc_baselines.score(
-        policy, job.scenario, job.episodes, job.seed, rdi=job.rdi, against=()
-    )
+    with job.policy.opened() as found, ExitStack() as closing:
+        player = found.in_env(known, closing)
+        if job.name in ALGOS:
+            settings = {"rdi": job.rdi or "causal", "steps": job.steps}
+            player = replace(player, policy=partial(players.named(job.name), **settings))
+        player = (player.learn if job.users else player.resolve)(known, job.seed)
+        closing.callback(policies.close_envs, player)
+        seconds = time.perf_counter() - started
+        score = jpc_baselines.score(player, job.scenario, job.episodes, job.seed, against=())
+    agent = player.policy if job.name in ALGOS else None
     result = {
         "format": FORMAT,
         "scenario": scenario_record(job.scenario),
@@ -220,8 +224,16 @@ def _run(job: Job) -> tuple[Result, bytes | None]:
         "seed": job.seed,
         "users": job.users,
         **score_row(score),
-        "settings": asdict(found.settings) if saved else None,
-        "training_seconds": seconds if saved or job.users else None,
-        "versions": found.versions if saved else {"jpc-env": __version__},
+        "method": score.method,
+        "stochastic": not player.deterministic,
+        "settings": agent and asdict(agent.settings),
+        "training_seconds": seconds if agent or job.users else None,
+        "versions": agent.versions if agent else {"jpc-env": __version__},
     }
-    return result, saved
+    return result, agent and _saved(agent)
+
+
+def _saved(agent: Any) -> bytes:
+    with TemporaryDirectory() as folder:
+        agent.save(Path(folder, "agent"))
+        return Path(folder, "agent").read_bytes()

@@ -1,61 +1,107 @@
-"""Packs a user's policy or env for workers, which share no files with the client."""
+"""Brings a `--policy` to a worker, which looks it up there just as `jpc score` does here.
+
+So its module's top level runs for each job, with all that it loads, seeds and registers. A worker
+that shares no files with the client is sent those that the lookup read.
+"""
 
 import hashlib
+import os
 import sys
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, chdir, contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from tempfile import TemporaryDirectory
 
 import cloudpickle
 
 from jpc_cli import policies
-
-
-class Packed(NamedTuple):
-    """`pickled` is by this client for its own workers, and is never stored.
-
-    `source` is a hash of the files that it came from, so that a changed policy is run again.
-    """
-
-    pickled: bytes
-    source: str
-
-    def open(self) -> Any:
-        """What was packed."""
-        return cloudpickle.loads(self.pickled)
-
-
-def pack(spec: str, found: Any) -> Packed:
-    """`found` is what `spec` stands for: a name, a saved agent, or something in a module."""
-    if isinstance(found, str):
-        return Packed(cloudpickle.dumps(found), "")
-    if ":" not in spec or Path(spec).exists():
-        from jpc_agents.saved.loading import locate
-
-        beside = getattr(found, "statistics", None) or b""
-        return Packed(cloudpickle.dumps(found), _digest(locate(spec).read_bytes() + beside))
-    module = policies.import_home(spec)
-    source = _digest(Path(module.__file__ or sys.executable).read_bytes())
-    # By value, so that remote workers need no copy of the module. If it holds something that
-    # cannot be pickled, by name: then they do.
-    cloudpickle.register_pickle_by_value(module)
-    try:
-        return Packed(cloudpickle.dumps(found), source)
-    except Exception:
-        return Packed(cloudpickle.dumps(_ByName(spec)), source)
-    finally:
-        cloudpickle.unregister_pickle_by_value(module)
+from jpc_cli.policies import Found, Options
 
 
 @dataclass(frozen=True)
-class _ByName:
-    """Unpickles as what `spec` names."""
+class Packed:
+    """The arguments of `policies.find`, and what it needs on another machine.
+
+    Attributes:
+        source, env_source: Hashes of the files, so that a changed policy or env is run again.
+        folder: The client's working folder.
+        files: The content of each; empty for local workers.
+        copy: What was found, pickled by this client for its own workers, and never stored.
+    """
 
     spec: str
+    options: Options
+    names: tuple[str, ...]
+    source: str
+    env_source: str
+    folder: Path
+    files: dict[Path, bytes]
+    copy: bytes | None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return policies.find_policy, (self.spec, False)
+    @contextmanager
+    def opened(self) -> Iterator[Found]:
+        """Look it up, in the client's folder if its files are there, and else in a copy of that."""
+        with ExitStack() as stack:
+            stack.callback(sys.path.__setitem__, slice(None), list(sys.path))
+            root = None
+            if not all(
+                path.is_file() and path.read_bytes() == data for path, data in self.files.items()
+            ):
+                root = Path(stack.enter_context(TemporaryDirectory()))
+                _under(root, self.folder).mkdir(parents=True, exist_ok=True)
+                for path, data in self.files.items():
+                    _under(root, path).parent.mkdir(parents=True, exist_ok=True)
+                    _under(root, path).write_bytes(data)
+            if self.files and _under(root, self.folder).is_dir():
+                stack.enter_context(chdir(_under(root, self.folder)))
+            yield self._find(root)
+
+    def _find(self, root: Path | None) -> Found:
+        def moved(spec: str) -> str:
+            return str(_under(root, Path(spec))) if Path(spec).is_absolute() else spec
+
+        options = replace(self.options, env=self.options.env and moved(self.options.env))
+        try:
+            return policies.find(moved(self.spec), options, self.names)
+        except Exception as error:
+            if self.copy is None:
+                raise
+            warnings.warn(
+                f"{self.spec} could not be imported on a worker ({error}), so a copy of it was "
+                "sent. What its module seeds, registers or changes in other modules is missing",
+                stacklevel=1,
+            )
+            return cloudpickle.loads(self.copy)
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def pack(spec: str, options: Options, names: Sequence[str], remote: bool) -> tuple[Found, Packed]:
+    """Look a policy up here, so that a mistake stops the run at once, and pack it."""
+    found = policies.find(spec, options, names)
+    main = [each.resolve() for each in (found.file, found.env_file) if each]
+    others = sorted(each for each in found.files if each.resolve() not in main)
+    sources = _digest([found.file, *others] if found.file else []), _digest([found.env_file])
+    files = {path: path.read_bytes() for path in found.files} if remote else {}
+    copy = _by_value(found, main) if remote and main else None
+    return found, Packed(spec, options, tuple(names), *sources, Path.cwd(), files, copy)
+
+
+def _by_value(found: Found, files: Sequence[Path]) -> bytes | None:
+    wanted = set(map(os.path.realpath, files))
+    with ExitStack() as stack, suppress(Exception):  # it may hold what cannot be pickled
+        for module in list(sys.modules.values()):
+            if os.path.realpath(getattr(module, "__dict__", {}).get("__file__") or "") in wanted:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(found)
+    return None
+
+
+def _under(root: Path | None, path: Path) -> Path:
+    return root / path.relative_to(path.anchor) if root else path
+
+
+def _digest(files: Sequence[Path | None]) -> str:
+    content = [file.read_bytes() for file in files if file]
+    return hashlib.sha256(b"".join(content)).hexdigest() if content else ""

@@ -12,6 +12,7 @@ from jpc_cli.options import (
     BufferSize,
     EnvOption,
     Flag,
+    Stochastic,
     UserRdi,
 )
 
@@ -35,6 +36,7 @@ def bench(
     quick: Flag = False,
     users: Annotated[list[int] | None, Parameter(consume_multiple=True)] = None,
     env: EnvOption = None,
+    stochastic: Stochastic = False,
     bound: Annotated[list[Path] | None, Parameter(consume_multiple=True)] = None,
     baselines: bool = True,
     buffer_size: BufferSize = None,
@@ -80,17 +82,16 @@ def bench(
     """
     import warnings
 
-    from jpc_cli import inputs, text
+    from jpc_cli import inputs, policies, text
     from jpc_cli.bench import choices, executors, jobs, report, standings, summary
     from jpc_env.checks import noting
 
     inputs.check_folder(out)
-    entrants = jobs.Entrants(
-        policy or [], baselines and not track, rdi or (track and "causal"), env, allow_pickle
-    )
+    options = policies.Options(env, rdi or (track and "causal"), allow_pickle, stochastic)
+    entrants = jobs.Entrants(policy or [], baselines and not track, options)
     flags = choices.Flags(scenario, buffer_size, seeds, episodes, steps, users, bound)
     chosen = choices.choose(track, quick, flags, entrants)
-    planned = jobs.plan(chosen.scenarios, entrants, chosen.protocol)
+    planned = jobs.plan(chosen.scenarios, entrants, chosen.protocol, remote=bool(scheduler))
     todo = [job for job in planned if jobs.read_result(job, out) is None]
     if planned:
         text.say(f"{len(planned)} jobs, of which {len(planned) - len(todo)} are finished already.")

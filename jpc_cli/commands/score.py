@@ -9,10 +9,9 @@ from jpc_cli.options import (
     Flag,
     Policies,
     ScenarioOption,
+    Stochastic,
     UserRdi,
 )
-
-_MOST_GAP_EPISODES = 1_000
 
 
 def score(
@@ -22,6 +21,7 @@ def score(
     buffer_size: BufferSize = None,
     rdi: UserRdi = None,
     env: EnvOption = None,
+    stochastic: Stochastic = False,
     bound: Path | None = None,
     episodes: int = 10_000,
     seed: int = 0,
@@ -48,35 +48,25 @@ def score(
     out
         Also write the scores to this .json or .csv file.
     """
-    from jpc_baselines import gap_by_slot
     from jpc_baselines.scoring.tight import at_hand
     from jpc_baselines.solvers import limits
     from jpc_cli import inputs, regrets, scorecard
-    from jpc_cli.policies import load_problem
+    from jpc_cli.policies import Options, problem_and_players
 
     if out:
         inputs.check_out(out, scenario, ".json", ".csv")
     specs = policy or (["causal"] if regret else [])
     if not specs and not baselines:
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")
-    problem, policies = load_problem(scenario, buffer_size, specs, allow_pickle, env, rdi)
-    exact = limits.of(problem).optimum
-    if regret and not exact and not at_hand(problem, bound):
-        raise ValueError(
-            f"--regret needs the optimum, which is out of reach for {problem}, or a --bound"
-        )
-    card = scorecard.make(problem, policies, episodes, seed, rdi, baselines, bound)
-    if out:
-        scorecard.write(card, out)
-    scorecard.show(card)
-    if regret:
-        causal = [name for name in policies if card.model[name].rdi == "causal"]
-        if not causal:
-            raise ValueError("--regret needs a causal policy: it measures against the causal best")
-        for name in causal:
-            if exact:
-                regrets.show_regret(card, name)
-            else:
-                count = min(episodes, _MOST_GAP_EPISODES)
-                gaps = gap_by_slot(policies[name], problem, count, seed, bound=bound)
-                regrets.show_gaps(gaps, name, count)
+    options = Options(env, rdi, allow_pickle, stochastic)
+    with problem_and_players(scenario, buffer_size, specs, options, seed) as (problem, players):
+        if regret and not limits.of(problem).optimum and not at_hand(problem, bound):
+            raise ValueError(
+                f"--regret needs the optimum, which is out of reach for {problem}, or a --bound"
+            )
+        card = scorecard.make(problem, players, episodes, seed, baselines, bound)
+        if out:
+            scorecard.write(card, out)
+        scorecard.show(card)
+        if regret:
+            regrets.show(card, players, bound)

@@ -2,7 +2,15 @@
 
 from pathlib import Path
 
-from jpc_cli.options import AllowPickle, BufferSize, EnvOption, Policies, ScenarioOption, UserRdi
+from jpc_cli.options import (
+    AllowPickle,
+    BufferSize,
+    EnvOption,
+    Policies,
+    ScenarioOption,
+    Stochastic,
+    UserRdi,
+)
 
 MAX_PANELS = 12
 
@@ -14,6 +22,7 @@ def show(
     buffer_size: BufferSize = None,
     rdi: UserRdi = None,
     env: EnvOption = None,
+    stochastic: Stochastic = False,
     seed: int = 0,
     replay: int | None = None,
     allow_pickle: AllowPickle = False,
@@ -31,17 +40,16 @@ def show(
         A .png, .svg or animated .gif file.
     """
     from jpc_cli import episode, inputs, text
-    from jpc_cli.policies import load_problem
+    from jpc_cli.policies import Options, problem_and_players
     from jpc_env.checks import check_limit
     from jpc_env.pictures import drawing
 
     inputs.check_out(out, scenario, ".png", ".svg", ".gif")
     check_limit("the number of policies", len(policy or ()), MAX_PANELS)
-    problem, policies = load_problem(
-        scenario, buffer_size, policy or ["causal"], allow_pickle, env, rdi
-    )
-    drawing.check_size(problem)
-    panels = episode.record(problem, policies, rdi, seed, replay)
+    specs, options = policy or ["causal"], Options(env, rdi, allow_pickle, stochastic)
+    with problem_and_players(scenario, buffer_size, specs, options, seed) as (problem, players):
+        drawing.check_size(problem)
+        panels = episode.record(problem, players, seed, replay)
     episode.write(panels, out)
     for title, timeline in panels.items():
         text.say(f"{title}: {timeline.summary()}")

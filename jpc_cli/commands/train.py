@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import warnings
 from dataclasses import asdict
 from itertools import count
 from pathlib import Path
@@ -68,6 +69,7 @@ def train(
         same &= buffer_size in (None, asked and asked.buffer_size)
         _check_resumable(out, same, settings, run.settings)
     else:
+        _warn_if_named_like_a_policy(out, scenario)
         run = Run(load(scenario or "mixed"), settings or Settings(), tensorboard)
         inputs.check_folder(out or RUNS)
         _ = jpc_agents.Agent  # says now, before any folder is made, if the extra is missing
@@ -94,6 +96,18 @@ def train(
         scorecard.write(card, out / SCORES_FILE)
     scorecard.show(card)
     text.say(f"Saved {AGENT_FILE}, {SCORES_FILE} and {CURVE_FILE} in {out}")
+
+
+def _warn_if_named_like_a_policy(out: Path | None, scenario: str | None) -> None:
+    from jpc_env import PRESETS
+
+    if str(out) in PRESETS:
+        meant = f" It trains on mixed; for the preset, give --scenario {out}." * (scenario is None)
+        warnings.warn(
+            f"{out} is the run's folder here, and not a scenario.{meant} To score this run, write "
+            f"./{out}, since the bare name stands for the shipped agent",
+            stacklevel=2,
+        )
 
 
 def _new_folder(name: str) -> Path:

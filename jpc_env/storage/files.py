@@ -1,8 +1,10 @@
-"""Atomic writes, and the version check that every stored format shares."""
+"""Atomic writes, the version check that every stored format shares, and whose a file is."""
 
 import json
 import os
 import secrets
+import sysconfig
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -45,3 +47,20 @@ def parse_versioned(text: str, kind: str, version: int) -> dict[str, Any]:
             "A newer file needs a newer jpc-env"
         )
     return record
+
+
+def is_installed(file: FilePath) -> bool:
+    """Whether a file is Python's, a library's or this project's, and so not the user's own."""
+    homes = {"site-packages", "dist-packages", "jpc_env", "jpc_baselines", "jpc_agents", "jpc_cli"}
+    path = Path(file)
+    return bool(homes & set(path.parts)) or path.is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def warn_if_also_a_path(name: str) -> None:
+    """A built-in policy's name wins over a file or folder of the same name."""
+    if Path(name).exists():
+        warnings.warn(
+            f"{name!r} is taken as the built-in policy of that name, and not as the "
+            f"{'folder' if Path(name).is_dir() else 'file'} here; for that, write ./{name}",
+            stacklevel=3,
+        )

@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 import jpc_agents
 from jpc_baselines import make, score
-from jpc_env import JPCEnv, JPCVectorEnv, preset
+from jpc_env import JPCEnv, JPCVectorEnv, preset, vector_wrappers
 
 
 @pytest.mark.parametrize("limit", [None, 5, 24])
@@ -63,3 +63,38 @@ def test_sb3_evaluates_a_baseline_on_the_adapter(evaluate):
     env.seed(3)
     mean, _ = evaluate(make("causal", "mixed"), env, 500)
     assert mean == pytest.approx(score("causal", "mixed", 500, 3, against=()).hits.mean)
+
+
+def uneven(mode="NextStep"):
+    makers = [lambda limit=limit: gymnasium.make("JPC-Mixed-v0", limit) for limit in (3, 5)]
+    return gymnasium.vector.SyncVectorEnv(makers, autoreset_mode=mode)
+
+
+def lengths(env):
+    env, seen = jpc_agents.VecEnvAdapter(env), []
+    env.reset()
+    for _ in range(10):
+        infos = env.step(np.full((2, 2), 10))[3]
+        seen += [info["episode"]["l"] for info in infos if "episode" in info]
+    return seen
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_copies_may_end_at_different_steps_behind_vector_wrappers(mode):
+    wrapped = vector_wrappers.LookAhead(vector_wrappers.ExpectedReward(uneven(mode)))
+    assert lengths(vector.RecordEpisodeStatistics(wrapped)) == [3, 5, 3, 3, 5]
+
+
+def test_a_wrapper_that_cannot_reset_one_copy_is_refused_by_name():
+    class Counting(gymnasium.vector.VectorWrapper):
+        def reset(self, **arguments):
+            self.steps = [0, 0]
+            return self.env.reset(**arguments)
+
+        def step(self, actions):
+            self.steps = [each + 1 for each in self.steps]
+            return self.env.step(actions)
+
+    for wrapper in Counting, vector.NormalizeObservation:
+        with pytest.raises(ValueError, match=f"(?s){wrapper.__name__}.*outside the adapter"):
+            lengths(wrapper(vector_wrappers.LookAhead(uneven())))

@@ -9,9 +9,9 @@ import jpc_agents
 from jpc_agents import shortlist, teaching
 from jpc_agents.general import env as general_env
 from jpc_agents.training import loop
-from jpc_baselines import score, upper_bound
+from jpc_baselines import compare, score, upper_bound
 from jpc_baselines.solvers import prices
-from jpc_env import JPCEnv, Scenario, generated, preset
+from jpc_env import PRESETS, JPCEnv, Scenario, generated, preset
 from support import random_steps
 
 SHORT = {"steps": 3 * 8192, "width": 4}
@@ -28,10 +28,13 @@ def test_it_is_near_the_optimum_on_scenarios_that_it_never_saw(general):
     assert score(general, "wide", 300).differences["speculative"].ci_low > 0
 
 
+@pytest.mark.filterwarnings("ignore:the general agent")
 @pytest.mark.parametrize(
     "scenario",
     [
         Scenario([[1.0]], 3),
+        Scenario([[0, 1.0]], 3),
+        preset("audience"),
         Scenario(np.zeros((2, 3)), 1),
         Scenario.uniform(1000, 30, 25),
         preset("audience").replace(push_cost=5),
@@ -42,7 +45,18 @@ def test_it_plays_any_size_and_heeds_the_masks(scenario):
     for seen, *_ in random_steps(env):
         push, evict = agent.predict(seen)[0]
         assert env.action_masks()[[push, scenario.num_items + 1 + evict]].all()
-    assert score(agent, scenario, 20, against=()).reward.mean >= 0
+    results = compare({"agent": agent, "rule": "bayesian"}, scenario, 20)
+    assert results["agent"].reward.mean >= 0.95 * results["rule"].reward.mean >= 0
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_it_warns_of_the_costs_under_which_it_fails(general):
+    for name, cost in ("paper", 0.4), ("mixed", 0.8):
+        with pytest.warns(UserWarning, match="may be far from the optimum"):
+            result = score(general, preset(name).replace(push_cost=cost), 100, against=())
+        assert result.share.mean < 0.5
+    for scenario in *map(preset, PRESETS), preset("mixed").replace(push_cost=0.1):
+        assert general.for_scenario(scenario).scenario.fingerprint == scenario.fingerprint
 
 
 def test_once_saved_for_one_scenario_it_can_be_moved_to_another(general):

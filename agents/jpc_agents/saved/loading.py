@@ -14,6 +14,7 @@ from jpc_agents.settings import GENERAL
 from jpc_agents.training.runs import AGENT_FILE
 from jpc_env import PRESETS
 from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.storage.files import warn_if_also_a_path
 from jpc_env.types import FilePath
 
 _NAMES = (*PRESETS, GENERAL)
@@ -31,6 +32,8 @@ def load(
     only with `allow_pickle=True`, and gives the SB3 model.
     """
     path = locate(source)
+    if source in _NAMES:
+        warn_if_also_a_path(str(source))
     with path.open("rb") as file:
         zipped = file.read(4) == b"PK\x03\x04"
     if not zipped:

@@ -2,83 +2,121 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from jpc_baselines.playing import compatibility, inferred_wrappers
 from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
-from jpc_baselines.playing.policy_adapters import caller, check_policy
+from jpc_baselines.playing.players import Player, as_player
+from jpc_baselines.playing.policy_adapters import Adapter
 from jpc_baselines.playing.user_env import ClosedError, UserEnv, is_env
 from jpc_baselines.policies.policy import Policy
 from jpc_baselines.policies.reference import Random, make
+from jpc_baselines.seeding import Stream, generator, own_globals
 from jpc_env import spaces
+from jpc_env.dynamics import Episodes
 from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray, IntArray, Observation, Rdi
+from jpc_env.types import BoolArray, IntArray, Rdi
 
-Act = Callable[[Observation], Any]
 Tick = Callable[[int], object]
 
 
 @dataclass(frozen=True)
 class Actor:
-    """`start(requests, tick)` gives the function that plays these episodes from slot 0 to the end.
+    """`play(requests, tick)` gives the checked actions of these episodes, shape (K, episodes, 2).
 
-    A slow start calls `tick` with the number of episodes that it has done.
+    A slow one calls `tick` with the number of episodes that it has done.
     """
 
     rdi: Rdi
-    start: Callable[[IntArray, Tick], Act]
+    play: Callable[[IntArray, Tick], IntArray]
 
 
-@dataclass(frozen=True)
-class Placed:
-    """A policy with its own setting.
+def as_actor(source: Any, scenario: Scenario, seed: int, env: UserEnv | None = None) -> Actor:
+    """The actor of a `Player`, or of anything that one may hold.
 
-    Attributes:
-        env: The user's env to play through, if any.
-        sample: All that it may know of the demand, if it was learnt from one.
+    It plays through its own env, else through `env`, else through one that its model carries.
+    A baseline that is given by name plays through none.
     """
-
-    policy: Any
-    env: Any = None
-    sample: Scenario | None = None
-
-
-def as_actor(
-    policy: Any, scenario: Scenario, rdi: Rdi | None, seed: int, env: UserEnv | None = None
-) -> Actor:
-    """Adapt a baseline or its name, a model with `predict`, or a function.
-
-    With an `env`, all but a name play through it. Without, so does a model that carries one.
-    """
-    truth = None
-    if isinstance(policy, Placed):
-        env = env if policy.env is None else UserEnv(policy.env)
-        if policy.sample:
-            truth, scenario = scenario, policy.sample  # from here on, only requests are true
-        policy = policy.policy
+    player = as_player(source).resolve(scenario, seed)
+    policy, known = player.policy, player.sample or scenario
     if isinstance(policy, str):
-        policy, env = make(policy, scenario), None
-    if hasattr(policy, "for_scenario"):
-        policy = policy.for_scenario(scenario)
-    check_policy(policy)
-    if truth:
-        env = env or _carried_env(policy)
-        compatibility.check_learnt(policy, env, scenario, truth)
-    else:
-        compatibility.check_made_for(policy, scenario)
+        policy, env = make(policy, known), None
+    elif player.env is not None:
+        env = UserEnv(player.env)
     if isinstance(policy, Random):
         policy = Random(policy.scenario, seed)
+    if player.sample:
+        env = env or _carried_env(policy)
+        compatibility.check_learnt(policy, env, known, scenario)
+    else:
+        compatibility.check_made_for(policy, scenario)
+    env, rdi = _place(policy, env, known, player.rdi)
+    adapter, batches = Adapter(policy, player.deterministic), count(1)
+    samples = _samples(player, adapter)
+    if env is None and not adapter.takes_batches:  # in turn, so that a function may keep state
+        env = UserEnv(inferred_wrappers.single_env(policy, known, rdi))
+
+    def play(requests: IntArray, tick: Tick) -> IntArray:
+        batch = next(batches)  # so that random wrappers and policies draw anew for each
+        unchecked = batch == 1
+
+        def after_round(done: int) -> None:
+            nonlocal unchecked
+            if env and unchecked and (adapter.has_seen_enough or done == len(requests)):
+                unchecked = False
+                compatibility.check_first_episodes(adapter, env)
+            tick(done)
+
+        with own_globals(generator(seed, Stream.SAMPLING, batch)) if samples else nullcontext():
+            if env is None:
+                return _play_bare(adapter, known, rdi, requests)
+            return env.play(adapter, known, requests, (seed << 32) + batch, after_round)
+
+    return Actor(rdi, play)
+
+
+def _samples(player: Player, adapter: Adapter) -> bool:
+    """Whether the policy is to draw its actions, and can."""
+    if not (player.deterministic or adapter.can_sample or isinstance(player.policy, str)):
+        warnings.warn(
+            f"{getattr(player.policy, '__name__', type(player.policy).__name__)} cannot be asked "
+            "to sample its actions, so it plays as it always does",
+            stacklevel=2,
+        )
+    return not player.deterministic and adapter.can_sample
+
+
+def _place(
+    policy: Any, env: UserEnv | None, scenario: Scenario, asked: Rdi | None
+) -> tuple[UserEnv | None, Rdi]:
+    """The env to play through, or None for the bare model; and the rdi there."""
     if env and isinstance(policy, Policy) and not _suits_ours(policy, env):
         env = None
-    if env:
-        return _through(env, policy, scenario, rdi, seed)
-    if carried := _carried_env(policy):
-        return _with_its_env(carried, policy, scenario, rdi, seed)
-    return _with_no_env(policy, scenario, rdi)
+    if env is None:
+        env = _carried_env(policy)
+        if env is None:
+            return None, _rdi_with_no_env(policy, scenario, asked)
+        moved = env.scenario is not None and env.scenario.fingerprint != scenario.fingerprint
+        if env.transparent and not (moved and "jpc_env.LookAhead" in env.layers):
+            compatibility.check_not_normalised(policy)
+            return None, compatibility.rdi_of(policy, asked, env) or env.rdi  # the same, and faster
+        if moved and not env.replays:
+            compatibility.check_same_rules("the policy's env plays", env.scenario, scenario)
+            raise ValueError(
+                f"the model's env shows it the demand of {env.scenario}, not of {scenario}. To "
+                "keep that, add env=model.get_env(); to show it the new demand, pass a new env"
+            )
+    compatibility.rdi_of(policy, asked, env)
+    compatibility.check_same_rules("the policy's env plays", env.scenario, scenario)
+    compatibility.check_spaces(policy, env)
+    env.warn_of_empty_statistics()
+    return env, env.rdi
 
 
 def _carried_env(policy: Any) -> UserEnv | None:
@@ -103,49 +141,11 @@ def _suits_ours(policy: Policy, env: UserEnv) -> bool:
     return False
 
 
-def _through(env: UserEnv, policy: Any, scenario: Scenario, rdi: Rdi | None, seed: int) -> Actor:
-    compatibility.rdi_of(policy, rdi, env)
-    compatibility.check_same_rules("the policy's env plays", env.scenario, scenario)
-    compatibility.check_spaces(policy, env)
-    if env.transparent:
-        compatibility.check_not_normalised(policy)
-    env.warn_of_empty_statistics()
-    batches = 0
-
-    def start(requests: IntArray, tick: Tick) -> Act:
-        nonlocal batches
-        batches += 1  # so that random wrappers draw anew for each batch
-        taken = env.play(policy, scenario, requests, (seed << 32) + batches, tick)
-        return lambda observations: taken[observations["timeslot"][0]]
-
-    return Actor(env.rdi, start)
-
-
-def _with_its_env(
-    env: UserEnv, policy: Any, scenario: Scenario, rdi: Rdi | None, seed: int
-) -> Actor:
-    moved = env.scenario is not None and env.scenario.fingerprint != scenario.fingerprint
-    if env.transparent and not (moved and "jpc_env.LookAhead" in env.layers):
-        compatibility.check_not_normalised(policy)
-        return _bare(
-            policy, scenario, compatibility.rdi_of(policy, rdi, env) or env.rdi
-        )  # the same, and faster
-    if moved and not env.replays:
-        compatibility.check_same_rules("the policy's env plays", env.scenario, scenario)
-        raise ValueError(
-            f"the model's env shows it the demand of {env.scenario}, not of {scenario}. To keep "
-            "that, add env=model.get_env(); to show it the new demand, pass a new env"
-        )
-    return _through(env, policy, scenario, rdi, seed)
-
-
-def _with_no_env(policy: Any, scenario: Scenario, asked: Rdi | None) -> Actor:
-    rdi, space = (
-        compatibility.rdi_of(policy, asked, None),
-        getattr(policy, "observation_space", None),
-    )
+def _rdi_with_no_env(policy: Any, scenario: Scenario, asked: Rdi | None) -> Rdi:
+    rdi = compatibility.rdi_of(policy, asked, None)
+    space = getattr(policy, "observation_space", None)
     if space is None:
-        return _bare(policy, scenario, rdi or "causal")
+        return rdi or "causal"
     compatibility.check_not_normalised(policy)
     if rdi is None and inferred_wrappers.saw_requests(policy, scenario):
         raise ValueError(
@@ -160,26 +160,22 @@ def _with_no_env(policy: Any, scenario: Scenario, asked: Rdi | None) -> Actor:
         f"{f'{wrappers} alone' if wrappers else 'no wrapper'}. If it was not, {PASS_THE_ENV}",
         stacklevel=2,
     )
-    return _bare(policy, scenario, rdi)
+    return rdi
 
 
-def _bare(policy: Any, scenario: Scenario, rdi: Rdi) -> Actor:
-    view = inferred_wrappers.view_for(policy, scenario, rdi)
+def _play_bare(adapter: Adapter, scenario: Scenario, rdi: Rdi, requests: IntArray) -> IntArray:
+    view, call = inferred_wrappers.view_for(adapter.policy, scenario, rdi), adapter.for_batches()
+    episodes = Episodes(scenario, rdi, requests, len(requests))
+    taken = np.empty((scenario.num_slots, len(requests), 2), np.int32)
 
-    def start(_requests: IntArray, _tick: Tick) -> Act:
-        call = caller(policy)
+    def masks() -> BoolArray:
+        both = spaces.action_masks(*episodes.flags())
+        return spaces.joint_masks(both) if view.joint else both
 
-        def act(observations: Observation) -> Any:
-            def masks() -> BoolArray:
-                both = spaces.action_masks(observations["buffer"], observations["outdated"])
-                return spaces.joint_masks(both) if view.joint else both
-
-            first = observations["timeslot"] == 0
-            actions = call(view.observe(observations), first, masks)
-            if view.joint:
-                return spaces.split_actions(actions, scenario.num_items, first.shape)
-            return actions
-
-        return act
-
-    return Actor(rdi, start)
+    for slot in range(scenario.num_slots):
+        actions = call(view.observe(episodes.observe()), np.full(len(requests), slot == 0), masks)
+        if view.joint:
+            actions = spaces.split_actions(actions, scenario.num_items, (len(requests),))
+        taken[slot] = actions = episodes.check_actions(actions)
+        episodes.step(actions)
+    return taken

@@ -5,13 +5,12 @@ The functions here take that env first, and run in whichever process it lives in
 
 import gc
 import os
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
 
-from jpc_baselines.playing.wrapper_state import remember
+from jpc_baselines.playing.wrapper_state import Restore, freeze
 from jpc_baselines.seeding import Stream, generator
 from jpc_env.base import Tape
 from jpc_env.scenario import Scenario
@@ -19,14 +18,7 @@ from jpc_env.types import IntArray, Rdi
 
 Key = tuple[int, int]
 
-# Set on each wrapper that has them: statistics stand still, and monitors keep no record.
-_FROZEN = {
-    "training": False,
-    "update_running_mean": False,
-    "allow_early_resets": True,
-    "results_writer": None,
-}
-_RESTORERS: dict[Key, Callable[[], None]] = {}
+_RESTORERS: dict[Key, Restore] = {}
 
 
 @dataclass(frozen=True)
@@ -46,16 +38,6 @@ class Facts:
 def class_name(layer: Any) -> str:
     """A class's package and name, which stay the same when a library moves it."""
     return f"{type(layer).__module__.partition('.')[0]}.{type(layer).__name__}"
-
-
-def freeze(layers: Sequence[Any]) -> Callable[[], None]:
-    """Stop these wrappers from learning. Gives the function that puts them back as they were."""
-    restore = remember(layers)
-    for layer in layers:
-        for name, value in _FROZEN.items():
-            if name in vars(layer) or isinstance(getattr(type(layer), name, None), property):
-                setattr(layer, name, value)
-    return restore
 
 
 def describe(env: Any, client: int) -> Facts:
@@ -87,6 +69,15 @@ def collect(env: Any) -> list[IntArray]:
     """The actions that reached the env since its cue, slot by slot."""
     tape, env._tape = env._tape, None
     return tape.actions
+
+
+def stand_still(env: Any, client: int, ended: dict[Key, bool]) -> None:
+    """Have the outermost wrapper's `step` play nothing, and say whether the episode has ended."""
+    stack = _stack(env, client)
+    inner = [vars(each).get("env") for each in stack]
+    for outer in (each for each in stack if not any(each is other for other in inner)):
+        result = outer.observation_space.sample(), 0.0, ended.get(_key(env), False), False
+        outer.step = lambda _, result=result: (*result, {})
 
 
 def give_back(env: Any) -> None:

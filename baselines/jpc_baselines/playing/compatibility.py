@@ -4,9 +4,9 @@ import warnings
 from typing import Any
 
 import gymnasium
-import numpy as np
 
 from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
+from jpc_baselines.playing.policy_adapters import Adapter, has_negative
 from jpc_baselines.playing.user_env import UserEnv
 from jpc_env.checks import check_rdi
 from jpc_env.scenario import Scenario
@@ -75,8 +75,24 @@ def check_same_rules(whose: str, own: Scenario | None, scenario: Scenario) -> No
         )
 
 
+def check_first_episodes(adapter: Adapter, env: UserEnv) -> None:
+    """Check what only playing shows: whether the env normalises, and a function keeps state."""
+    if not adapter.saw_negative and not any("Normalize" in layer for layer in env.layers):
+        check_not_normalised(adapter.policy)
+    if adapter.depends_on_order():
+        warnings.warn(
+            "a vector env interleaves its episodes, and the function acts otherwise when they come "
+            "in turn. That is harmless if it is only random. If it keeps state between calls, this "
+            "score is wrong: score it in a single env or on the scenario, or make it @batched",
+            stacklevel=2,
+        )
+
+
 def check_not_normalised(model: Any) -> None:
-    """Stable-Baselines3 keeps a model's last observation, and none of ours is ever negative."""
+    """Refuse a model that was trained behind a normaliser, where there is none.
+
+    Stable-Baselines3 keeps a model's last observation, and none of ours is ever negative.
+    """
     last = getattr(model, "_last_obs", None)
     on_policy = hasattr(model, "rollout_buffer")  # which keeps a raw one only behind VecNormalize
     if last is None and on_policy and getattr(model, "_last_original_obs", None) is not None:
@@ -85,8 +101,7 @@ def check_not_normalised(model: Any) -> None:
             f"only if that left the observations alone. If it did not, {PASS_THE_ENV}",
             stacklevel=2,
         )
-    parts = last.values() if isinstance(last, dict) else [last]
-    if any(isinstance(part, np.ndarray) and (part < 0).any() for part in parts):
+    if has_negative(last):
         raise ValueError(
             "the model was trained behind VecNormalize or another normaliser, whose statistics "
             f"are not in it; {PASS_THE_ENV}"

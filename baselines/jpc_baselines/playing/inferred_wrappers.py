@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
-from jpc_env import look_ahead, spaces
+from jpc_env import JPCEnv, look_ahead, spaces, wrappers
 from jpc_env.scenario import Scenario
 from jpc_env.types import Observation, Rdi
 
@@ -33,6 +33,14 @@ def view_for(model: Any, scenario: Scenario, rdi: Rdi) -> View:
     if space == gymnasium.spaces.Discrete((scenario.num_items + 1) ** 2):
         return View([*names, "DiscreteActions"], observe, True)
     raise ValueError(f"the model's action space, {space}, does not fit {scenario}; {PASS_THE_ENV}")
+
+
+def single_env(model: Any, scenario: Scenario, rdi: Rdi) -> gymnasium.Env:
+    """A single env behind the wrappers that a model's spaces stand for."""
+    env: gymnasium.Env = JPCEnv(scenario, rdi)
+    for name in view_for(model, scenario, rdi).wrappers:
+        env = getattr(wrappers if name in wrappers.__all__ else gymnasium.wrappers, name)(env)
+    return env
 
 
 def saw_requests(model: Any, scenario: Scenario) -> bool:

@@ -1,16 +1,23 @@
-"""Calls any kind of policy in one way: a batch of observations in, a batch of actions out."""
+"""Calls any kind of policy in one way: observations in, actions out."""
 
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from copy import copy, deepcopy
+from typing import Any, NamedTuple
 
+import gymnasium
+import numpy as np
+from gymnasium.vector.utils import concatenate, create_empty_array
+
+from jpc_baselines.playing.players import parameters
 from jpc_baselines.policies.policy import Policy
 from jpc_env.spaces import unbatch
-from jpc_env.types import BoolArray
 
-Call = Callable[[Any, BoolArray, Callable[[], BoolArray]], Any]
-"""Takes observations, which of them begin an episode, and a way to get their masks."""
+Call = Callable[[Any, Any, Callable[[], Any]], Any]
+"""Takes observations, whether each begins an episode, and a way to get their masks."""
+
+_NOTED_CALLS, _NOTED_COPIES = 256, 8
 
 
 def batched(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -24,56 +31,136 @@ def batched(function: Callable[..., Any]) -> Callable[..., Any]:
     return marked
 
 
-def check_policy(policy: Any) -> None:
-    """Refuse what cannot be called as a policy."""
-    if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
-        raise ValueError(
-            "a policy is a baseline's name, an object with predict() or a function of the "
-            f"observation, not {policy!r}"
+class Step(NamedTuple):
+    """One call of a function of one observation."""
+
+    observation: Any
+    extras: dict[str, Any]
+    action: Any
+
+
+class Adapter:
+    """A model with `predict`, a `batched` function, or a function of one observation.
+
+    Attributes:
+        takes_batches: False for the last kind.
+        can_sample: Whether it can be told to draw its actions.
+        saw_negative: Whether any of its first observations in a batch held a negative number.
+    """
+
+    def __init__(self, policy: Any, deterministic: bool) -> None:
+        self.policy, self._deterministic = policy, deterministic
+        self._is_model = hasattr(policy, "predict")
+        self.takes_batches = self._is_model or getattr(policy, "batched", False)
+        self._asked = set(parameters(policy)[1:]) - {"state"}
+        if self._is_model:
+            accepted = inspect.signature(policy.predict).parameters
+            self._asked = set() if isinstance(policy, Policy) else set(accepted)  # ours need none
+            if any(each.kind is each.VAR_KEYWORD for each in accepted.values()):
+                self._asked |= {"state", "episode_start", "deterministic"}
+        elif deterministic and _has_default(policy, "deterministic"):
+            self._asked.remove("deterministic")  # the function's own default holds
+        self.can_sample = "deterministic" in self._asked
+        self.saw_negative = False
+        self._calls = 0
+        self._noted: list[list[Step]] = []
+
+    @property
+    def has_seen_enough(self) -> bool:
+        """Whether `saw_negative` and `depends_on_order` have all that they will go by."""
+        return self._calls >= _NOTED_CALLS
+
+    def for_batches(self) -> Call:
+        """A `Call` for one batch of episodes. It carries a recurrent model's state."""
+        state = None
+
+        def call(observations: Any, first: Any, masks: Callable[[], Any]) -> Any:
+            nonlocal state
+            self._calls += 1
+            if self._calls <= _NOTED_CALLS and not isinstance(self.policy, Policy):
+                self.saw_negative |= has_negative(observations)
+            rows, fixed = self._rows(first, masks), self._fixed(state)
+            if not self.takes_batches:
+                return self._one_by_one(observations, rows, fixed)
+            if not self._is_model:
+                return self.policy(observations, **rows, **fixed)
+            result = self.policy.predict(observations, **rows, **fixed)
+            if not (isinstance(result, tuple) and len(result) == 2):
+                raise ValueError("predict() must return (actions, state), as in Stable-Baselines3")
+            actions, state = result
+            return actions
+
+        return call
+
+    def for_one_episode(self, space: gymnasium.Space) -> Call:
+        """A `Call` that takes one observation of this space, and gives one action."""
+        if not self.takes_batches:
+            fixed = self._fixed(None)
+            return lambda seen, first, masks: self.policy(seen, **self._rows(first, masks), **fixed)
+        call = self.for_batches()
+
+        def as_a_batch(observation: Any, first: bool, masks: Callable[[], Any]) -> Any:
+            empty: Any = create_empty_array(space, 1)
+            batch = concatenate(space, [observation], empty)
+            return checked(call(batch, np.array([first]), lambda: np.array([masks()])), 1)[0]
+
+        return as_a_batch
+
+    def depends_on_order(self) -> bool:
+        """Whether a function that met several episodes at once acts otherwise on each alone."""
+        noted, self._noted = self._noted, []
+        return any(
+            not np.array_equal(self.policy(step.observation, **step.extras), step.action)
+            for episode in zip(*noted, strict=True)
+            for step in episode
         )
 
+    def _rows(self, first: Any, masks: Callable[[], Any]) -> dict[str, Any]:
+        """The keywords that have a row for each observation."""
+        rows = {"episode_start": first} if "episode_start" in self._asked else {}
+        if "action_masks" in self._asked:
+            rows["action_masks"] = masks()
+        return rows
 
-def caller(policy: Any) -> Call:
-    """A `Call` for one batch of episodes. It carries a recurrent model's state between slots."""
-    return _model_caller(policy) if hasattr(policy, "predict") else _function_caller(policy)
+    def _fixed(self, state: Any) -> dict[str, Any]:
+        offered = {"state": state, "deterministic": self._deterministic}
+        return {key: offered[key] for key in offered if key in self._asked}
 
-
-def _model_caller(model: Any) -> Call:
-    accepted = inspect.signature(model.predict).parameters
-    open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
-    masked = "action_masks" in accepted and not isinstance(model, Policy)  # ours need none
-    state = None
-
-    def call(observations: Any, first: BoolArray, masks: Callable[[], BoolArray]) -> Any:
-        nonlocal state
-        offered = {"state": state, "episode_start": first, "deterministic": True}
-        extras = {key: offered[key] for key in offered if open_ended or key in accepted}
-        if masked:
-            extras["action_masks"] = masks()
-        result = model.predict(observations, **extras)
-        if not (isinstance(result, tuple) and len(result) == 2):
-            raise ValueError("predict() must return (actions, state), as in Stable-Baselines3")
-        actions, state = result
-        return actions
-
-    return call
-
-
-def _function_caller(function: Callable[..., Any]) -> Call:
-    try:
-        asked = list(inspect.signature(function).parameters)[1:]
-    except (TypeError, ValueError):  # a compiled function may have no signature
-        asked = []
-
-    def call(observations: Any, first: BoolArray, masks: Callable[[], BoolArray]) -> Any:
-        extras = {"episode_start": first} if "episode_start" in asked else {}
-        if "action_masks" in asked:
-            extras["action_masks"] = masks()
-        if getattr(function, "batched", False):
-            return function(observations, **extras)
-        return [
-            function(observation, **{key: values[row] for key, values in extras.items()})
+    def _one_by_one(self, observations: Any, rows: dict[str, Any], fixed: dict[str, Any]) -> Any:
+        calls = [
+            (observation, {key: values[row] for key, values in rows.items()} | fixed)
             for row, observation in enumerate(unbatch(observations))
         ]
+        worth_noting = len(calls) > 1 and self._calls <= _NOTED_CALLS
+        given = deepcopy(calls[:_NOTED_COPIES]) if worth_noting else []
+        actions = [copy(self.policy(seen, **extras)) for seen, extras in calls]
+        if given:
+            self._noted.append(
+                [Step(*call, each) for call, each in zip(given, actions, strict=False)]
+            )
+        return actions
 
-    return call
+
+def has_negative(observation: Any) -> bool:
+    """Whether any number in an observation or a batch is below 0."""
+    if isinstance(observation, dict | tuple):
+        parts = observation.values() if isinstance(observation, dict) else observation
+        return any(map(has_negative, parts))
+    array = np.asarray(observation)
+    return array.dtype.kind in "fi" and bool((array < 0).any())
+
+
+def checked(actions: Any, count: int) -> Any:
+    """`actions`, if there is one for each of `count` observations."""
+    if isinstance(actions, dict):
+        return actions
+    actions = np.asarray(actions)
+    if actions.shape[:1] != (count,):
+        raise ValueError(f"{count} observations got actions of shape {actions.shape}")
+    return actions
+
+
+def _has_default(function: Any, name: str) -> bool:
+    if name not in parameters(function):
+        return False
+    return inspect.signature(function).parameters[name].default is not inspect.Parameter.empty

@@ -7,16 +7,17 @@ of that tape, so no wrapper needs to be understood and no reward wrapper can tou
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from itertools import accumulate
 from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import VectorEnv
-from gymnasium.vector.utils import concatenate, create_empty_array
+from gymnasium.vector import AsyncVectorEnv, VectorEnv
 
 from jpc_baselines.playing import base_envs
-from jpc_baselines.playing.policy_adapters import caller
+from jpc_baselines.playing.policy_adapters import Adapter, checked
+from jpc_baselines.playing.wrapper_state import freeze
 from jpc_env import stacks
 from jpc_env.base import Base
 from jpc_env.scenario import Scenario
@@ -48,7 +49,7 @@ class UserEnv:
     Attributes:
         scenario, rdi, replays: Theirs. The scenario is None if they draw a new one at each reset.
         layers: The classes of all wrappers and envs, as `base_envs.class_name` gives them.
-        transparent: Whether `views` can stand in for the wrappers.
+        transparent: Whether `inferred_wrappers` can stand in for the wrappers.
     """
 
     def __init__(self, env: Any) -> None:
@@ -78,7 +79,7 @@ class UserEnv:
 
     def play(
         self,
-        policy: Any,
+        policy: Adapter,
         scenario: Scenario,
         requests: IntArray,
         seed: int,
@@ -89,7 +90,7 @@ class UserEnv:
         with self._borrowed(seed):
             for start in range(0, len(requests), self._copies):
                 part = requests[start : start + self._copies]
-                padded = np.resize(part, (self._copies, scenario.num_items))
+                padded = np.resize(part, (self._copies, part.shape[1]))
                 actions = self._play_round(policy, scenario, padded)
                 taken[:, start : start + len(part)] = actions[:, : len(part)]
                 tick(start + len(part))
@@ -132,30 +133,34 @@ class UserEnv:
 
     @contextmanager
     def _borrowed(self, seed: int) -> Iterator[None]:
-        restore = base_envs.freeze(self._local)
         numbers = {each.key: number for number, each in enumerate(self._facts)}
-        self._visit(base_envs.borrow, os.getpid(), seed, numbers)
-        try:
+        with ExitStack() as undo:
+            undo.callback(freeze(self._local))
+            self._visit(base_envs.borrow, os.getpid(), seed, numbers)
+            undo.callback(self._visit, base_envs.give_back)
+            undo.callback(self._restore_autoreset)
             yield
-            if not all(each.ended for each in self._facts):
-                self._env.reset()  # or a worker's loop would reset the episode that is put back
-        finally:
-            try:
-                self._visit(base_envs.give_back)
-            finally:
-                restore()
 
-    def _play_round(self, policy: Any, scenario: Scenario, requests: IntArray) -> IntArray:
-        parts = np.split(requests, np.cumsum([each.copies for each in self._facts])[:-1])
-        cues = {each.key: part for each, part in zip(self._facts, parts, strict=True)}
+    def _restore_autoreset(self) -> None:
+        """An async worker's loop recalls whether its episode has ended, and only a step tells it.
+
+        The first step here clears that memory, and the second sets it as it was.
+        """
+        for layer in self._local:
+            if isinstance(layer, AsyncVectorEnv):
+                for ended in {}, {each.key: each.ended for each in self._facts}:
+                    layer.call("_visit", base_envs.stand_still, os.getpid(), ended)
+                    layer.step(layer.action_space.sample())
+
+    def _play_round(self, policy: Adapter, scenario: Scenario, requests: IntArray) -> IntArray:
+        ends = accumulate(each.copies for each in self._facts)
+        cues = {
+            each.key: requests[end - each.copies : end]
+            for each, end in zip(self._facts, ends, strict=True)
+        }
         self._visit(base_envs.cue, scenario, cues)
-        call, observations = caller(policy), self._reset()
-        first, ended = np.ones(self._copies, bool), np.zeros(self._copies, bool)
-        for _ in range(_MOST_STEPS_A_SLOT * scenario.num_slots):
-            observations, first = self._step(call(observations, first, self._masks))
-            ended |= first
-            if ended.all():
-                break
+        run = self._run_single if isinstance(self._env, gymnasium.Env) else self._run_copies
+        run(policy, _MOST_STEPS_A_SLOT * scenario.num_slots)
         tapes = self._visit(base_envs.collect)
         if min(map(len, tapes)) < scenario.num_slots:
             raise ValueError(
@@ -164,31 +169,28 @@ class UserEnv:
             )
         return np.concatenate([np.array(tape) for tape in tapes], axis=1)
 
-    def _reset(self) -> Any:
-        if hasattr(self._env, "env_method"):
-            return self._env.reset()
-        return self._as_batch(self._env.reset()[0])
+    def _run_single(self, policy: Adapter, most_steps: int) -> None:
+        env, call = self._env, policy.for_one_episode(self.observation_space)
+        observation, _ = env.reset()
+        for step in range(most_steps):
+            observation, _, over, cut, _ = env.step(call(observation, step == 0, self._masks))
+            if over or cut:
+                return
 
-    def _step(self, actions: Any) -> tuple[Any, BoolArray]:
-        actions = actions if isinstance(actions, dict) else np.asarray(actions)
-        if not isinstance(actions, dict) and actions.shape[:1] != (self._copies,):
-            raise ValueError(f"{self._copies} observations got actions of shape {actions.shape}")
-        if hasattr(self._env, "env_method"):
-            observations, _, done, _ = self._env.step(actions)
-            return observations, done
-        single = isinstance(self._env, gymnasium.Env)
-        observations, _, over, cut, _ = self._env.step(actions[0] if single else actions)
-        return self._as_batch(observations), np.atleast_1d(over | cut)
-
-    def _as_batch(self, observations: Any) -> Any:
-        if isinstance(self._env, VectorEnv):
-            return observations
-        empty: Any = create_empty_array(self.observation_space, 1)
-        return concatenate(self.observation_space, [observations], empty)
+    def _run_copies(self, policy: Adapter, most_steps: int) -> None:
+        env, call, is_sb3 = self._env, policy.for_batches(), hasattr(self._env, "env_method")
+        observations = env.reset() if is_sb3 else env.reset()[0]
+        first, ended = np.ones(self._copies, bool), np.zeros(self._copies, bool)
+        for _ in range(most_steps):
+            result = env.step(checked(call(observations, first, self._masks), self._copies))
+            observations, first = result[0], result[2] if is_sb3 else result[2] | result[3]
+            ended |= first
+            if ended.all():
+                return
 
     def _masks(self) -> BoolArray:
         if hasattr(self._env, "env_method"):
             return np.array(self._env.env_method("action_masks"))
         if isinstance(self._env, VectorEnv):
             return stacks.action_masks(self._env)
-        return np.array([self._env.get_wrapper_attr("action_masks")()])
+        return self._env.get_wrapper_attr("action_masks")()

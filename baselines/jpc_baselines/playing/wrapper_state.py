@@ -1,18 +1,33 @@
-"""Remembers the state of a stack of wrappers, so that it can be put back as it was.
+"""Freezes a stack of wrappers while a score plays through it, and puts it back as it was.
 
 The wrappers are not swapped for copies: a policy may hold on to the env that it plays in, and
 files and pipes cannot be copied anyway.
 """
 
+import random
+import sys
 from collections import deque
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-# Wrappers keep their state in objects of these modules, and of their own.
+from jpc_env.storage.files import is_installed
+
+Restore = Callable[[], object]
+
+# Set on each wrapper that has them: statistics stand still, and monitors keep no record.
+_FROZEN = {
+    "training": False,
+    "update_running_mean": False,
+    "allow_early_resets": True,
+    "results_writer": None,
+}
+# Wrappers keep state in objects of these modules, of their own, and of the user's. The objects of
+# other libraries are left alone, since they may belong to threads.
 _HELPERS = (
+    "gymnasium.spaces",
     "gymnasium.wrappers",
     "jpc_env.pictures",
     "stable_baselines3.common.running_mean_std",
@@ -20,38 +35,66 @@ _HELPERS = (
 )
 
 
-def remember(layers: Sequence[Any]) -> Callable[[], None]:
-    """Gives the function that restores the attributes of these objects, and what those hold."""
-    steps: list[Callable[[], object]] = []
+def freeze(layers: Sequence[Any]) -> Restore:
+    """Stop these wrappers from learning. Gives the function that puts them back as they were."""
+    restore = _remember(layers)
+    for layer in layers:
+        for name, value in _FROZEN.items():
+            if name in vars(layer) or isinstance(getattr(type(layer), name, None), property):
+                setattr(layer, name, value)
+    return restore
+
+
+def _remember(layers: Sequence[Any]) -> Restore:
+    steps: list[Restore] = []
     seen: set[int] = set()
     pending: deque[tuple[Any, str]] = deque((vars(each), type(each).__module__) for each in layers)
     while pending:
         value, home = pending.popleft()
-        if id(value) in seen or isinstance(value, str | int | float | np.generic):
+        if id(value) in seen or isinstance(value, str | int | float | np.generic | type):
             continue
         seen.add(id(value))
-        parts: Any = ()
-        if isinstance(value, np.ndarray):
-            steps += [partial(np.copyto, value, value.copy())] if value.flags.writeable else []
-        elif isinstance(value, np.random.Generator):
-            steps.append(partial(setattr, value.bit_generator, "state", value.bit_generator.state))
-        elif isinstance(value, dict):
-            steps.append(partial(_refill, value, dict(value)))
-            parts = value.values()
-        elif isinstance(value, list | deque):
-            steps += [value.clear, partial(value.extend, list(value))]
-            parts = value
-        elif isinstance(value, tuple):
-            parts = value
-        elif (module := type(value).__module__) == home or module.startswith(_HELPERS):
-            parts = [vars(value)] if hasattr(value, "__dict__") else []
-        pending.extend((part, home) for part in parts)
+        steps += _ways_back(value)
+        pending.extend((part, home) for part in _parts(value, home))
+    return lambda: [step() for step in steps]
 
-    def restore() -> None:
-        for step in steps:
-            step()
 
-    return restore
+def _ways_back(value: Any) -> list[Restore]:
+    """What puts a container or a generator back as it is now."""
+    torch = sys.modules.get("torch")
+    if isinstance(value, np.ndarray):
+        return [partial(np.copyto, value, value.copy())] if value.flags.writeable else []
+    if isinstance(value, np.random.Generator):
+        return [partial(setattr, value.bit_generator, "state", value.bit_generator.state)]
+    if isinstance(value, np.random.RandomState) or (torch and isinstance(value, torch.Generator)):
+        return [partial(value.set_state, value.get_state())]
+    if isinstance(value, random.Random) and not isinstance(value, random.SystemRandom):
+        return [partial(value.setstate, value.getstate())]
+    if torch and isinstance(value, torch.Tensor) and not value.is_inference():
+        return [partial(value.data.copy_, value.data.clone())]
+    if isinstance(value, dict):
+        return [partial(_refill, value, dict(value))]
+    if isinstance(value, set):
+        return [value.clear, partial(value.update, set(value))]
+    if isinstance(value, list | deque | bytearray):
+        return [value.clear, partial(value.extend, list(value))]
+    return []
+
+
+def _parts(value: Any, home: str) -> Iterable[Any]:
+    if isinstance(value, dict):
+        return value.values()
+    if isinstance(value, list | deque | tuple):
+        return value
+    module = type(value).__module__
+    keeps_state = module in (home, "types") or module.startswith(_HELPERS) or _is_users(module)
+    return [vars(value)] if keeps_state and hasattr(value, "__dict__") else []
+
+
+@cache
+def _is_users(module: str) -> bool:
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return module == "__main__" or not (module.startswith("jpc_") or not file or is_installed(file))
 
 
 def _refill(mapping: dict[Any, Any], old: dict[Any, Any]) -> None:

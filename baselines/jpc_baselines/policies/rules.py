@@ -83,7 +83,7 @@ def drop_unpaid(
 ) -> None:
     """Do nothing where a push's chance of landing times its next-slot hazard is under its cost.
 
-    Both are averaged over `belief`, shape (n, T). `hazard` has shape (K, T, L).
+    The product is averaged over `belief`, shape (n, T). `hazard` has shape (K, T, L).
     """
     none = cached.shape[1]
     for state, slot in enumerate(slots):
@@ -91,12 +91,12 @@ def drop_unpaid(
         if push == none:
             continue
         full = actions[state, 1] == none and cached[state].sum() >= capacity
-        lands = then = 0.0
+        worth = 0.0
         for t, chance in enumerate(belief[state]):
             no_room = 1.0 * full
             for i in range(none if full else 0):
                 no_room *= 1 - hazard[slot, t, i] * cached[state, i]
-            lands += chance * (1 - no_room) * (1 - hazard[slot, t, push])
-            then += chance * hazard[slot + 1, t, push]
-        if lands * then < costs[slot]:
+            lands = (1 - no_room) * (1 - hazard[slot, t, push])
+            worth += chance * lands * hazard[slot + 1, t, push]
+        if worth < costs[slot]:
             actions[state] = none

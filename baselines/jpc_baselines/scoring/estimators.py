@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from jpc_baselines.playing.actors import Actor, Tick
+from jpc_baselines.scoring.cross_check import PLAIN_MEAN
 from jpc_baselines.scoring.regret import Regret, RegretLog
 from jpc_baselines.scoring.tight import TightBound
 from jpc_baselines.solvers import bound, exact, limits, planner
@@ -35,7 +35,7 @@ class Estimator:
     Subclasses add terms of mean zero, and know a `best` that is tighter or exact.
     """
 
-    method = "plain mean"
+    method = PLAIN_MEAN
     yardstick: Yardstick = "noncausal bound"
     best: float | None = None  # None: the mean of `hindsight.most`, measured beside the policy
 
@@ -154,7 +154,7 @@ class MartingaleEstimator(Estimator):
 def estimator_for(
     scenario: Scenario, rdi: Rdi, modelled: bool, tight: TightBound | None
 ) -> Estimator:
-    """The best meter at hand. Requests that are not `modelled` by `q` get the plain mean."""
+    """The best one at hand. Requests that are not `modelled` by `q` get the plain mean."""
     if rdi == "noncausal":
         return NoncausalEstimator(scenario, modelled)
     if not modelled:
@@ -168,18 +168,17 @@ def estimator_for(
     )
 
 
-def play(actor: Actor, meter: Estimator, requests: IntArray, tick: Tick = int) -> Played:
-    """Play a batch in the env's own dynamics."""
-    episodes = Episodes(meter.scenario, actor.rdi, requests, len(requests))
-    act = actor.start(requests, tick)
-    hits, pushes, paid, corrections, reward = np.zeros((5, len(requests)))
-    while not episodes.over:
-        actions = episodes.check_actions(act(episodes.observe()))
-        corrections += meter.correct(episodes, actions)
-        pushes += actions[:, 0] < meter.scenario.num_items
+def replay(estimator: Estimator, rdi: Rdi, requests: IntArray, taken: IntArray) -> Played:
+    """Play checked actions, shape (K, episodes, 2), again in the env's own dynamics."""
+    episodes = Episodes(estimator.scenario, rdi, requests, len(requests))
+    hits, paid, corrections, reward = np.zeros((4, len(requests)))
+    for narrow in taken:
+        actions = narrow.astype(np.int64)
+        corrections += estimator.correct(episodes, actions)
         episodes.play(actions.ravel(), reward)
         if episodes.paid is not None:
             paid += episodes.paid
             reward = np.rint(reward + episodes.paid)
         hits += reward
+    pushes = (taken[..., 0] < estimator.scenario.num_items).sum(axis=0, dtype=float)
     return Played(hits, pushes, paid, corrections)

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from jpc_baselines.playing.actors import Actor, as_actor
+from jpc_baselines.playing.actors import as_actor
+from jpc_baselines.playing.players import as_player
+from jpc_baselines.scoring import cross_check
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_baselines.scoring.tight import TightBound, at_hand
 from jpc_baselines.solvers import descent, flow
@@ -33,6 +35,7 @@ def gap_by_slot(
     seed: int = 0,
     *,
     bound: TightBound | FilePath | None = None,
+    deterministic: bool = True,
 ) -> tuple[Estimate, ...]:
     """How far a causal policy falls behind the tight bound in each slot; `regret`, at any size.
 
@@ -44,36 +47,34 @@ def gap_by_slot(
         raise ValueError(
             f"{scenario} has no tight bound; compute one with tight_bound or jpc bound"
         )
-    actor, rng = as_actor(policy, scenario, "causal", seed), np.random.default_rng(seed)
-    moments, size = Moments(scenario.num_slots), 4 * descent.piece_size(scenario)
+    actor = as_actor(as_player(policy, rdi="causal", deterministic=deterministic), scenario, seed)
+    rng, num_slots = np.random.default_rng(seed), scenario.num_slots
+    moments, size = Moments(num_slots + 2), 4 * descent.piece_size(scenario)
     for start in range(0, episodes, size):
-        moments.add(
-            _gaps(actor, scenario, found.stakes, scenario.draw(rng, min(size, episodes - start)))
-        )
-    return tuple(map(moments.mean, range(scenario.num_slots)))
+        requests = scenario.draw(rng, min(size, episodes - start))
+        moments.add(_gaps(actor.play(requests, int), scenario, found.stakes, requests))
+    cross_check.disagree(moments, num_slots, num_slots + 1, scenario, "the policy", "causal")
+    return tuple(map(moments.mean, range(num_slots)))
 
 
-def _gaps(actor: Actor, scenario: Scenario, stakes: Stakes, requests: IntArray) -> FloatArray:
-    """Shape (K, episodes)."""
+def _gaps(taken: IntArray, scenario: Scenario, stakes: Stakes, requests: IntArray) -> FloatArray:
+    """Shape (K + 2, episodes): each slot's gap, then the penalised and the plain reward."""
     charges, items = Penalties(scenario, stakes, requests), np.arange(scenario.num_items)
-    episodes, act = (
+    episodes, rewards = (
         Episodes(scenario, "causal", requests, len(requests)),
-        actor.start(requests, int),
+        np.zeros(len(requests)),
     )
     earned, starts = np.zeros((scenario.num_slots, len(requests))), []
-    for slot in range(scenario.num_slots):
-        cached, actions = (
-            episodes.flags()[0].copy(),
-            episodes.check_actions(act(episodes.observe())),
-        )
+    for slot, actions in enumerate(taken):
+        cached = episodes.flags()[0].copy()
         decisions = np.array([cached & (items != actions[:, 1:]), items == actions[:, :1]])
         earned[slot] = (cached * charges.hazard[slot]).sum(axis=1)
         earned[slot] -= (decisions * charges.table[:, slot]).sum(axis=(0, 2))
         earned[slot] -= scenario.costs[slot] * (actions[:, 0] < len(items))
         starts.append((slot, cached))
-        episodes.step(actions)
+        rewards += episodes.step(actions)
     values = np.array(cores.each(partial(_from_buffer, scenario, charges, requests), starts))
-    return -np.diff(values, axis=0, append=0) - earned
+    return np.vstack([-np.diff(values, axis=0, append=0) - earned, earned.sum(axis=0), rewards])
 
 
 def _from_buffer(

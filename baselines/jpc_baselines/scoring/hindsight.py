@@ -20,8 +20,8 @@ def most(scenario: Scenario, requests: IntArray) -> FloatArray:
     if np.ndim(scenario.push_cost):
         tolls = planner.tolls(scenario)
         return flow.informed_rewards(tolls, scenario.costs, scenario.capacity, np.array(requests))
-    actor = as_actor("noncausal", scenario, None, 0)
-    return estimators.play(actor, estimators.Estimator(scenario), requests).rewards
+    taken = as_actor("noncausal", scenario, 0).play(requests, int)
+    return estimators.replay(estimators.Estimator(scenario), "noncausal", requests, taken).rewards
 
 
 @lru_cache(maxsize=1)

@@ -57,12 +57,17 @@ class Moments:
         ratio = self.means[top] / self.means[bottom]
         return self._estimate(ratio, [top, bottom], np.array([1, -ratio]) / self.means[bottom])
 
+    def variance(self, indices: list[int], slopes: ArrayLike) -> float:
+        """The sample variance of a weighted sum of quantities."""
+        weights = np.asarray(slopes)
+        spread = max(weights @ self._products[np.ix_(indices, indices)] @ weights, 0)
+        return spread / max(self.count - 1, 1)
+
     def _estimate(self, mean: float, indices: list[int], slopes: ArrayLike) -> Estimate:
         from scipy.special import stdtrit
 
-        weights = np.asarray(slopes)
-        spread = max(weights @ self._products[np.ix_(indices, indices)] @ weights, 0)
-        margin = stdtrit(self.count - 1, 0.975) * np.sqrt(spread / (self.count - 1) / self.count)
+        error = np.sqrt(self.variance(indices, slopes) / self.count)
+        margin = stdtrit(self.count - 1, 0.975) * error
         return Estimate(float(mean), float(mean - margin), float(mean + margin))
 
 

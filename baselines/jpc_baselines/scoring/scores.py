@@ -7,9 +7,10 @@ from typing import Any, Literal
 import numpy as np
 
 from jpc_baselines.playing.actors import as_actor
+from jpc_baselines.playing.players import as_player
 from jpc_baselines.playing.user_env import UserEnv, is_env
 from jpc_baselines.policies.reference import practical
-from jpc_baselines.scoring import estimators, hindsight
+from jpc_baselines.scoring import cross_check, estimators, hindsight
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_baselines.scoring.regret import Regret
 from jpc_baselines.scoring.tight import TightBound, at_hand
@@ -20,6 +21,8 @@ from jpc_env.types import FilePath, IntArray, Rdi
 
 MAX_EPISODES = 1_000_000_000
 _BATCH_CELLS = 1 << 17
+_BATCH_STEPS = 1 << 23
+_ESTIMATE, _HITS, _PUSHES, _BEST, _REWARD = range(5)  # what is measured of each policy
 _UNNAMED = "the policy"
 
 
@@ -32,7 +35,8 @@ class Score(Estimate):
     Attributes:
         rdi: What the policy was told.
         episodes: How many were played.
-        method: How `mean` was estimated. Every method is unbiased.
+        method: How `mean` was estimated. If that differs from the plain mean beyond chance, the
+            policy saw more than its `rdi` allows: it is warned of, and gets the "plain mean".
         hits: The plain mean of the same episodes' hits.
         pushes: Pushes per episode, wasted ones included.
         best: The best possible under this `rdi`.
@@ -78,6 +82,7 @@ def score(
     replays: bool = False,
     env: Any = None,
     bound: TightBound | FilePath | None = None,
+    deterministic: bool = True,
 ) -> Score:
     """Score a policy beside the baselines.
 
@@ -86,7 +91,8 @@ def score(
             which gets batches, masks if it takes them, and its recurrent state; or a function
             from one observation to an action. A function also gets `action_masks` and
             `episode_start` if it has parameters of those names, and batches if it is `batched`.
-            Episodes interleave, except in a single env.
+            It meets its episodes in turn, except in a vector env. A function or class whose first
+            parameter is `scenario` makes the policy, or a pair of the policy and its env.
         scenario: Where to play: a scenario, or your own env, vector env or `VecEnv`. The policy
             then plays through the env's wrappers, which are frozen meanwhile and put back after.
         episodes: How many to play. Memory does not grow with it.
@@ -100,17 +106,18 @@ def score(
             requests are `scenario`'s all the same.
         bound: A `tight_bound` of the scenario or its file, for the shares of causal policies where
             the optimum is out of reach. The large presets' are found without it.
+        deterministic: Whether a stochastic model takes its most likely action. If False, it draws
+            them, from generators seeded by `seed`. A function gets it if it has such a parameter.
     """
     problem = _setting(scenario, env)[0]
     scenario = scenario if is_env(scenario) else problem  # a pipe can be read only once
     if isinstance(against, str):
         against = [against]
     others = {name: name for name in (practical(problem) if against is None else against)}
-    policies = {_UNNAMED: policy, **others}
-    rdis = {_UNNAMED: rdi} if rdi else {}
-    return compare(
-        policies, scenario, episodes, seed, rdis=rdis, replays=replays, env=env, bound=bound
-    )[_UNNAMED]
+    policies = {_UNNAMED: as_player(policy, rdi, deterministic), **others}
+    return compare(policies, scenario, episodes, seed, replays=replays, env=env, bound=bound)[
+        _UNNAMED
+    ]
 
 
 def compare(
@@ -123,6 +130,7 @@ def compare(
     replays: bool = False,
     env: Any = None,
     bound: TightBound | FilePath | None = None,
+    deterministic: bool = True,
     progress: Callable[[int], object] | None = None,
 ) -> dict[str, Score]:
     """Score named policies on the same requests, each with its differences from the others.
@@ -136,64 +144,75 @@ def compare(
     check_limit("episodes", episodes, MAX_EPISODES)
     if replays and (scenario.replays is None or len(scenario.replays) < 2):
         raise ValueError(f"{scenario} needs two or more replays; fit it with a hold-out")
-    names, tight = list(policies), at_hand(scenario, bound)
-    actors = [
-        as_actor(policies[name], scenario, (rdis or {}).get(name), seed, through) for name in names
+    tight, rdis = at_hand(scenario, bound), rdis or {}
+    actors = {
+        name: as_actor(as_player(policy, rdis.get(name), deterministic), scenario, seed, through)
+        for name, policy in policies.items()
+    }
+    gauges = [
+        estimators.estimator_for(scenario, a.rdi, not replays, tight) for a in actors.values()
     ]
-    gauges = [estimators.estimator_for(scenario, actor.rdi, not replays, tight) for actor in actors]
-
-    # Rows of `moments`: each policy's estimate, hits, pushes, best and plain reward, in blocks.
-    count = len(names)
-    moments = Moments(5 * count)
+    moments = Moments(5 * len(actors))
     for requests in _batches(scenario, episodes, seed, replays):
-        played = []
-        for row, name in enumerate(names):
-
-            def tick(done: int, before: int = row * len(requests)) -> None:
-                if progress:
-                    progress(moments.count + (before + done - 1) // count)
-
-            with noting(f"while playing {name}"):
-                played.append(estimators.play(actors[row], gauges[row], requests, tick))
         most = luck = np.zeros(len(requests))
         if any(gauge.best is None for gauge in gauges):
             most = hindsight.most(scenario, requests)
             luck = luck if replays else hindsight.luck(scenario, requests, most)
-        samples = np.empty((5, count, len(requests)))
-        for row, (gauge, sums) in enumerate(zip(gauges, played, strict=True)):
-            samples[:3, row] = gauge.total(sums, luck), sums.hits, sums.pushes
-            samples[3, row] = most - luck if gauge.best is None else gauge.best
-            samples[4, row] = sums.rewards
-        moments.add(samples.reshape(5 * count, -1))
+        samples = np.empty((len(actors), 5, len(requests)))
+        for row, ((name, actor), gauge) in enumerate(zip(actors.items(), gauges, strict=True)):
+
+            def tick(done: int, before: int = row * len(requests)) -> None:
+                if progress:
+                    progress(moments.count + (before + done - 1) // len(actors))
+
+            with noting(f"while playing {name}"):
+                taken = actor.play(requests, tick)
+            played = estimators.replay(gauge, actor.rdi, requests, taken)
+            samples[row, _ESTIMATE], samples[row, _REWARD] = (
+                gauge.total(played, luck),
+                played.rewards,
+            )
+            samples[row, _HITS], samples[row, _PUSHES] = played.hits, played.pushes
+            samples[row, _BEST] = most - luck if gauge.best is None else gauge.best
+        moments.add(samples.reshape(-1, len(requests)))
         if progress:
             progress(moments.count)
+    return _scores(moments, {name: actor.rdi for name, actor in actors.items()}, gauges)
 
-    def differences(row: int, same_rdi: bool) -> dict[str, Estimate]:
-        return {
-            names[other]: moments.difference(row, other)
-            for other in range(count)
-            if other != row and (actors[other].rdi == actors[row].rdi) == same_rdi
-        }
 
-    return {
-        names[row]: Score(
-            **vars(moments.mean(row)),
-            rdi=actors[row].rdi,
+def _scores(
+    moments: Moments, rdis: dict[str, Rdi], gauges: list[estimators.Estimator]
+) -> dict[str, Score]:
+    """`moments` has five rows for each policy."""
+    firsts, trusted = {name: 5 * number for number, name in enumerate(rdis)}, {}
+    for (name, first), gauge in zip(firsts.items(), gauges, strict=True):
+        pair = first + _ESTIMATE, first + _REWARD
+        trusted[name] = pair[cross_check.disagree(moments, *pair, gauge.scenario, name, rdis[name])]
+
+    def differences(name: str, same_rdi: bool) -> dict[str, Estimate]:
+        others = (other for other in rdis if (rdis[other] == rdis[name]) == same_rdi)
+        return {o: moments.difference(trusted[name], trusted[o]) for o in others if o != name}
+
+    def score_of(name: str, gauge: estimators.Estimator) -> Score:
+        first, sound = firsts[name], trusted[name] == firsts[name] + _ESTIMATE
+        return Score(
+            **vars(moments.mean(trusted[name])),
+            rdi=rdis[name],
             episodes=moments.count,
-            method=gauge.method,
-            hits=moments.mean(count + row),
-            pushes=moments.mean(2 * count + row),
-            best=float(moments.means[3 * count + row]),
+            method=gauge.method if sound else cross_check.PLAIN_MEAN,
+            hits=moments.mean(first + _HITS),
+            pushes=moments.mean(first + _PUSHES),
+            best=float(moments.means[first + _BEST]),
             best_kind="optimum" if gauge.yardstick == "optimum" else "bound",
-            share=moments.ratio(row, 3 * count + row),
-            differences=differences(row, True),
-            rdi_gaps=differences(row, False),
-            regret=gauge.regret(),
-            reward=moments.mean(4 * count + row),
+            share=moments.ratio(trusted[name], first + _BEST),
+            differences=differences(name, True),
+            rdi_gaps=differences(name, False),
+            regret=gauge.regret() if sound else None,
+            reward=moments.mean(first + _REWARD),
             yardstick=gauge.yardstick,
         )
-        for row, gauge in enumerate(gauges)
-    }
+
+    return {name: score_of(name, gauge) for name, gauge in zip(rdis, gauges, strict=True)}
 
 
 def _setting(where: Any, env: Any) -> tuple[Scenario, UserEnv | None, bool]:
@@ -209,7 +228,9 @@ def _setting(where: Any, env: Any) -> tuple[Scenario, UserEnv | None, bool]:
 
 
 def _batches(scenario: Scenario, episodes: int, seed: int, replays: bool) -> Iterator[IntArray]:
-    size = max(1, _BATCH_CELLS // max(scenario.num_items, 10))
+    size = max(
+        1, min(_BATCH_CELLS // max(scenario.num_items, 10), _BATCH_STEPS // scenario.num_slots)
+    )
     if replays and scenario.replays is not None:
         for start in range(0, len(scenario.replays), size):
             yield scenario.replays[start : start + size]

@@ -77,7 +77,7 @@ def test_a_learner_that_holds_the_truth_is_caught():
 @pytest.mark.parametrize(
     ("learner", "message"),
     [
-        ("fited", "the learners are fitted, .*replay-ppo"),
+        ("fited", "learners are fitted, .*replay-ppo"),
         (make("myopic", SAMPLE), "a learner is"),
         (lambda sample: make("myopic", sample.replace(buffer_size=3)), "does not fit"),
     ],
@@ -87,9 +87,13 @@ def test_mistakes_are_named(learner, message):
         score_learner(learner, TRUTH)
 
 
-@pytest.mark.parametrize("name", ["general", "replay-ppo", "maskable-ppo"])
-def test_the_agents_are_learners_by_name(name, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "steps", "share"),
+    [("general", 1, 0.65), ("replay-ppo", 30_000, 0.4), ("maskable-ppo", 30_000, 0.55)],
+)
+def test_the_agents_are_learners_by_name(name, steps, share, monkeypatch):
+    """`random` gets 25%, and the best that the raw `q` allows is about 70%."""
     from jpc_agents.training import recipes
 
-    monkeypatch.setattr(recipes, "_STEPS", dict.fromkeys(recipes._STEPS, 1))
-    assert 0 < score_learner(name, TRUTH, 30, episodes=50, against=()).share.mean < 0.9
+    monkeypatch.setattr(recipes, "_STEPS", dict.fromkeys(recipes._STEPS, steps))
+    assert share < score_learner(name, TRUTH, 1000, episodes=500, against=()).share.mean < 0.9

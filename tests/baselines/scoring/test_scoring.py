@@ -10,6 +10,7 @@ from scipy import stats
 
 from jpc_baselines import BASELINES, compare, make, optimum, score, upper_bound
 from jpc_baselines.playing.actors import as_actor
+from jpc_baselines.playing.players import Player
 from jpc_baselines.scoring import estimators, hindsight, scores
 from jpc_baselines.solvers import limits
 from jpc_env import JPCEnv, JPCVectorEnv, Scenario, preset
@@ -39,7 +40,8 @@ def test_every_meter_is_unbiased_over_all_possible_episodes(scenario, kind):
     )
     meter = getattr(estimators, kind)(scenario, *[True] * (rdi == "noncausal"))
     requests, chances = all_episodes(scenario)
-    played = estimators.play(as_actor(erratic, scenario, rdi, 0), meter, requests)
+    taken = as_actor(Player(erratic, rdi=rdi), scenario, 0).play(requests, int)
+    played = estimators.replay(meter, rdi, requests, taken)
     luck = hindsight.luck(scenario, requests, hindsight.most(scenario, requests))
     assert meter.total(played, luck) @ chances == pytest.approx(played.rewards @ chances, abs=1e-9)
 

@@ -1,0 +1,131 @@
+"""The one way from whatever a user hands in to a policy. Every score and command comes by here."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib.metadata import entry_points
+from typing import Any
+
+from jpc_baselines.policies.reference import BASELINES, make
+from jpc_env.checks import noting
+from jpc_env.scenario import Scenario
+from jpc_env.types import Rdi
+
+FITTED = "fitted"
+_ENTRY_POINTS = "jpc_env.learners"
+
+Maker = Callable[..., Any]
+"""From a scenario, and a `seed` if it takes one, to a policy or a pair of a policy and its env."""
+
+
+@dataclass(frozen=True)
+class Player:
+    """A policy, and how it is to be played.
+
+    Attributes:
+        policy: Until `resolve`, it may also be a name, a class, a maker or a (policy, env) pair.
+        env: The user's env to play through, if any.
+        rdi: What it may see, if neither it nor its env says.
+        deterministic: Whether a stochastic policy takes its most likely action.
+        sample: All that it may know of the demand, if that is not the true scenario.
+    """
+
+    policy: Any
+    env: Any = None
+    rdi: Rdi | None = None
+    deterministic: bool = True
+    sample: Scenario | None = None
+
+    def resolve(self, scenario: Scenario, seed: int) -> "Player":
+        """With a finished policy, or a baseline's name. Resolving that again changes nothing."""
+        found = self.policy
+        if isinstance(found, tuple) and len(found) == 2:
+            env = found[1] if self.env is None else self.env
+            return replace(self, policy=found[0], env=env).resolve(scenario, seed)
+        if maker := _maker_of(found):
+            with noting(f"while making {getattr(found, '__name__', 'the policy')}"):
+                made = _call(maker, self.sample or scenario, seed)
+            return replace(self, policy=made).resolve(scenario, seed)
+        _check_policy(found)
+        return self
+
+    def learn(self, sample: Scenario, seed: int) -> "Player":
+        """Take `policy` as a learner, which any function may be, and resolve what it makes."""
+        check_learner(self.policy)
+        made = self.policy
+        if not (isinstance(made, str) or _maker_of(made)) or isinstance(made, type):
+            with noting("while learning from the sample"):
+                made = _call(made, sample, seed)
+        return replace(self, policy=made, sample=sample).resolve(sample, seed)
+
+
+def as_player(source: Any, rdi: Rdi | None = None, deterministic: bool = True) -> Player:
+    """A `Player` of anything, with those of these settings that are not the default."""
+    player = source if isinstance(source, Player) else Player(source)
+    return replace(
+        player, rdi=rdi or player.rdi, deterministic=deterministic and player.deterministic
+    )
+
+
+def named(name: str) -> Maker:
+    """The maker of this name. Other packages add theirs as entry points."""
+    if name in BASELINES:
+        return partial(make, name)
+    if name == FITTED:
+        return _fitted
+    others = entry_points(group=_ENTRY_POINTS)
+    if name not in others.names:
+        names = ", ".join([FITTED, *BASELINES, *sorted(others.names)])
+        raise ValueError(f"unknown name {name!r}; the baselines and learners are {names}")
+    return others[name].load()
+
+
+def check_learner(found: Any) -> None:
+    """Refuse what cannot make a policy from a sample."""
+    finished = hasattr(found, "predict") and not isinstance(found, type)
+    if not (
+        isinstance(found, str | type) or _maker_of(found) or (callable(found) and not finished)
+    ):
+        raise ValueError(
+            f"a learner is a name or a function of the sample, and a {type(found).__name__} is no "
+            "learner: if it is a policy, it is trained already"
+        )
+
+
+def parameters(function: Any) -> list[str]:
+    """The names of a function's parameters. A compiled function may show none."""
+    try:
+        return list(inspect.signature(function).parameters)
+    except (TypeError, ValueError):
+        return []
+
+
+def _maker_of(found: Any) -> Maker | None:
+    """None for what is a policy already, and for a baseline's name, which is made as it plays."""
+    if isinstance(found, str):
+        return None if found in BASELINES else named(found)
+    is_class = isinstance(found, type)
+    if hasattr(found, "for_scenario") and not is_class:
+        return found.for_scenario
+    if parameters(found)[:1] == ["scenario"] and (is_class or not hasattr(found, "predict")):
+        return found
+    return (lambda _: found()) if is_class else None
+
+
+def _call(maker: Maker, scenario: Scenario, seed: int) -> Any:
+    return maker(scenario, **({"seed": seed} if "seed" in parameters(maker) else {}))
+
+
+def _check_policy(found: Any) -> None:
+    if not (isinstance(found, str) or hasattr(found, "predict") or callable(found)):
+        raise ValueError(
+            "a policy is a baseline's name, an object with predict() or a function of the "
+            f"observation, not {found!r}"
+        )
+
+
+def _fitted(sample: Scenario, seed: int) -> Any:
+    from jpc_env.fitting.estimator import estimate
+
+    return make("bayesian", estimate(sample, seed=seed))
