@@ -25,6 +25,7 @@ class Stream(IntEnum):
     WRAPPERS = 5
     STAKES = 6
     BOUND = 7
+    INDEX = 8
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

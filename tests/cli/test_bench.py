@@ -57,7 +57,7 @@ def test_it_writes_intervals_across_seeds_and_skips_finished_jobs(jpc):
     command = "bench", "--scenario", "odd.json", "--episodes", 40, "--policy", "maskable-ppo"
     jpc(*command, "--steps", 1, "--seeds", 2)
     stamps = {path: path.stat().st_mtime_ns for path in Path("bench/jobs").iterdir()}
-    assert "24 jobs, of which 16 are finished" in jpc(*command, "--steps", 1, "--seeds", 3)
+    assert "27 jobs, of which 18 are finished" in jpc(*command, "--steps", 1, "--seeds", 3)
     assert stamps == {path: path.stat().st_mtime_ns for path in stamps}
 
     row = next(row for row in results()["rows"] if row["policy"] == "causal")
@@ -74,7 +74,7 @@ def test_it_writes_intervals_across_seeds_and_skips_finished_jobs(jpc):
     assert (trained.settings.seed, job["throughput"]) == (2, score(trained, "mixed", 40, 2).mean)
 
     table = list(csv.DictReader(Path("bench/results.csv").read_text().splitlines()))
-    assert [each["scenario"] for each in table] == ["'=a|*b* $c$"] * 8
+    assert [each["scenario"] for each in table] == ["'=a|*b* $c$"] * 9
     assert r"| =a\|\*b\* \$c\$ | causal | causal |" in Path("bench/results.md").read_text()
     assert Image.open("bench/results.png").width > 400
 
@@ -130,7 +130,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(jpc, tmp_path
             client.wait_for_workers(2, timeout=120)
         jpc(*command, "--scheduler", cluster.scheduler_address, "--out", "cluster")
         assert {worker.poll() for worker in workers} == {None, -9}
-    assert len(results("local")["rows"]) == 9
+    assert len(results("local")["rows"]) == 10
     assert results("cluster")["rows"] == results("local")["rows"]
 
 

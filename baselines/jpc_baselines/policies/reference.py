@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jpc_baselines.policies import rules
+from jpc_baselines.policies.index import Index
 from jpc_baselines.policies.policy import Policy
 from jpc_baselines.seeding import Stream, generator
 from jpc_baselines.solvers import exact, flow, limits, planner
@@ -197,6 +198,7 @@ _POLICIES: dict[str, Callable[..., Policy]] = {
     "random": Random,
     "statistical": Statistical,
     "bayesian": Bayesian,
+    "index": Index,
 }
 BASELINES = tuple(_POLICIES)
 
