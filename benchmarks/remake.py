@@ -4,6 +4,7 @@ Each takes the names of the parts to remake. Runs are kept in runs/ and bench/, 
 """
 
 import json
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -19,11 +20,12 @@ from jpc_env.storage.files import write_atomically
 
 ROOT = Path(__file__).parent.parent
 AGENTS = ROOT / "agents" / "jpc_agents" / "shipped"
-_PLANNERS = ["bayesian", "causal", "myopic"]
+_PLANNERS = ["index", "bayesian", "causal", "myopic"]
 ENTRANTS = {
+    "online": ["fitted", "index", "maskable-ppo", "ppo", "a2c", "dqn"],
     "known": ["maskable-ppo", "general", "speculative", *_PLANNERS],
     "new": ["general", "speculative", *_PLANNERS],
-    "unknown": ["fitted", "general", "speculative", "replay-ppo"],
+    "unknown": ["fitted", "index", "general", "speculative", "replay-ppo"],
 }
 GENERATED_BOUND_EPISODES = 10_000
 
@@ -53,14 +55,16 @@ def publish(names: list[str]) -> None:
         path = tracks.PUBLISHED / f"{name}-v{tracks.VERSION}.json"
         if not path.exists():
             large = [each for each in track.scenarios if not limits.of(each).optimum]
-            _store(path, {each.fingerprint: _bound(each) for each in large}, {})
+            _store(path, {each.fingerprint: _bound(each) for each in large}, {"shares": {}})
         if jpc_cli.main(["bench", "--track", name, "--out", str(out), "--policy", *ENTRANTS[name]]):
             sys.exit(1)
         results = json.loads((out / "results.json").read_text("utf-8"))["jobs"]
-        _store(path, track.published()["bounds"], standings.shares_of(results))
+        _store(path, track.published()["bounds"], standings.runs_of(results))
         shutil.copy(out / "results.csv", ROOT / "docs" / f"track-{name}.csv")
         jpc_cli.main(["bench", "--track", name, "--out", str(out)])  # now as published rows
         shutil.copy(out / "track.png", ROOT / "docs" / f"track-{name}.png")
+        if track.protocol.budget:
+            shutil.copy(out / "curves.png", ROOT / "docs" / f"track-{name}-curves.png")
 
 
 def _bound(scenario: Scenario) -> float:
@@ -69,13 +73,10 @@ def _bound(scenario: Scenario) -> float:
     return bound.lowest()[0]
 
 
-def _store(path: Path, bounds: dict[str, float], shares: dict[str, dict[str, list[float]]]) -> None:
-    short = {
-        policy: {task: [round(share, 6) for share in runs] for task, runs in by_task.items()}
-        for policy, by_task in shares.items()
-    }
-    text = json.dumps({"bounds": bounds, "shares": short})
-    write_atomically(path, text.replace("], ", "],\n").replace("}, ", "},\n") + "\n")
+def _store(path: Path, bounds: dict[str, float], runs: dict[str, standings.Runs]) -> None:
+    short = json.loads(json.dumps(runs), parse_float=lambda number: round(float(number), 6))
+    text = re.sub(r'([]}],) "', r'\1\n"', json.dumps({"bounds": bounds, **short}))
+    write_atomically(path, text + "\n")
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ import waits
 from jpc_baselines.solvers import planner, replanner
 from jpc_env import JPCEnv, Scenario, preset, wrappers
 from jpc_env.dynamics import Episodes
+from jpc_env.vector_wrappers import LookAhead
 from workloads import alone, plan_seconds, seconds, unlike
 
 
@@ -45,7 +46,12 @@ def ratio(work: str, ours: float, peer: float, name: str, target: float | None) 
         )
         return f"{time * factor:.3g} {unit}"
 
-    cells = work, duration(ours), f"{name}, {duration(peer)}", f"{peer / ours:.1f}x"
+    cells = (
+        work,
+        duration(ours),
+        f"{name}, {duration(peer)}",
+        f"{peer / ours:.{1 if peer > 2 * ours else 2}f}x",
+    )
     return Row(*cells, f"{target}x", peer / ours >= target) if target else Row(*cells)
 
 
@@ -77,9 +83,31 @@ def envs() -> Iterator[Row]:
         gymnasium.wrappers.OrderEnforcing(checked),
         gymnasium.make("CartPole-v1"),
     )
-    ours, wrapped, peer = (time / 1e5 for time in race(*(stepper(env, 100_000) for env in singles)))
+    ours, inside, peer = (time / 1e5 for time in race(*(stepper(env, 100_000) for env in singles)))
     yield ratio("single env, a step", ours, peer, "CartPole", 2)
-    yield ratio("the same in Gymnasium's two checking wrappers", wrapped, peer, "CartPole", None)
+    yield ratio("the same in Gymnasium's two checking wrappers", inside, peer, "CartPole", None)
+
+
+def wrapped() -> Iterator[Row]:
+    """The envs that people train on, at the usual number of copies."""
+
+    def make(name: str) -> Any:
+        return gymnasium.make_vec(name, 256)
+
+    rivals: dict[str, tuple[Any, float | None]] = {
+        "`mixed`": (make("JPC-Mixed-v0"), None),
+        "`mixed` behind `LookAhead`": (LookAhead(make("JPC-Mixed-v0")), 1.2),
+        "`audience` behind `LookAhead`": (LookAhead(make("JPC-Audience-v0")), None),
+        "the generated env": (make("JPC-Generated-v0"), 0.1),
+    }
+    recorded = jpc_baselines.RecordScore(LookAhead(make("JPC-Mixed-v0")))
+    envs = [make("CartPole-v1"), recorded, *(env for env, _ in rivals.values())]
+    peer, scored, *times = (
+        time / 1700 for time in race(*(stepper(env, 1700) for env in envs), repeats=9)
+    )
+    for (work, (_, target)), ours in zip(rivals.items(), times, strict=True):
+        yield ratio(f"{work}, a step of 256", ours, peer, "CartPole", target)
+    yield ratio("`mixed` behind `LookAhead` and `RecordScore`", scored, times[1], "without it", 0.5)
 
 
 def plans() -> Iterator[Row]:
@@ -206,7 +234,7 @@ def release_training() -> Iterator[Row]:
 
 
 def main() -> int:
-    parts = envs, plans, causal, optimum, training, general, release, release_training
+    parts = envs, wrapped, plans, causal, optimum, training, general, release, release_training
     sections = {section.__name__: section for section in parts}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(f"the sections are {', '.join(sections)}")

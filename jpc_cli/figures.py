@@ -1,6 +1,7 @@
 """The learning curve, and what all the commands' figures share."""
 
 import io
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from jpc_cli.scorecard import Scorecard, describe
 from jpc_env.pictures.drawing import PALETTE, plain
 from jpc_env.storage.files import write_atomically
 
-_DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (8, 3)), (0, (2, 2))
+_DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (8, 3))
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -35,7 +36,7 @@ def learning_curve(curve: list[list[float]], card: Scorecard) -> Figure:
             steps, mean, "o-", ms=3, color="black", label=f"agent ({agent.rdi} RDI)", zorder=3
         )
         axes.fill_between(steps, low, high, color="black", alpha=0.15, lw=0)
-        for (name, score), colour, dashes in zip(baselines.items(), PALETTE, _DASHES, strict=False):
+        for (name, score), colour, dashes in zip(baselines.items(), cycle(PALETTE), cycle(_DASHES)):
             if axes is whole or score.rdi == agent.rdi:
                 label = name if score.rdi == agent.rdi else f"{name} (other RDI)"
                 axes.axhline(score.mean, color=colour, ls=dashes, lw=1.8, label=label)

@@ -18,10 +18,13 @@ NOT_STARTED = "there is no episode yet; call reset() first"
 
 
 class Tape:
-    """Episodes that a score has an env play, and the actions that reach it through its wrappers."""
+    """Episodes that an env plays, and the actions that reach it through its wrappers.
 
-    def __init__(self, scenario: Scenario, requests: IntArray) -> None:
-        self.scenario, self.requests = scenario, requests
+    `drawn` says that the env drew the requests itself.
+    """
+
+    def __init__(self, scenario: Scenario, requests: IntArray, drawn: bool = False) -> None:
+        self.scenario, self.requests, self.drawn = scenario, requests, drawn
         self.actions: list[IntArray] = []
 
     @property
@@ -31,15 +34,16 @@ class Tape:
 
     def record(self, actions: IntArray) -> None:
         """Note a slot's checked actions."""
-        if not self.full:
-            self.actions.append(actions.reshape(-1, 2).astype(np.int32))
+        self.actions.append(actions.astype(np.int32).reshape(len(self.requests), -1))
 
 
 class Base:
     """The part of every env of this project that has nothing to do with its spaces."""
 
     replays = False
-    _tape: Tape | None = None
+    _tape: Tape | None = None  # what a score has cued
+    _listeners: tuple[Callable[[Tape], object], ...] = ()  # each gets every finished tape
+    _recording: Tape | None = None
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -60,10 +64,25 @@ class Base:
 
     def _cued(self) -> Tape | None:
         """The tape, rewound, if a reset is to play it."""
-        if self._tape is None or self._tape.full:
-            return None
-        self._tape.actions.clear()
-        return self._tape
+        self._recording = None if self._tape is None or self._tape.full else self._tape
+        if self._recording:
+            self._recording.actions.clear()
+        return self._recording
+
+    def _record(self, scenario: Scenario, requests: IntArray, drawn: bool) -> None:
+        """Start a tape of episodes that were not cued, if anyone listens."""
+        if self._listeners and not self._recording:
+            self._recording = Tape(scenario, requests, drawn)
+
+    def _note(self, actions: IntArray) -> None:
+        """Put a slot's checked actions on the tape that is `_recording`."""
+        tape = self._recording
+        assert tape is not None
+        tape.record(actions)
+        if tape.full:
+            self._recording = None
+            for listener in self._listeners:
+                listener(tape)
 
     def _draw(self, scenario: Scenario, rng: np.random.Generator, count: int) -> IntArray:
         if self.replays and scenario.replays is not None:

@@ -9,7 +9,7 @@ from jpc_env.user_types import UserTypes
 
 def independent(q: FloatArray, rng: np.random.Generator, episodes: int) -> IntArray:
     """Shape (episodes, L). One call for many equals many calls for one."""
-    return _invert(q, rng.random((episodes, len(q))))
+    return invert(q, rng.random((episodes, len(q))))
 
 
 def typed(
@@ -20,11 +20,11 @@ def typed(
     wanted = types.popularity[np.searchsorted(reached, draws[:, 0] * reached[-1], side="right")]
     # A draw below the popularity is uniform below it, and so serves for the delay too.
     scaled = np.divide(draws[:, 1:], wanted, out=np.full(wanted.shape, 2.0), where=wanted > 0)
-    return _invert(delays, scaled)
+    return invert(delays, scaled)
 
 
 @kernel
-def _invert(q: FloatArray, draws: FloatArray) -> IntArray:
+def invert(q: FloatArray, draws: FloatArray) -> IntArray:
     """For each uniform draw, the number of slots whose cumulative chance it reaches."""
     slots = np.empty(draws.shape, np.int64)
     own, low = np.empty(len(draws)), np.empty(len(draws), np.uint64)

@@ -90,6 +90,7 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
             given = tape.requests[0]
         requests = self._draw(self.scenario, self.np_random, 1) if given is None else given[None]
         self._episode = Episodes(self.scenario, self.rdi, requests, 1)
+        self._record(self.scenario, self._episode.request_slots, drawn=given is None)
         if self._viewer:
             self._viewer.start(requests[0])
         return self._observe(self._episode), {}
@@ -109,8 +110,8 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
         episode.play(action, self._hits)
         if self._viewer:
             self._viewer.add(action)
-        if self._tape:
-            self._tape.record(action)
+        if self._recording:
+            self._note(action)
         terminated = episode.slot == episode.num_slots
         info = {} if episode.paid is None else {"push_cost": episode.paid.item()}
         return self._observe(episode), self._hits.item(), terminated, False, info

@@ -43,7 +43,8 @@ def as_table(q: Any) -> FloatArray:
     if not _is_list(rows) or len(rows) == 0 or not _is_list(rows[0]) or len(rows[0]) == 0:
         raise ValueError("q must be a table with a row for each item and a column for each slot")
     check_size(len(rows), len(rows[0]))
-    for item, row in enumerate(rows):
+    is_plain = isinstance(rows, np.ndarray) and rows.ndim == 2 and rows.dtype.kind in "fiub"
+    for item, row in enumerate(() if is_plain else rows):
         if not _is_list(row) or len(row) != len(rows[0]):
             found = f"{len(row)} slots" if _is_list(row) else "no row"
             raise ValueError(f"q is ragged: item {item} has {found}, and item 0 has {len(rows[0])}")

@@ -1,5 +1,6 @@
 """The envs that draw a new scenario at each reset."""
 
+from functools import cached_property
 from typing import Any
 
 import gymnasium
@@ -12,6 +13,7 @@ from jpc_env import generated, look_ahead, spaces
 from jpc_env.base import NOT_STARTED, Base, given_requests
 from jpc_env.checks import check_count, check_integers, check_limit
 from jpc_env.dynamics import Episodes
+from jpc_env.generated_demand import Demand, cued, drawn
 from jpc_env.look_ahead import ITEM_FEATURES, WINDOWS
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, Floats, IntArray
@@ -28,24 +30,27 @@ class PaddedEpisodes(Episodes):
     Demand does not depend on actions, so what each slot will show of it is worked out at the start.
     """
 
-    def __init__(self, scenarios: list[Scenario], requests: list[IntArray], size: int) -> None:
-        count, num_slots = len(scenarios), scenarios[0].num_slots
-        padded = np.full((count, size), num_slots)
-        self.items = np.empty((count, size + 1), np.int64)  # each action's item in its scenario
-        self._demand = np.zeros((num_slots + 1, count, size * ITEM_FEATURES + _TAIL), np.float32)
-        unused = np.ones((count, size), np.int8)
-        for copy, (scenario, due) in enumerate(zip(scenarios, requests, strict=True)):
-            shown = np.sort(np.argsort(-scenario.q[:, 1:].sum(axis=1), kind="stable")[:size])
-            padded[copy, : len(shown)], unused[copy, : len(shown)] = due[shown], 0
-            self.items[copy], self.items[copy, : len(shown)] = scenario.num_items, shown
-            _show_demand(self._demand[:, copy], scenario, due, shown)
+    def __init__(self, demand: Demand, size: int) -> None:
+        (count, num_slots), place = demand.costs.shape, (demand.copy, demand.row)
+        padded, self._unused = np.full((count, size), num_slots), np.ones((count, size + 1), bool)
+        padded[place], self._unused[place], self._unused[:, -1] = demand.requests, False, False
+        self.items = np.repeat(
+            demand.num_items[:, None], size + 1, 1
+        )  # what each action stands for
+        self.items[place] = demand.item
         super().__init__(Scenario(np.zeros((size, num_slots)), 1), "causal", padded, count)
-        self.outdated[:] = unused.ravel()
-        self._capacity = np.array([min(each.capacity, size) for each in scenarios])
-        self._room[:] = self._capacity
-        self._demand[..., -4] = 1 / self._capacity
-        self.costs = np.array([each.costs for each in scenarios]).T
-        self._unused = np.c_[unused, np.zeros(count)] > 0
+        self.outdated[:] = self._unused[:, :-1].ravel()
+        self._room[:] = self._capacity = demand.capacity
+        self.costs = demand.costs.T
+
+        self._demand = flat = np.zeros(
+            (num_slots + 1, count, size * ITEM_FEATURES + _TAIL), np.float32
+        )
+        flat[..., :-_TAIL].reshape(-1, count, size, ITEM_FEATURES)[:, *place] = demand.features
+        slots = np.arange(num_slots + 1)[:, None]
+        flat[..., -_TAIL:-5] = look_ahead.cheapest_pushes(demand.costs)
+        flat[..., -5], flat[..., -4] = 1 / (1 + num_slots - slots), 1 / self._capacity
+        flat[..., -3] = 1 - slots / num_slots
 
     def check_actions(self, actions: Any) -> IntArray:
         """The same, with a row that has no item standing for none."""
@@ -65,22 +70,14 @@ class PaddedEpisodes(Episodes):
         return flat
 
 
-def _show_demand(flat: Floats, scenario: Scenario, due: IntArray, shown: IntArray) -> None:
-    """Fill in, for each slot, all that does not depend on the buffer. It uses only earlier ones."""
-    slots = np.arange(scenario.num_slots + 1)
-    live = due >= slots[:, None]
-    past = spaces.Batch(np.zeros_like(live), live, slots, np.empty((len(slots), 0), int), False)
-    seen, edge = look_ahead.batch_features(past, scenario, "causal"), len(due) * ITEM_FEATURES
-    items = seen[:, :edge].reshape(len(slots), -1, ITEM_FEATURES)[:, shown]
-    flat[:, : items[0].size] = items.reshape(len(slots), -1)
-    if scenario.has_costs:
-        flat[:, -_TAIL:-5] = seen[:, edge:-3]
-    flat[:, -5], flat[:, -3] = 1 / (1 + scenario.num_slots - slots), seen[:, -3]
-
-
 class _Generated(Base):
     rdi = "causal"
-    scenarios: list[Scenario]
+    _seeds: list[int]
+
+    @cached_property
+    def scenarios(self) -> list[Scenario]:
+        """The scenario of each copy's episode."""
+        return [generated.scenario("training", seed) for seed in self._seeds]
 
     def _spaces(self, max_items: int) -> tuple[gymnasium.Space, gymnasium.Space]:
         self.max_items = check_count("max_items", max_items, generated.TRAINING_ITEMS[0])
@@ -92,13 +89,14 @@ class _Generated(Base):
         if given is not None:
             raise ValueError("request_slots cannot be given, since the scenario is drawn at reset")
         if tape := self._cued():
-            self.scenarios, requests = [tape.scenario] * count, list(tape.requests)
-        else:
-            num_slots = int(rng.choice(generated.TRAINING_SLOTS))
-            seeds = [generated.training_seed(rng, num_slots, self.max_items) for _ in range(count)]
-            self.scenarios = [generated.scenario("training", seed) for seed in seeds]
-            requests = [each.draw(rng, 1)[0] for each in self.scenarios]
-        return PaddedEpisodes(self.scenarios, requests, self.max_items)
+            self.scenarios = [tape.scenario] * count
+            return PaddedEpisodes(
+                cued(tape.scenario, tape.requests, self.max_items), self.max_items
+            )
+        num_slots = int(rng.choice(generated.TRAINING_SLOTS))
+        self._seeds = generated.training_seeds(rng, num_slots, self.max_items, count)
+        vars(self).pop("scenarios", None)
+        return PaddedEpisodes(drawn(self._seeds, rng), self.max_items)
 
 
 class JPCGeneratedEnv(_Generated, gymnasium.Env[Floats, Any]):  # type: ignore[misc]
@@ -144,8 +142,8 @@ class JPCGeneratedEnv(_Generated, gymnasium.Env[Floats, Any]):  # type: ignore[m
         episode = self._started()
         actions = check_integers("action", action, (2,), self.max_items)[None]
         reward = episode.step(actions).item()
-        if self._tape:
-            self._tape.record(episode.in_scenario(actions))
+        if self._recording:
+            self._note(episode.in_scenario(actions))
         assert episode.paid is not None
         return episode.observe()[0], reward, episode.over, False, {"push_cost": episode.paid.item()}
 

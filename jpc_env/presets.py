@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jpc_env.hidden_demand import check_known
 from jpc_env.scenario import Scenario
 from jpc_env.types import FilePath, FloatArray
 
@@ -71,6 +72,7 @@ def as_scenario(source: ScenarioLike) -> Scenario:
     """The scenario meant by a `Scenario`, a preset's name or a path."""
     if isinstance(source, Scenario):
         return source
+    check_known(source, "a baseline, a score or a new env")
     if isinstance(source, Mapping) and "q" in source:  # from an env's spec in JSON
         return Scenario(**source)
     if not isinstance(source, str | os.PathLike):

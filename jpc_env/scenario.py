@@ -185,7 +185,11 @@ class Scenario:
         users, seed = check_count("users", users), check_count("seed", seed, 0)
         check_limit("users x num_items", users * self.num_items, fields.MAX_REPLAY_CELLS)
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SAMPLE_STREAM,)))
-        replays = self.draw(rng, users)
+        return self._counting(self.draw(rng, users))
+
+    def _counting(self, replays: IntArray) -> "Scenario":
+        """The sample that has these recorded users."""
+        users = len(replays)
         counts = [np.bincount(column, minlength=self.num_slots + 1)[:-1] for column in replays.T]
         return self.replace(q=np.array(counts) / users, name="sample", replays=replays, types=None)
 

@@ -7,8 +7,11 @@ import numpy as np
 from gymnasium import spaces
 
 from jpc_env.checks import check_integers
+from jpc_env.jit import kernel
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, IntArray, Rdi
+
+_INT8, _INT64 = np.dtype(np.int8), np.dtype(np.int64)
 
 
 def observation_space(scenario: Scenario, rdi: Rdi) -> spaces.Dict:
@@ -78,6 +81,8 @@ class Batch(NamedTuple):
 
 def read_batch(observation: Any, scenario: Scenario, rdi: Rdi) -> Batch:
     """Check one observation or a batch against a scenario, and keep what `rdi` allows."""
+    if rdi == "causal" and (batch := _plainly_right(observation, scenario)):
+        return batch  # the full check costs several steps of a vector env
     keys = ["buffer", "outdated", "timeslot"] + ["request_slot"] * (rdi == "noncausal")
     if not isinstance(observation, Mapping):
         raise ValueError(
@@ -105,6 +110,45 @@ def read_batch(observation: Any, scenario: Scenario, rdi: Rdi) -> Batch:
     if rdi == "statistical":
         return Batch(cached, ~cached, slot, request_slot, len(shape) == 1)
     return Batch(cached & ~outdated, ~(cached | outdated), slot, request_slot, len(shape) == 1)
+
+
+def _plainly_right(observation: Any, scenario: Scenario) -> Batch | None:
+    """The causal batch, if this is one just as a vector env gives it."""
+    if type(observation) is not dict:
+        return None
+    buffer, outdated, slots = map(observation.get, ("buffer", "outdated", "timeslot"))
+    if not (type(buffer) is type(outdated) is type(slots) is np.ndarray and slots.ndim == 1):
+        return None
+    shape = len(slots), scenario.num_items
+    typed = buffer.dtype is outdated.dtype is _INT8 and slots.dtype is _INT64
+    if not (typed and buffer.shape == outdated.shape == shape):
+        return None
+    slots = np.ascontiguousarray(slots)
+    cached, waiting = np.empty(shape, bool), np.empty(shape, bool)
+    flat = buffer.ravel(), outdated.ravel(), cached.ravel(), waiting.ravel()
+    if not _read_flags(*flat, slots, scenario.num_slots):
+        return None
+    return Batch(cached, waiting, slots, np.empty((len(slots), 0), np.int64), False)
+
+
+@kernel
+def _read_flags(
+    buffer: IntArray,
+    outdated: IntArray,
+    cached: BoolArray,
+    waiting: BoolArray,
+    slots: IntArray,
+    num_slots: int,
+) -> bool:
+    """Fill in `cached` and `waiting`, and say whether all values were within their spaces."""
+    bits, signs = np.int8(0), 0
+    for n in range(len(buffer)):
+        either = np.int8(buffer[n] | outdated[n])
+        cached[n], waiting[n] = buffer[n] > outdated[n], either == 0
+        bits = np.int8(bits | either)
+    for n in range(len(slots)):
+        signs |= slots[n] | (num_slots - slots[n])
+    return 0 <= int(bits) <= 1 and signs >= 0
 
 
 def _flags(name: str, values: Any, shape: tuple[int, ...]) -> BoolArray:

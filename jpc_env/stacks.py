@@ -9,6 +9,7 @@ from gymnasium.spaces import Dict
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from jpc_env import spaces
+from jpc_env.hidden_demand import check_known
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, Rdi
 
@@ -40,25 +41,33 @@ def action_masks(env: VectorEnv) -> BoolArray:
     return np.array(env.unwrapped.call("action_masks"))  # type: ignore[attr-defined]
 
 
-def problem_of(env: Any, wrapper: object) -> tuple[Scenario, Rdi]:
-    """The scenario and rdi under a wrapper that needs the env's own observations."""
-    name, base = type(wrapper).__name__, env.unwrapped
+def problem_under(env: Any, name: str) -> tuple[Scenario, Rdi]:
+    """The one scenario and rdi of the envs at the bottom, for the wrapper of this name."""
+    base = env.unwrapped
     if hasattr(base, "scenario") and hasattr(base, "rdi"):
         problems = [(base.scenario, base.rdi)]
     elif copies_have(env, "scenario"):
         problems = list(zip(base.call("scenario"), base.call("rdi"), strict=True))
     else:
-        raise ValueError(f"{name} needs a JPC env, or a vector env of them")
+        raise ValueError(f"{name} needs a JPC env of one scenario, or a vector env of them")
+    check_known(problems[0][0], name)
     if len({(scenario.fingerprint, rdi) for scenario, rdi in problems}) > 1:
         raise ValueError(f"{name} needs copies of one scenario and rdi; wrap each copy instead")
+    return problems[0]
+
+
+def problem_of(env: Any, wrapper: object) -> tuple[Scenario, Rdi]:
+    """The same, for a wrapper that needs the env's own observations."""
+    name = type(wrapper).__name__
+    problem = problem_under(env, name)
     given = getattr(env, "single_observation_space", env.observation_space)
-    own = spaces.observation_space(*problems[0])
+    own = spaces.observation_space(*problem)
     if not isinstance(given, Dict) or any(given.spaces.get(key) != own[key] for key in own.spaces):
         raise ValueError(
             f"{name} needs the env's own dict observations; "
             "apply it before LookAhead, a frame stack or any other observation wrapper"
         )
-    return problems[0]
+    return problem
 
 
 def warn_of_replays(env: Any, rdi: Rdi) -> None:

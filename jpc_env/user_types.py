@@ -13,7 +13,7 @@ from jpc_env.types import BoolArray, FloatArray, IntArray
 
 # A recorded user may do what no type does. With popularity this far from 0 and 1, such a user
 # still has a belief, and no chance under the model moves by more than this for each item.
-_DOUBT = 1e-13
+DOUBT = 1e-13
 
 
 class UserTypes(NamedTuple):
@@ -36,7 +36,7 @@ class Mixture:
     def __init__(self, q: FloatArray, types: UserTypes) -> None:
         wanted = np.maximum(marginal(types), q.sum(axis=1))[:, None]
         self.shares = types.shares
-        self.popularity = types.popularity.clip(_DOUBT, 1 - _DOUBT)
+        self.popularity = types.popularity.clip(DOUBT, 1 - DOUBT)
         self.delays = np.divide(q, wanted, out=np.zeros_like(q), where=wanted > 0)
         never = np.maximum(1 - self.delays.sum(axis=1, keepdims=True), 0)
         left = np.cumsum(np.c_[never, self.delays[:, ::-1]], axis=1)[:, ::-1].T[:, None]

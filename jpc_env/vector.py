@@ -79,8 +79,8 @@ class LockstepVectorEnv(Base, VectorEnv):  # type: ignore[misc]
             episodes, rewards = self._start(), np.zeros(self.num_envs)
         else:
             rewards = episodes.step(actions)
-            if self._tape:
-                self._tape.record(episodes.in_scenario(actions))
+            if self._recording:
+                self._note(episodes.in_scenario(actions))
         over, cut = episodes.over, episodes.slot >= limit
         info: dict[str, Any] = {}
         if episodes.paid is not None:
@@ -151,11 +151,14 @@ class JPCVectorEnv(LockstepVectorEnv):
         super().__init__(num_envs, *single, autoreset_mode, render_mode, max_episode_steps)
 
     def _new_episodes(self, requests: Any) -> Episodes:
+        drawn = requests is None
         if tape := self._cued():
             requests = tape.requests
         elif requests is None:
             requests = self._draw(self.scenario, self.np_random, self.num_envs)
         elif isinstance(requests, list) and any(row is None for row in requests):
-            drawn = self._draw(self.scenario, self.np_random, len(requests))
-            requests = [drawn[n] if row is None else row for n, row in enumerate(requests)]
-        return Episodes(self.scenario, self.rdi, requests, self.num_envs)
+            spare = self._draw(self.scenario, self.np_random, len(requests))
+            requests = [spare[n] if row is None else row for n, row in enumerate(requests)]
+        episodes = Episodes(self.scenario, self.rdi, requests, self.num_envs)
+        self._record(self.scenario, episodes.request_slots, drawn)
+        return episodes

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from jpc_env import look_ahead, spaces
 from jpc_env.mask_styles import style_of
 from jpc_env.stacks import action_masks, owner, problem_of, warn_of_replays
-from jpc_env.types import BoolArray, IntArray
+from jpc_env.types import BoolArray
 
 __all__ = ["DiscreteActions", "ExpectedReward", "LookAhead", "MaskInObservation", "action_masks"]
 
@@ -32,9 +32,9 @@ class _Forwarding(VectorWrapper):
         return getattr(owner(self, name) or self, name)
 
 
-def _ended(info: dict[str, Any]) -> IntArray:
+def _ended(info: dict[str, Any]) -> list[int]:
     """The copies whose last observation is in `info["final_obs"]`."""
-    return np.flatnonzero(info.get("_final_obs", ()))
+    return np.flatnonzero(info["_final_obs"]).tolist() if "_final_obs" in info else []
 
 
 class DiscreteActions(_Forwarding):

@@ -91,4 +91,12 @@ def test_a_tracks_table_keeps_its_fields(jpc):
     jpc("bench", "--track", "unknown", "--quick")
     rows = {row["policy"]: row for row in read_json("bench/track.json")["rows"]}
     for row in read_json(V2 / "track.json")["rows"]:
-        assert_holds_all_of(rows[row["policy"]], row)
+        new = rows[row["policy"]]
+        pairs = zip(
+            (new["headline"], *new["groups"].values()),
+            (row["headline"], *row["groups"].values()),
+            strict=True,
+        )
+        for now, then in pairs:  # the release's intervals were too narrow
+            assert now["ci_low"] <= then.pop("ci_low") <= then.pop("ci_high") <= now["ci_high"]
+        assert_holds_all_of(new, row)

@@ -6,9 +6,11 @@ from jpc_baselines import theory
 from jpc_baselines.playing.policy_adapters import batched
 from jpc_baselines.policies.reference import BASELINES, make
 from jpc_baselines.scoring import intervals, regret
+from jpc_baselines.scoring.algorithms import AlgorithmScore, score_algorithm
 from jpc_baselines.scoring.gaps import gap_by_slot
 from jpc_baselines.scoring.intervals import Estimate
 from jpc_baselines.scoring.learners import score_learner
+from jpc_baselines.scoring.record_score import RecordScore
 from jpc_baselines.scoring.scores import Score, compare, score
 from jpc_baselines.scoring.tight import TightBound, tight_bound
 from jpc_baselines.solvers import planner
@@ -18,8 +20,10 @@ from jpc_baselines.solvers.planner import Plan, plan
 
 __all__ = [
     "BASELINES",
+    "AlgorithmScore",
     "Estimate",
     "Plan",
+    "RecordScore",
     "Score",
     "TightBound",
     "batched",
@@ -29,6 +33,7 @@ __all__ = [
     "optimum",
     "plan",
     "score",
+    "score_algorithm",
     "score_learner",
     "theory",
     "tight_bound",

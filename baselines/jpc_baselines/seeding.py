@@ -26,6 +26,8 @@ class Stream(IntEnum):
     STAKES = 6
     BOUND = 7
     INDEX = 8
+    RELABELLING = 20
+    TRAINING_REQUESTS = 21
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

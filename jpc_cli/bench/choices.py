@@ -10,7 +10,8 @@ from jpc_baselines import TightBound
 from jpc_baselines.scoring.tight import at_hand
 from jpc_cli import inputs, policies
 from jpc_cli.bench import tracks
-from jpc_cli.bench.jobs import Entrants, Protocol
+from jpc_cli.bench.jobs import Protocol
+from jpc_cli.bench.planning import Entrants
 from jpc_env import PRESETS, Scenario
 
 
@@ -23,6 +24,7 @@ class Flags(NamedTuple):
     episodes: int | None
     steps: int | None
     users: list[int] | None
+    budget: int | None
     bound: list[Path] | None
 
 
@@ -46,7 +48,8 @@ def choose(track: str | None, quick: bool, flags: Flags, entrants: Entrants) -> 
         raise ValueError("--no-baselines leaves nothing to run; name a --policy")
     seeds = 5 if flags.seeds is None else flags.seeds
     episodes = 2_000 if flags.episodes is None else flags.episodes
-    protocol = Protocol(seeds, episodes, flags.steps, tuple(dict.fromkeys(flags.users or ())))
+    users = tuple(dict.fromkeys(flags.users or ()))
+    protocol = Protocol(seeds, episodes, flags.steps, users, flags.budget)
     scenarios = _scenarios(flags, entrants)
     given = [(path, TightBound.load(path)) for path in flags.bound or ()]
     given.sort(key=lambda pair: -pair[1].ci_high)  # so that the lowest for a scenario counts
@@ -59,7 +62,7 @@ def choose(track: str | None, quick: bool, flags: Flags, entrants: Entrants) -> 
 
 
 def _scenarios(flags: Flags, entrants: Entrants) -> list[Scenario]:
-    if entrants.options.env and not flags.scenario and not flags.users:
+    if entrants.options.env and not flags.scenario and not (flags.users or flags.budget):
         with ExitStack() as closing:  # a name has no scenario of its own, so this is the env's
             own = policies.find(policies.SHIPPED, entrants.options).own_scenario(closing)
         if own:

@@ -1,27 +1,32 @@
-"""The benchmark's figure: what each policy leaves to the best, on a log scale."""
+"""The benchmark's figures: final shares, and learning curves."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
+from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import EngFormatter, NullLocator, PercentFormatter
 
 from jpc_baselines import Estimate
 from jpc_env.pictures.drawing import PALETTE, plain
 
 _FLOOR = 1e-4
-_TICKS = {_FLOOR: "≤0.01%", 1e-3: "0.1%", 1e-2: "1%", 0.1: "10%", 1: "100%"}
+_TICKS = {_FLOOR: "≥99.99%", 1e-3: "99.9%", 1e-2: "99%", 0.1: "90%", 1: "0%"}
+_SHARE = "share of the optimum or bound"
 
 Point = tuple[str, Estimate, bool]
 """A policy, its share, and whether to pick it out."""
 
+Line = tuple[str, Sequence[tuple[int, Estimate]], bool]
+"""The same, with its share after so many steps."""
 
-def what_is_left(panels: Mapping[str, Sequence[Point]], title: str | None = None) -> Figure:
-    """A panel of dots and intervals for each name, all on one scale."""
-    across = min(len(panels), 3 if len(panels) != 4 else 2)
-    down, tallest = -(-len(panels) // across), max(map(len, panels.values()))
+
+def shares(panels: Mapping[str, Sequence[Point]], title: str | None = None) -> Figure:
+    """A panel of dots and intervals for each name. The scale is that of `-log(1 - share)`."""
+    (down, across), tallest = _grid(len(panels)), max(map(len, panels.values()))
     figure = Figure((1 + 3.7 * across, 0.6 + down * (0.8 + 0.26 * tallest)), layout="constrained")
-    most = max([1, *(1 - share.ci_low for points in panels.values() for _, share, _ in points)])
+    most = max([1, *(1 - share.mean for points in panels.values() for _, share, _ in points)])
     for index, (name, points) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(down, across, index)
         for place, (_, share, picked) in enumerate(points):
@@ -30,12 +35,56 @@ def what_is_left(panels: Mapping[str, Sequence[Point]], title: str | None = None
             axes.plot(left[1:], [place] * 2, "|-", color=colour, ms=6)
             axes.plot(left[0], place, "D" if picked else "o", color=colour, ms=5)
         axes.set_yticks(range(len(points)), [plain(point[0]) for point in points], parse_math=False)
-        axes.set(xscale="log", xlim=(_FLOOR / 1.6, 1.6 * most), ylim=(len(points) - 0.4, -0.6))
+        axes.set(xscale="log", xlim=(1.6 * most, _FLOOR / 1.6), ylim=(len(points) - 0.4, -0.6))
         axes.set_xticks(list(_TICKS), list(_TICKS.values()), size=9)
         axes.xaxis.set_minor_locator(NullLocator())
         axes.grid(color="#E4E4E4")
         axes.set_title(plain(name, 48), size=10, parse_math=False)
-    figure.supxlabel("left to the optimum or bound (less is better)", size=10)
+    figure.supxlabel(f"{_SHARE}, with its 95% interval (stretched near 100%)", size=10)
     if title:
         figure.suptitle(title)
     return figure
+
+
+def learning_curves(panels: Mapping[str, Sequence[Line]], title: str | None = None) -> Figure:
+    """A panel of curves for each name, with their intervals as bands."""
+    down, across = _grid(len(panels))
+    figure = Figure((2.6 + 3.3 * across, 0.9 + 2.6 * down), layout="constrained")
+    policies = dict.fromkeys(line[0] for lines in panels.values() for line in lines)
+    colours, handles = dict(zip(sorted(policies), cycle(PALETTE))), {}
+    for index, (name, lines) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(down, across, index)
+        lowest = 0.0
+        for policy, curve, picked in (line for line in lines if line[1]):
+            steps, (mean, low, high) = (
+                [s for s, _ in curve],
+                np.array([astuple(e) for _, e in curve]).T,
+            )
+            style = (
+                {"marker": "D", "ms": 3, "lw": 2.2, "zorder": 3}
+                if picked
+                else {"marker": ".", "ms": 3}
+            )
+            (handles[policy],) = axes.plot(steps, mean, color=colours[policy], **style)  # type: ignore[arg-type]
+            axes.fill_between(steps, low, high, color=colours[policy], alpha=0.15, lw=0)
+            lowest = min(lowest, mean.min())
+        axes.set(xlim=(0, None), ylim=(lowest - 0.03, 1.03))
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.grid(color="#E4E4E4")
+        axes.set_title(plain(name, 48), size=10, parse_math=False)
+    legend = figure.legend(
+        list(handles.values()), [""] * len(handles), loc="outside right center", frameon=False
+    )
+    for label, policy in zip(legend.get_texts(), handles, strict=True):
+        label.set(text=plain(policy), parse_math=False)
+    figure.supxlabel("environment steps (bands: 95% intervals across seeds)", size=10)
+    figure.supylabel(f"{_SHARE}\nin the training episodes", size=10, ha="center")
+    if title:
+        figure.suptitle(title)
+    return figure
+
+
+def _grid(count: int) -> tuple[int, int]:
+    across = min(count, 3 if count != 4 else 2)
+    return -(-count // across), across

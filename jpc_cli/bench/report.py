@@ -6,7 +6,7 @@ from pathlib import Path
 
 from jpc_baselines import BASELINES
 from jpc_cli import figures, text
-from jpc_cli.bench import plots
+from jpc_cli.bench import plots, standings
 from jpc_cli.bench.jobs import Protocol, Result
 from jpc_cli.bench.summary import Row
 from jpc_cli.bench.tracks import task_name
@@ -36,11 +36,14 @@ def publish(
     across = "seeds" if protocol.seeds > 1 else "episodes"
     caption = (
         f"{protocol.seeds} x {protocol.episodes:,} episodes, 95% intervals across {across}. "
-        "Lead is over speculative under causal RDI, else over the RDI's own baseline."
+        "Lead is the policy minus speculative under causal RDI, and otherwise minus the baseline "
+        "named after its RDI, on the same requests."
     )
     policies = {row.policy for row in rows}
-    if policies & {"ppo", "dqn"} and not protocol.users:
+    if policies & {"ppo", "dqn"} and not (protocol.users or protocol.budget):
         caption += " Stock ppo and dqn are not given q; the baselines and maskable-ppo are."
+    if protocol.budget:
+        caption += f" Each policy was learnt from play, within {protocol.budget:,} steps."
     if protocol.steps:
         caption += f" Training took {protocol.steps:,} steps, not the default."
     record = {"protocol": asdict(protocol), "rows": list(map(asdict, rows)), "jobs": results}
@@ -53,7 +56,10 @@ def publish(
         text.say(f"Wrote each task's rows to results.json, .csv and .md in {out}")
         return
     if panels := _panels(rows):
-        figures.save(plots.what_is_left(panels), out / "results.png")
+        figures.save(plots.shares(panels), out / "results.png")
+    if protocol.budget and (curves := _curves(results)):
+        figures.save(plots.learning_curves(curves), out / "curves.png")
+        text.say(f"Drew the learning curves in {out / 'curves.png'}")
     for task in dict.fromkeys(line[0] for line in cells):
         own = [line[1:] for line in cells if line[0] == task]
         sections = [[line for line in own if line[0] == rdi] for rdi in {r[0]: 0 for r in own}]
@@ -79,6 +85,8 @@ def _cells(row: Row) -> list[str]:
 def _flat(row: Row) -> dict[str, object]:
     flat: dict[str, object] = {}
     for field, value in vars(row).items():
+        if field == "curve_mean" and value is None:
+            continue
         flat |= (
             {field: value}
             if isinstance(value, str | int) or field == "users"
@@ -98,3 +106,12 @@ def _panels(rows: Sequence[Row]) -> dict[str, list[plots.Point]]:
             )
     contests = {title: points for title, points in panels.items() if len(points) > 1} or panels
     return dict(list(contests.items())[:_MOST_PANELS])
+
+
+def _curves(results: Sequence[Result]) -> dict[str, list[plots.Line]]:
+    panels: dict[str, list[plots.Line]] = {}
+    for policy, by_task in standings.runs_of(results).get("curves", {}).items():
+        for task, runs in by_task.items():
+            if curve := standings.mean_curve([runs]):
+                panels.setdefault(task, []).append((policy, curve, False))
+    return dict(list(panels.items())[:_MOST_PANELS])

@@ -1,106 +1,118 @@
-"""A track's one table: each policy's interquartile mean of shares, beside the published ones.
-
-The method is that of Agarwal et al., "Deep Reinforcement Learning at the Edge of the Statistical
-Precipice" (NeurIPS 2021).
-"""
+"""A track's ranking: each policy's summaries over its runs, beside the published ones."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.stats import trim_mean
 
-from jpc_baselines import Estimate
-from jpc_cli import figures, text
-from jpc_cli.bench import plots
+from jpc_baselines import BASELINES, Estimate
+from jpc_baselines.playing.players import FITTED
+from jpc_baselines.scoring.cross_check import PLAIN_MEAN
+from jpc_cli.bench import aggregates
 from jpc_cli.bench.jobs import Result
-from jpc_cli.bench.tracks import VERSION, Track, task_name
-from jpc_env.storage.files import write_atomically, write_json
-from jpc_env.types import FloatArray
+from jpc_cli.bench.tracks import Track, task_name
 
-FORMAT = 1
-RESAMPLES = 5_000
-_MOST_PRINTED_COLUMNS = 7
+Runs = dict[str, dict[str, list[Any]]]
+"""By policy and task, in the order of the seeds."""
+
+Curve = list[tuple[int, Estimate]]
 
 
 @dataclass(frozen=True)
 class Standing:
-    """`groups` holds the mean share of each column's tasks."""
+    """A row of a track's table. All figures are shares.
+
+    Attributes:
+        headline: The interquartile mean. Stored tables give it this name.
+        groups: The mean of each column's tasks.
+        sound: False if any run saw more than causal RDI allows.
+        knows_structure: Whether it is one of our rules, which have the model built in.
+        curve_mean: On `online`, the mean over all training episodes.
+        curves: There too, the learning curve of the "mean" and of each task.
+    """
 
     policy: str
     published: bool
+    mean: Estimate
+    worst: Estimate
+    worst_task: str
     headline: Estimate
     groups: dict[str, Estimate]
+    sound: bool
+    knows_structure: bool
+    curve_mean: Estimate | None
+    curves: dict[str, Curve]
 
 
-def bootstrap(shares: FloatArray, trim: float) -> Estimate:
-    """The trimmed mean of all runs, shape (tasks, seeds), with a 95% percentile interval.
-
-    Seeds are resampled within each task, so the interval is for these tasks and no others.
-    """
-    picks = np.random.default_rng(0).integers(shares.shape[1], size=(RESAMPLES, *shares.shape))
-    resampled = np.take_along_axis(shares[None], picks, 2).reshape(RESAMPLES, -1)
-    low, high = np.quantile(trim_mean(resampled, trim, axis=1), [0.025, 0.975])
-    return Estimate(float(trim_mean(shares.ravel(), trim)), float(low), float(high))
-
-
-def shares_of(results: Sequence[Result]) -> dict[str, dict[str, list[float]]]:
-    """By policy and task, in the order of the seeds."""
-    shares: dict[str, dict[str, list[float]]] = {}
+def runs_of(results: Sequence[Result]) -> dict[str, Runs]:
+    """The results' `shares`, and any `curve_means` and `curves`, as a track publishes them."""
+    runs: dict[str, Runs] = {}
     for result in sorted(results, key=lambda result: result["seed"]):
         task = task_name(result["scenario"]["name"], result.get("users"))
-        shares.setdefault(result["policy"], {}).setdefault(task, []).append(result["share"])
-    return shares
+        found = {"shares": result["share"]}
+        if "curve" in result:
+            found |= {
+                "curve_means": result["curve_mean"],
+                "curves": [each[:2] for each in result["curve"]],
+            }
+        for kind, value in found.items():
+            runs.setdefault(kind, {}).setdefault(result["policy"], {}).setdefault(task, []).append(
+                value
+            )
+    return runs
+
+
+def mean_curve(curves: Sequence[Sequence[Any]]) -> Curve:
+    """The mean over tasks of `[steps, share]` points by task and seed, where every run has one."""
+    runs = [[dict(run) for run in task] for task in curves]
+    steps = sorted(set.intersection(*(set(run) for task in runs for run in task)))
+    tables = (np.array([[run[step] for run in task] for task in runs]) for step in steps)
+    return [
+        (step, aggregates.mean(table) if table.shape[1] > 1 else Estimate(*[table.mean()] * 3))
+        for step, table in zip(steps, tables, strict=True)
+    ]
 
 
 def rank(track: Track, results: Sequence[Result]) -> list[Standing]:
-    """Best first. A policy that lacks any run has no standing; the user's replace our namesakes."""
-    own, seeds, standings = shares_of(results), track.protocol.seeds, []
-    groups = np.array([track.group_of(task) for task in track.tasks])
-    for policy, by_task in (track.published()["shares"] | own).items():
-        runs = [by_task.get(task, [])[:seeds] for task in track.tasks]
-        if min(map(len, runs)) == seeds:
-            shares = np.array(runs)
-            means = {str(g): bootstrap(shares[groups == g], 0) for g in dict.fromkeys(groups)}
-            standings.append(Standing(policy, policy not in own, bootstrap(shares, 0.25), means))
-    return sorted(standings, key=lambda standing: -standing.headline.mean)
+    """Best mean first. A policy that lacks any run has none; the user's replace our namesakes."""
+    own, published, seeds = runs_of(results), track.published(), track.protocol.seeds
+    unsound = {result["policy"] for result in results if result.get("method") == PLAIN_MEAN}
+    standings = []
+    for policy in published["shares"] | own.get("shares", {}):
+        source = own if policy in own.get("shares", {}) else published
+        runs = {
+            kind: [source[kind][policy].get(task, [])[:seeds] for task in track.tasks]
+            for kind in ("shares", "curve_means", "curves")
+            if kind in source
+        }
+        if min(map(len, runs["shares"])) == seeds:
+            standings.append(
+                _standing(track, policy, runs, source is published, policy not in unsound)
+            )
+    return sorted(standings, key=lambda standing: (not standing.sound, -standing.mean.mean))
 
 
-def publish(track: Track, standings: Sequence[Standing], out: Path) -> None:
-    """Write track.json, .md and .png, and print the table."""
-    title = f"Track {track.name} ({track.title}), protocol {VERSION}{', quick' * track.quick}"
-    caption = (
-        f"Shares of the optimum or the tight bound. IQM is over {len(track.tasks)} tasks x "
-        f"{track.protocol.seeds} seeds, and any other column is a mean in percent. "
-        "Intervals are 95%, by stratified bootstrap."
+def _standing(
+    track: Track, policy: str, runs: dict[str, list[Any]], published: bool, sound: bool
+) -> Standing:
+    shares, groups = np.array(runs["shares"]), np.array(list(map(track.group_of, track.tasks)))
+    while_training, curves = np.array(runs.get("curve_means", np.nan), float), {}
+    if "curves" in runs:
+        curves = {"mean": mean_curve(runs["curves"])}
+        curves |= {
+            task: mean_curve([each]) for task, each in zip(track.tasks, runs["curves"], strict=True)
+        }
+    return Standing(
+        policy,
+        published,
+        aggregates.mean(shares),
+        aggregates.worst(shares),
+        track.tasks[shares.mean(axis=1).argmin()],
+        aggregates.interquartile_mean(shares),
+        {str(group): aggregates.mean(shares[groups == group]) for group in dict.fromkeys(groups)},
+        sound,
+        policy in (FITTED, *BASELINES) and policy != "random",
+        None if np.isnan(while_training).any() else aggregates.mean(while_training),
+        curves,
     )
-    caption += " A quick run is a first answer, and not one to cite." * track.quick
-    mixed = not all(each.published for each in standings)
-    headers = ["policy", "IQM", "interval", *standings[0].groups]
-    cells = [
-        [
-            each.policy + " (this run)" * (mixed and not each.published),
-            f"{each.headline.mean:.2%}",
-            f"{100 * each.headline.ci_low:.2f} to {100 * each.headline.ci_high:.2f}",
-            *(
-                f"{100 * group.mean:.2f} ± {100 * group.margin:.2f}"
-                for group in each.groups.values()
-            ),
-        ]
-        for each in standings
-    ]
-    about = {"track": track.name, "version": VERSION, "quick": track.quick}
-    write_json(
-        out / "track.json", {"format": FORMAT, **about, "rows": list(map(asdict, standings))}
-    )
-    write_atomically(out / "track.md", f"{title}\n\n{text.markdown(headers, cells)}\n{caption}\n")
-    panels = {"IQM": [(s.policy, s.headline, not s.published) for s in standings]}
-    for group in standings[0].groups:
-        panels[group] = [(s.policy, s.groups[group], not s.published) for s in standings]
-    figures.save(plots.what_is_left(panels, title), out / "track.png")
-    text.say(title)
-    shown = len(headers) if len(headers) <= _MOST_PRINTED_COLUMNS else 3  # the files have all
-    text.say(text.table(headers[:shown], [line[:shown] for line in cells]))
-    text.say(caption)
-    text.say(f"Wrote track.json, .md and .png in {out}")

@@ -27,6 +27,7 @@ class Row:
     hits: Estimate | None
     yardstick: str
     users: int | None
+    curve_mean: Estimate | None
 
 
 def on_one_yardstick(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Result:
@@ -39,10 +40,16 @@ def on_one_yardstick(result: Result, bounds: Mapping[str, tuple[float, str]]) ->
     if not bound or (result["rdi"], result["best_kind"]) != ("causal", "bound"):
         return named
     best, name = bound
-    shares = {
+    shares: dict[str, Any] = {
         f"share{end}": result[f"throughput{end}"] / best if best > 0 else None
         for end in ("", "_ci_low", "_ci_high")
     }
+    if result.get("curve") and best > 0:
+        scale = result["best"] / best
+        shares["curve"] = [
+            [steps, *(scale * each for each in rest)] for steps, *rest in result["curve"]
+        ]
+        shares |= {key: scale * result[key] for key in result if key.startswith("curve_mean")}
     return named | shares | {"best": best, "yardstick": name}
 
 
@@ -62,14 +69,26 @@ def summarize(results: Sequence[Result]) -> list[Row]:
             for seed in by_seed
             if seed in reference
         ]
-        throughput, share, pushes, hits = (
+        throughput, share, pushes, hits, curve_mean = (
             _across(list(by_seed.values()), field)
-            for field in ("throughput", "share", "pushes", "hits")
+            for field in ("throughput", "share", "pushes", "hits", "curve_mean")
         )
         assert throughput is not None
         lead = mean_of(leads) if len(leads) > 1 else None
         labels = scenario, first["rdi"], policy, len(by_seed), first["best_kind"]
-        rows.append(Row(*labels, throughput, share, lead, pushes, hits, first["yardstick"], users))
+        rows.append(
+            Row(
+                *labels,
+                throughput,
+                share,
+                lead,
+                pushes,
+                hits,
+                first["yardstick"],
+                users,
+                curve_mean,
+            )
+        )
     order = list(dict.fromkeys(key[:2] for key in groups))
     return sorted(
         rows,

@@ -1,4 +1,4 @@
-"""The three published tracks. A protocol never changes: a new one gets a new version."""
+"""The published tracks. A protocol never changes: a new one gets a new version."""
 
 import json
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from jpc_env import Scenario, generated, preset
 VERSION = 1
 PUBLISHED = Path(__file__).parent / "published"
 _PRESETS = "paper", "mixed", "bursts", "zipf", "wide", "catalog", "tastes", "tariff", "audience"
+_QUICK_PRESETS = "mixed", "tastes", "tariff"
 _QUICK_SEEDS = 2
 
 
@@ -40,7 +41,10 @@ class Track:
         return task.partition("-")[0]
 
     def published(self) -> dict[str, Any]:
-        """Our `shares`, by policy, task and seed, and by fingerprint the `bounds` they are of."""
+        """Our runs by policy, task and seed, and by fingerprint the `bounds` they are of.
+
+        The runs are `shares`; on `online` also `curves` and `curve_means`.
+        """
         return json.loads((PUBLISHED / f"{self.name}-v{VERSION}.json").read_text("utf-8"))
 
 
@@ -50,10 +54,14 @@ def task_name(scenario: str, users: int | None) -> str:
 
 
 def track(name: str, quick: bool) -> Track:
-    """The track of this name: known, new or unknown."""
-    if name == "known":
-        title, protocol = "known demand", Protocol(_QUICK_SEEDS if quick else 5, 2_000, None)
-        scenarios = list(map(preset, ("mixed", "tastes", "tariff") if quick else _PRESETS))
+    """The track of this name: online, known, new or unknown."""
+    seeds = _QUICK_SEEDS if quick else 5
+    if name == "online":
+        title, protocol = "learning from play", Protocol(seeds, 2_000, None, budget=100_000)
+        scenarios = list(map(preset, _QUICK_PRESETS if quick else _PRESETS[1:]))
+    elif name == "known":
+        title, protocol = "known demand", Protocol(seeds, 2_000, None)
+        scenarios = list(map(preset, _QUICK_PRESETS if quick else _PRESETS))
     elif name == "new":
         title, protocol = "new scenarios", Protocol(_QUICK_SEEDS if quick else 3, 100, None)
         counts = {"test": 12, "unseen": 4} if quick else {"test": 100, "unseen": 30}
@@ -62,7 +70,7 @@ def track(name: str, quick: bool) -> Track:
         users = (30, 100, 1_000, 10_000)
         title, protocol = (
             "unknown demand",
-            Protocol(_QUICK_SEEDS if quick else 5, 2_000, None, users),
+            Protocol(seeds, 2_000, None, users),
         )
         scenarios = list(map(preset, ("tastes",) if quick else ("tastes", "tariff", "audience")))
     return Track(name, title, scenarios, protocol, quick)

@@ -32,9 +32,10 @@ def bench(
             help=f"{POLICY_HELP} maskable-ppo, ppo and dqn are trained anew for each seed.",
         ),
     ] = None,
-    track: Literal["known", "new", "unknown"] | None = None,
+    track: Literal["online", "known", "new", "unknown"] | None = None,
     quick: Flag = False,
     users: Annotated[list[int] | None, Parameter(consume_multiple=True)] = None,
+    budget: int | None = None,
     env: EnvOption = None,
     stochastic: Stochastic = False,
     bound: Annotated[list[Path] | None, Parameter(consume_multiple=True)] = None,
@@ -56,13 +57,17 @@ def bench(
     Parameters
     ----------
     track
-        Run a published protocol, and rank your policies among our published ones: known demand
-        (the presets), new scenarios (the generated test sets) or unknown demand (learners).
+        Run a published protocol, and rank your policies among our published ones: online
+        (algorithms that learn from play), known (policies that are given the demand), new (the
+        same on generated scenarios) or unknown (learners that are given recorded users).
     quick
         Run a small part of the track, for a first answer.
     users
         Take each policy as a learner, and give it a sample of so many users. Takes several.
         The learners fitted and replay-ppo need this.
+    budget
+        Take each policy as a learning algorithm, a function of (make_env, steps, seed), and let it
+        play so many steps. ppo, maskable-ppo, a2c and dqn are then stock Stable-Baselines3.
     bound
         Files from jpc bound, for scenarios with no optimum. Takes several.
     baselines
@@ -83,15 +88,25 @@ def bench(
     import warnings
 
     from jpc_cli import inputs, policies, text
-    from jpc_cli.bench import choices, executors, jobs, report, standings, summary
+    from jpc_cli.bench import (
+        choices,
+        executors,
+        jobs,
+        planning,
+        report,
+        running,
+        standings,
+        summary,
+        track_report,
+    )
     from jpc_env.checks import noting
 
     inputs.check_folder(out)
     options = policies.Options(env, rdi or (track and "causal"), allow_pickle, stochastic)
-    entrants = jobs.Entrants(policy or [], baselines and not track, options)
-    flags = choices.Flags(scenario, buffer_size, seeds, episodes, steps, users, bound)
+    entrants = planning.Entrants(policy or [], baselines and not track, options)
+    flags = choices.Flags(scenario, buffer_size, seeds, episodes, steps, users, budget, bound)
     chosen = choices.choose(track, quick, flags, entrants)
-    planned = jobs.plan(chosen.scenarios, entrants, chosen.protocol, remote=bool(scheduler))
+    planned = planning.plan(chosen.scenarios, entrants, chosen.protocol, remote=bool(scheduler))
     todo = [job for job in planned if jobs.read_result(job, out) is None]
     if planned:
         text.say(f"{len(planned)} jobs, of which {len(planned) - len(todo)} are finished already.")
@@ -102,7 +117,7 @@ def bench(
                 executors.connect(scheduler, workers) as pool,
                 text.progress_bar("Jobs") as progress,
             ):
-                failures = jobs.run_all(todo, pool, out, progress)
+                failures = running.run_all(todo, pool, out, progress)
     stored = filter(None, (jobs.read_result(job, out) for job in planned))
     results = [summary.on_one_yardstick(result, chosen.bounds) for result in stored]
     for said in dict.fromkeys(said for result in results for said in result.get("warnings", ())):
@@ -111,7 +126,7 @@ def bench(
     rows = summary.summarize(results)
     report.publish(rows, results, failures, chosen.protocol, out, costly, brief=bool(track))
     if chosen.track:
-        standings.publish(chosen.track, standings.rank(chosen.track, results), out)
+        track_report.publish(chosen.track, standings.rank(chosen.track, results), out)
     if failures:
         for job, reason in failures.items():
             text.say(f"Failed: {job}: {reason}")

@@ -13,8 +13,8 @@ from PIL import Image
 from scipy import stats
 
 import jpc_agents
-from jpc_baselines import score, score_learner, tight_bound
-from jpc_cli.bench import standings, tracks
+from jpc_baselines import score, score_algorithm, score_learner, tight_bound
+from jpc_cli.bench import aggregates, standings, tracks
 from jpc_env import Scenario, preset
 from support import ROOT
 
@@ -26,6 +26,9 @@ def raises(observation):
 
 def learner(sample):
     return jpc_baselines.make("speculative", sample)
+
+def algorithm(make_env, steps, seed):
+    return jpc_baselines.playing.refitting.refitting("index", make_env, steps, seed)
 
 def crashes(observation):
     os._exit(1)
@@ -57,7 +60,7 @@ def test_it_writes_intervals_across_seeds_and_skips_finished_jobs(jpc):
     command = "bench", "--scenario", "odd.json", "--episodes", 40, "--policy", "maskable-ppo"
     jpc(*command, "--steps", 1, "--seeds", 2)
     stamps = {path: path.stat().st_mtime_ns for path in Path("bench/jobs").iterdir()}
-    assert "27 jobs, of which 18 are finished" in jpc(*command, "--steps", 1, "--seeds", 3)
+    assert "30 jobs, of which 20 are finished" in jpc(*command, "--steps", 1, "--seeds", 3)
     assert stamps == {path: path.stat().st_mtime_ns for path in stamps}
 
     row = next(row for row in results()["rows"] if row["policy"] == "causal")
@@ -74,7 +77,7 @@ def test_it_writes_intervals_across_seeds_and_skips_finished_jobs(jpc):
     assert (trained.settings.seed, job["throughput"]) == (2, score(trained, "mixed", 40, 2).mean)
 
     table = list(csv.DictReader(Path("bench/results.csv").read_text().splitlines()))
-    assert [each["scenario"] for each in table] == ["'=a|*b* $c$"] * 9
+    assert [each["scenario"] for each in table] == ["'=a|*b* $c$"] * 10
     assert r"| =a\|\*b\* \$c\$ | causal | causal |" in Path("bench/results.md").read_text()
     assert Image.open("bench/results.png").width > 400
 
@@ -130,7 +133,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(jpc, tmp_path
             client.wait_for_workers(2, timeout=120)
         jpc(*command, "--scheduler", cluster.scheduler_address, "--out", "cluster")
         assert {worker.poll() for worker in workers} == {None, -9}
-    assert len(results("local")["rows"]) == 10
+    assert len(results("local")["rows"]) == 11
     assert results("cluster")["rows"] == results("local")["rows"]
 
 
@@ -163,12 +166,12 @@ def test_a_users_learner_gets_a_row_beside_the_published_ones(jpc):
     assert Image.open("bench/track.png").width > 400
 
 
-@pytest.mark.parametrize("name", ["known", "new", "unknown"])
+@pytest.mark.parametrize("name", ["online", "known", "new", "unknown"])
 def test_the_docs_show_each_tracks_published_table(jpc, name):
     jpc("bench", "--track", name)
-    table = Path("bench/track.md").read_text().split("\n\n")[1]
-    assert table.count("\n") > 4
-    assert table in (ROOT / "docs" / "benchmark.md").read_text("utf-8")
+    for table in Path("bench/track.md").read_text("utf-8").split("\n\n")[1:3]:
+        assert table.count("\n") > 4
+        assert table in (ROOT / "docs" / "benchmark.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("name", ["known", "new"])
@@ -182,8 +185,76 @@ def test_published_shares_come_out_again(name):
         assert share == pytest.approx(result.mean / best, abs=1e-5)
 
 
-def test_the_headline_is_the_middle_half_and_seeds_are_resampled_within_tasks():
+def test_the_summaries_are_the_mean_the_middle_half_and_the_worst_task():
     alike = np.repeat([[-5], [0.5], [0.7], [1]], 5, axis=1)
-    assert astuple(standings.bootstrap(alike, 0.25)) == pytest.approx([0.6] * 3)
-    noisy = np.random.default_rng(0).normal([[0], [9]], 1, (2, 200))
-    assert standings.bootstrap(noisy, 0).margin == pytest.approx(1.96 / 20, rel=0.1)
+    for summary, value in ("mean", -0.7), ("interquartile_mean", 0.6), ("worst", -5):
+        assert astuple(getattr(aggregates, summary)(alike)) == pytest.approx([value] * 3)
+
+
+@pytest.mark.parametrize(("tasks", "seeds"), [(1, 2), (3, 2), (8, 5), (30, 3)])
+def test_the_intervals_of_a_track_cover_the_truth(tasks, seeds):
+    rng, trials = np.random.default_rng(0), 400
+    means, spreads = rng.uniform(0.8, 0.9, (tasks, 1)), rng.uniform(0.002, 0.04, (tasks, 1))
+
+    def runs(count):  # a seed's luck is partly the same on all tasks
+        return means + spreads * (rng.normal(size=(tasks, count)) + 0.5 * rng.normal(size=count))
+
+    middle = stats.trim_mean(runs(100_000).ravel(), 0.25)
+    for summary, truth in (
+        ("mean", means.mean()),
+        ("interquartile_mean", middle),
+        ("worst", means.min()),
+    ):
+        found = [getattr(aggregates, summary)(runs(seeds)) for _ in range(trials)]
+        covered = np.mean([each.ci_low <= truth <= each.ci_high for each in found])
+        assert 0.925 <= covered <= (1 if summary == "worst" else 0.98), summary
+
+
+def test_a_users_algorithm_gets_a_row_and_a_curve_beside_the_published_ones(jpc):
+    printed = jpc("bench", "--track", "online", "--quick", "--policy", "bench_policies:algorithm")
+    assert "bench_policies:algorithm (this run)" in printed
+    assert "fitted †" in printed
+    rows = {row["policy"]: row for row in json.loads(Path("bench/track.json").read_text())["rows"]}
+    assert {"ppo", "maskable-ppo", "a2c", "dqn", "index"} < set(rows)
+    own, theirs = rows["bench_policies:algorithm"], rows["index"]
+    assert own["mean"] == pytest.approx(theirs["mean"], abs=1e-5), "it is index by another name"
+    assert own["curves"]["tastes"][3][1] == pytest.approx(
+        theirs["curves"]["tastes"][3][1], abs=1e-4
+    )
+    assert Image.open("bench/curves.png").width > 400
+
+
+def test_off_the_track_an_algorithm_takes_any_budget(jpc):
+    flags = "bench", "--scenario", "tariff", "--seeds", 2, "--episodes", 40, "--workers", 1
+    jpc(*flags, "--budget", 500, "--policy", "myopic", "--no-baselines")
+    job = results()["jobs"][1]
+    direct = score_algorithm("myopic", "tariff", 500, 1, episodes=40, against=())
+    assert (job["share"], job["curve"]) == (direct.share.mean, list(map(list, direct.curve)))
+    assert Path("bench/curves.png").exists()
+    assert "0 are finished" in jpc(*flags, "--budget", 100, "--policy", "myopic", "--no-baselines")
+    for wrong, message in (
+        (["--policy", "bench_policies:algorithm"], "--track online or --budget"),
+        (["--policy", "a2c"], "give --budget"),
+        (["--budget", 9, "--users", 9], "no --users"),
+        (["--budget", 9, "--policy", "bench_policies:raises"], "raises is neither"),
+        (["--budget", 9, "--policy", "ppo", "--env", "bench_policies:raises"], "no --env"),
+    ):
+        assert message in jpc(*flags, *wrong, fails=True)
+
+
+def test_a_policy_that_saw_the_future_is_not_ranked():
+    track = tracks.track("known", quick=True)
+    jobs = [
+        {
+            "policy": "seer",
+            "scenario": {"name": task},
+            "seed": seed,
+            "share": 1.3,
+            "method": "plain mean",
+        }
+        for task in track.tasks
+        for seed in range(2)
+    ]
+    *ranked, last = standings.rank(track, jobs)
+    assert (last.policy, last.sound) == ("seer", False)
+    assert sorted(ranked, key=lambda each: -each.mean.mean) == ranked

@@ -14,6 +14,7 @@ from jpc_baselines.playing import compatibility, inferred_wrappers
 from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
 from jpc_baselines.playing.players import Player, as_player
 from jpc_baselines.playing.policy_adapters import Adapter
+from jpc_baselines.playing.training_envs import in_scenario
 from jpc_baselines.playing.user_env import ClosedError, UserEnv, is_env
 from jpc_baselines.policies.policy import Policy
 from jpc_baselines.policies.reference import Random, make
@@ -52,11 +53,10 @@ def as_actor(source: Any, scenario: Scenario, seed: int, env: UserEnv | None = N
     if isinstance(policy, Random):
         policy = Random(policy.scenario, seed)
     if player.sample:
-        env = env or _carried_env(policy)
-        compatibility.check_learnt(policy, env, known, scenario)
+        compatibility.check_learnt(policy, env or _carried_env(policy), known, scenario)
     else:
         compatibility.check_made_for(policy, scenario)
-    env, rdi = _place(policy, env, known, player.rdi)
+    env, rdi = _place(policy, env, known, player)
     adapter, batches = Adapter(policy, player.deterministic), count(1)
     samples = _samples(player, adapter)
     if env is None and not adapter.takes_batches:  # in turn, so that a function may keep state
@@ -78,7 +78,9 @@ def as_actor(source: Any, scenario: Scenario, seed: int, env: UserEnv | None = N
                 return _play_bare(adapter, known, rdi, requests)
             return env.play(adapter, known, requests, (seed << 32) + batch, after_round)
 
-    return Actor(rdi, play)
+    if (order := player.order) is None:
+        return Actor(rdi, play)
+    return Actor(rdi, lambda requests, tick: in_scenario(play(requests[:, order], tick), order))
 
 
 def _samples(player: Player, adapter: Adapter) -> bool:
@@ -93,9 +95,10 @@ def _samples(player: Player, adapter: Adapter) -> bool:
 
 
 def _place(
-    policy: Any, env: UserEnv | None, scenario: Scenario, asked: Rdi | None
+    policy: Any, env: UserEnv | None, scenario: Scenario, player: Player
 ) -> tuple[UserEnv | None, Rdi]:
     """The env to play through, or None for the bare model; and the rdi there."""
+    asked = player.rdi
     if env and isinstance(policy, Policy) and not _suits_ours(policy, env):
         env = None
     if env is None:
@@ -106,7 +109,7 @@ def _place(
         if env.transparent and not (moved and "jpc_env.LookAhead" in env.layers):
             compatibility.check_not_normalised(policy)
             return None, compatibility.rdi_of(policy, asked, env) or env.rdi  # the same, and faster
-        if moved and not env.replays:
+        if moved and not (env.replays or player.sample):
             compatibility.check_same_rules("the policy's env plays", env.scenario, scenario)
             raise ValueError(
                 f"the model's env shows it the demand of {env.scenario}, not of {scenario}. To "

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 
 from jpc_env import JPCEnv, look_ahead, spaces, wrappers
+from jpc_env.hidden_demand import Rules, check_known
 from jpc_env.scenario import Scenario
 from jpc_env.types import Observation, Rdi
 
@@ -37,7 +38,9 @@ def view_for(model: Any, scenario: Scenario, rdi: Rdi) -> View:
 
 def single_env(model: Any, scenario: Scenario, rdi: Rdi) -> gymnasium.Env:
     """A single env behind the wrappers that a model's spaces stand for."""
-    env: gymnasium.Env = JPCEnv(scenario, rdi)
+    env: gymnasium.Env = JPCEnv(
+        scenario.with_no_demand() if isinstance(scenario, Rules) else scenario, rdi
+    )
     for name in view_for(model, scenario, rdi).wrappers:
         env = getattr(wrappers if name in wrappers.__all__ else gymnasium.wrappers, name)(env)
     return env
@@ -61,6 +64,7 @@ def _observer(space: Any, scenario: Scenario, rdi: Rdi) -> tuple[list[str], Call
     if space is None or space == own:
         return [], lambda observations: observations
     if space == look_ahead.feature_space(scenario):
+        check_known(scenario, "a model with LookAhead's observations")
         return ["LookAhead"], lambda observations: look_ahead.features(observations, scenario, rdi)
     if space == gymnasium.spaces.flatten_space(own):
         return ["FlattenObservation"], lambda observations: np.array(

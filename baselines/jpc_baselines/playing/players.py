@@ -10,7 +10,7 @@ from typing import Any
 from jpc_baselines.policies.reference import BASELINES, make
 from jpc_env.checks import noting
 from jpc_env.scenario import Scenario
-from jpc_env.types import Rdi
+from jpc_env.types import IntArray, Rdi
 
 FITTED = "fitted"
 _ENTRY_POINTS = "jpc_env.learners"
@@ -29,6 +29,7 @@ class Player:
         rdi: What it may see, if neither it nor its env says.
         deterministic: Whether a stochastic policy takes its most likely action.
         sample: All that it may know of the demand, if that is not the true scenario.
+        order: If it knows the items by other numbers: its item j is the scenario's `order[j]`.
     """
 
     policy: Any
@@ -36,6 +37,7 @@ class Player:
     rdi: Rdi | None = None
     deterministic: bool = True
     sample: Scenario | None = None
+    order: IntArray | None = None
 
     def resolve(self, scenario: Scenario, seed: int) -> "Player":
         """With a finished policy, or a baseline's name. Resolving that again changes nothing."""
@@ -83,6 +85,7 @@ def named(name: str) -> Maker:
 
 def check_learner(found: Any) -> None:
     """Refuse what cannot make a policy from a sample."""
+    refuse_algorithm(found)
     finished = hasattr(found, "predict") and not isinstance(found, type)
     if not (
         isinstance(found, str | type) or _maker_of(found) or (callable(found) and not finished)
@@ -118,10 +121,20 @@ def _call(maker: Maker, scenario: Scenario, seed: int) -> Any:
 
 
 def _check_policy(found: Any) -> None:
+    refuse_algorithm(found)
     if not (isinstance(found, str) or hasattr(found, "predict") or callable(found)):
         raise ValueError(
             "a policy is a baseline's name, an object with predict() or a function of the "
             f"observation, not {found!r}"
+        )
+
+
+def refuse_algorithm(found: Any) -> None:
+    """Refuse a learning algorithm where a policy or a learner is wanted."""
+    if parameters(found)[:1] == ["make_env"]:
+        raise ValueError(
+            "a function of make_env is a learning algorithm; give it to score_algorithm, or to "
+            "jpc bench with --track online or --budget"
         )
 
 

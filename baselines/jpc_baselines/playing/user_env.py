@@ -28,6 +28,7 @@ _TRANSPARENT = {
     "gymnasium": "AsyncVectorEnv FlattenObservation OrderEnforcing PassiveEnvChecker "
     "RecordEpisodeStatistics SyncVectorEnv",
     "jpc_agents": "VecEnvAdapter",
+    "jpc_baselines": "RecordScore TrainingEnv TrainingVectorEnv VectorRecordScore",
     "jpc_env": "DiscreteActions ExpectedReward JPCEnv JPCVectorEnv LookAhead",
     "stable_baselines3": "DummyVecEnv Monitor SubprocVecEnv VecMonitor",
 }

@@ -159,6 +159,29 @@ class Bayesian(Speculative):
         return actions[:, 0]
 
 
+class Popular(Policy):
+    """Keep the most popular items that are not yet requested, whenever their demand comes.
+
+    With costs, it pushes only what is sure to land and is likelier to be requested than it costs.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        q, survival = scenario.q, scenario.survival
+        later = np.cumsum(q[:, ::-1], axis=1)[:, ::-1] - q
+        pays = (later > scenario.costs * survival) | (not scenario.has_costs)
+        self._scores = _next_slot(np.broadcast_to(q.sum(axis=1, keepdims=True), q.shape))
+        self._pays = np.vstack([pays.T, np.zeros(len(q), bool)])
+
+    def act(self, batch: Batch) -> IntArray:
+        scenario, wanted = self.scenario, batch.waiting & self._pays[batch.slot]
+        actions = _greedy(self._scores, batch._replace(waiting=wanted), scenario)
+        if scenario.has_costs:
+            full = batch.cached.sum(axis=1) >= scenario.capacity
+            actions[full & (actions[:, 1] == scenario.num_items)] = scenario.num_items
+        return actions
+
+
 class Optimal(Policy):
     """The best causal policy. Of equal actions it takes the one that does least."""
 
@@ -199,6 +222,7 @@ _POLICIES: dict[str, Callable[..., Policy]] = {
     "statistical": Statistical,
     "bayesian": Bayesian,
     "index": Index,
+    "popular": Popular,
 }
 BASELINES = tuple(_POLICIES)
 

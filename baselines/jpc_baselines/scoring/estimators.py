@@ -42,9 +42,8 @@ class Estimator:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 
-    def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray | float:
-        """What this slot adds to `Played.corrections`. It has not been played yet."""
-        return 0.0
+    def correct(self, episodes: Episodes, actions: IntArray, sums: FloatArray) -> None:
+        """Add this slot's part of `Played.corrections` to `sums`. It has not been played yet."""
 
     def total(self, played: Played, luck: FloatArray) -> FloatArray:
         """Each episode's estimate. `luck` is from `hindsight.luck`."""
@@ -79,9 +78,9 @@ class StatisticalEstimator(Estimator):
         if limits.of(scenario).plan:
             self.best, self.yardstick = planner.plan(scenario).throughput, "optimum"
 
-    def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray:
+    def correct(self, episodes: Episodes, actions: IntArray, sums: FloatArray) -> None:
         cached, _ = episodes.flags()
-        return cached @ self.scenario.q[:, episodes.slot]
+        sums += cached @ self.scenario.q[:, episodes.slot]
 
     def total(self, played: Played, luck: FloatArray) -> FloatArray:
         return played.corrections - played.paid
@@ -102,11 +101,11 @@ class RegretEstimator(Estimator):
     def best(self) -> float:  # type: ignore[override]
         return self._induction.optimum()
 
-    def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray:
+    def correct(self, episodes: Episodes, actions: IntArray, sums: FloatArray) -> None:
         cached, outdated = episodes.flags()
         better, costs = self._induction.judge(episodes.slot, cached, ~(cached | outdated), actions)
         self._log.add(episodes.slot, cached, outdated, actions, better, costs)
-        return costs
+        sums += costs
 
     def total(self, played: Played, luck: FloatArray) -> FloatArray:
         self._log.worst_episode = max(self._log.worst_episode, float(played.corrections.max()))
@@ -114,6 +113,21 @@ class RegretEstimator(Estimator):
 
     def regret(self) -> Regret:
         return self._log.result()
+
+
+class QuickRegretEstimator(Estimator):
+    """The same numbers, without finding the better actions."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._induction = exact.induction_of(scenario)
+        self.best: float = self._induction.optimum()
+
+    def correct(self, episodes: Episodes, actions: IntArray, sums: FloatArray) -> None:
+        self._induction.add_regrets(episodes, actions, sums)
+
+    def total(self, played: Played, luck: FloatArray) -> FloatArray:
+        return self.best - played.corrections
 
 
 class MartingaleEstimator(Estimator):
@@ -135,7 +149,7 @@ class MartingaleEstimator(Estimator):
             self.best, self.yardstick = bound.upper_bound(scenario), "linear program"
         self._values = bound.values_by_type(scenario, quick)
 
-    def correct(self, episodes: Episodes, actions: IntArray) -> FloatArray:
+    def correct(self, episodes: Episodes, actions: IntArray, sums: FloatArray) -> None:
         cached, outdated = episodes.flags()
         slot, items = episodes.slot, np.arange(self.scenario.num_items)
         slots, values = np.full(len(actions), slot), self._values[:, slot + 1]
@@ -145,7 +159,7 @@ class MartingaleEstimator(Estimator):
         if_waiting, if_cached = values[0]
         stakes = cached - np.where(kept, if_cached, if_waiting)
         surprise = (episodes.request_slots == slot) - self.scenario.hazard_given(slots, outdated)
-        return np.einsum("ei,ei->e", stakes, surprise)
+        sums += np.einsum("ei,ei->e", stakes, surprise)
 
     def total(self, played: Played, luck: FloatArray) -> FloatArray:
         return played.rewards - played.corrections
@@ -168,17 +182,30 @@ def estimator_for(
     )
 
 
+def for_training(
+    scenario: Scenario, rdi: Rdi, modelled: bool, tight: TightBound | None
+) -> Estimator:
+    """`estimator_for`, for many small batches. Those cannot wait for tables to be made again."""
+    if rdi != "causal" or not modelled or not limits.of(scenario).optimum:
+        return estimator_for(scenario, rdi, modelled, tight)
+    if exact.induction_of(scenario).fits_whole:
+        return QuickRegretEstimator(scenario)
+    estimator = MartingaleEstimator(scenario)
+    estimator.best, estimator.yardstick = exact.induction_of(scenario).optimum(), "optimum"
+    return estimator
+
+
 def replay(estimator: Estimator, rdi: Rdi, requests: IntArray, taken: IntArray) -> Played:
     """Play checked actions, shape (K, episodes, 2), again in the env's own dynamics."""
     episodes = Episodes(estimator.scenario, rdi, requests, len(requests))
-    hits, paid, corrections, reward = np.zeros((4, len(requests)))
-    for narrow in taken:
-        actions = narrow.astype(np.int64)
-        corrections += estimator.correct(episodes, actions)
+    corrections, rewards = np.zeros(len(requests)), np.empty(taken.shape[:2])
+    for actions, reward in zip(taken.astype(np.int64, order="C"), rewards, strict=True):
+        estimator.correct(episodes, actions, corrections)
         episodes.play(actions.ravel(), reward)
-        if episodes.paid is not None:
-            paid += episodes.paid
-            reward = np.rint(reward + episodes.paid)
-        hits += reward
-    pushes = (taken[..., 0] < estimator.scenario.num_items).sum(axis=0, dtype=float)
-    return Played(hits, pushes, paid, corrections)
+    pushed = taken[..., 0] < estimator.scenario.num_items
+    paid = np.zeros(len(requests))
+    if estimator.scenario.has_costs:
+        paid = (estimator.scenario.costs[:, None] * pushed).sum(axis=0)
+    return Played(
+        np.rint(rewards.sum(axis=0) + paid), pushed.sum(axis=0, dtype=float), paid, corrections
+    )

@@ -21,7 +21,7 @@ from jpc_env.types import FilePath, IntArray, Rdi
 
 MAX_EPISODES = 1_000_000_000
 _BATCH_CELLS = 1 << 17
-_BATCH_STEPS = 1 << 23
+_BATCH_STEPS = 1 << 22
 _ESTIMATE, _HITS, _PUSHES, _BEST, _REWARD = range(5)  # what is measured of each policy
 _UNNAMED = "the policy"
 
@@ -224,7 +224,7 @@ def _setting(where: Any, env: Any) -> tuple[Scenario, UserEnv | None, bool]:
     through = UserEnv(where)
     if through.scenario is None:
         raise ValueError("this env draws its scenarios; name one: score(policy, scenario, env=env)")
-    return through.scenario, through, through.replays
+    return as_scenario(through.scenario), through, through.replays
 
 
 def _batches(scenario: Scenario, episodes: int, seed: int, replays: bool) -> Iterator[IntArray]:

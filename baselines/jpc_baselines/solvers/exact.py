@@ -1,15 +1,19 @@
 """The best causal policy and its value, by backward induction."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from jpc_baselines.solvers import induction, limits
+from jpc_env.dynamics import Episodes
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, FloatArray, IntArray
 
 BLOCK_BYTES = 512 << 20
+
+Tables = tuple[FloatArray, FloatArray, FloatArray]
 
 
 def optimum(scenario: ScenarioLike, *, speculative: bool = True) -> float:
@@ -28,6 +32,8 @@ class Induction:
     blocks only the last values are kept, and the rest is made again when it is needed.
     """
 
+    _whole: dict[int, tuple[Any, ...]] | None = None
+
     def __init__(self, scenario: Scenario, speculative: bool = True) -> None:
         limits.check_optimum(scenario)
         self._scenario, self._speculative = scenario, speculative
@@ -44,7 +50,7 @@ class Induction:
             size = 3**scenario.num_items
         self._block_slots = max(1, BLOCK_BYTES // (16 * size))
         self._values = {scenario.num_slots: np.zeros(size)}
-        self._block: dict[int, tuple[FloatArray, FloatArray, FloatArray]] = {}
+        self._block: dict[int, Tables] = {}
 
     def optimum(self) -> float:
         """The value of the first state, where every item waits."""
@@ -61,16 +67,30 @@ class Induction:
             self._block = {}  # frees the old block first
             self._block = block = self._sweep(slot - slot % self._block_slots, self._block_slots)
             tables = block[slot]
-        mean, quiet, mass = tables
-        chances, cost = self._chances[slot], self._scenario.costs[slot]
-        steps, capacity = self._steps, self._scenario.capacity
-        return induction.judge(
-            mean, quiet, mass, chances, cost, steps, capacity, cached, waiting, taken
-        )
+        known: Any = *tables, *self._rules(slot), cached, waiting, taken
+        return induction.judge(*known)
+
+    @property
+    def fits_whole(self) -> bool:
+        """Whether there is room for the tables of `add_regrets`: three for every slot."""
+        return 3 * self._scenario.num_slots <= 2 * self._block_slots
+
+    def add_regrets(self, episodes: Episodes, taken: IntArray, totals: FloatArray) -> None:
+        """Add `judge`'s regrets of the coming slot to `totals`. It needs `fits_whole`."""
+        if self._whole is None:
+            self._block, bests = {}, dict[int, FloatArray]()
+            self._block = self._sweep(0, self._block_slots, bests)
+            self._whole = {k: (*self._block[k], bests[k], *self._rules(k)) for k in bests}
+        states: Any = episodes.buffer, episodes.outdated, taken, totals
+        induction.add_regrets(*self._whole[episodes.slot], *states)
+
+    def _rules(self, slot: int) -> tuple[FloatArray, float, tuple[IntArray, IntArray], int]:
+        scenario = self._scenario
+        return self._chances[slot], float(scenario.costs[slot]), self._steps, scenario.capacity
 
     def _sweep(
-        self, first: int, wanted: int
-    ) -> dict[int, tuple[FloatArray, FloatArray, FloatArray]]:
+        self, first: int, wanted: int, bests: dict[int, FloatArray] | None = None
+    ) -> dict[int, Tables]:
         """Back up to slot `first`, and return the tables of `wanted` slots from it on."""
         start = min(slot for slot in list(self._values) if slot > first)
         mixture = self._scenario.mixture
@@ -82,6 +102,8 @@ class Induction:
             if slot < first + wanted:
                 mass = induction.masses(mixture, slot) if mixture else np.empty(0)
                 block[slot] = tables[induction.MEAN].copy(), tables[induction.QUIET].copy(), mass
+            if bests is not None:
+                bests[slot] = tables[induction.VALUE] - tables[induction.HITS]
         return block
 
 

@@ -32,6 +32,7 @@ _TIE = 1e-12  # a push or an eviction has to gain this much over the action befo
 
 
 VALUE, MEAN, QUIET, _SPARE = range(4)  # the rows of the `tables` that a backup updates in place
+HITS = _SPARE  # afterwards, it holds the part of each value that is the slot's own hits
 
 
 @kernel
@@ -210,9 +211,11 @@ def back_up_identical(tables: FloatArray, scenario: Scenario, slot: int, specula
     best = mean.copy()
     best[1:, :-1] = np.maximum(mean[1:, :-1], pushed - scenario.costs[slot])
     best[:-1, -2] = np.maximum(best[:-1, -2], best[1:, -3])
-    best += chance * np.arange(capacity + 2)
+    hits = np.broadcast_to(chance * np.arange(capacity + 2), best.shape)
+    best += hits
     best[:, -1] = 0
     tables[VALUE], tables[MEAN], tables[QUIET] = best.ravel(), mean.ravel(), quiet.ravel()
+    tables[HITS] = hits.ravel()
 
 
 @kernel
@@ -276,3 +279,63 @@ def judge(
         value = worth(state, index, filled, no_hit, push, evict)
         regrets[state] = best - (value * unit - cost * (push < none))
     return actions, regrets
+
+
+@kernel
+def add_regrets(
+    mean: FloatArray,
+    quiet: FloatArray,
+    mass: FloatArray,
+    bests: FloatArray,
+    hazard: FloatArray,
+    cost: float,
+    steps: tuple[IntArray, IntArray],
+    capacity: int,
+    buffer: IntArray,
+    outdated: IntArray,
+    taken: IntArray,
+    totals: FloatArray,
+) -> None:
+    """`judge`'s regrets, several times faster: `bests` has the worth of each state's best action.
+
+    `buffer` and `outdated` are flat, as `Episodes` has them. The regrets are added to `totals`.
+    """
+    waiting_step, cached_step = steps
+    none = len(hazard)
+    places, weights = np.empty((len(totals), 4), np.uint32), np.empty((len(totals), 3))
+    for state in range(len(totals)):
+        first, index, filled, live, no_hit = state * none, 0, 0, 0, 1.0
+        for i in range(none):
+            held, gone = buffer[np.uint64(first + i)], outdated[np.uint64(first + i)]
+            index += waiting_step[i] * (1 - held - gone) + cached_step[i] * held
+            no_hit *= 1 - hazard[i] * held
+            filled += held
+        unit = 1.0
+        if len(mass):
+            for i in range(none):
+                live += (1 - outdated[np.uint64(first + i)]) << i
+            unit, no_hit = 1 / mass[live], 1.0
+        push, evict = taken[state, 0], taken[state, 1]
+        p, e = np.uint64(min(push, none - 1)), np.uint64(min(evict, none - 1))
+        row = np.uint64(first)
+        leaves = buffer[row + e] * (evict < none) * (push != evict)
+        arrives = (1 - buffer[row + p] - outdated[row + p]) * (push < none)
+        left = index + leaves * (waiting_step[e] - cached_step[e])
+        without = left - arrives * waiting_step[p]
+        pushed, speculates = (
+            without + arrives * cached_step[p],
+            arrives * (filled - leaves == capacity),
+        )
+        places[state, 0], places[state, 1] = index, pushed
+        places[state, 2], places[state, 3] = left * speculates, without * speculates
+        weights[state, 0], weights[state, 1], weights[state, 2] = (
+            unit,
+            speculates * no_hit,
+            hazard[p],
+        )
+        totals[state] += cost * (push < none)
+    for state in range(len(totals)):  # a loop of its own, so that the cache misses overlap
+        value = mean[places[state, 1]]
+        missed = quiet[places[state, 2]] - weights[state, 2] * quiet[places[state, 3]]
+        value += weights[state, 1] * missed
+        totals[state] += (bests[places[state, 0]] - value) * weights[state, 0]

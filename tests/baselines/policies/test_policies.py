@@ -136,3 +136,18 @@ def test_mistakes_say_what_to_do():
         make("noncausal", "mixed").predict(JPCEnv("mixed").reset()[0])
     with pytest.raises(ValueError, match="the baselines are"):
         make("greedy", "mixed")
+
+
+def test_popular_keeps_the_most_popular_items_that_are_left_and_pays_only_if_that_can_pay():
+    scenario = Scenario([[0, 0.3, 0], [0, 0, 0.9], [0.1, 0.2, 0.3], [0, 0.1, 0]], 2)
+
+    def move(scenario, *state):
+        return make("popular", scenario).predict(observation(scenario, *state))[0].tolist()
+
+    assert move(scenario, 0) == [1, 4]
+    assert move(scenario, 1, [], [1]) == [2, 4]
+    assert move(scenario, 1, [1, 3]) == [2, 3]
+    assert move(scenario, 1, [1, 2]) == [0, 4], "it lands if a hit makes room"
+    costly = scenario.replace(push_cost=0.4)
+    assert move(costly, 0, [1]) == [2, 4]
+    assert move(costly, 1, [1]) == move(scenario.replace(push_cost=0.01), 0, [1, 2]) == [4, 4]

@@ -1,0 +1,81 @@
+"""Stock Stable-Baselines3 as learning algorithms, for `jpc_baselines.score_algorithm` to find.
+
+Each has the library's default network on the plain observation, and one set of settings for every
+task. `benchmarks/tune_online.py` chose those.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from functools import partial
+from typing import Any
+
+import jpc_agents
+from jpc_env import vector_wrappers
+
+_PPO = {
+    "num_envs": 32,
+    "n_steps": 32,
+    "batch_size": 256,
+    "n_epochs": 5,
+    "learning_rate": 2e-3,
+    "gamma": 0.9,
+    "gae_lambda": 0.8,
+}
+SETTINGS: dict[str, dict[str, Any]] = {
+    "ppo": _PPO,
+    "maskable-ppo": _PPO,
+    "a2c": {"num_envs": 16, "n_steps": 5, "learning_rate": 2e-3, "gamma": 0.9},
+    "dqn": {
+        "num_envs": 16,
+        "train_freq": 2,
+        "batch_size": 64,
+        "learning_rate": 1e-3,
+        "gamma": 0.99,
+        "buffer_size": 100_000,
+        "learning_starts": 1_000,
+        "target_update_interval": 2_000,
+        "exploration_fraction": 0.3,
+        "policy_kwargs": {"optimizer_kwargs": {"fused": True}},
+    },
+}
+_LEAST_ROLLOUTS = 10
+
+
+def stock(name: str, make_env: Callable[..., Any], steps: int, seed: int, **changes: Any) -> Any:
+    """Train, and return the model. A small budget gets fewer copies, so as not to overrun it."""
+    adapter = jpc_agents.VecEnvAdapter  # names the extra, if that is missing
+    from sb3_contrib import MaskablePPO
+    from stable_baselines3 import A2C, DQN, PPO
+
+    from jpc_agents.training.rng_guard import isolated
+
+    settings = deepcopy(SETTINGS[name]) | changes
+    rollout = settings.get("n_steps") or settings["train_freq"]
+    if steps < _LEAST_ROLLOUTS * rollout:
+        raise ValueError(f"{name} needs a budget of at least {_LEAST_ROLLOUTS * rollout} steps")
+    copies = min(settings.pop("num_envs"), steps // (_LEAST_ROLLOUTS * rollout))
+    if "ppo" in name:
+        settings["batch_size"] = math.gcd(settings["batch_size"], copies * rollout)
+    envs = make_env(num_envs=copies)
+    env = adapter(vector_wrappers.DiscreteActions(envs) if name == "dqn" else envs)
+    kind = {"ppo": PPO, "maskable-ppo": MaskablePPO, "a2c": A2C, "dqn": DQN}[name]
+    with isolated(), _no_validation():
+        return kind("MultiInputPolicy", env, seed=seed, device="cpu", **settings).learn(steps)
+
+
+@contextmanager
+def _no_validation() -> Iterator[None]:
+    """Skip torch's checks on each distribution, which take time and change no number."""
+    from torch.distributions import Distribution
+
+    before = Distribution._validate_args
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        Distribution.set_default_validate_args(before)
+
+
+ppo, maskable_ppo, a2c, dqn = (partial(stock, name) for name in SETTINGS)

@@ -1,0 +1,38 @@
+"""Summaries of a policy's shares, shape (tasks, seeds), with 95% intervals for those very tasks.
+
+A seed is the unit of replication: each gives one run on every task. With two to five of them a
+bootstrap interval is far too narrow, so all are Student's t with one degree of freedom less.
+"""
+
+import numpy as np
+from scipy import stats
+
+from jpc_baselines.scoring.intervals import Estimate, mean_of
+from jpc_env.types import FloatArray
+
+
+def mean(shares: FloatArray) -> Estimate:
+    """The mean of all runs. The interval is across the seeds' means."""
+    return mean_of(shares.mean(axis=0))
+
+
+def interquartile_mean(shares: FloatArray) -> Estimate:
+    """The mean of the middle half of all runs. Its variance is by leaving out each seed in turn."""
+    seeds, middle = shares.shape[1], float(stats.trim_mean(shares.ravel(), 0.25))
+    others = [
+        stats.trim_mean(np.delete(shares, seed, axis=1).ravel(), 0.25) for seed in range(seeds)
+    ]
+    margin = (seeds - 1) * mean_of(others).margin
+    return Estimate(middle, middle - margin, middle + margin)
+
+
+def worst(shares: FloatArray) -> Estimate:
+    """The lowest of the tasks' means.
+
+    The lowest of several noisy means is biased down, so the upper end has Bonferroni's correction.
+    """
+    (tasks, seeds), means = shares.shape, shares.mean(axis=1)
+    errors = stats.sem(shares, axis=1)
+    below, above = stats.t.isf([0.025, 0.025 / tasks], seeds - 1)
+    ends = means, means - below * errors, means + above * errors
+    return Estimate(*(float(each.min()) for each in ends))

@@ -1,0 +1,97 @@
+"""From scenarios, policies and a protocol to the jobs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import product
+from pathlib import Path
+
+import jpc_agents
+from jpc_agents.settings import ALGOS, GENERAL
+from jpc_baselines.playing import players
+from jpc_baselines.playing.players import FITTED
+from jpc_baselines.policies.reference import practical
+from jpc_baselines.scoring.algorithms import algorithm_names, as_algorithm
+from jpc_cli import policies
+from jpc_cli.bench.jobs import Job, Protocol
+from jpc_cli.bench.packing import pack
+from jpc_env import Scenario
+from jpc_env.checks import noting
+
+
+@dataclass(frozen=True)
+class Entrants:
+    """Who plays: `--policy`, `--baselines`, and the flags that go with the former."""
+
+    specs: Sequence[str]
+    baselines: bool
+    options: policies.Options
+
+
+def plan(
+    scenarios: Sequence[Scenario], entrants: Entrants, protocol: Protocol, remote: bool
+) -> list[Job]:
+    """Every job. `remote` says that the workers may share no files with this process."""
+    names = [scenario.name for scenario in scenarios]
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"two scenarios are named {name!r}; give each its own 'name'")
+    if any(spec in (*ALGOS, policies.SHIPPED) for spec in entrants.specs):
+        _ = jpc_agents.Agent  # says now, not in every job, if the extra is missing
+    entrants.options.check(entrants.specs)
+    job_of = cache(partial(_job_of, options=entrants.options, protocol=protocol, remote=remote))
+    jobs = []
+    for scenario, users in product(scenarios, protocol.users or [None]):
+        added = _baselines(scenario, users, protocol) if entrants.baselines else []
+        for name, seed in product(dict.fromkeys([*entrants.specs, *added]), range(protocol.seeds)):
+            jobs.append(job_of(name)(scenario=scenario, seed=seed, users=users))
+    return jobs
+
+
+def _job_of(
+    spec: str, options: policies.Options, protocol: Protocol, remote: bool
+) -> Callable[..., Job]:
+    """What all the jobs of a policy share."""
+    if protocol.budget and options.env:
+        raise ValueError("an algorithm makes and wraps its own envs, so it takes no --env")
+    learns = protocol.users or protocol.budget
+    if spec in (FITTED, "replay-ppo") and not learns:
+        raise ValueError(f"{spec} learns from recorded users; give --users or --track unknown")
+    if spec == policies.SHIPPED and learns:
+        raise ValueError(f"{spec} is trained already, and so is no learner")
+    if spec in algorithm_names() and not (protocol.budget or spec in ALGOS or Path(spec).exists()):
+        raise ValueError(f"{spec} learns from play; give --budget or --track online")
+    names = (*policies.LEARNERS, *((GENERAL, *algorithm_names()) if protocol.budget else ()))
+    found, packed = pack(spec, options, names, remote)
+    player = found.player
+    with noting(f"while looking up {spec}"):
+        if protocol.budget:
+            as_algorithm(player.policy)
+        elif protocol.users:
+            players.check_learner(player.policy)
+        else:
+            players.refuse_algorithm(player.policy)
+    is_seeded = not learns and "seed" in players.parameters(player.policy)
+    return partial(
+        Job,
+        policy=packed,
+        rdi=player.rdi,
+        variant=("stochastic",) * (not player.deterministic) + ("seeded",) * is_seeded,
+        episodes=protocol.episodes,
+        steps=protocol.steps if spec in ALGOS else None,
+        budget=protocol.budget,
+    )
+
+
+def _baselines(scenario: Scenario, users: int | None, protocol: Protocol) -> list[str]:
+    """Those that are practical for what they will be given: the scenario, or each seed's sample."""
+    if not (users or protocol.budget):
+        return practical(scenario)
+    samples = (
+        [scenario.sample(users, seed) for seed in range(protocol.seeds)] if users else [scenario]
+    )
+    lists = list(map(practical, samples))
+    names = [name for name in lists[0] if all(name in each for each in lists)]
+    if protocol.budget:  # they refit to the requests that causal RDI shows
+        names = [name for name in ("speculative", "index", "random") if name in names]
+    return [FITTED] * ("speculative" in names) + names  # it re-plans too

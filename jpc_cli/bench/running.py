@@ -1,0 +1,128 @@
+"""Does jobs on workers, and stores their results."""
+
+import threading
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import jpc_baselines
+from jpc_agents.settings import ALGOS
+from jpc_baselines import BASELINES, Score
+from jpc_baselines.playing import players
+from jpc_baselines.playing.players import FITTED
+from jpc_cli import policies, text
+from jpc_cli.bench.jobs import FORMAT, Job, Result
+from jpc_cli.errors import describe
+from jpc_cli.scorecard import scenario_record, score_row
+from jpc_env import __version__
+from jpc_env.storage.files import write_atomically, write_json
+
+# Jobs use a process's global generators, modules and working folder, so its threads take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def run_all(
+    jobs: Sequence[Job], pool: Executor, out: Path, progress: Callable[[int, int], object]
+) -> dict[str, str]:
+    """Run the jobs, and store each result as it comes. Returns the failures, with reasons."""
+    futures = {pool.submit(run, job): job for job in jobs}
+    failures = {}
+    progress(0, len(jobs))
+    for done, future in enumerate(as_completed(futures), 1):
+        job = futures[future]
+        try:
+            outcome = future.result()
+        except Exception as error:
+            outcome = f"its worker was lost ({type(error).__name__})"
+        if isinstance(outcome, str):
+            failures[str(job)] = outcome
+        else:
+            if outcome[1]:
+                write_atomically(job.path(out).with_suffix(".safetensors"), outcome[1])
+            write_json(job.path(out), outcome[0])
+        progress(done, len(jobs))
+    return dict(sorted(failures.items()))
+
+
+def run(job: Job) -> tuple[Result, bytes | None] | str:
+    """Do a job, on a worker. Gives its result and any agent's file, or why it failed."""
+    try:
+        with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            result, saved = _run(job)
+    except (Exception, SystemExit) as error:
+        return describe(error) or f"{type(error).__name__}: {error}"
+    said = [str(each.message) for each in caught if each.category is UserWarning]
+    return result | {"warnings": list(dict.fromkeys(said))}, saved
+
+
+def _run(job: Job) -> tuple[Result, bytes | None]:
+    with job.policy.opened() as found, ExitStack() as closing:
+        score, more, agent = (_learn_from_play if job.budget else _play)(job, found, closing)
+    result = {
+        "format": FORMAT,
+        "scenario": scenario_record(job.scenario),
+        "policy": job.name,
+        "seed": job.seed,
+        "users": job.users,
+        **score_row(score),
+        "method": score.method,
+        "stochastic": not found.player.deterministic,
+        "settings": agent and asdict(agent.settings),
+        "versions": agent.versions if agent else {"jpc-env": __version__},
+    }
+    return result | more, agent and _saved(agent)
+
+
+def _play(job: Job, found: policies.Found, closing: ExitStack) -> tuple[Score, Result, Any]:
+    """The score, what else the result holds, and any agent that was trained."""
+    started = time.perf_counter()
+    known = job.scenario.sample(job.users, job.seed) if job.users else job.scenario
+    player = found.in_env(known, closing)
+    if job.name in ALGOS:
+        settings = {"rdi": job.rdi or "causal", "steps": job.steps}
+        player = replace(player, policy=partial(players.named(job.name), **settings))
+    player = (player.learn if job.users else player.resolve)(known, job.seed)
+    closing.callback(policies.close_envs, player)
+    agent = player.policy if job.name in ALGOS else None
+    more = {"training_seconds": time.perf_counter() - started if agent or job.users else None}
+    return (
+        jpc_baselines.score(player, job.scenario, job.episodes, job.seed, against=()),
+        more,
+        agent,
+    )
+
+
+def _learn_from_play(job: Job, found: policies.Found, _: ExitStack) -> tuple[Score, Result, None]:
+    assert job.budget
+    started, player = time.perf_counter(), found.player
+    score = jpc_baselines.score_algorithm(
+        player.policy,
+        job.scenario,
+        job.budget,
+        job.seed,
+        episodes=job.episodes,
+        rdi=job.rdi or "causal",
+        against=(),
+        deterministic=player.deterministic or job.name in (FITTED, *BASELINES),
+    )
+    more: Result = {
+        "budget": job.budget,
+        "steps": score.steps,
+        "curve": list(map(list, score.curve)),
+    }
+    more |= text.columns("curve_mean", score.curve_mean)
+    return score, more | {"training_seconds": time.perf_counter() - started}, None
+
+
+def _saved(agent: Any) -> bytes:
+    with TemporaryDirectory() as folder:
+        agent.save(Path(folder, "agent"))
+        return Path(folder, "agent").read_bytes()
