@@ -26,7 +26,14 @@ _PPO = {
 SETTINGS: dict[str, dict[str, Any]] = {
     "ppo": _PPO,
     "maskable-ppo": _PPO,
-    "a2c": {"num_envs": 16, "n_steps": 5, "learning_rate": 2e-3, "gamma": 0.9},
+    "a2c": {
+        "num_envs": 16,
+        "n_steps": 5,
+        "learning_rate": 2e-3,
+        "gamma": 0.9,
+        "normalize_advantage": True,
+        "ent_coef": 0.03,
+    },
     "dqn": {
         "num_envs": 16,
         "train_freq": 2,
