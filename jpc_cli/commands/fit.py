@@ -24,18 +24,29 @@ def fit(
     item: str | None = None,
     time: str | None = None,
     published: str | None = None,
+    log_format: str | None = None,
+    where: list[str] | None = None,
     separator: str | None = None,
     encoding: str | None = None,
     header: bool | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     year: int | None = None,
     timezone: str | None = None,
-    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d", "excel", "compact"] | None = None,
+    time_unit: Literal[
+        "s", "ms", "us", "ns", "min", "h", "d", "excel", "compact", "ticks", "filetime"
+    ]
+    | None = None,
     time_format: str | None = None,
     skip_bad_rows: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
     out: Path | None = None,
 ) -> None:
     """Fit a scenario to a log of (user, item, time) rows.
+
+    For example, to model the first two minutes of each visit to a web site:
+
+    ```
+    jpc fit access.log --clock user --slots 12 --slot-length 10s
+    ```
 
     Parameters
     ----------
@@ -72,6 +83,12 @@ def fit(
         The request times' column.
     published
         The column of the items' publish times. The default is each item's first row.
+    log_format
+        The server's own format string: Apache's LogFormat or nginx's log_format, in single quotes.
+        The common formats need none.
+    where
+        Keep only the rows with these values in a column, such as status=2xx,304, or with none of
+        them, such as 'request!=*.css'. May be repeated.
     separator
         What stands between fields. The default is to detect it.
     encoding
@@ -85,7 +102,8 @@ def fit(
     timezone
         The zone of times that have none, such as Europe/Paris. The default is UTC.
     time_unit
-        For times that are numbers: their unit, spreadsheet days, or compact like 20240131.
+        For times that are numbers: their unit, spreadsheet days, compact like 20240131, .NET ticks
+        or Windows file times.
     time_format
         A strftime pattern, for spellings that are not detected.
     skip_bad_rows
@@ -120,6 +138,8 @@ def fit(
         item=item,
         time=time,
         published=published,
+        log_format=log_format,
+        where=where,
         separator=separator,
         encoding=encoding,
         header=header,

@@ -13,9 +13,20 @@ _TOLERATED = 0.1  # of the larger figure
 
 
 def assess(
-    estimator: Estimator, model: Scenario, visits: Visits, held: IntArray, tried_types: bool
+    estimator: Estimator,
+    model: Scenario,
+    visits: Visits,
+    held: IntArray,
+    *,
+    tried_types: bool,
+    by_time: bool,
+    other_clock: str,
 ) -> Trust:
-    """Judge a `model` of `visits`. `held` is the held-out users' requests."""
+    """Judge a `model` of `visits`. `held` is the held-out users' requests.
+
+    The advice depends on whether `--types auto` was tried, whether the held-out users are the
+    latest, and the flags that would choose the other clock.
+    """
     most, types = greedy.most_users(model), len(model.types.shares) if model.types else 1
     rng = np.random.default_rng([estimator.seed, 4])
     draws = model.draw(rng, most)
@@ -29,7 +40,8 @@ def assess(
         f"{', '.join(f'{hits} {where}' for where, hits in figures.items() if hits)}."
     ]
     if crossed is None:
-        notes.append("Warning: one user is too few to test the model; lower --holdout.")
+        advice = "lower --holdout" if len(held) else "fit a longer log"
+        notes.append(f"Warning: one user is too few to test the model; {advice}.")
     elif _part(promised, crossed):
         # On the very users that it was fitted to, only the model's form can be at fault.
         own = greedy.play(model, visits.first(most).replays()).mean()
@@ -42,17 +54,23 @@ def assess(
             flags = ["--types auto"] * (not tried_types) + ["less --smoothing"] * bool(
                 estimator.width
             )
-            flags += ["another --clock or --slot-length"]
+            flags += [other_clock, "another --slot-length"]
         notes.append(
             f"Warning: the model promises {promised.mean:.3g} hits and unseen users give "
             f"{crossed.mean:.3g}: it {cause}. Go by scores on replays, and try "
             f"{', or '.join(flags)}."
         )
     if crossed and replayed and _part(crossed, replayed):
+        cause = (
+            f"They are the latest, so demand may have moved: fit a shorter, recent log, or try "
+            f"{other_clock}"
+            if by_time
+            else "They were drawn at random, so this is chance, and another --seed shows how much "
+            "scores on so few replays vary"
+        )
         notes.append(
             f"Warning: held-out users give {replayed.mean:.3g} hits and the others "
-            f"{crossed.mean:.3g}. If they are the latest, demand has moved: fit a shorter, recent "
-            "log, or try another --clock."
+            f"{crossed.mean:.3g}. {cause}."
         )
     return Trust(promised, crossed, replayed, notes)
 

@@ -73,7 +73,8 @@ def fit(
         name: The scenario's name; the first file's by default.
         reading: How to read the log, as `jpc fit --help` describes: `user`, `item`, `time`,
             `published`, `separator`, `encoding`, `header`, `date_order`, `year`, `timezone`,
-            `time_unit`, `time_format`, `skip_bad_rows`.
+            `time_unit`, `time_format`, `skip_bad_rows`, `log_format`, and `where`, which is a
+            condition such as "status=2xx" or a list of them.
     """
     check_size(num_items, num_slots)
     check_count("buffer_size", buffer_size)
@@ -119,7 +120,17 @@ def fit(
     template = Scenario(np.zeros(visits.shape), buffer_size, name, items, push_cost=push_cost)
     estimator, replays = Estimator(template, width, seed), held.replays()
     model = estimator.fit(visits, count or _choose_types(estimator, visits, notes))
-    trust = assess(estimator, model, visits, replays, tried_types=count is None)
+    other_clock = "--clock item" if clock == "user" else "--clock user"
+    other_clock += " without --published" * (options.published is not None)
+    trust = assess(
+        estimator,
+        model,
+        visits,
+        replays,
+        tried_types=count is None,
+        by_time=split == "time",
+        other_clock=other_clock,
+    )
     counts = _close(account, rows, visits, held)
     return Fit(model.replace(replays=replays), notes + trust.notes, counts, width, trust)
 

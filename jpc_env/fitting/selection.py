@@ -48,6 +48,10 @@ def timely(
     starts = account.keep(kind, starts, complete, "its slots end after the log does")
     if starts.is_empty():
         days = (rows["time"].max() - rows["time"].min()) / 86_400e6  # type: ignore[operator]
+        if not days:
+            raise ValueError("all the times in the log are equal, so it cannot be cut into slots")
+        if "published" in rows.columns and not (rows["published"] < rows["time"].max()).any():
+            raise ValueError("no item is published before the log's last row; check --published")
         raise ValueError(
             f"no {clock}'s {num_slots} slots end by the last row of a log that spans {days:.3g} "
             "days; lower --slots or --slot-length"

@@ -1,22 +1,24 @@
-"""Which column of a log is the user, the item and the time."""
+"""Which column of a log is the user, the item and the time, and which rows are requests."""
 
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import polars as pl
 
-from jpc_env.logs import time_columns
+from jpc_env.logs import time_columns, where
+from jpc_env.logs.addresses import ADDRESS
+from jpc_env.logs.choice import ROLES, Choice, mostly
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.logs.times import UNIT_NAMES, words_of
+from jpc_env.logs.names import key_of, words_of
+from jpc_env.logs.times import UNIT_NAMES
 
-# For each role, the usual names in order of preference, as `_key` spells them.
+# For each role, the usual names in order of preference, as `key_of` spells them.
 _USUAL = {
     "user": (
         "userid uid customerid clientid visitorid",
         "user customer client visitor username",
         "reviewerid clientip remoteaddr",
+        "sessionid session",
     ),
     "item": (
         "itemid movieid contentid videoid productid fileid trackid iid",
@@ -30,48 +32,26 @@ _USUAL = {
         "unixreviewtime timelocal timeiso8601",
     ),
 }
-ROLES = (*_USUAL, "published")
-_TYPE = re.compile(r":\s*(token|float|int|integer|long|str|string|datetime)(_seq|\d*)$", re.I)
-_NEEDS_USERS = (
-    "The model needs users: it is of one user's buffer, so a trace of times and objects alone "
-    "cannot be fitted; export it again with a client or session id"
-)
+METHODS = "GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|CONNECT"
+REQUEST_LINE = rf"^({METHODS}) +(/|\*|\w+://|\S+ HTTP/)"
 
 
-@dataclass(frozen=True)
-class Choice:
-    """`at` has each role's positions, from 0. The cells of several are joined by a blank."""
+class Known(NamedTuple):
+    """What a server's format says of its columns.
 
-    at: dict[str, tuple[int, ...]]
-    header: Sequence[str]
-    notes: list[str] = field(default_factory=list)
+    Attributes:
+        at: The positions of the roles, and of the "request" line, the "method" and the "status",
+            as far as it has them.
+        aliases: Other names that flags may use, with their positions.
+    """
 
-    @property
-    def used(self) -> list[int]:
-        """The positions that have a role."""
-        return [position for positions in self.at.values() for position in positions]
-
-    def name(self, role: str) -> str:
-        """The name of a role's column, if it has one."""
-        return " ".join(self.header[position] for position in self.at[role])
-
-    def cells(self, column: Callable[[int], pl.Expr]) -> dict[str, pl.Expr]:
-        """Each role's cells, given the column at each position."""
-        return {
-            role: pl.concat_str(map(column, at), separator=" ") if at[1:] else column(at[0])
-            for role, at in self.at.items()
-        }
-
-    def __str__(self) -> str:
-        def called(n: int) -> str:
-            return f"column {n + 1}" + f" ({self.header[n]})" * bool(self.header[n])
-
-        return ", ".join(f"{role} = {' + '.join(map(called, at))}" for role, at in self.at.items())
+    at: Mapping[str, tuple[int, ...]]
+    aliases: Mapping[str, int] = {}
 
 
 def named_roles(row: Sequence[str], options: LogFormat) -> int:
     """How many roles this row would name, were it the header."""
-    keys = {key for cell in row for key in (_key(cell), _timeless_key(cell))} - {""}
+    keys = {key for cell in row for key in (key_of(cell), _timeless_key(cell))} - {""}
     found = 0
     for role, tiers in _USUAL.items():
         given = str(getattr(options, role) or "")
@@ -79,48 +59,61 @@ def named_roles(row: Sequence[str], options: LogFormat) -> int:
             *" ".join(tiers).split(),
             *(n for n in (given, *given.split("+")) if not n.isdigit()),
         ]
-        found += bool(keys & set(map(_key, names)))
+        found += bool(keys & set(map(key_of, names)))
     return found
 
 
 def choose(
-    header: Sequence[str] | None, sample: Sequence[pl.Series], options: LogFormat, web: bool = False
+    header: Sequence[str] | None,
+    sample: Sequence[pl.Series],
+    options: LogFormat,
+    known: Known | None = None,
 ) -> Choice:
-    """The columns that the options name, and the usual ones for the rest.
+    """The columns that the options name. For the rest, those that are `known` or have usual names.
 
-    `sample` has some cells of every column. They show a zone or a finer time beside the time, and,
-    unless the reader of a `web` log drops them, failed requests.
+    `sample` has some cells of every column. They show a zone or a finer time beside the time.
     """
-    names = list(header or [""] * len(sample))
-    choice = Choice({}, names)
+    choice = Choice(list(header or [""] * len(sample)), [_as_text(cells) for cells in sample])
+    at, aliases = known or Known({})
+    # Where fields have no names, the string that made them would give them some.
+    bare = (header is None or known is not None) and not all(choice.header)
+    by_format = bare and options.separator is None and options.header is None
+    advice = "; or give a web server's format string with --log-format" * by_format
     for role in ROLES:
-        given = getattr(options, role)
-        if given is not None:
-            whole = "+" not in str(given) or _key(str(given)) in map(_key, names)
+        if (given := getattr(options, role)) is not None:
+            whole = "+" not in str(given) or key_of(str(given)) in map(key_of, choice.header)
             parts = [str(given)] if whole else str(given).split("+")
-            choice.at[role] = tuple(_find(role, part, names) for part in parts)
+            choice.at[role] = tuple(_find(role, part, choice, aliases, advice) for part in parts)
         elif role in _USUAL:
-            choice.at[role] = (_usual(role, names),)
+            choice.at[role] = at.get(role) or (_usual(role, choice, advice),)
     if len(set(choice.used)) < len(choice.used):
         raise ValueError(f"one column cannot have two roles: {choice}")
-    cells = [_as_text(column) for column in sample]
-    spare = [n for n, column in enumerate(cells) if n not in choice.used and column.count()]
     for role in {"time", "published"} & set(choice.at):
-        choice.at[role] = time_columns.with_zone(
-            role, choice.at[role], spare, names, cells, options
-        )
-    if finer := time_columns.finer(choice.at["time"], spare, names, cells, options):
-        if options.time is None:
-            raise ValueError(finer)
-        choice.notes.append(f"Warning: {finer}.")
-    for n in () if web else spare:
-        status = _key(names[n]) in ("status", "statuscode", "httpstatus", "responsecode")
-        if status and cells[n].str.contains(r"^[345]\d\d$").any():
-            choice.notes.append(
-                f"Warning: the column {names[n]} shows failed requests, and they count like the "
-                "others; filter them out first if they should not."
-            )
+        choice.at[role] = time_columns.with_zone(role, choice, options)
+    _add_rules(choice, dict(at), aliases, options)
     return choice
+
+
+def _add_rules(
+    choice: Choice, at: dict[str, tuple[int, ...]], aliases: Mapping[str, int], options: LogFormat
+) -> None:
+    """The conditions of `--where`, then the usual ones for a method or a status that it leaves."""
+    lines = [n for n in choice.at["item"] if mostly(choice.sample[n], REQUEST_LINE)]
+    for position in at.get("request", lines[:1]):
+        choice.split_requests(position)
+        at["method"] = (len(choice.header) - 1,)
+        if "request" not in at:
+            choice.notes.append("Items: each request's target, without method or protocol.")
+    for condition in where.conditions(options.where):
+        try:
+            choice.rules.append((_find("where", condition.column, choice, aliases), condition))
+        except ValueError as error:
+            choice.unmet[f"--where {condition.column}"] = str(error)
+    listed = {n for n, condition in choice.rules if condition.equal}
+    if any(mostly(choice.sample[n], f"^({METHODS})$") for n in listed):  # it may be logged twice
+        at.pop("method", None)
+    for condition in where.USUAL:
+        choice.rules += [(n, condition) for n in at.get(condition.column, ()) if n not in listed]
 
 
 def _as_text(column: pl.Series) -> pl.Series:
@@ -131,49 +124,48 @@ def _as_text(column: pl.Series) -> pl.Series:
     return text.set((text == "").fill_null(False), None)
 
 
-@lru_cache(4096)
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", _TYPE.sub("", name).casefold())
-
-
 def _timeless_key(name: str) -> str:
     """The key of a name like `time_ms` or `Date (UTC)`, without its unit or zone."""
-    words = words_of(_TYPE.sub("", name))
-    return "".join(word for word in words if word not in (*UNIT_NAMES, "in", "utc", "gmt"))
+    return "".join(word for word in words_of(name) if word not in (*UNIT_NAMES, "in", "utc", "gmt"))
 
 
-def _listing(names: Sequence[str]) -> str:
-    shown = ", ".join(name or str(n) for n, name in enumerate(names, 1))
-    return f"the columns are {shown}" if any(names) else f"{len(names)} columns, no header"
-
-
-def _find(role: str, given: str, names: Sequence[str]) -> int:
+def _find(
+    option: str, given: str, choice: Choice, aliases: Mapping[str, int], advice: str = ""
+) -> int:
+    names = choice.header
     if given.strip().isdecimal() and 1 <= int(given) <= len(names):
         return int(given) - 1
-    exact = [n for n, name in enumerate(names) if name and name == given]
-    matches = exact or [n for n, name in enumerate(names) if name and _key(name) == _key(given)]
+    matches = (
+        [n for n, name in enumerate(names) if name and name == given]
+        or [n for alias, n in aliases.items() if alias == given]
+        or [n for n, name in enumerate(names) if name and key_of(name) == key_of(given)]
+    )
     if len(matches) != 1:
         raise ValueError(
-            f"--{role} {given} matches {len(matches) or 'no'} columns ({_listing(names)}); "
-            "positions count from 1"
+            f"--{option} {given} matches {len(matches) or 'no'} columns ({choice.listing()}); "
+            f"positions count from 1{advice}"
         )
     return matches[0]
 
 
-def _usual(role: str, names: Sequence[str]) -> int:
-    for key in (_key, _timeless_key) if role == "time" else (_key,):
+def _usual(role: str, choice: Choice, advice: str) -> int:
+    names, found = choice.header, []
+    for key in (key_of, _timeless_key) if role == "time" else (key_of,):
         for tier in _USUAL[role]:
-            matches = [n for n, name in enumerate(names) if key(name) in tier.split()]
-            if len(matches) == 1:
-                return matches[0]
-            if matches:
-                joined = ", or join a date and a time of day with --time date+time"
-                rivals = " or ".join(names[position] for position in matches)
-                joined *= role == "time"
-                raise ValueError(f"the {role} could be {rivals}; name one with --{role}{joined}")
+            found.append([n for n, name in enumerate(names) if key(name) in tier.split()])
+    if role == "time":  # a duration is the time only if no other column can be
+        found[:0] = [[n for n in tier if not time_columns.is_duration(n, choice)] for tier in found]
+    for first, *others in filter(None, found):
+        if not others:
+            return first
+        rivals = " or ".join(names[position] for position in (first, *others))
+        joined = ", or join a date and a time of day with --time date+time"
+        joined *= {"date", "time"} <= {key_of(names[n]) for n in (first, *others)}
+        raise ValueError(f"the {role} could be {rivals}; name one with --{role}{joined}")
+    no_users = role == "user" and not any(mostly(cells, ADDRESS) for cells in choice.sample)
     raise ValueError(
-        f"cannot tell which column is the {role} ({_listing(names)}); "
-        "give --user, --item and --time, by name or by position from 1"
-        + f". {_NEEDS_USERS}"
-        * (role == "user")
+        f"cannot tell which column is the {role} ({choice.listing()}); "
+        f"give --user, --item and --time, by name or by position from 1{advice}"
+        + ". The model needs users, so a trace that has none cannot be fitted"
+        * no_users
     )

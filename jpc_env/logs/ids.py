@@ -8,10 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from jpc_env.logs import addresses
+
 _NO_VALUE = ["", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "NULL", "null", "(null)", "\\N"]
 _NO_VALUE += ["N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT"]
 _NO_USER = ["NA", "None", "?", "undefined"]  # an item may have such a title
-_STAND_INS = ["na", "none", "?", "undefined", "unknown", "anonymous", "anon", "guest", "-1"]
 
 
 def read_ids(column: pl.Series, role: str) -> pl.Series:
@@ -26,10 +27,20 @@ def read_ids(column: pl.Series, role: str) -> pl.Series:
         column = column.cast(pl.Int64, strict=False)
     coded = column.cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
     raw = coded.unique().drop_nulls()
-    tidy = raw.cast(pl.String).str.strip_chars().str.normalize("NFC")
-    tidy = tidy.set(tidy.is_in(_NO_VALUE + _NO_USER * (role == "user")), None)
-    tidy = tidy.cast(pl.Enum(tidy.drop_nulls().unique().sort()))
-    return look_up(coded, raw, tidy)
+    return _recoded(coded, raw, raw.cast(pl.String).str.strip_chars().str.normalize("NFC"), role)
+
+
+def as_clients(users: pl.Series) -> tuple[pl.Series, list[str]]:
+    """Users with each address cut to the client's own, and a note if any was."""
+    names = _names(users)
+    clients = addresses.clients(names)
+    if not (changed := names != clients).any():
+        return users, []
+    first = changed.arg_true()[0]
+    return _recoded(users, every(users), clients, "user"), [
+        "Users: an address counts without its port, and a list of addresses as its first, so "
+        f"{names[first]!r} is {clients[first]!r}."
+    ]
 
 
 def look_up(ids: pl.Series, keys: pl.Series, values: pl.Series) -> pl.Series:
@@ -76,25 +87,9 @@ def concat(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(part.with_columns(recoded) for part in parts)
 
 
-def doubts(rows: pl.DataFrame) -> list[str]:
-    """Warnings of ids that may be one, or may be none."""
-    notes = []
-    for role in "user", "item":
-        ids = distinct(rows[role])
-        lower = ids.str.to_lowercase()
-        for name in ids.filter(lower.is_in(_STAND_INS)).sort().head(1):
-            notes.append(
-                f"Warning: the {role} {name!r} may stand for none; it counts as one {role}."
-            )
-        loose = lower.str.strip_chars_start("0")
-        alike = pl.DataFrame({"id": ids, "loose": loose}).filter(loose.is_duplicated())
-        if len(alike):
-            first, second = alike.sort("loose", "id")["id"][:2]
-            notes.append(
-                f"Warning: {len(alike):,} {role} ids differ only in case or leading zeros, like "
-                f"{first!r} and {second!r}. They count as different {role}s."
-            )
-    return notes
+def _recoded(ids: pl.Series, keys: pl.Series, names: pl.Series, role: str) -> pl.Series:
+    names = names.set(names.is_in(_NO_VALUE + _NO_USER * (role == "user")), None)
+    return look_up(ids, keys, names.cast(pl.Enum(names.drop_nulls().unique().sort())))
 
 
 def _names(ids: pl.Series) -> pl.Series:

@@ -12,13 +12,13 @@ from typing import Any
 import polars as pl
 
 from jpc_env.checks import check_limit
-from jpc_env.logs import ids
+from jpc_env.logs import ids, review
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.logs.readers.pick import read_table
+from jpc_env.logs.readers.pick import read_tables
 from jpc_env.logs.readers.table import MAX_ROWS, Table
 from jpc_env.logs.times import Times, read_times
+from jpc_env.logs.where import conditions
 
-_SKIP = "Mend it, or drop such rows with --skip-bad-rows"
 _SPELLING = "; --time-unit, --time-format and --date-order say how times are written"
 
 
@@ -66,24 +66,27 @@ def read_log(log: Any, options: LogFormat) -> Log:
     """
     sources, parts, notes, origins = sources_of(log), [], [], {}
     dropped: Counter[str] = Counter()
+    unmet: list[dict[str, str]] = []
     for number, source in enumerate(sources, 1):
         name = path.name if (path := path_of(source)) else f"log {number}"
         with naming([source]):
-            table = read_table(source, options)
-            if table is None and len(sources) == 1:
+            tables = read_tables(source, options)
+            if not tables and len(sources) == 1:
                 raise ValueError("the file is empty")
-            if table is None:
-                notes.append(f"Warning: {name} is empty.")
-                continue
-            notes += [f"Read {name} as {table.form}.", f"Columns: {table.choice}."]
-            notes += table.choice.notes
-            rows, origin = _clean(table, options, notes, f" of {name}" * (len(sources) > 1))
-        dropped.update(table.skipped)
-        del table
-        if len(rows):
-            parts.append(rows)
-            origins["epoch" if origin == "wall" and options.timezone else origin] = name
-            check_limit("the logs' number of rows", sum(map(len, parts)), MAX_ROWS)
+            notes += [f"Warning: {name} is empty."] * (not tables)
+            unmet += [table.choice.unmet for table in tables]
+            if number == len(sources):
+                _check_flags_apply(unmet)
+            while tables:  # each is let go once it is clean
+                table = tables.pop(0)
+                notes += _account(table, name, options)
+                rows, origin = _clean(table, options, notes, f" of {name}" * (len(sources) > 1))
+                dropped.update(table.skipped)
+                del table
+                if len(rows):
+                    parts.append(rows)
+                    origins["epoch" if origin == "wall" and options.timezone else origin] = name
+                    check_limit("the logs' number of rows", sum(map(len, parts)), MAX_ROWS)
     with naming(sources):
         if not parts:
             fates = ", ".join(f"{count:,} {fate}" for fate, count in (+dropped).items())
@@ -92,7 +95,30 @@ def read_log(log: Any, options: LogFormat) -> Log:
     if len(parts) > 1 and "start" in origins:
         notes.append("Warning: the times are no dates; all logs are taken to count from one start.")
     rows = ids.concat(parts)
-    return Log(rows, list(dict.fromkeys(notes + ids.doubts(rows))), dropped)
+    notes += [
+        f"Warning: no row is {condition.fate}."
+        for condition in conditions(options.where)
+        if not condition.equal and not dropped[condition.fate]
+    ]
+    return Log(rows, list(dict.fromkeys(notes + review.of_ids(rows))), dropped)
+
+
+def _check_flags_apply(unmet: list[dict[str, str]]) -> None:
+    """A flag may be meant for only some of several logs, but not for none."""
+    for flag, reason in unmet[0].items() if unmet else ():
+        if all(flag in each for each in unmet):
+            raise ValueError(reason)
+
+
+def _account(table: Table, name: str, options: LogFormat) -> list[str]:
+    """Drop the rows that are no requests, and say how the table was read and what is doubtful."""
+    table.apply_rules()
+    notes = [f"Read {name} as {table.form}.", f"Columns: {table.choice}.", *table.choice.notes]
+    notes += [
+        f"Warning: {name} is read without {flag}, since {reason}."
+        for flag, reason in table.choice.unmet.items()
+    ]
+    return notes + review.of_columns(table, options)
 
 
 def _check_one_clock(origins: dict[str, str]) -> None:
@@ -113,7 +139,9 @@ def _clean(
 ) -> tuple[pl.DataFrame, str]:
     """The sound rows and their times' origin. It adds to `notes` and to `table.skipped`."""
     cells = table.cells
-    rows = pl.DataFrame({role: ids.read_ids(cells[role], role) for role in ("user", "item")})
+    users, mended = ids.as_clients(ids.read_ids(cells["user"], "user"))
+    rows = pl.DataFrame({"user": users, "item": ids.read_ids(cells["item"], "item")})
+    notes += mended
     faults = {fault: (cells[fault], "") for fault in table.faults}
     for role in "user", "item":
         if role == "item" or not table.web:  # servers write "-" for whoever has not signed in
@@ -142,25 +170,37 @@ def _clean(
         if not options.skip_bad_rows:
             value = f": {cells[role][at] or ''!r}" if role else ""
             others = f", as do {count - 1:,} more" * (count > 1)
-            raise ValueError(
-                f"{place} has {fault}{value}{others}. {_SKIP}{_SPELLING * ('time' in fault)}"
-            )
+            advice = _advice(table, fault, count / max(len(rows) - int(bad.sum()), 1))
+            raise ValueError(f"{place} has {fault}{value}{others}. {advice}")
         table.skipped[f"{fault} (first: {place}{where})"] += count
         bad |= new
     return rows.filter(~bad) if bad.any() else rows, origin
 
 
+def _advice(table: Table, fault: str, share: float) -> str:
+    """What to do about a fault that this share of the rows have."""
+    choice, role = table.choice, fault.removeprefix("no ")
+    ways = ["mend it"] if share < 1 else ["mend them"]
+    if role in choice.at and share > 0.5:
+        likely = list(review.address_columns(choice)) if role == "user" else []
+        example = "".join(f", such as --user {choice.flag(n)}" for n in likely[:1])
+        ways = [f"it is missing from {choice.called(*choice.at[role])}, so name another"]
+        ways[0] += f" with --{role}{example}"
+    if share < 1:
+        ways.append("drop such rows with --skip-bad-rows")
+    advice = ", or ".join(ways)
+    return advice[0].upper() + advice[1:] + _SPELLING * ("time" in fault)
+
+
 def _read_times(table: Table, role: str, options: LogFormat) -> Times:
     column = table.cells[role]
-    if (
-        table.faults
-        and (faulty := table.cells.select(pl.any_horizontal(table.faults))).sum().item()
-    ):
-        column = column.set(faulty.to_series().fill_null(False), None)  # another field's cell
+    if table.faults and (faulty := table.cells.select(table.faulty).to_series()).any():
+        column = column.set(faulty, None)  # another field's cell
     if table.web and "[" in (options.time_format or ""):  # the reader has taken the brackets off
         options = replace(options, time_format=None)
-    times = read_times(column, options, table.choice.name(role))
-    return times._replace(origin="epoch") if table.in_utc and times.origin == "wall" else times
+    times = read_times(column, replace(options, **table.time_options), table.choice.name(role))
+    zoned = "timezone" in table.time_options and times.origin == "wall"
+    return times._replace(origin="epoch") if zoned else times
 
 
 def _span(times: Times) -> str:

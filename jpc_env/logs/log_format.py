@@ -1,12 +1,14 @@
 """What a user can say about a log where detection cannot settle it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from jpc_env.checks import check_count, check_limit
+from jpc_env.logs.where import conditions
 
 DATE_ORDERS = "dmy", "mdy", "ymd"
-TIME_UNITS = "s", "ms", "us", "ns", "min", "h", "d", "excel", "compact"
+TIME_UNITS = "s", "ms", "us", "ns", "min", "h", "d", "excel", "compact", "ticks", "filetime"
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,20 @@ class LogFormat:
     time_unit: str | None = None
     time_format: str | None = None
     skip_bad_rows: bool = False
+    log_format: str | None = None
+    where: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for field, allowed in ("date_order", DATE_ORDERS), ("time_unit", TIME_UNITS):
             value = getattr(self, field)
             if value is not None and value not in allowed:
                 raise ValueError(f"{field} must be one of {', '.join(allowed)}, not {value!r}")
+        conditions(self.where)
+        if not isinstance(self.log_format, str | None):
+            raise ValueError(f"log_format must be one string, not {self.log_format!r}")
+        for field in ("separator", "header") if self.log_format is not None else ():
+            if getattr(self, field) is not None:
+                raise ValueError(f"--log-format lays out a line, so it does not go with --{field}")
         if self.year is not None:
             check_limit("year", check_count("year", self.year, 1000), 9999)
         if self.timezone is not None:

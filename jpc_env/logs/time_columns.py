@@ -1,4 +1,4 @@
-"""What the other columns say about a log's time: a zone that belongs to it, or a finer time."""
+"""What the other columns say about a log's time: its zone, a finer time, or a likelier one."""
 
 import re
 from collections.abc import Sequence
@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import polars as pl
 
+from jpc_env.logs.choice import Choice, mostly
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.logs.times import ZONES, read_times, words_of
+from jpc_env.logs.names import key_of, words_of
+from jpc_env.logs.times import ZONES, read_times
 
 _MINUTE, _HOUR, _DAY = 60 * 10**6, 3600 * 10**6, 86_400 * 10**6
 _GRAINS = {_DAY: "days", _HOUR: "hours", _MINUTE: "minutes"}
@@ -20,90 +22,89 @@ _UNZONED = r"(?i)\d:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?$"
 _CLOCK = r"(?i)^\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)?$"
 _CLOCK_NAME = re.compile(r"hours?|hourmin|hourofday|hhmm(ss)?|hms|timeofday|minute")
 _TIME_NAME = re.compile(r"(event|request|unix)?(time|timestamp|ts)(ms|us|ns|s|sec)?")
+_DURATION_NAME = re.compile(r"(request|response)time|duration|elapsed|latency|taken")
+_DATE_LIKE = r"\d:\d\d|^\d{10,19}(?:\.\d+)?$|^\d{4}-\d\d-\d\d$"
 
 
-def with_zone(
-    role: str,
-    at: tuple[int, ...],
-    spare: Sequence[int],
-    names: Sequence[str],
-    cells: Sequence[pl.Series],
-    options: LogFormat,
-) -> tuple[int, ...]:
+def with_zone(role: str, choice: Choice, options: LogFormat) -> tuple[int, ...]:
     """A time's columns, with the AM or PM and the zone offset that stand apart from it."""
-    if not _mostly(_joined(cells, at), _UNZONED):
+    at, spare, names, cells = choice.at[role], choice.spare, choice.header, choice.sample
+    if not mostly(_joined(cells, at), _UNZONED):
         return at
-    if at[-1] + 1 in spare and _mostly(cells[at[-1] + 1], r"(?i)^[ap]m$"):
+    if at[-1] + 1 in spare and mostly(cells[at[-1] + 1], r"(?i)^[ap]m$"):
         at = (*at, at[-1] + 1)
     if options.timezone or {"utc", "gmt"} & set(words_of(names[at[0]])):
         return at
     for n in sorted(spare, key=lambda n: n != at[-1] + 1):
         beside, named = n == at[-1] + 1, _ZONE_NAME.search("".join(words_of(names[n])))
-        offsets = _mostly(cells[n], _OFFSET)
+        offsets = mostly(cells[n], _OFFSET)
         if offsets and (beside or named) and not options.time_format:
             return (*at, n)
-        signed = offsets and _mostly(cells[n], r"[+:]|-0")
-        if named or signed or (beside and (offsets or _mostly(cells[n], _OTHER_ZONE))):
-            joined = f"join them with --{role} {_flag((*at, n), names)}, or " * offsets
+        signed = offsets and mostly(cells[n], r"[+:]|-0")
+        if named or signed or (beside and (offsets or mostly(cells[n], _OTHER_ZONE))):
+            joined = f"join them with --{role} {choice.flag(*at, n)}, or " * offsets
             raise ValueError(
-                f"the times have no zone, and column {_flag((n,), names)} holds zones such as "
+                f"the times have no zone, and column {choice.flag(n)} holds zones such as "
                 f"{cells[n].drop_nulls()[0]!r}; {joined}give one for all with --timezone"
             )
     return at
 
 
-def finer(
-    at: tuple[int, ...],
-    spare: Sequence[int],
-    names: Sequence[str],
-    cells: Sequence[pl.Series],
-    options: LogFormat,
-) -> str | None:
+def finer(choice: Choice, options: LogFormat) -> str | None:
     """The choice to make, in words, if the time is coarse and another column is finer."""
-    readings = _readings(_joined(cells, at), names[at[0]], options)
-    grain = _grain(readings[0]) if readings else 0
+    at, spare, names, cells = choice.at["time"], choice.spare, choice.header, choice.sample
+    found = readings(at, choice, options)
+    grain = _grain(found[0]) if found else 0
     for n in spare if grain else ():
-        key, other = "".join(words_of(names[n])), _flag((n,), names)
-        clock = _mostly(cells[n], _CLOCK) and not re.search("dur|length|runtime", key)
+        key, other = "".join(words_of(names[n])), choice.flag(n)
+        clock = mostly(cells[n], _CLOCK) and not re.search("dur|length|runtime", key)
         if grain == _DAY and clock:
-            other = _flag((*at, n), names)
+            other = choice.flag(*at, n)
         elif not any(
             _grain(theirs) < grain
             and (_agree(ours, theirs, grain) or (grain == _DAY and _TIME_NAME.fullmatch(key)))
-            for theirs in _readings(cells[n], names[n], replace(options, time_unit=None))
-            for ours in readings
+            for theirs in readings((n,), choice, replace(options, time_unit=None))
+            for ours in found
         ):
             continue
         return (
-            f"the time in column {_flag(at, names)} has only whole {_GRAINS[grain]}, and column "
-            f"{_flag((n,), names)} is finer; "
-            f"choose with --time {other} or --time {_flag(at, names)}"
+            f"the time in column {choice.flag(*at)} has only whole {_GRAINS[grain]}, and column "
+            f"{choice.flag(n)} is finer; "
+            f"choose with --time {other} or --time {choice.flag(*at)}"
         )
     for n in spare if grain == _DAY else ():
         if _CLOCK_NAME.fullmatch("".join(words_of(names[n]))):
             return (
-                f"the time in column {_flag(at, names)} has only whole days, and {names[n]} seems "
+                f"the time in column {choice.flag(*at)} has only whole days, and {names[n]} seems "
                 f"to be the time of day; make one column of them, or keep to days with "
-                f"--time {_flag(at, names)}"
+                f"--time {choice.flag(*at)}"
             )
     return None
 
 
-def _joined(cells: Sequence[pl.Series], at: Sequence[int]) -> pl.Series:
-    return pl.select(pl.concat_str((cells[n] for n in at), separator=" ")).to_series()
+def is_duration(position: int, choice: Choice) -> bool:
+    """Whether a column is named like nginx's `request_time`, and its numbers are no dates."""
+    named = _DURATION_NAME.search(key_of(choice.header[position]))
+    return bool(named) and mostly(choice.sample[position], r"^\d{1,7}(?:\.\d+)?$")
 
 
-def _mostly(cells: pl.Series, pattern: str) -> bool:
-    return 2 * cells.str.contains(pattern).sum() > cells.count()
+def dated(choice: Choice, options: LogFormat) -> dict[int, pl.Series]:
+    """The columns with no role that hold dates, and those in the sample."""
+    plain = replace(options, time_unit=None, time_format=None)
+    likely = [n for n in choice.spare if mostly(choice.sample[n], _DATE_LIKE)]
+    found = {n: times for n in likely for times in readings((n,), choice, plain)[:1]}
+    return {n: times for n, times in found.items() if are_dates(times)}
 
 
-def _flag(at: Sequence[int], names: Sequence[str]) -> str:
-    return "+".join(names[n] or str(n + 1) for n in at)
+def are_dates(times: pl.Series) -> bool:
+    """Whether most are from 1990 to 2070, and so do not count from some start."""
+    return 2 * times.is_between(7300 * _DAY, 36_500 * _DAY).sum() > times.count()
 
 
-def _readings(cells: pl.Series, name: str, options: LogFormat) -> list[pl.Series]:
-    """The times that a few cells may stand for. So few may leave the order of a date open."""
-    if not _mostly(cells, r"\d"):
+def readings(at: Sequence[int], choice: Choice, options: LogFormat) -> list[pl.Series]:
+    """The times that a sample may stand for. So few cells may leave the order of a date open."""
+    cells, name = _joined(choice.sample, at), choice.header[at[0]]
+    if not mostly(cells, r"\d"):
         return []
     plain = replace(options, timezone="UTC", year=options.year or 2000)
     tries = [plain, replace(plain, time_format=None), replace(plain, time_unit="compact")]
@@ -119,6 +120,10 @@ def _readings(cells: pl.Series, name: str, options: LogFormat) -> list[pl.Series
             if attempt.date_order == options.date_order:
                 break
     return found
+
+
+def _joined(cells: Sequence[pl.Series], at: Sequence[int]) -> pl.Series:
+    return pl.select(pl.concat_str((cells[n] for n in at), separator=" ")).to_series()
 
 
 def _grain(times: pl.Series) -> int:

@@ -1,12 +1,12 @@
 """A column of times, however it is written, as microseconds since 1970 in UTC."""
 
-import re
 from typing import Literal, NamedTuple
 
 import polars as pl
 
 from jpc_env.logs.dates import read_dates
 from jpc_env.logs.log_format import LogFormat
+from jpc_env.logs.names import words_of
 
 # Each unit's microseconds, its word, and its other spellings in the names of columns.
 _UNITS = {
@@ -28,6 +28,11 @@ UNIT_NAMES = {
 }
 _PLAUSIBLE = 1e14, 5e15  # 1973 to 2128: narrower than a factor 1000, so it tells the unit
 _EXCEL_1970 = 25_569
+# Windows counts in steps of 100 ns: each count's value as 1970 began, and its name.
+_TICKS = {
+    "ticks": (621_355_968 * 10**9, ".NET ticks"),
+    "filetime": (116_444_736 * 10**9, "Windows file times"),
+}
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
@@ -58,11 +63,6 @@ class Times(NamedTuple):
     origin: Literal["epoch", "wall", "start"] = "epoch"
 
 
-def words_of(name: str) -> list[str]:
-    """The lower-case words of a name such as `eventTimeMs` or `time (s)`."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
-
-
 def read_times(column: pl.Series, options: LogFormat, name: str = "") -> Times:
     """Read a column, whose `name` may give the unit of its numbers."""
     if column.dtype == pl.Date or column.dtype == pl.Datetime:
@@ -72,6 +72,8 @@ def read_times(column: pl.Series, options: LogFormat, name: str = "") -> Times:
         return Times(column.dt.total_microseconds(), "stored durations", "start")
     if column.dtype == pl.Float32 and (column.abs() > 2**24).any():
         raise ValueError("the times are 32-bit floats, which have lost their last digits")
+    if options.time_unit in _TICKS and (column.dtype.is_numeric() or column.dtype == pl.String):
+        return _from_ticks(column, options)
     if column.dtype.is_numeric():
         return _from_numbers(column.cast(pl.Float64), options, name)
     if column.dtype.is_nested() or column.dtype == pl.Object:
@@ -111,6 +113,16 @@ def _from_datetimes(column: pl.Series, options: LogFormat) -> pl.Series:
             options.timezone or "UTC", ambiguous="earliest", non_existent="null"
         )
     return column.dt.epoch("us")
+
+
+def _from_ticks(column: pl.Series, options: LogFormat) -> Times:
+    """In integers, since a float cannot hold so many digits."""
+    start, how = _TICKS[str(options.time_unit)]
+    since = (column.cast(pl.Int64, strict=False).clip(0) - start) // 10
+    since = since.set(~since.is_between(0, _PLAUSIBLE[1]).fill_null(True), None)
+    if options.time_unit == "filetime":
+        return Times(since, how)
+    return Times(_from_datetimes(since.cast(pl.Datetime("us")), options), how, "wall")
 
 
 def _as_numbers(text: pl.Series) -> pl.Series:
@@ -192,7 +204,10 @@ def _unit_of(known: pl.Series, named: str | None, name: str, beside_dates: bool)
     early = scaled.filter(scaled < 3 * _PLAUSIBLE[0])
     from_zero = (early >= _PLAUSIBLE[0]).any() and (early < _PLAUSIBLE[0]).any()
     ours = f"{_UNITS[sized or 's'][1]} (--time-unit {sized or 's'})"
-    if dates == len(sample):
+    ticks = [unit for unit, (start, _) in _TICKS.items() if 6e15 < middle - start < 3e16]
+    if ticks and named != "ns":  # from 1989 to 2065; as nanoseconds they are near 1974 or 1990
+        rival = f"{_TICKS[ticks[0]][1]} (--time-unit {ticks[0]})"
+    elif dates == len(sample):
         rival = "hours like 2024013123 (--time-unit compact)"
     elif named and (from_zero or not sized):
         return None if beside_dates else named

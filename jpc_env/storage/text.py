@@ -12,7 +12,7 @@ from jpc_env.storage.unpack import peek, unpacked
 
 MAX_TEXT_BYTES = 4 << 30
 FALLBACK = "cp1252"
-_CHUNK = 1 << 22
+_CHUNK, _HEAD = 1 << 22, 4096
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,7 +32,8 @@ def read_utf8(file: IO[bytes], limit: int, encoding: str | None = None) -> tuple
     """The file as UTF-8 with LF line ends, and the encoding that it was in.
 
     A byte-order mark settles the encoding. With none, and no `encoding`, text that is not valid
-    UTF-8 is read as Windows-1252: digits and separators are the same in every code page.
+    UTF-8 is read as Windows-1252: digits and separators are the same in every code page. NUL bytes
+    before a line are dropped, since a log that is cut while a server writes it has those.
     """
     check_limit("the file's size in bytes", file.seek(0, io.SEEK_END), limit)
     if encoding:
@@ -40,7 +41,7 @@ def read_utf8(file: IO[bytes], limit: int, encoding: str | None = None) -> tuple
             "".encode(encoding), codecs.lookup(encoding)
         except LookupError:
             raise ValueError(f"unknown encoding {encoding!r}") from None
-    head = peek(file, 4096)
+    head = _head(file)
     known = encoding or _marked_encoding(head)
     _refuse_binary(head, known)
     for candidate in [known] if known else ["utf-8", FALLBACK]:
@@ -50,7 +51,8 @@ def read_utf8(file: IO[bytes], limit: int, encoding: str | None = None) -> tuple
             if not known:
                 _refuse_mixed(peek(file, _CHUNK))
             continue
-        return data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a"), candidate
+        data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+        return re.sub(rb"(?m)^\0+", b"", data) if b"\0" in data else data, candidate
     raise ValueError(
         f"the text is not {known or 'UTF-8 or Windows-1252'}; save it as UTF-8, "
         "or for a log name its encoding with --encoding"
@@ -76,6 +78,15 @@ def separator_hint(head: str) -> str | None:
     return hint[1] if hint else None
 
 
+def _head(file: IO[bytes]) -> bytes:
+    """The first bytes that tell the encoding: those outside the runs of NULs before lines."""
+    head = b""
+    file.seek(0)
+    while len(head) < _HEAD and (chunk := file.read(1 << 16)):
+        head = re.sub(rb"(?m)^(?:\0{4})+", b"", head + chunk)
+    return head[:_HEAD]
+
+
 def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -89,7 +100,7 @@ def _refuse_binary(head: bytes, encoding: str | None) -> None:
     for mark, kind in _FOREIGN.items():
         if re.match(mark, head):
             raise ValueError(f"unknown file format: this is {kind}")
-    text = head.decode(encoding or "latin-1", errors="replace")
+    text = re.sub(r"(?m)^\0+", "", head.decode(encoding or "latin-1", errors="replace"))
     if len(_CONTROL.findall(text)) > 2 + len(text) // 50:
         raise ValueError(
             "unknown file format: it is binary, not text; export it as CSV with the tool that "

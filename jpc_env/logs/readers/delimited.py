@@ -6,6 +6,7 @@ from collections import Counter
 import polars as pl
 
 from jpc_env.logs import columns
+from jpc_env.logs.choice import Choice
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.readers import splitting
 from jpc_env.logs.readers.table import SAMPLE, SLICE, Table, spread
@@ -127,13 +128,14 @@ def _aligned(
     )
 
 
-def _pick(lines: pl.DataFrame, separator: str, choice: columns.Choice, width: int) -> pl.DataFrame:
+def _pick(lines: pl.DataFrame, separator: str, choice: Choice, width: int) -> pl.DataFrame:
     fields, text = pl.col("fields").list, pl.col("text")
     lines = lines.with_columns(fields=splitting.split(lines["text"], separator, width))
     longer = pl.lit(False)
     if (lines["fields"].list.len() > width).any():
         longer = fields.slice(width).list.join("") != ""
-    cells = lines.with_columns(**choice.cells(lambda n: fields.get(n, null_on_oob=True)))
+    picked = choice.cells(lambda n: fields.get(n, null_on_oob=True))
+    cells = lines.with_columns(**picked)
     # An id may start with #, so such a line is a comment only if it is no row.
     no_row = (fields.len() < 3) | ~pl.col("time").str.contains(r"\d").fill_null(False)
     comment = text.str.contains(_REMARK)
@@ -141,4 +143,4 @@ def _pick(lines: pl.DataFrame, separator: str, choice: columns.Choice, width: in
         comment &= no_row | text.str.contains(rf"{_REMARK} ")
     faults = {"a quote that does not close": pl.col("unclosed")}
     faults["more fields than the other rows"] = longer
-    return cells.select("line", *choice.at, comment=comment, **faults)
+    return cells.select("line", *picked, comment=comment, **faults)

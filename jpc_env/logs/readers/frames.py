@@ -7,6 +7,7 @@ import polars as pl
 
 from jpc_env.checks import check_limit
 from jpc_env.logs import columns
+from jpc_env.logs.choice import ROLES, Choice
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.readers.table import MAX_ROWS, SAMPLE, Table
 
@@ -32,7 +33,7 @@ def read_frame(frame: Any, options: LogFormat) -> Table:
             f"not a {type(frame).__name__}"
         )
     check_limit("the log's number of rows", len(frame), MAX_ROWS)
-    positions = [given for role in columns.ROLES if type(given := getattr(options, role)) is int]
+    positions = [given for role in ROLES if type(given := getattr(options, role)) is int]
     labels = list(frame.columns)
     if positions and all(n in labels for n in positions) and labels[0] != 1:
         raise ValueError(
@@ -49,7 +50,7 @@ def read_frame(frame: Any, options: LogFormat) -> Table:
     step = max(1, len(frame) // SAMPLE)
     sample = [_from_pandas(part.iloc[::step]) for part in parts]
     choice = columns.choose(list(map(str, labels)), sample, options)
-    used = pl.LazyFrame({str(n): _from_pandas(parts[n]) for n in choice.used})
+    used = pl.LazyFrame({str(n): _from_pandas(parts[n]) for n in choice.needed})
     return _table(used, lambda n: pl.col(str(n)), choice, "a pandas frame")
 
 
@@ -64,7 +65,7 @@ def _read_polars(scan: pl.LazyFrame, form: str, options: LogFormat) -> Table:
 
 
 def _table(
-    scan: pl.LazyFrame, column: Callable[[int], pl.Expr], choice: columns.Choice, form: str
+    scan: pl.LazyFrame, column: Callable[[int], pl.Expr], choice: Choice, form: str
 ) -> Table:
     picked = scan.select(**choice.cells(column)).with_columns(pl.col(pl.Binary).cast(pl.String))
     cells = picked.collect().with_row_index("line", 1)

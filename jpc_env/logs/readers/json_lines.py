@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
@@ -12,10 +12,11 @@ from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.readers.table import SAMPLE, Table, spread
 
 _DEEPEST = 4
+_STRING_OR_NAN = r'"((?:[^"\\]|\\.)*)"|-?\b(?:NaN|Infinity)\b'
 
 
-def reader_for(head: pl.Series) -> Callable[[pl.DataFrame, LogFormat], Table] | None:
-    """The reader, if these first lines are JSON Lines."""
+def fits(head: pl.Series) -> bool:
+    """Whether these first lines are JSON Lines."""
     opening = " ".join(head.head(3))
     whole = head.str.contains(r'^\s*\{\s*".*\}\s*$').mean()
     if re.match(r'\s*\[\s*[\[{]|\s*\{\s*"', opening) and not whole:
@@ -23,11 +24,12 @@ def reader_for(head: pl.Series) -> Callable[[pl.DataFrame, LogFormat], Table] | 
             "this is one JSON document, and a log needs JSON Lines, an object on each line; "
             "`jq -c '.[]'` makes those from an array"
         )
-    return _read if whole > 0.5 else None  # type: ignore[operator]
+    return whole > 0.5  # type: ignore[operator]
 
 
-def _read(lines: pl.DataFrame, options: LogFormat) -> Table:
-    sample = spread(lines["text"])
+def read(lines: pl.DataFrame, options: LogFormat) -> Table:
+    """Read numbered lines."""
+    sample = _without_nan(spread(lines["text"]))
     keys = list({key: None for line in (*lines["text"].head(SAMPLE), *sample) for key in _of(line)})
     if not keys:
         raise ValueError(f"line {lines['line'][0]} looks like JSON, but is not valid")
@@ -35,11 +37,12 @@ def _read(lines: pl.DataFrame, options: LogFormat) -> Table:
     choice = columns.choose(
         [".".join(key) for key in keys], [sample.str.json_path_match(at) for at in paths], options
     )
-    text = pl.col("text")
-    cells = lines.select("line", **choice.cells(lambda n: text.str.json_path_match(paths[n])))
-    suspects = lines.filter(cells["user"].is_null())
-    broken = suspects.filter(text.str.json_path_match("$").is_null())["line"]
-    cells = cells.with_columns(pl.col("line").is_in(broken.implode()).alias("no valid JSON"))
+    wanted = {str(n): paths[n] for n in choice.needed}
+    values, broken = _values(lines["text"], wanted)
+    if broken.any():
+        values, broken = _values(_without_nan(lines["text"]), wanted)
+    picked = choice.cells(lambda n: pl.col(str(n)))
+    cells = values.select(lines["line"], broken.alias("no valid JSON"), **picked)
     # polars reads an integer past 64 bits as a float, which would make one id of several.
     ids = pl.col("user", "item")
     rounded = pl.any_horizontal(ids.str.contains(r"^-?\d(\.\d+)?e\+\d+$"))
@@ -49,6 +52,19 @@ def _read(lines: pl.DataFrame, options: LogFormat) -> Table:
         pl.when(floats).then(ids.str.replace(r"^(\d+)\.0$", "$1")).otherwise(ids),
     )
     return Table(cells, "JSON Lines", choice)
+
+
+def _values(lines: pl.Series, paths: dict[str, str]) -> tuple[pl.DataFrame, pl.Series]:
+    """The values at some paths, and whether each line is no JSON."""
+    values = pl.DataFrame({name: lines.str.json_path_match(at) for name, at in paths.items()})
+    broken = values.select(pl.all_horizontal(pl.all().is_null())).to_series()
+    suspects = broken.arg_true()
+    return values, broken.scatter(suspects, lines[suspects].str.json_path_match("$").is_null())
+
+
+def _without_nan(lines: pl.Series) -> pl.Series:
+    """Python writes `NaN` and `Infinity`, which JSON lacks. They become empty strings."""
+    return lines.str.replace_all(_STRING_OR_NAN, '"${1}"')
 
 
 def _of(line: str) -> Iterator[tuple[str, ...]]:

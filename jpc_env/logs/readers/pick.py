@@ -8,33 +8,34 @@ import polars as pl
 
 from jpc_env.checks import check_limit
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.logs.readers import delimited, frames, json_lines, splitting, web
+from jpc_env.logs.readers import delimited, format_string, frames, json_lines, splitting, w3c, web
 from jpc_env.logs.readers.table import MAX_ROWS, SAMPLE, Table
 from jpc_env.storage import text
 from jpc_env.storage.unpack import peek, unpacked
 
+_NOT_TEXT = "--log-format reads lines of text, and this log has columns of its own"
 
-def read_table(source: Any, options: LogFormat) -> Table | None:
-    """Read a path or a frame. None if the file is empty."""
-    if isinstance(source, str | os.PathLike):
-        with unpacked(Path(source), text.MAX_TEXT_BYTES) as (file, packings):
-            parquet = peek(file, 4) == b"PAR1"
-            table = frames.read_parquet(file, options) if parquet else _read_text(file, options)
-        if table is None:
-            return None
+
+def read_tables(source: Any, options: LogFormat) -> list[Table]:
+    """Read a path or a frame: no table if it is empty, and several if its columns change."""
+    if not isinstance(source, str | os.PathLike):
+        return _unformatted([frames.read_frame(source, options)], _NOT_TEXT, options)
+    with unpacked(Path(source), text.MAX_TEXT_BYTES) as (file, packings):
+        if peek(file, 4) == b"PAR1":
+            tables = _unformatted([frames.read_parquet(file, options)], _NOT_TEXT, options)
+        else:
+            tables = _read_text(file, options)
+    for table in tables:
         table.form = ", ".join([*packings, table.form])
-    else:
-        table = frames.read_frame(source, options)
-    if not table.web:
-        web.split_requests(table)
-    return table
+    return tables
 
 
-def _read_text(file: IO[bytes], options: LogFormat) -> Table | None:
+def _read_text(file: IO[bytes], options: LogFormat) -> list[Table]:
+    form = None if options.log_format is None else format_string.parse(options.log_format)
     data, encoding = text.read_utf8(file, text.MAX_TEXT_BYTES, options.encoding)
     file.close()  # what was unpacked is in memory
     if not data or data.isspace():
-        return None
+        return []
     check_limit("the log's number of lines", data.count(b"\n"), MAX_ROWS)
     separator = options.separator or text.separator_hint(data[:16].decode(errors="ignore"))
     separator = separator and splitting.spelled_out(separator)
@@ -42,14 +43,38 @@ def _read_text(file: IO[bytes], options: LogFormat) -> Table | None:
     del data
     count, lines = len(lines), lines.filter(pl.col("text").str.contains(r'[^\s,;|:"]'))
     if lines.is_empty():
-        return None
-    head = lines["text"].head(SAMPLE)
-    reader = json_lines.reader_for(head) if separator is None else None
-    if not reader and separator in (None, splitting.SPACES, "\t"):
-        reader = web.reader_for(head)
-    table = reader(lines, options) if reader else delimited.read(lines, separator, options)
-    table.skipped["blank"] = count - len(lines)
+        return []
+    if form is None:
+        tables = _detect(lines, separator, options)
+    elif misfit := web.misfit(lines, form):
+        try:  # the format may be meant for another of several logs
+            tables = _unformatted(_detect(lines, separator, options), misfit, options)
+        except ValueError:
+            raise ValueError(misfit) from None
+    else:
+        tables = [web.read_by(form, lines, options)]
+    tables[0].skipped["blank"] = count - len(lines)
     if encoding == text.FALLBACK and not options.encoding:
         encoding += " (a guess, as it is not UTF-8; see --encoding)"
-    table.form = f"{encoding}, {table.form}"
-    return table
+    for table in tables:
+        table.form = f"{encoding}, {table.form}"
+    return tables
+
+
+def _detect(lines: pl.DataFrame, separator: str | None, options: LogFormat) -> list[Table]:
+    head = lines["text"].head(SAMPLE)
+    if separator is None and json_lines.fits(head):
+        return [json_lines.read(lines, options)]
+    if separator in (None, splitting.SPACES, "\t"):
+        if head.str.contains(w3c.FIELDS).any():
+            return w3c.read(lines, options)
+        if layout := web.layout_of(head):
+            return [web.read(lines, layout, options)]
+    return [delimited.read(lines, separator, options)]
+
+
+def _unformatted(tables: list[Table], reason: str, options: LogFormat) -> list[Table]:
+    """Tables that were read without the format string, if there is one."""
+    for table in tables if options.log_format is not None else ():
+        table.choice.unmet = {"--log-format": reason} | table.choice.unmet
+    return tables

@@ -23,6 +23,7 @@ def spelled_out(separator: str) -> str:
 
 def detect_separator(sample: pl.Series) -> str:
     """The separator that splits the most lines into one number of fields, three or more."""
+    sample = sample.str.replace_all(r' "[^"\t]*"', ' ""')  # a mark in quoted words is only text
 
     def agreement(separator: str) -> int:
         widths = Counter(n for n in split(sample, separator).list.len() if n >= 3)
@@ -35,7 +36,8 @@ def detect_separator(sample: pl.Series) -> str:
     if not scores[best]:
         raise ValueError(
             "found no rows of three or more fields, and the model needs users, items and times; "
-            "if the rows have those, name what separates them with --separator"
+            "if the rows have those, name what separates them with --separator, or give a web "
+            "server's format string with --log-format"
         )
     return best
 

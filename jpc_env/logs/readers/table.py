@@ -2,11 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import polars as pl
 
-from jpc_env.logs.columns import ROLES, Choice
+from jpc_env.logs.choice import FATE, ROLES, Choice
 
 MAX_ROWS = 100_000_000
 SAMPLE = 200  # rows from which a format and its columns are told
@@ -20,14 +20,14 @@ class Table:
     """A log's cells, not yet read as ids and times.
 
     Attributes:
-        cells: The row's `line` and a column for each role. Any other column flags the rows that
-            have the fault that its name describes.
+        cells: The row's `line`, a column for each role, and maybe the `FATE` that a rule gives it.
+            Any other column flags the rows that have the fault that its name describes.
         form: The format, in words.
         choice: Which columns these are.
         skipped: Lines that hold no request, by kind.
         unit: What `line` counts.
         web: Whether it is a server's log, in which a row with no user is no fault.
-        in_utc: Whether the format says that times with no zone are UTC.
+        time_options: What the format says of its times, as fields of `LogFormat`.
     """
 
     cells: pl.DataFrame
@@ -36,12 +36,17 @@ class Table:
     skipped: Counter[str] = field(default_factory=Counter)
     unit: str = "line"
     web: bool = False
-    in_utc: bool = False
+    time_options: dict[str, Any] = field(default_factory=dict)
 
     @property
     def faults(self) -> list[str]:
         """The names of the columns that flag faults."""
-        return [name for name in self.cells.columns if name not in ("line", *ROLES)]
+        return [name for name in self.cells.columns if name not in ("line", FATE, *ROLES)]
+
+    @property
+    def faulty(self) -> pl.Expr:
+        """Whether each row has a fault."""
+        return pl.any_horizontal(False, *self.faults).fill_null(False)
 
     def skip(self, kind: str, rule: pl.Expr) -> None:
         """Drop the rows that meet `rule`, and count them."""
@@ -49,6 +54,17 @@ class Table:
         if found.any():
             self.skipped[kind] += int(found.sum())
             self.cells = self.cells.filter(~found)
+
+    def apply_rules(self) -> None:
+        """Drop the rows that fail a rule, and count them. A faulty row's cells prove nothing."""
+        if FATE in self.cells.columns:
+            dropped = pl.col(FATE).is_not_null() & ~self.faulty
+            fates = self.cells.select(pl.col(FATE).filter(dropped)).to_series()
+            counts = dict(fates.value_counts().rows())
+            self.skipped.update(
+                {rule.fate: counts.get(rule.fate, 0) for _, rule in self.choice.rules}
+            )
+            self.cells = (self.cells.filter(~dropped) if counts else self.cells).drop(FATE)
 
 
 def spread(rows: Rows) -> Rows:

@@ -216,7 +216,10 @@ def test_trust_warns_only_of_a_model_that_does_not_hold():
     assert "--types auto" in bunched.notes[1]
 
     moved = np.array([[1, 2]] * 80 + [[2, 1]] * 20)
-    assert "demand has moved" in trust(moved, 3, buffer_size=1, split="time").notes[-1]
+    assert "demand may have moved" in trust(moved, 3, buffer_size=1, split="time").notes[-1]
+    # One user in five misses, and some draw of two held-out users has both do so.
+    drawn = (trust(moved[::10], 3, buffer_size=1, seed=seed).notes[-1] for seed in range(200))
+    assert "drawn at random" in next(note for note in drawn if "held-out users give" in note)
 
 
 @pytest.mark.parametrize(("first", "warned"), [(0, True), (500, False)])

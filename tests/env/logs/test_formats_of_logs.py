@@ -190,7 +190,7 @@ def test_w3c_fields_may_change_and_hosts_may_be_told_apart():
     text += "one /y b 2024-03-01 00:00:00\ntwo /y c 2024-03-01 00:00:00\n"
     log = read(text)
     assert log.rows.rows() == [("a", "/x", MARCH), ("b", "/y", MARCH), ("c", "/y", MARCH)]
-    assert "--item 'cs-host+cs-uri-stem'" in " ".join(log.notes)
+    assert "--item cs-host+cs-uri-stem" in " ".join(log.notes)
     apart = read(text.split("\n", 2)[2], item="cs-host+cs-uri-stem")
     assert apart.rows["item"].to_list() == ["one /y", "two /y"]
 
@@ -200,7 +200,7 @@ def test_request_lines_in_another_format_become_targets():
     records = ({"remote_addr": "u", "request": r, "status": s, "time": 1} for r, s in rows)
     log = read("\n".join(map(json.dumps, records)))
     assert log.rows["item"].to_list() == ["/a", "/a"]
-    assert "status shows failed requests" in " ".join(log.notes)
+    assert "--where status=2xx" in " ".join(log.notes)
 
 
 def test_json_lines_may_be_nested_unordered_and_of_mixed_types():

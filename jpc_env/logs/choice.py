@@ -1,0 +1,132 @@
+"""The columns that were chosen from a log, and how their cells are taken."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from jpc_env.logs.names import flag, key_of
+from jpc_env.logs.where import Condition
+
+ROLES = "user", "item", "time", "published"
+FATE = "fate"
+QUERY_NAME = re.compile(r"(cs|request)?(uri|url)?(query(string)?|args)")
+
+
+@dataclass
+class Choice:
+    """Positions count from 0.
+
+    Attributes:
+        header: Every column's name, which may be empty.
+        sample: Some cells of every column, as text, in the log's order.
+        at: Each role's positions. The cells of several are joined by a blank.
+        request: A column of lines like `GET /a HTTP/1.1`. It gives their targets, and one more
+            column, the last, gives their methods.
+        rules: The conditions that a row must meet, each with its column.
+        notes: Sentences for the user.
+        unmet: The flags that do not apply to this log, each with the reason.
+    """
+
+    header: list[str]
+    sample: list[pl.Series]
+    at: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    request: int | None = None
+    rules: list[tuple[int, Condition]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    unmet: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def used(self) -> list[int]:
+        """The positions that have a role."""
+        return [position for positions in self.at.values() for position in positions]
+
+    @property
+    def spare(self) -> list[int]:
+        """The positions that have values and no role."""
+        return [n for n, cells in enumerate(self.sample) if n not in self.used and cells.count()]
+
+    @property
+    def needed(self) -> set[int]:
+        """The positions that a reader must take from the log."""
+        return {self._source(n) for n in (*self.used, *(n for n, _ in self.rules))}
+
+    def split_requests(self, position: int) -> None:
+        """Take a column's cells as request lines."""
+        lines = pl.lit(self.sample[position])
+        self.sample[position] = pl.select(_target(lines)).to_series()
+        self.sample.append(pl.select(_method(lines)).to_series())
+        self.header.append("" if "method" in map(key_of, self.header) else "method")
+        self.request = position
+
+    def cells(self, column: Callable[[int], pl.Expr]) -> dict[str, pl.Expr]:
+        """Each role's cells and, if there are rules, the `FATE` of the rows that they drop."""
+
+        def cell(n: int) -> pl.Expr:
+            if self._source(n) != self.request:
+                return column(n)
+            lines = column(self._source(n)).cast(pl.String)
+            return _target(lines) if n == self.request else _method(lines)
+
+        def part(n: int) -> pl.Expr:
+            optional = QUERY_NAME.fullmatch(key_of(self.header[n]))
+            return cell(n).cast(pl.String).fill_null("") if optional else cell(n)
+
+        cells = {
+            role: pl.concat_str(map(part, at), separator=" ") if at[1:] else cell(at[0])
+            for role, at in self.at.items()
+        }
+        fates = [pl.when(~rule.keeps(cell(n))).then(pl.lit(rule.fate)) for n, rule in self.rules]
+        return cells | ({FATE: pl.coalesce(fates)} if fates else {})
+
+    def kept(self, position: int) -> pl.Series:
+        """A column's sample, from the rows that meet the rules."""
+        cells = pl.lit(self.sample[position])
+        keeps = [rule.keeps(pl.lit(self.sample[n])) for n, rule in self.rules]
+        return pl.select(cells.filter(*keeps) if keeps else cells).to_series()
+
+    def name(self, role: str) -> str:
+        """The name of a role's column, if it has one."""
+        return " ".join(self.header[position] for position in self.at[role])
+
+    def called(self, *at: int) -> str:
+        """Columns as a sentence names them."""
+        return " + ".join(
+            f"column {n + 1}" + f" ({self.header[n]})" * bool(self.header[n]) for n in at
+        )
+
+    def flag(self, *at: int, suffix: str = "") -> str:
+        """Columns as a flag names them."""
+        return flag(at, self.header, suffix)
+
+    def listing(self) -> str:
+        """The columns' names or, where some have none, the first row with positions."""
+        if all(self.header):
+            return f"the columns are {', '.join(self.header)}"
+        shown = []
+        for n, (name, cells) in enumerate(zip(self.header, self.sample, strict=True), 1):
+            cell = (cells[0] if len(cells) else None) or ""
+            cell = cell if len(cell) <= 40 else f"{cell[:37]}..."
+            shown.append(f"{n}{f' ({name})' * bool(name)}: {cell!r}")
+        return f"the first row is {', '.join(shown)}"
+
+    def _source(self, position: int) -> int:
+        derived = position == len(self.header) - 1
+        return self.request if derived and self.request is not None else position
+
+    def __str__(self) -> str:
+        return ", ".join(f"{role} = {self.called(*at)}" for role, at in self.at.items())
+
+
+def mostly(cells: pl.Series, pattern: str) -> bool:
+    """Whether more than half of the cells that have a value match a pattern."""
+    return 2 * cells.str.contains(pattern).sum() > cells.count()
+
+
+def _target(request: pl.Expr) -> pl.Expr:
+    return request.str.replace(r" +HTTP/[\d.]+ *$", "").str.replace(r"^\S+ *", "")
+
+
+def _method(request: pl.Expr) -> pl.Expr:
+    return request.str.splitn(" ", 2).struct.field("field_0")

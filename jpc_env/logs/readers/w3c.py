@@ -1,0 +1,79 @@
+"""The W3C extended format, which IIS and several CDNs write."""
+
+import polars as pl
+
+from jpc_env.logs.choice import mostly
+from jpc_env.logs.dates import read_dates
+from jpc_env.logs.log_format import LogFormat
+from jpc_env.logs.readers import web
+from jpc_env.logs.readers.table import Table, spread
+
+FIELDS = r"(?i)^#\s*Fields:\s*(.*\bc?[cs]-[a-z].*)$"
+_DATE = r"(?i)^#\s*(?:Start-)?Date:\s*([^\sT]+)"
+_PATHS = "cs-uri", "cs-uri-path", "cs-uri-stem"
+_MEANINGS = {
+    "user": ("c-ip",),
+    "item": ("target", *_PATHS),
+    "time": ("date+time", "date", "time"),
+    "method": ("cs-method",),
+    "status": ("sc-status",),
+}
+
+_text, _parts = pl.col("text"), pl.col("parts")
+
+
+def read(lines: pl.DataFrame, options: LogFormat) -> list[Table]:
+    """A table for each distinct `#Fields` line, which names the columns from there on."""
+    named = lines.with_columns(names=_text.str.extract(FIELDS).forward_fill().backward_fill())
+    if any("date" not in names.lower().split() for names in named["names"].unique()):
+        named = named.with_columns(day=_text.str.extract(_DATE))
+        named = named.with_columns(pl.col("day").forward_fill(), run=pl.col("day").cum_count())
+    return [_read(part, part["names"][0].split(), options) for part in named.partition_by("names")]
+
+
+def _read(lines: pl.DataFrame, names: list[str], options: LogFormat) -> Table:
+    rows = spread(lines["text"].filter(~lines["text"].str.starts_with("#")))
+    tabs = 2 * (rows.str.count_matches("\t") >= len(names) - 1).sum() > len(rows)
+    parts = _text.str.split("\t") if tabs else _text.str.extract_all(web.TOKEN)
+    fields = [(name, web.token(_parts, n)) for n, name in enumerate(names)]
+    known, notes = {name.lower(): cells for name, cells in fields}, []
+    path = next((name for name in _PATHS if name in known), None)
+    if path and "cs-uri-query" in known:
+        fields.append(("target", web.with_query(known[path], known["cs-uri-query"])))
+    if "time" in known and "date" not in known:
+        clocks = lines.with_columns(parts=parts).select(known["time"]).to_series()
+        clocks = clocks.set(lines["text"].str.starts_with("#"), None)
+        if mostly(clocks, r"^\d\d?:\d\d") and str(options.time or "time").lower() == "time":
+            lines, notes = _dated(lines, clocks, options)
+            whole = pl.concat_str("day", known["time"], separator=" ")
+            fields = [(name, whole if name.lower() == "time" else cells) for name, cells in fields]
+    sound = _parts.list.len() == len(names)
+    layout = web.Layout("W3C extended", lambda _: parts, sound, fields, dict(_MEANINGS))
+    table = web.read(lines.drop("names"), layout, options)
+    table.choice.notes += notes
+    if set(table.choice.name("time").lower().split()) <= {"date", "time"} or not options.timezone:
+        table.time_options["timezone"] = "UTC"
+        if options.timezone:
+            table.choice.notes.append("The W3C format's times are in UTC, whatever --timezone is.")
+    return table
+
+
+def _dated(
+    lines: pl.DataFrame, clocks: pl.Series, options: LogFormat
+) -> tuple[pl.DataFrame, list[str]]:
+    """Lines with the `day` of the last `#Date` line, and one more for each midnight since."""
+    spellings = lines["day"].drop_nulls().unique()
+    if spellings.is_empty():
+        raise ValueError("the log has times of day, but no date field and no #Date line; add one")
+    dates = pl.Series(read_dates(spellings.str.to_lowercase().to_list(), options)[0], dtype=pl.Date)
+    hour = clocks.str.extract(r"^(\d\d?):").cast(pl.Int64)
+    step = pl.col("hour").forward_fill().diff().fill_null(0)
+    # A row that is written late may step back over the hour, and even over midnight.
+    passed = ((step < -1).cast(pl.Int64) - (step == 23).cast(pl.Int64)).cum_sum().clip(0)
+    lines = lines.with_columns(hour=hour).with_columns(passed=passed.over("run"))
+    day = pl.col("day").replace_strict(spellings, dates, default=None) + pl.duration(days="passed")
+    notes = [
+        "Warning: the rows have no dates, and their times of day start again with no #Date line. "
+        "Each new start is taken as the next day."
+    ]
+    return lines.with_columns(day=day.cast(pl.String)), notes * (lines["passed"] > 0).any()

@@ -1,0 +1,58 @@
+"""Conditions on a column's values, which say what rows count as requests."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+_FORM = "COLUMN=VALUES or COLUMN!=VALUES, such as status=200,304"
+
+
+class Condition(NamedTuple):
+    """A row is kept if its cell is one of the `values`, or with `equal` false, if it is none.
+
+    `fate` is what the other rows are counted as.
+    """
+
+    column: str
+    values: tuple[str, ...]
+    equal: bool
+    fate: str
+
+    def keeps(self, cells: pl.Expr) -> pl.Expr:
+        """Whether each cell meets the condition. A missing cell is an empty one."""
+        pattern = f"(?s)^(?:{'|'.join(map(_pattern, self.values))})$"
+        matches = cells.cast(pl.String).fill_null("").str.contains(pattern)
+        return matches if self.equal else ~matches
+
+
+# What holds in a server's log, unless --where lists the values to keep.
+USUAL = (
+    Condition("method", ("GET",), True, "not a GET"),
+    Condition("status", ("304",), False, "not modified (status 304)"),
+    Condition("status", ("2*",), True, "not successful (status not 2xx)"),
+)
+
+
+def conditions(where: str | Sequence[str] | None) -> list[Condition]:
+    """The conditions that `--where` gives, once or several times."""
+    given = [] if where is None else where if isinstance(where, list | tuple) else [where]
+    return [_parse(text) for text in given]
+
+
+def _parse(text: object) -> Condition:
+    match = isinstance(text, str) and re.fullmatch(r"([^=]*[^=!<>~\s])\s*(!?=)(?!=)(.*)", text)
+    if not match:
+        raise ValueError(f"--where must be text like {_FORM}, not {text!r}")
+    values = tuple(value.strip() for value in re.split(r"(?<!\\),", match[3]))
+    return Condition(match[1].strip(), values, match[2] == "=", f"left out by --where {text}")
+
+
+def _pattern(value: str) -> str:
+    if re.fullmatch(r"[1-5]xx", value, re.I):
+        return rf"{value}|{value[0]}[0-9][0-9](?:\.0)?"
+    if re.fullmatch(r"-?[0-9]+", value):  # a missing value makes floats of a frame's integers
+        return rf"{value}(?:\.0)?"
+    parts = (re.sub(r"\\([,*])", r"\1", part) for part in re.split(r"(?<!\\)\*", value))
+    return ".*".join(map(pl.escape_regex, parts))

@@ -1,0 +1,124 @@
+"""`log_format`: a server's own string reads its log."""
+
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from jpc_env.logs.log import read_log
+from jpc_env.logs.log_format import LogFormat
+
+APRIL = 1712016000 * 10**6  # 2 April 2024, which could also be read as 4 February
+CLF, ISO = "02/Apr/2024:02:00:00 +0200", "2024-04-02T02:00:00+02:00"
+COMMON = f'{{c}} - - [{CLF}] "{{m}} {{t}} HTTP/1.1" {{s}} 5'
+COMBINED = COMMON + r' "-" "A \"b\" (c; d, e)"'
+REQUESTS = [("GET", "/a?x=1", 200), ("GET", "/b", 206), ("POST", "/a", 200), ("GET", "/c", 404)]
+KEPT = [("2001:db8::1", "/a?x=1", APRIL), ("2001:db8::1", "/b", APRIL)]
+
+
+def write(line, name="log"):
+    rows = []
+    for method, target, status in REQUESTS:
+        path, mark, query = target.partition("?")
+        parts = {"p": path, "q": mark + query, "a": query or "-"}
+        rows.append(line.format(c="2001:db8::1", m=method, t=target, s=status, **parts))
+    Path(name).write_text("\n".join(rows))
+    return name
+
+
+def read(log, log_format, **options):
+    return read_log(log, LogFormat(log_format=log_format, **options))
+
+
+@pytest.mark.parametrize(
+    ("string", "line"),
+    [
+        ("common", COMMON),
+        ("vhost_combined", "example.org:443 " + COMBINED),
+        (r'LogFormat "%h %l %u %t \"%r\" %>s %O \"%{Referer}i\" \"%{User-Agent}i\"" all', COMBINED),
+        (r'"%h %l %u %t \"%r\" %>s %b"', COMMON),
+        (r"%a %l %u %t \"%r\" %>s %!200,304B\n", COMMON),
+        (
+            '%{c}a %a %s %t "%r" %>s %D 5%% %^FB',
+            f'::1 {{c}} 302 [{CLF}] "{{m}} {{t}}" {{s}} 1 5% 2',
+        ),
+        (r"%{sec}t\t%h\t%{User-Agent}i\t%m\t%U%q\t%>s", "1712016000\t{c}\ta b\t{m}\t{p}{q}\t{s}"),
+        ("%{end:msec}t %h:%{remote}p %m %U %q %s", "1712016000000 {c}:4000 {m} {p} {q} {s}"),
+        ("%{sec}t.%{usec_frac}t %h %r %s", "1712016000.000000 {c} {m} {t} HTTP/2.0 {s}"),
+        ("%h %{%d/%m/%Y %T}t %m %U%q %s", "{c} 02/04/2024 00:00:00 {m} {t} {s}"),
+        ("%h %{%D}t %{%r}t %m %U%q %s", "{c} 04/02/24 12:00:00 AM {m} {t} {s}"),
+        ("%h %{[%b %e %Y %T]}t %m %U%q %s", "{c} [Apr  2 2024 00:00:00] {m} {t} {s}"),
+        (
+            '%h [%{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t] "%m %U%q %H" %s',
+            '{c} [02/Apr/2024 02:00:00.000 +0200] "{m} {t} HTTP/1.1" {s}',
+        ),
+        ('%{X-Forwarded-For}i %l %u %t "%r" %>s %b', COMMON.replace("}", "}, 10.0.0.1", 1)),
+        (
+            """log_format  main  escape=default '$remote_addr - $remote_user [$time_local] '  # who
+                   '"$request" $status $body_bytes_sent '
+                   '"$http_referer" "$http_user_agent"';""",
+            COMBINED,
+        ),
+        (
+            "$request_time $upstream_addr $remote_addr $time_iso8601 $request_method "
+            "$host$request_uri $status rt=${mine}s",
+            f"0.5 10.0.0.1:80, 10.0.0.2:80 : unix:/s {{c}} {ISO} {{m}} a.org{{t}} {{s}} rt=3s",
+        ),
+        (
+            "$msec|$remote_addr|$http_user_agent|$request_method|$uri|$args|$status",
+            "1712016000.000|{c}|a b|{m}|{p}|{a}|{s}",
+        ),
+        (
+            "$time_local,$http_x_forwarded_for,$request_method,$uri$is_args$args,$status",
+            CLF + ",{c}, 10.0.0.1,{m},{t},{s}",
+        ),
+        (
+            '{"at":"$time_iso8601","who":"$remote_addr","what":"$request","code":$status}',
+            '{{"at":"' + ISO + '","who":"{c}","what":"{m} {t} HTTP/1.1","code":{s}}}',
+        ),
+    ],
+)
+def test_a_format_keeps_successful_gets_by_client_and_target(string, line):
+    assert read(write(line), string).rows.rows() == KEPT
+
+
+@pytest.mark.parametrize("user", ["%{Sid}C", "cookie_sid", 8])
+def test_a_field_is_named_as_written_or_as_a_variable_or_by_position(user):
+    log = read(write(COMMON + " s1"), '%h %l %u %t "%r" %>s %b %{Sid}C', user=user)
+    assert log.rows["user"].to_list() == ["s1", "s1"]
+
+
+@pytest.mark.parametrize(
+    ("string", "line", "options", "message"),
+    [
+        ("combined", COMMON, {}, "not fit line 1: it stops fitting at %b. The line is 2001"),
+        ("common", COMBINED, {}, "does not end as the format does"),
+        ("common", "a.org " + COMMON, {}, "stops fitting at %t"),
+        (' - [] ""', COMMON, {}, "0 fields.*single quotes"),
+        ("log_format main '$a $b $c", COMMON, {}, "no closing quotation"),
+        ("$remote_addr $request_time $uri", "{c} 0.1 {p}", {}, "has no time"),
+        ("common", COMMON, {"separator": " "}, "does not go with --separator"),
+        ("common", COMMON, {"user": "agent"}, "the columns are client, ident, authuser"),
+        (["common"], COMMON, {}, "one string"),
+    ],
+)
+def test_a_format_that_cannot_serve_says_why(string, line, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(write(line), string, **options)
+
+
+def test_a_line_that_does_not_fit_is_an_error_or_is_counted():
+    Path("log").write_text(Path(write(COMMON)).read_text() + "\ncut sho")
+    with pytest.raises(ValueError, match="line 5 has fields that do not fit"):
+        read("log", "common")
+    assert read("log", "common", skip_bad_rows=True).rows.rows() == KEPT
+
+
+def test_a_format_may_be_meant_for_some_logs_but_not_for_none():
+    frame = pl.DataFrame(KEPT, ["user", "item", "time"], orient="row")
+    with pytest.raises(ValueError, match="--log-format reads lines of text"):
+        read(frame, "common")
+    log = read([write(COMBINED, "old"), write(COMMON), frame], "common")
+    assert log.rows.rows() == KEPT * 3
+    unmet = [note.split()[1] for note in log.notes if "read without --log-format" in note]
+    assert unmet == ["old", "log"]  # the second is "log 3"

@@ -1,0 +1,150 @@
+"""What is read is checked, whatever the format, and each flag that a check suggests works."""
+
+import re
+import shlex
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from jpc_env.logs.log import read_log
+from jpc_env.logs.log_format import LogFormat
+
+START, ROWS = 1_709_251_200, range(30)
+CLIENTS = [f"198.51.100.{n % 10}" for n in ROWS]
+PLAIN = {"user": CLIENTS, "item": [f"/{n % 3}" for n in ROWS], "time": [START + n for n in ROWS]}
+RIGHT = list(zip(CLIENTS, PLAIN["item"], [time * 10**6 for time in PLAIN["time"]], strict=True))
+DURATIONS = [n * 7 % 11 / 100 for n in ROWS]
+
+
+@pytest.fixture(params=["frame", "csv", "ndjson"])
+def read(request):
+    def read(columns, **options):
+        log = pl.DataFrame({k: v for k, v in (PLAIN | columns).items() if v is not None})
+        if request.param != "frame":
+            getattr(log, f"write_{request.param}")(log := "log")
+        return read_log(log, LogFormat(**options))
+
+    return read
+
+
+def warnings(log):
+    return " ".join(note for note in log.notes if note.startswith("Warning"))
+
+
+def suggested(message):
+    """The first flag in a message, as an option."""
+    flag, value = shlex.split(re.search(r"--\w+ ('[^']*'|\S*[^\s.])", message)[0])
+    return {flag[2:]: value}
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {},
+        {"server_ip": [f"203.0.113.{n}" for n in ROWS], "user": [f"10.0.0.{n % 9}" for n in ROWS]},
+        {"time": [n * 7 % 30 for n in ROWS], "size": [100 + n for n in ROWS]},
+        {"status": [200] * 30, "method": ["GET"] * 30, "host": ["a.org"] * 30},
+        {"item": ["Why?", "How", "a b", "ab", "c\xa0d"] * 6},
+    ],
+)
+def test_a_sound_log_gets_no_warning(read, columns):
+    assert not warnings(read(columns))
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"user": ["10.0.0.1", "10.0.0.2"] * 15, "real address": CLIENTS}, "may be proxies"),
+        ({"user": ["203.0.113.1:80"] * 30, "a+b": [f"{c}, ::1" for c in CLIENTS]}, "proxies"),
+        ({"time": DURATIONS, "logged at": PLAIN["time"]}, "may be durations"),
+    ],
+)
+def test_a_likelier_column_is_a_question_that_either_flag_answers(read, columns, cause):
+    with pytest.raises(ValueError, match=cause) as question:
+        read(columns)
+    answer = suggested(str(question.value))
+    assert read(columns, **answer).rows.rows() == RIGHT
+    assert not warnings(read(columns, **answer))
+    assert cause in warnings(read(columns, **{role: role for role in answer}))
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause", "rows", "items"),
+    [
+        ({"code": [200, 404, 200] * 10}, "HTTP statuses", 20, 2),
+        ({"verb": ["GET", "POST", "GET"] * 10}, "HTTP methods", 20, 2),
+        ({"line": ["GET /x HTTP/2", "PUT /x HTTP/2"] * 15}, "HTTP methods", 15, 3),
+        ({"host": ["a.org", "b.org"] * 15}, "several hosts", 30, 6),
+        ({"args": ["x=1", None] * 15}, "the queries are", 30, 6),
+        ({"time": [START + n * 7 % 30 for n in ROWS], "at": PLAIN["time"]}, "not in order", 30, 3),
+    ],
+)
+def test_a_warning_names_the_flag_that_ends_it(read, columns, cause, rows, items):
+    warning = warnings(read(columns))
+    assert cause in warning
+    log = read(columns, **suggested(warning))
+    assert (warnings(log), len(log.rows), log.rows["item"].n_unique()) == ("", rows, items)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"user": [f"r{n}" for n in ROWS]}, "30 users in 30 rows"),
+        ({"user": ["10.0.0.1", "10.0.0.2"] * 15}, "may be proxies"),
+        ({"item": [200, 404, 200] * 10}, "items in column 2 (item) look like HTTP statuses"),
+        ({"time": None, "request_time": DURATIONS}, "may be durations"),
+        ({"item": ["a b", "a\xa0b"] * 15}, "non-breaking spaces, like 'a b' and 'a\\xa0b'"),
+        ({"user": ["ab", "a\u202fb"] * 15}, "2 user ids differ only"),
+    ],
+)
+def test_a_doubtful_result_gets_its_cause(read, columns, cause):
+    assert cause in warnings(read(columns))
+
+
+@pytest.mark.parametrize(
+    ("written", "clients"),
+    [
+        ("192.0.2.1:80 [2001:db8::1]:443 ::1", "192.0.2.1 2001:db8::1 ::1"),
+        ("192.0.2.1:4000 2001:db8::1:4001", "192.0.2.1 2001:db8::1"),
+        ("2001:db8::1:4000 2001:db8::2", "2001:db8::1:4000 2001:db8::2"),
+        ("192.0.2.1 2001:db8::1:4000", "192.0.2.1 2001:db8::1:4000"),
+        ("192.0.2.1:80,+10.0.0.1 ::1,unknown", "192.0.2.1 ::1"),
+        ("site:12 Smith,John 12:30:45", "site:12 Smith,John 12:30:45"),
+    ],
+)
+def test_only_what_is_certainly_a_port_or_a_proxy_is_cut(written, clients):
+    frame = pl.DataFrame({"user": written.split(), "agent": "a, b", "item": "i", "time": START})
+    assert read_log(frame, LogFormat()).rows["user"].to_list() == clients.split()
+    joined = read_log(frame, LogFormat(user="user+agent")).rows["user"].to_list()
+    assert joined == [f"{client} a, b" for client in clients.split()]
+
+
+@pytest.mark.parametrize(("unit", "year"), [("ticks", 1), ("filetime", 1601)])
+def test_windows_times_are_asked_about_and_read_exactly(read, unit, year):
+    days = (date(1970, 1, 1) - date(year, 1, 1)).days
+    columns = {"time": [(days * 86_400 + time) * 10**7 for time in PLAIN["time"]]}
+    with pytest.raises(ValueError, match=f"--time-unit {unit}"):
+        read(columns)
+    assert read(columns, time_unit=unit).rows.rows() == RIGHT
+
+
+def test_times_of_day_follow_the_date_lines_and_pass_midnight():
+    clocks = "23:59:58", "00:00:01", "23:59:59", "00:00:02", "#Date: 05-Mar-2024 10:00", "10:00:00"
+    rows = "\n".join(clock if "#" in clock else f"{clock} u /a" for clock in clocks)
+    Path("log").write_text(f"#Date: 2024-02-29 23:00:00\n#Fields: time c-ip cs-uri\n{rows}")
+    log = read_log("log", LogFormat())
+    assert (log.rows["time"] // 10**6 - START).to_list() == [-2, 1, -1, 2, 4 * 86_400 + 36_000]
+    assert "taken as the next day" in warnings(log)
+    Path("log").write_text("#Fields: time c-ip cs-uri\n10:00:00 u /a")
+    with pytest.raises(ValueError, match="no #Date line"):
+        read_log("log", LogFormat())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-be", "utf-16-le", "utf-32"])
+@pytest.mark.parametrize("count", [3, 100_001])
+def test_nuls_before_a_line_are_no_part_of_it(encoding, count):
+    nuls, rows = "\0" * count, [f"{user},{item},{time}\n" for user, item, time in RIGHT]
+    Path("log").write_bytes("".join([nuls, *rows[:9], nuls, *rows[9:]]).encode(encoding))
+    assert read_log("log", LogFormat(user=1, item=2, time=3)).rows.rows() == RIGHT
