@@ -20,7 +20,7 @@ from workloads import write_log
 _user, _item, _time = pl.col("userId"), pl.col("movieId"), pl.col("timestamp")
 _client = pl.format("10.{}.{}.{}", _user // 65_536, _user // 256 % 256, _user % 256)
 _date = pl.from_epoch(_time).dt
-# A line of each format, and the flags with which any release reads it.
+# A line of each format, and the flags that read it.
 FORMATS = {
     "csv": (pl.format("{},{},{}", _user, _item, _time), "user=1, item=2, time=3"),
     "tsv-iso": (
@@ -47,6 +47,7 @@ FORMATS = {
     ),
     "jsonl": (pl.struct(_user, _item, _time).struct.json_encode(), ""),
 }
+FORMATS["log-format"] = FORMATS["combined"][0], "log_format='combined'"
 _TIMED = """
 import resource, sys, time
 {}

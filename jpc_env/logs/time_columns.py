@@ -55,7 +55,7 @@ def finer(choice: Choice, options: LogFormat) -> str | None:
     at, spare, names, cells = choice.at["time"], choice.spare, choice.header, choice.sample
     found = readings(at, choice, options)
     grain = _grain(found[0]) if found else 0
-    for n in spare if grain else ():
+    for n in (n for n in spare if grain and not is_duration(n, choice)):
         key, other = "".join(words_of(names[n])), choice.flag(n)
         clock = mostly(cells[n], _CLOCK) and not re.search("dur|length|runtime", key)
         if grain == _DAY and clock:

@@ -69,7 +69,7 @@ class Field:
     @property
     def date_order(self) -> str | None:
         """The order of a date in digits."""
-        order = "".join(re.findall("%([dmy])", self.strftime.replace("%e", "%d").lower()))
+        order = "".join(re.findall("%([demyY])", self.strftime)).lower().replace("e", "d")
         order = {"dm": "dmy", "md": "mdy"}.get(order, order)
         return order if "%m" in self.strftime and order in ("dmy", "mdy", "ymd") else None
 
@@ -200,8 +200,8 @@ def _shape(field: Field, following: str | None, quoted: int) -> str:
         return r"(?:[^\\]|\\.)*?" if field.variable == "request" else r'(?:[^"\\]|\\.)*'
     if mark == " " or mark.isalnum() or mark in ":/.-?":
         return _WITH_BLANKS.get(field.variable, _WORD)
-    if mark == ",":
-        return r"[^,]*(?:, [^,]*)*?"
+    if mark == "," and re.search("forwarded|^upstream_", field.variable):
+        return r"[^,]*(?:, [^,]*)*"
     return f"[^{pl.escape_regex(mark)}]*"
 
 

@@ -20,8 +20,9 @@ from jpc_env.logs.readers.table import SAMPLE, SLICE, Table, spread
 TOKEN = r'"(?:[^"\\]|\\.|"")*"|\S+'
 _COMMON = (
     r'^\s*(?<before>[^\[",;\t](?:[^\["]|"")*) \[(?<time>[^\]]+)\] '
-    r'"(?<request>(?:[^\\]|\\.)*?)" +(?<status>\d{3}|-)(?<after>\s.*)?$'
+    r'"(?<request>(?:[^\\]|\\.)*?)" +(?<status>\d{3}|-)(?:\s|$)'
 )
+_WHOLE = _COMMON + "(?<after>.*)"
 _SQUID = r"^\s*\d+\.\d+ +-?\d+ +\S+ +[A-Z_]+/\d+ +-?\d+ +\S+ +\S+ +\S+ +\S+"
 _SQUID_NAMES = "time elapsed client result bytes method url user hierarchy type"
 _PROXIES = r",\s*[^\s,]+"  # a list of forwarded addresses is one field
@@ -147,7 +148,7 @@ def with_query(path: pl.Expr, query: pl.Expr) -> pl.Expr:
 
 def _common(head: pl.Series) -> Layout:
     """Some words, `[time] "request" status`, and any more fields."""
-    sample = head.str.extract_groups(_COMMON).struct.unnest().drop_nulls("time")
+    sample = head.str.extract_groups(_WHOLE).struct.unnest().drop_nulls("time")
     before, time, request, status, after = map(_parts.struct.field, sample.columns)
     words = before.str.replace_all(_PROXIES, "").str.extract_all(r"\S+")
     names = _leading_names(sample.select(parts=pl.struct(pl.all())).select(words).to_series())
@@ -159,11 +160,16 @@ def _common(head: pl.Series) -> Layout:
     if " " in sample["time"][0]:  # the time keeps its zone, which also holds a position
         fields.append(("zone", pl.lit("")))
     fields += [("request", request), ("status", status)]
-    more = max(sample["after"].fill_null("").str.count_matches(TOKEN))
+    count, more = len(fields), max(sample["after"].str.count_matches(TOKEN))
     names = ["bytes", "referer", "agent", *[""] * more][:more]
     fields += [(name, token(after.str.extract_all(TOKEN), n)) for n, name in enumerate(names)]
     form = "Combined Log Format" if more >= 3 else "Common Log Format"
-    return Layout(form, lambda _: _text.str.extract_groups(_COMMON), time.is_not_null(), fields)
+
+    def parts(needed: set[int]) -> pl.Expr:
+        """The fields after the status are most of a line, and are seldom needed."""
+        return _text.str.extract_groups(_WHOLE if max(needed) >= count else _COMMON)
+
+    return Layout(form, parts, time.is_not_null(), fields)
 
 
 def _leading_names(words: pl.Series) -> list[str]:
