@@ -8,6 +8,7 @@ _V6 = rf"(?:(?:{_GROUP}:){{7}}{_GROUP}|(?:{_GROUP}(?::{_GROUP})*)?::(?:{_GROUP}(
 _PORT = r"[:#][0-9]{1,5}"
 _ONE = rf"(?:{_V4}|\[{_V6}\]|{_V6})(?:{_PORT})?"
 
+BARE_ADDRESS = rf"^(?:{_V4}|{_V6})$"
 ADDRESS = rf"^{_ONE}(?:,|$)"  # it may have a port, and may head a list
 PRIVATE = (
     r"(?i)^\[?(?:::ffff:)?(?:10\.|127\.|192\.168\.|169\.254\.|172\.(?:1[6-9]|2\d|3[01])\."

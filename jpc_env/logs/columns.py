@@ -30,6 +30,7 @@ _USUAL = {
         "timestamp datetime ts requesttime requestedat eventtime unixtime epoch timestampms",
         "time date",
         "unixreviewtime timelocal timeiso8601",
+        "msec",
     ),
 }
 METHODS = "GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|CONNECT"

@@ -75,7 +75,8 @@ def address_columns(choice: Choice) -> dict[int, pl.Series]:
     found = {}
     for n in choice.spare:
         cells, name = _filled(choice.sample[n]), " ".join(words_of(choice.header[n]))
-        if mostly(cells, addresses.ADDRESS) and not _SERVER_NAME.search(name):
+        continues = n and choice.sample[n - 1].str.ends_with(",").any()  # a list with no quotes
+        if mostly(cells, addresses.ADDRESS) and not (continues or _SERVER_NAME.search(name)):
             found[n] = addresses.clients(cells).unique(maintain_order=True)
     return found
 
@@ -98,8 +99,10 @@ def _proxies(table: Table, options: LogFormat) -> Iterator[_Doubt]:
         likely = len(theirs) > len(ours) * (1 if private else 2)
         forwarded = _FORWARDED_NAME.search(key_of(choice.header[n]))
         public = len(theirs) > 3 and not mostly(theirs, addresses.PRIVATE)
-        if likely or (not named and 4 * len(theirs) > len(ours) and (forwarded or public)):
-            gaps = not table.web and len(_filled(choice.sample[n])) < len(choice.sample[n])
+        filled = len(_filled(choice.sample[n])) / len(choice.sample[n])
+        apart = filled > 0.5 and 2 * len(theirs) > len(others[n])
+        if likely or (not named and apart and (forwarded or public)):
+            gaps = not table.web and filled < 1
             yield _Doubt(
                 f"{doubt}, and {choice.called(n)} has {len(theirs)} other addresses, like "
                 f"{theirs[0]!r}; choose with --user {choice.flag(n, *joined)}"
@@ -108,7 +111,7 @@ def _proxies(table: Table, options: LogFormat) -> Iterator[_Doubt]:
             )
             return
     if private and not joined and 1 < len(ours) <= min(4, len(cells) / 5):
-        yield _Doubt(f"{doubt}. If so, the model needs a field with the forwarded address")
+        yield _Doubt(f"{doubt}. If a field has the client's address, name it with --user")
 
 
 def _times(choice: Choice, options: LogFormat) -> Iterator[_Doubt]:

@@ -211,6 +211,8 @@ def _unit_of(known: pl.Series, named: str | None, name: str, beside_dates: bool)
         rival = "hours like 2024013123 (--time-unit compact)"
     elif named and (from_zero or not sized):
         return None if beside_dates else named
+    elif name == "msec" and sized == "s":  # nginx's name for seconds with three decimals
+        return None
     elif named and sized and _UNITS[named][0] < _UNITS[sized][0]:
         rival = f"{_UNITS[named][1]}, as the name {name} says (--time-unit {named})"
     elif 20_000 < middle < 80_000 and sample.is_between(20_000, 80_000).sum() > 0.9 * len(sample):

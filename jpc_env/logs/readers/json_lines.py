@@ -18,13 +18,13 @@ _STRING_OR_NAN = r'"((?:[^"\\]|\\.)*)"|-?\b(?:NaN|Infinity)\b'
 def fits(head: pl.Series) -> bool:
     """Whether these first lines are JSON Lines."""
     opening = " ".join(head.head(3))
-    whole = head.str.contains(r'^\s*\{\s*".*\}\s*$').mean()
+    whole = int(head.str.contains(r'^\s*\{\s*".*\}\s*$').sum())
     if re.match(r'\s*\[\s*[\[{]|\s*\{\s*"', opening) and not whole:
         raise ValueError(
             "this is one JSON document, and a log needs JSON Lines, an object on each line; "
             "`jq -c '.[]'` makes those from an array"
         )
-    return whole > 0.5  # type: ignore[operator]
+    return 2 * whole > len(head)
 
 
 def read(lines: pl.DataFrame, options: LogFormat) -> Table:

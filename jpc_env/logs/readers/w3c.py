@@ -36,7 +36,8 @@ def _read(lines: pl.DataFrame, names: list[str], options: LogFormat) -> Table:
     tabs = 2 * (rows.str.count_matches("\t") >= len(names) - 1).sum() > len(rows)
     parts = _text.str.split("\t") if tabs else _text.str.extract_all(web.TOKEN)
     fields = [(name, web.token(_parts, n)) for n, name in enumerate(names)]
-    known, notes = {name.lower(): cells for name, cells in fields}, []
+    known = {name.lower(): cells for name, cells in fields}
+    notes: list[str] = []
     path = next((name for name in _PATHS if name in known), None)
     if path and "cs-uri-query" in known:
         fields.append(("target", web.with_query(known[path], known["cs-uri-query"])))

@@ -11,7 +11,7 @@ from statistics import mode
 import polars as pl
 
 from jpc_env.logs import columns
-from jpc_env.logs.addresses import ADDRESS
+from jpc_env.logs.addresses import BARE_ADDRESS
 from jpc_env.logs.choice import mostly
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.readers.format_string import Format
@@ -173,15 +173,20 @@ def _common(head: pl.Series) -> Layout:
 
 
 def _leading_names(words: pl.Series) -> list[str]:
-    """The names of the words before the time. The client is the only address, or first of three."""
+    """The names of the words before the time, or none if it is not plain which is the client."""
     count, lengths = mode(words.list.len()), set(words.list.len())
-    found = [n for n in range(count) if mostly(words.list.get(n, null_on_oob=True), ADDRESS)]
-    client = found[0] if len(found) == 1 else 0
-    if client + 3 in lengths and count > client + 3:
-        count = client + 3
-    if len(found) != 1 and count != 3:
+    cells = [words.list.get(n, null_on_oob=True) for n in range(count)]
+    found = [n for n in range(count) if mostly(cells[n], BARE_ADDRESS)]
+    if len(found) == 1:
+        client = found[0]
+    elif count == 3 and cells[1].n_unique() <= cells[0].n_unique():
+        client = 0
+    else:
         return [""] * count
-    following = ["ident", "authuser"] if count == client + 3 else [""] * (count - client - 1)
+    if count == client + 3 or (count > client + 3 and client + 3 in lengths):
+        following = ["ident", "authuser"]
+    else:
+        following = [""] * (count - client - 1)
     return [*(["host"] if client == 1 else [""] * client), "client", *following]
 
 

@@ -158,6 +158,8 @@ W3C = "#Fields: date time c-ip cs-method cs-uri-stem cs-uri-query sc-status\n"
         COMMON.replace(" HTTP/2.0", "").replace("- -", "- jo"),
         COMMON.replace("01/Mar/2024:01:00:00 +0100", "2024-03-01T00:00:00+00:00"),
         "example.org:443 " + COMMON + r' "-" "a, \"b\" 404 c; d\\" 0.02',
+        "192.0.2.9:443 " + COMMON,
+        COMMON.replace("}", "}:40000", 1),
         COMMON.replace("}", "}, 192.0.2.9", 1),
         "1709251200.000     7 {client} TCP_HIT/{status} 9 {method} {target} - NONE/- text/html",
         W3C + "2024-03-01 00:00:00 {client} {method} {stem} {query} {status}",

@@ -223,6 +223,20 @@ def test_ids_that_look_alike_stay_apart_with_a_warning():
     assert "leading zeros" in log.notes[-1]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    ("line", "options"),
+    [
+        ('u - - [{t:%d/%b/%Y:%T %z}] "GET /é HTTP/1.1" 200 5 "-" "a; b" ', {}),
+        ('u - - [{t:%d/%b/%Y:%T %z}] "GET /é HTTP/1.1" 200 5 ', {"log_format": "common"}),
+        ('{{"x": -Infinity, "item": "/e\\u0301", "user": "u", "time": "{t:%d.%m.%Y %T}"}}', {}),
+    ],
+)
+def test_servers_logs_may_be_saved_in_other_encodings(line, options, encoding):
+    text = "".join(line.format(t=moment) + "\r\n" for moment in MOMENTS) + " \r\n"
+    assert read(text.encode(encoding), **options).rows.rows() == [("u", "/é", t) for *_, t in CLEAN]
+
+
 def test_a_gzip_file_that_unpacks_past_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(text_reader, "MAX_TEXT_BYTES", 10_000)
     with pytest.raises(TooLargeError):

@@ -73,6 +73,7 @@ def test_a_likelier_column_is_a_question_that_either_flag_answers(read, columns,
 @pytest.mark.parametrize(
     ("columns", "cause", "rows", "items"),
     [
+        ({"user": [f"192.0.2.{n % 20}" for n in ROWS], "xff": CLIENTS}, "proxies", 30, 3),
         ({"code": [200, 404, 200] * 10}, "HTTP statuses", 20, 2),
         ({"verb": ["GET", "POST", "GET"] * 10}, "HTTP methods", 20, 2),
         ({"line": ["GET /x HTTP/2", "PUT /x HTTP/2"] * 15}, "HTTP methods", 15, 3),
@@ -119,6 +120,25 @@ def test_only_what_is_certainly_a_port_or_a_proxy_is_cut(written, clients):
     assert read_log(frame, LogFormat()).rows["user"].to_list() == clients.split()
     joined = read_log(frame, LogFormat(user="user+agent")).rows["user"].to_list()
     assert joined == [f"{client} a, b" for client in clients.split()]
+
+
+def test_a_duration_gives_way_to_a_time_with_a_usual_name(read):
+    columns = {"time": None, "request_time": DURATIONS, "msec": PLAIN["time"]}
+    assert read(columns).rows.rows() == RIGHT
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "question"),
+    [
+        ("a.org h{n} -", "", "1: 'a.org', 2: 'h0'"),
+        ("::1 - -", "192.0.2.{n}, ::1:{n}", "--user 11 "),
+    ],
+)
+def test_a_server_that_stands_where_the_client_does_is_not_the_user(before, after, question):
+    line = f'{before} [01/Mar/2024:00:00:00 +0000] "GET /a" 200 5 - - {after}\n'
+    Path("log").write_text("".join(line.format(n=n) for n in range(9)))
+    with pytest.raises(ValueError, match=question):
+        read_log("log", LogFormat())
 
 
 @pytest.mark.parametrize(("unit", "year"), [("ticks", 1), ("filetime", 1601)])
