@@ -61,7 +61,7 @@ class Choice:
         self.request = position
 
     def cells(self, column: Callable[[int], pl.Expr]) -> dict[str, pl.Expr]:
-        """Each role's cells and, if there are rules, the `FATE` of the rows that they drop."""
+        """Each role's cells and, as `FATE`, the number of the first rule that a row fails."""
 
         def cell(n: int) -> pl.Expr:
             if self._source(n) != self.request:
@@ -77,7 +77,10 @@ class Choice:
             role: pl.concat_str(map(part, at), separator=" ") if at[1:] else cell(at[0])
             for role, at in self.at.items()
         }
-        fates = [pl.when(~rule.keeps(cell(n))).then(pl.lit(rule.fate)) for n, rule in self.rules]
+        fates = [
+            pl.when(~rule.keeps(cell(n))).then(pl.lit(number, pl.UInt16))
+            for number, (n, rule) in enumerate(self.rules)
+        ]
         return cells | ({FATE: pl.coalesce(fates)} if fates else {})
 
     def kept(self, position: int) -> pl.Series:

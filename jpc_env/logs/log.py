@@ -64,7 +64,8 @@ def read_log(log: Any, options: LogFormat) -> Log:
 
     A row that cannot be read is an error, unless `skip_bad_rows` is set.
     """
-    sources, parts, notes, origins = sources_of(log), [], [], {}
+    sources, notes, origins = sources_of(log), [], {}
+    parts: list[pl.DataFrame] = []
     dropped: Counter[str] = Counter()
     unmet: list[dict[str, str]] = []
     for number, source in enumerate(sources, 1):
@@ -73,10 +74,13 @@ def read_log(log: Any, options: LogFormat) -> Log:
             tables = read_tables(source, options)
             if not tables and len(sources) == 1:
                 raise ValueError("the file is empty")
-            notes += [f"Warning: {name} is empty."] * (not tables)
             unmet += [table.choice.unmet for table in tables]
             if number == len(sources):
                 _check_flags_apply(unmet)
+            before, lack = (
+                len(parts),
+                "has no row that counts as a request" if tables else "is empty",
+            )
             while tables:  # each is let go once it is clean
                 table = tables.pop(0)
                 notes += _account(table, name, options)
@@ -87,6 +91,7 @@ def read_log(log: Any, options: LogFormat) -> Log:
                     parts.append(rows)
                     origins["epoch" if origin == "wall" and options.timezone else origin] = name
                     check_limit("the logs' number of rows", sum(map(len, parts)), MAX_ROWS)
+            notes += [f"Warning: {name} {lack}."] * (len(parts) == before)
     with naming(sources):
         if not parts:
             fates = ", ".join(f"{count:,} {fate}" for fate, count in (+dropped).items())
@@ -115,7 +120,7 @@ def _account(table: Table, name: str, options: LogFormat) -> list[str]:
     table.apply_rules()
     notes = [f"Read {name} as {table.form}.", f"Columns: {table.choice}.", *table.choice.notes]
     notes += [
-        f"Warning: {name} is read without {flag}, since {reason}."
+        f"Warning: {name} is read without {flag} ({reason})."
         for flag, reason in table.choice.unmet.items()
     ]
     return notes + review.of_columns(table, options)
@@ -145,7 +150,7 @@ def _clean(
     faults = {fault: (cells[fault], "") for fault in table.faults}
     for role in "user", "item":
         if role == "item" or not table.web:  # servers write "-" for whoever has not signed in
-            faults[f"no {role}"] = rows[role].is_null(), ""
+            faults[f"no {role}"] = rows[role].is_null(), role
         faults[f"an id that a spreadsheet has rounded ({role})"] = ids.rounded(rows[role]), role
     origin = ""
     for role in "time", "published":
@@ -168,28 +173,26 @@ def _clean(
         at, count = new.arg_true()[0], int(new.sum())
         place = f"{table.unit} {cells['line'][at]}"
         if not options.skip_bad_rows:
-            value = f": {cells[role][at] or ''!r}" if role else ""
+            value = f": {cells[role][at] or ''!r}" if role and fault != f"no {role}" else ""
             others = f", as do {count - 1:,} more" * (count > 1)
-            advice = _advice(table, fault, count / max(len(rows) - int(bad.sum()), 1))
+            advice = _advice(table, role, count / (len(rows) - int(bad.sum())))
             raise ValueError(f"{place} has {fault}{value}{others}. {advice}")
         table.skipped[f"{fault} (first: {place}{where})"] += count
         bad |= new
     return rows.filter(~bad) if bad.any() else rows, origin
 
 
-def _advice(table: Table, fault: str, share: float) -> str:
-    """What to do about a fault that this share of the rows have."""
-    choice, role = table.choice, fault.removeprefix("no ")
-    ways = ["mend it"] if share < 1 else ["mend them"]
-    if role in choice.at and share > 0.5:
+def _advice(table: Table, role: str, share: float) -> str:
+    """What to do about a fault, in a role's column or in none, that this share of the rows have."""
+    choice, ways = table.choice, ["mend it" if share < 1 else "mend them"]
+    if role and share > 0.5:
         likely = list(review.address_columns(choice)) if role == "user" else []
-        example = "".join(f", such as --user {choice.flag(n)}" for n in likely[:1])
-        ways = [f"it is missing from {choice.called(*choice.at[role])}, so name another"]
-        ways[0] += f" with --{role}{example}"
+        ways.append(f"replace {choice.called(*choice.at[role])} with --{role}")
+        ways[-1] += f", such as --user {choice.flag(likely[0])}" if likely else ""
     if share < 1:
         ways.append("drop such rows with --skip-bad-rows")
-    advice = ", or ".join(ways)
-    return advice[0].upper() + advice[1:] + _SPELLING * ("time" in fault)
+    advice = ", or ".join(ways) + _SPELLING * (role in ("time", "published"))
+    return advice[0].upper() + advice[1:]
 
 
 def _read_times(table: Table, role: str, options: LogFormat) -> Times:

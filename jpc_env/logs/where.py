@@ -22,8 +22,8 @@ class Condition(NamedTuple):
 
     def keeps(self, cells: pl.Expr) -> pl.Expr:
         """Whether each cell meets the condition. A missing cell is an empty one."""
-        pattern = f"(?s)^(?:{'|'.join(map(_pattern, self.values))})$"
-        matches = cells.cast(pl.String).fill_null("").str.contains(pattern)
+        text = cells.cast(pl.String).fill_null("")
+        matches = pl.any_horizontal(_matches(text, value) for value in self.values)
         return matches if self.equal else ~matches
 
 
@@ -49,10 +49,12 @@ def _parse(text: object) -> Condition:
     return Condition(match[1].strip(), values, match[2] == "=", f"left out by --where {text}")
 
 
-def _pattern(value: str) -> str:
+def _matches(text: pl.Expr, value: str) -> pl.Expr:
     if re.fullmatch(r"[1-5]xx", value, re.I):
-        return rf"{value}|{value[0]}[0-9][0-9](?:\.0)?"
+        return text.str.contains(rf"^(?:{value}|{value[0]}[0-9][0-9](?:\.0)?)$")
     if re.fullmatch(r"-?[0-9]+", value):  # a missing value makes floats of a frame's integers
-        return rf"{value}(?:\.0)?"
-    parts = (re.sub(r"\\([,*])", r"\1", part) for part in re.split(r"(?<!\\)\*", value))
-    return ".*".join(map(pl.escape_regex, parts))
+        return (text == value) | (text == f"{value}.0")
+    first, *rest = (re.sub(r"\\([,*])", r"\1", part) for part in re.split(r"(?<!\\)\*", value))
+    if rest in ([], [""]):  # much quicker than a regular expression
+        return text.str.starts_with(first) if rest else text == first
+    return text.str.contains(f"(?s)^{'.*'.join(map(pl.escape_regex, (first, *rest)))}$")

@@ -122,6 +122,10 @@ def _refuse_mixed(head: bytes) -> None:
 
 def _recode(file: IO[bytes], encoding: str, limit: int) -> bytes:
     file.seek(0)
+    chunks = iter(lambda: file.read(_CHUNK), b"")
+    if encoding == "utf-8" and all(chunk.isascii() and b"\r" not in chunk for chunk in chunks):
+        return peek(file, -1)  # most logs need no change
+    file.seek(0)
     data, reader = io.BytesIO(), io.TextIOWrapper(file, encoding)  # it turns CR and CRLF into LF
     try:
         while chunk := reader.read(_CHUNK).encode():

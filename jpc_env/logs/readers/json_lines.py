@@ -46,11 +46,13 @@ def read(lines: pl.DataFrame, options: LogFormat) -> Table:
     # polars reads an integer past 64 bits as a float, which would make one id of several.
     ids = pl.col("user", "item")
     rounded = pl.any_horizontal(ids.str.contains(r"^-?\d(\.\d+)?e\+\d+$"))
-    floats = lines["text"].str.contains(r":\s*\d+\.0+\s*[,}]")  # JSON does not tell 2.0 from 2
     cells = cells.with_columns(
-        rounded.alias("an id too long for a JSON number, which needs quotes"),
-        pl.when(floats).then(ids.str.replace(r"^(\d+)\.0$", "$1")).otherwise(ids),
+        rounded.alias("an id too long for a JSON number, which needs quotes")
     )
+    if cells.select(pl.any_horizontal(ids.str.ends_with(".0")).any()).item():
+        floats = lines["text"].str.contains(r":\s*\d+\.0+\s*[,}]")  # JSON does not tell 2.0 from 2
+        whole = ids.str.replace(r"^(\d+)\.0$", "$1")
+        cells = cells.with_columns(pl.when(floats).then(whole).otherwise(ids))
     return Table(cells, "JSON Lines", choice)
 
 

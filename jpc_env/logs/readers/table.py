@@ -20,7 +20,7 @@ class Table:
     """A log's cells, not yet read as ids and times.
 
     Attributes:
-        cells: The row's `line`, a column for each role, and maybe the `FATE` that a rule gives it.
+        cells: The row's `line`, a column for each role, and maybe the rule that it fails.
             Any other column flags the rows that have the fault that its name describes.
         form: The format, in words.
         choice: Which columns these are.
@@ -61,9 +61,8 @@ class Table:
             dropped = pl.col(FATE).is_not_null() & ~self.faulty
             fates = self.cells.select(pl.col(FATE).filter(dropped)).to_series()
             counts = dict(fates.value_counts().rows())
-            self.skipped.update(
-                {rule.fate: counts.get(rule.fate, 0) for _, rule in self.choice.rules}
-            )
+            for number, (_, rule) in enumerate(self.choice.rules):
+                self.skipped[rule.fate] += counts.get(number, 0)
             self.cells = (self.cells.filter(~dropped) if counts else self.cells).drop(FATE)
 
 

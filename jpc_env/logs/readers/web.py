@@ -78,7 +78,8 @@ def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
         for joined in reversed([each.split("+") for each in choices]):
             if set(joined) <= set(names):
                 at[meaning] = tuple(map(names.index, joined))
-    known = columns.Known(at, layout.aliases)
+    aliases = {meaning: at[meaning][0] for meaning in ("method", "status") if meaning in at}
+    known = columns.Known(at, aliases | layout.aliases)
     choice = columns.choose(header, shown.get_columns()[-len(fields) :], options, known)
     if "status" not in at or not {"request", "method"} & set(at):
         choice.notes.append("Warning: the log has no method or no status, so rows may have failed.")
@@ -86,7 +87,8 @@ def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
     picked["fields that do not fit the log's format"] = ~layout.sound
     parts = layout.parts(choice.needed)
     slices = (each.with_columns(parts=parts) for each in lines.iter_slices(SLICE))
-    cells = pl.concat(each.select("line", **picked) for each in slices)
+    # A lazy select computes a field once, however many rules read it.
+    cells = pl.concat(each.lazy().select("line", **picked).collect() for each in slices)
     table = Table(cells, layout.form, choice, web=True)
     table.skip("comments", pl.col("comment"))
     table.cells = table.cells.drop("comment")

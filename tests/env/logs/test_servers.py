@@ -45,6 +45,7 @@ def assert_the_usual_result(printed, prefix="/"):
         ("syslog_prefix.log", ""),
         ("syslog_prefix.log", "--log-format combined"),
         ("date_directive.log", ""),
+        ("date_directive.log", "--where status=200 --where method=GET"),
         ("nul_start.log", ""),
         ("nan_elsewhere.jsonl", ""),
     ],
@@ -70,7 +71,7 @@ def test_a_log_of_whole_urls_is_read(run, name, flags, prefix):
     [
         ("two_proxies.log", "may be proxies", "--user 11"),
         ("ticks.csv", ".NET ticks", "--time-unit ticks"),
-        ("empty_user_id.jsonl", "missing from column 10 (user_id)", "--user request.remote_ip"),
+        ("empty_user_id.jsonl", "replace column 10 (user_id)", "--user request.remote_ip"),
     ],
 )
 def test_a_question_names_the_flag_that_answers_it(run, name, cause, answer):

@@ -62,6 +62,11 @@ def test_a_condition_that_does_nothing_gets_a_warning():
     assert "Warning: no row is left out by --where status!=4O4." in notes
 
 
+def test_a_log_that_loses_all_its_rows_gets_a_warning():
+    notes = read_log([FRAME, server()], LogFormat(where="3=200")).notes
+    assert "Warning: web has no row that counts as a request." in notes
+
+
 def test_a_row_that_is_left_out_need_not_be_sound_unless_its_columns_have_moved():
     Path("log").write_text("user,item,time,kind\nu,i,1,view\n,,never,start\n")
     assert items("log", "kind=view") == ["i"]
