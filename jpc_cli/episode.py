@@ -10,25 +10,26 @@ from PIL import Image
 
 from jpc_baselines.playing.actors import as_actor
 from jpc_cli import figures
-from jpc_env import Scenario
 from jpc_env.checks import check_count, noting
 from jpc_env.pictures import drawing
 from jpc_env.pictures.rendering import RENDER_FPS
-from jpc_env.pictures.timeline import Timeline, replay
+from jpc_env.pictures.timeline import AnyTimeline, replay
+from jpc_env.problems import Problem, check_options
 from jpc_env.storage.files import write_atomically
 
 MOST_FRAMES = 50
 
 
 def record(
-    scenario: Scenario,
+    scenario: Problem,
     policies: Mapping[str, Any],
     seed: int,
     recorded: int | None,
-) -> dict[str, Timeline]:
+) -> dict[str, AnyTimeline]:
     """Each policy's timeline on the requests of a seed, or of a recorded episode."""
     requests = scenario.draw(np.random.default_rng(check_count("seed", seed, 0)), 1)[0]
     if recorded is not None:
+        check_options(scenario, replays=True)
         count = 0 if scenario.replays is None else len(scenario.replays)
         if scenario.replays is None or not 0 <= recorded < count:
             raise ValueError(f"there is no replay {recorded}: {scenario} has {count}")
@@ -43,7 +44,7 @@ def record(
     return panels
 
 
-def write(panels: Mapping[str, Timeline], path: Path) -> None:
+def write(panels: Mapping[str, AnyTimeline], path: Path) -> None:
     """Write a PNG, an SVG, or a GIF in which the slots unfold."""
     if path.suffix.lower() != ".gif":
         figures.save(drawing.draw(panels), path)

@@ -2,17 +2,44 @@
 
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import NamedTuple
 
-from jpc_env import PRESETS, Scenario
-from jpc_env.presets import as_scenario, is_readable
+from jpc_env import Cell, Channel, Scenario
+from jpc_env.problems import Problem, as_cell, as_problem
 
 
-def load_scenario(source: str, buffer_size: int | None) -> Scenario:
-    """A preset or a file, with a name, and with `buffer_size` in place of its own if given."""
-    is_file = source not in PRESETS and is_readable(source)
-    found = Scenario.load(source, buffer_size) if is_file else as_scenario(source)
-    size = found.buffer_size if buffer_size is None else buffer_size
-    return found.replace(buffer_size=size, name=found.name or Path(source).stem)
+class Changes(NamedTuple):
+    """The flags of the same names, which change what `--scenario` names."""
+
+    buffer_size: int | None = None
+    cell: int | None = None
+    fading: tuple[int, float, float] | None = None
+
+    def given(self) -> str | None:
+        """The first of these flags that was given."""
+        fields = (field for field, value in self._asdict().items() if value is not None)
+        return next((f"--{field.replace('_', '-')}" for field in fields), None)
+
+    def apply(self, problem: Problem) -> Problem:
+        """The changed problem. Its name says what was changed about the cell."""
+        cell, name = as_cell(problem), problem.name
+        scenario = cell.scenario if isinstance(problem, Cell) else problem
+        if self.buffer_size is not None:
+            scenario = scenario.replace(buffer_size=self.buffer_size)
+        if isinstance(problem, Scenario) and self.cell is None and self.fading is None:
+            return scenario
+        users, channel = cell.users, cell.channel
+        if self.cell is not None:
+            users, name = self.cell, f"{name} x{self.cell}"
+        if self.fading is not None:
+            channel, name = Channel.rayleigh(*self.fading), f"{name} with fading"
+        return Cell(scenario, users, channel, name)
+
+
+def load_scenario(source: str, changes: Changes) -> Problem:
+    """A preset or a file, of a scenario or a cell, with a name and with these changes."""
+    found = as_problem(source, changes.buffer_size)
+    return changes.apply(found.replace(name=found.name or Path(source).stem))
 
 
 def check_out(path: Path, source: str | Path | None, *suffixes: str) -> None:

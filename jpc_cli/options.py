@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 SCENARIO_HELP = (
-    "A preset such as mixed (a wrong name lists them all), a scenario file, or a q table as CSV."
+    "A preset such as mixed or the cell stadium (a wrong name lists them all), a scenario's or a "
+    "cell's file, or a q table as CSV."
 )
 POLICY_HELP = (
     "A baseline's name, 'shipped' for the preset's trained agent, 'general', a saved agent "
@@ -18,6 +19,17 @@ ScenarioOption = Annotated[
 Policies = Annotated[list[str] | None, Parameter(consume_multiple=True, help=POLICY_HELP)]
 BufferSize = Annotated[
     int | None, Parameter(help="The buffer size of a q table, or one to replace a scenario's own.")
+]
+CellUsers = Annotated[
+    int | None, Parameter(help="Put the scenario in a cell of so many users, who share one link.")
+]
+Fading = Annotated[
+    tuple[int, float, float] | None,
+    Parameter(
+        negative=(),
+        help="STATES PRICE CORRELATION. Put the scenario in a cell whose link has Rayleigh fading, "
+        "such as 4 0.4 0.7. The price is the cost of a push at the mean power gain.",
+    ),
 ]
 UserRdi = Annotated[
     Literal["causal", "statistical", "noncausal"] | None,

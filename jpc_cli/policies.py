@@ -13,9 +13,10 @@ from jpc_baselines import BASELINES
 from jpc_baselines.playing.players import FITTED, Player, parameters
 from jpc_baselines.playing.user_env import UserEnv
 from jpc_cli import user_modules
-from jpc_cli.inputs import load_scenario
-from jpc_env import PRESETS, Scenario
+from jpc_cli.inputs import Changes, load_scenario
+from jpc_env import CELL_PRESETS, PRESETS, Cell
 from jpc_env.checks import noting
+from jpc_env.problems import Problem
 from jpc_env.storage.files import warn_if_also_a_path
 from jpc_env.types import Rdi
 
@@ -58,15 +59,15 @@ class Found:
     env_file: Path | None = None
     files: frozenset[Path] = frozenset()
 
-    def own_scenario(self, closing: ExitStack) -> Scenario | None:
+    def own_scenario(self, closing: ExitStack) -> Problem | None:
         """The scenario that the env's factory is fixed to, or else that the policy was made for."""
         own = [getattr(self.player.policy, "scenario", None)]
         if self.factory and _default(self.factory, "scenario") is not inspect.Parameter.empty:
             own.insert(0, UserEnv(self._env(None, closing)).scenario)
-        scenario = next((each for each in own if isinstance(each, Scenario)), None)
+        scenario = next((each for each in own if isinstance(each, Problem)), None)
         return scenario and scenario.replace(name=scenario.name or "scenario")
 
-    def in_env(self, known: Scenario, closing: ExitStack) -> Player:
+    def in_env(self, known: Problem, closing: ExitStack) -> Player:
         """The player, with its env for the scenario that it may know."""
         player = self.player
         if self.factory:
@@ -83,7 +84,7 @@ class Found:
             return replace(player, policy=zoo.model, env=zoo.env(known, player.env))
         return player
 
-    def _env(self, scenario: Scenario | None, closing: ExitStack) -> Any:
+    def _env(self, scenario: Problem | None, closing: ExitStack) -> Any:
         assert self.factory
         offered = {"scenario": scenario, "rdi": self.player.rdi}
         accepted = [key for key in parameters(self.factory) if offered.get(key)]
@@ -114,18 +115,24 @@ def find(spec: str, options: Options, names: Sequence[str] = ()) -> Found:
 
 @contextmanager
 def problem_and_players(
-    source: str | None, buffer_size: int | None, specs: Sequence[str], options: Options, seed: int
-) -> Iterator[tuple[Scenario, dict[str, Player]]]:
-    """With no scenario named, it is the env's, an agent's, or `mixed`. Envs are closed after."""
-    options.check(specs)
-    found = {spec: find(spec, options) for spec in specs}
+    source: str | None, changes: Changes, specs: Sequence[str] | None, options: Options, seed: int
+) -> Iterator[tuple[Problem, dict[str, Player]]]:
+    """With no scenario named, it is the env's, an agent's, or `mixed`. Envs are closed after.
+
+    `specs` of None stands for one baseline: `causal`, or `index` in a cell.
+    """
+    options.check(specs or ())
+    found = {spec: find(spec, options) for spec in specs or ()}
     with ExitStack() as closing:
         own = (each.own_scenario(closing) for each in found.values())
         scenario = None if source else next(filter(None, own), None)
         if scenario is None:
-            scenario = load_scenario(source or "mixed", buffer_size)
-        elif buffer_size is not None:
-            raise ValueError("--buffer-size needs --scenario")
+            scenario = load_scenario(source or "mixed", changes)
+        elif flag := changes.given():
+            raise ValueError(f"{flag} needs --scenario")
+        if specs is None:
+            default = "index" if isinstance(scenario, Cell) else "causal"
+            found = {default: find(default, options)}
         players = {}
         for spec, each in found.items():
             players[spec] = each.in_env(scenario, closing).resolve(scenario, seed)
@@ -146,7 +153,7 @@ def close(env: Any) -> None:
 
 
 def _load(spec: str, options: Options) -> tuple[Any, Path]:
-    if spec in (*PRESETS, GENERAL) or Path(spec).exists():
+    if spec in (*PRESETS, *CELL_PRESETS, GENERAL) or Path(spec).exists():
         loaded = jpc_agents.load(spec, allow_pickle=options.allow_pickle)
         from jpc_agents.saved import loading, zoo
 

@@ -9,7 +9,8 @@ from jpc_baselines.scoring.cross_check import PLAIN_MEAN
 from jpc_baselines.scoring.regret import Decision, Regret
 from jpc_cli import text
 from jpc_cli.scorecard import Scorecard
-from jpc_env import Scenario
+from jpc_env.presets import as_scenario
+from jpc_env.problems import Problem, as_cell
 
 _MOST_SLOT_ROWS = 40
 _MOST_GAP_EPISODES = 1_000
@@ -28,7 +29,8 @@ def show(card: Scorecard, players: Mapping[str, Player], bound: Path | None) -> 
             _show_regret(score.regret, card, name)
         else:
             count = min(score.episodes, _MOST_GAP_EPISODES)
-            gaps = gap_by_slot(players[name], card.scenario, count, card.seed, bound=bound)
+            scenario = as_scenario(card.scenario)
+            gaps = gap_by_slot(players[name], scenario, count, card.seed, bound=bound)
             _show_gaps(gaps, name, count)
 
 
@@ -65,16 +67,20 @@ def _show_slots(losses: Sequence[Estimate], kind: str, name: str) -> None:
     text.say(table)
 
 
-def _decision(decision: Decision, scenario: Scenario) -> list[str]:
-    labels = scenario.labels
+def _decision(decision: Decision, scenario: Problem) -> list[str]:
+    cell = as_cell(scenario)
+    labels, none = cell.scenario.labels, cell.num_items
+    whose = [f" of user {user}" * (cell.users > 1) for user in range(cell.users)]
 
     def listed(items: tuple[int, ...]) -> str:
-        shown = ", ".join(labels[item] for item in items[:12])
-        return f"{len(items)} items" if len(items) > 12 else shown or "-"
+        by_user = [[labels[i % none] for i in items if i // none == u] for u in range(cell.users)]
+        shown = " | ".join(", ".join(own) or "-" for own in by_user)
+        return f"{len(items)} items" if len(items) > 12 else shown
 
     def move(action: tuple[int, ...]) -> str:
-        pairs = zip(("push", "evict"), action, strict=True)
-        return ", ".join(f"{verb} {labels[i]}" for verb, i in pairs if i < len(labels)) or "nothing"
+        parts = zip(["push", *["evict"] * cell.users], action, ["", *whose], strict=True)
+        said = (f"{verb} {labels[i]}{user}" for verb, i, user in parts if i < none)
+        return ", ".join(said) or "nothing"
 
     state = [str(decision.slot), listed(decision.cached), listed(decision.outdated)]
     moves = [move(decision.action), move(decision.better)]

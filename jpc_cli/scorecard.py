@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from jpc_baselines import Estimate, Score, compare
-from jpc_baselines.policies.reference import BASELINES, practical
+from jpc_baselines.policies.reference import applicable, practical
 from jpc_cli import text
-from jpc_env import Scenario, __version__
+from jpc_env import Cell, __version__
+from jpc_env.problems import Problem, as_cell
 from jpc_env.storage.files import write_json
 from jpc_env.types import RDIS
 
@@ -20,7 +21,7 @@ _LOOSE = "linear program", "noncausal bound"
 class Scorecard:
     """Scores on the model's requests, and on the scenario's replays if it has any."""
 
-    scenario: Scenario
+    scenario: Problem
     seed: int
     focus: str | None  # the policy that the difference column is about
     model: dict[str, Score]
@@ -29,7 +30,7 @@ class Scorecard:
 
 
 def make(
-    scenario: Scenario,
+    scenario: Problem,
     policies: Mapping[str, Any],
     episodes: int,
     seed: int,
@@ -39,7 +40,6 @@ def make(
     """Score the policies, and the baselines beside them."""
     added = practical(scenario) if baselines else []
     everyone = {**policies, **{name: name for name in added if name not in policies}}
-    needless = () if scenario.types else ("bayesian",)
     replayed = scenario.replays is not None and len(scenario.replays) > 1
     with text.progress_bar("Scoring", transient=True) as bar:
         model = compare(
@@ -56,16 +56,20 @@ def make(
         next(iter(policies), None),
         model,
         compare(everyone, scenario, seed=seed, replays=True) if replayed else None,
-        [name for name in BASELINES if baselines and name not in (*everyone, *needless)],
+        [name for name in applicable(scenario) if baselines and name not in everyone],
     )
 
 
-def describe(scenario: Scenario) -> str:
-    """A scenario's name and size."""
+def describe(problem: Problem) -> str:
+    """A scenario's or a cell's name and size."""
+    cell = as_cell(problem)
+    scenario = cell.scenario
+    users = f"{cell.users} user{'s' * (cell.users > 1)}, " * isinstance(problem, Cell)
     options = f", {len(scenario.types.shares)} types" if scenario.types else ""
-    options += ", push costs" * scenario.has_costs
+    options += ", push costs" * cell.has_costs
+    options += f", {cell.num_states} channel states" * (cell.num_states > 1)
     return (
-        f"{scenario.name or 'scenario'}: {scenario.num_items} items, {scenario.num_slots} slots, "
+        f"{problem.name or 'scenario'}: {users}{cell.num_items} items, {cell.num_slots} slots, "
         f"buffer of {scenario.buffer_size}{options}"
     )
 
@@ -75,6 +79,8 @@ def show(card: Scorecard) -> None:
     episodes = next(iter(card.model.values())).episodes
     text.say(f"{describe(card.scenario)}. {episodes:,} episodes, seed {card.seed}, 95% intervals.")
     _show_table(card.model, card)
+    if (users := as_cell(card.scenario).users) > 1:
+        text.say(f"Figures are sums over the {users} users.")
     if card.replays:
         text.say()
         episodes = next(iter(card.replays.values())).episodes
@@ -104,10 +110,11 @@ def write(card: Scorecard, path: Path) -> None:
     write_json(path, {**header, "scenario": scenario_record(card.scenario), **scores})
 
 
-def scenario_record(scenario: Scenario) -> dict[str, Any]:
+def scenario_record(scenario: Problem) -> dict[str, Any]:
     """What a result says about its scenario."""
     fields = "name", "num_items", "num_slots", "buffer_size", "fingerprint"
-    return {field: getattr(scenario, field) for field in fields}
+    of_cell = ("users", "num_states") if isinstance(scenario, Cell) else ()
+    return {field: getattr(scenario, field) for field in (*fields, *of_cell)}
 
 
 def score_row(score: Score) -> dict[str, Any]:

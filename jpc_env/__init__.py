@@ -4,11 +4,15 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from jpc_env import generated, vector_wrappers, wrappers
+from jpc_env.cell.channel import Channel
+from jpc_env.cell.env import JPCCellEnv, JPCCellVectorEnv
+from jpc_env.cell.model import Cell
+from jpc_env.cell.presets import cell_preset
 from jpc_env.checks import TooLargeError
 from jpc_env.env import JPCEnv
 from jpc_env.generated_env import JPCGeneratedEnv, JPCGeneratedVectorEnv
 from jpc_env.pictures import rendering
-from jpc_env.presets import PRESETS, preset
+from jpc_env.presets import CELL_PRESETS, PRESETS, preset
 from jpc_env.registration import add_id, register
 from jpc_env.scenario import Scenario
 from jpc_env.vector import JPCVectorEnv
@@ -18,13 +22,19 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "CELL_PRESETS",
     "PRESETS",
+    "Cell",
+    "Channel",
+    "JPCCellEnv",
+    "JPCCellVectorEnv",
     "JPCEnv",
     "JPCGeneratedEnv",
     "JPCGeneratedVectorEnv",
     "JPCVectorEnv",
     "Scenario",
     "TooLargeError",
+    "cell_preset",
     "fit",
     "generated",
     "preset",
@@ -46,5 +56,8 @@ def __getattr__(name: str) -> Any:
 
 add_id("JPC-v0", "JPC")
 add_id("JPC-Generated-v0", "JPCGenerated")
+add_id("JPC-Cell-v0", "JPCCell")
+for _name in CELL_PRESETS:
+    add_id(f"JPC-{_name.capitalize()}-v0", "JPCCell", cell=_name)
 for _name in PRESETS:
     add_id(f"JPC-{_name.capitalize()}-v0", "JPC", scenario=_name)

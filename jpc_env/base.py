@@ -1,7 +1,7 @@
 """What the single and the vector env share: their spec, their reset options, and the tape."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
 from enum import Enum
 from typing import Any
@@ -10,11 +10,12 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from jpc_env.presets import as_scenario
+from jpc_env.problems import Problem, as_problem, as_record
 from jpc_env.scenario import Scenario
-from jpc_env.storage.scenario_file import as_record
 from jpc_env.types import IntArray
 
 NOT_STARTED = "there is no episode yet; call reset() first"
+_PROBLEMS = "scenario", "cell"  # the envs' arguments that may hold one
 
 
 class Tape:
@@ -23,8 +24,9 @@ class Tape:
     `drawn` says that the env drew the requests itself.
     """
 
-    def __init__(self, scenario: Scenario, requests: IntArray, drawn: bool = False) -> None:
-        self.scenario, self.requests, self.drawn = scenario, requests, drawn
+    def __init__(self, scenario: Problem, requests: IntArray, drawn: bool = False) -> None:
+        self.scenario: Any = scenario
+        self.requests, self.drawn = requests, drawn
         self.actions: list[IntArray] = []
 
     @property
@@ -69,7 +71,7 @@ class Base:
             self._recording.actions.clear()
         return self._recording
 
-    def _record(self, scenario: Scenario, requests: IntArray, drawn: bool) -> None:
+    def _record(self, scenario: Problem, requests: IntArray, drawn: bool) -> None:
         """Start a tape of episodes that were not cued, if anyone listens."""
         if self._listeners and not self._recording:
             self._recording = Tape(scenario, requests, drawn)
@@ -84,7 +86,16 @@ class Base:
             for listener in self._listeners:
                 listener(tape)
 
-    def _draw(self, scenario: Scenario, rng: np.random.Generator, count: int) -> IntArray:
+    @staticmethod
+    def _problem(source: Any) -> Any:
+        """What the env's first argument stands for."""
+        return as_scenario(source)
+
+    def _given(self, options: dict[str, Any] | None) -> Any:
+        """What `reset`'s options fix of the episodes, or None."""
+        return given_options(options, ("request_slots",)).get("request_slots")
+
+    def _draw(self, scenario: Problem, rng: np.random.Generator, count: int) -> IntArray:
         if self.replays and scenario.replays is not None:
             return scenario.replays[(rng.random(count) * len(scenario.replays)).astype(int)]
         return scenario.draw(rng, count)
@@ -95,13 +106,13 @@ class _PortableSpec(EnvSpec):
 
     def to_json(self) -> str:
         kwargs = {k: v.value if isinstance(v, Enum) else v for k, v in self.kwargs.items()}
-        kwargs["scenario"] = as_record(as_scenario(kwargs["scenario"])._fields())
+        kwargs |= {key: as_record(as_problem(kwargs[key])) for key in _PROBLEMS if key in kwargs}
         return EnvSpec.to_json(dataclasses.replace(self, kwargs=kwargs))
 
 
 def portable(spec: EnvSpec) -> EnvSpec:
-    """`spec`, with a `to_json` that also takes a `Scenario` or a `Path`."""
-    if isinstance(spec.kwargs.get("scenario"), str | Mapping | None):
+    """`spec`, with a `to_json` that also takes a `Scenario`, a `Cell` or a `Path`."""
+    if all(isinstance(spec.kwargs.get(key), str | Mapping | None) for key in _PROBLEMS):
         return spec
     fields = (field.name for field in dataclasses.fields(spec) if field.init)
     return _PortableSpec(**{field: getattr(spec, field) for field in fields})
@@ -116,13 +127,17 @@ def check_replays(replays: Any, scenario: Scenario) -> bool:
     return bool(replays)
 
 
-def given_requests(options: dict[str, Any] | None) -> Any:
-    """The `request_slots` among `reset`'s options, if any.
+def given_options(options: dict[str, Any] | None, names: Sequence[str]) -> dict[str, Any]:
+    """Those of `reset`'s options that have these names, and are not None.
 
     Other libraries pass options of their own, so only a near miss of ours is an error.
     """
-    for key in options or {}:
-        word = str(key).lower()
-        if key != "request_slots" and get_close_matches(word, ["request_slots", "slots"], 1, 0.7):
-            raise ValueError(f"unknown reset option {key!r}; did you mean 'request_slots'?")
-    return (options or {}).get("request_slots")
+    if not options:
+        return {}
+    if "channel_states" in options and "channel_states" not in names:
+        raise ValueError("the reset option 'channel_states' is for a cell, and this env has none")
+    meant = {name: name for name in names} | {"slots": "request_slots"}
+    for key in (key for key in options if key not in names):
+        for near in get_close_matches(str(key).lower(), meant, 1, 0.7):
+            raise ValueError(f"unknown reset option {key!r}; did you mean {meant[near]!r}?")
+    return {name: options[name] for name in names if options.get(name) is not None}

@@ -7,16 +7,9 @@ from jpc_env.types import FloatArray, IntArray
 from jpc_env.user_types import UserTypes
 
 
-def independent(q: FloatArray, rng: np.random.Generator, episodes: int) -> IntArray:
-    """Shape (episodes, L). One call for many equals many calls for one."""
-    return invert(q, rng.random((episodes, len(q))))
-
-
-def typed(
-    types: UserTypes, delays: FloatArray, rng: np.random.Generator, episodes: int
-) -> IntArray:
-    """The same for users with types. The type is drawn here, and is never kept."""
-    draws, reached = rng.random((episodes, 1 + len(delays))), np.cumsum(types.shares)
+def typed(types: UserTypes, delays: FloatArray, draws: FloatArray) -> IntArray:
+    """`invert` for users with types. A first column of `draws` picks the type; it is not kept."""
+    reached = np.cumsum(types.shares)
     wanted = types.popularity[np.searchsorted(reached, draws[:, 0] * reached[-1], side="right")]
     # A draw below the popularity is uniform below it, and so serves for the delay too.
     scaled = np.divide(draws[:, 1:], wanted, out=np.full(wanted.shape, 2.0), where=wanted > 0)

@@ -84,6 +84,8 @@ class Episodes:
 
     costs: FloatArray | None = None  # shape (K,), if pushes cost anything
     paid: FloatArray | None = None  # what each episode then paid in the last slot
+    width = 2  # the numbers in one action
+    shape: tuple[int, ...]
 
     def __init__(self, scenario: Scenario, rdi: Rdi, request_slots: Any, count: int) -> None:
         self.shape = (count, scenario.num_items)
@@ -107,13 +109,14 @@ class Episodes:
         return self.slot == self.num_slots
 
     def check_actions(self, actions: Any) -> IntArray:
-        """`actions` as an array of shape (episodes, 2), if each is inside the action space."""
+        """`actions` as an array of shape (episodes, width), if each is inside the action space."""
         # The full check costs a quarter of a step, so what is plainly right skips it.
         plain = type(actions) is np.ndarray and actions.dtype is INT64
-        plain = plain and actions.shape == (self.shape[0], 2) and actions.flags.c_contiguous
-        if plain and _all_within(actions.ravel(), self.shape[1]):
+        shape = self.shape[0], self.width
+        plain = plain and actions.shape == shape and actions.flags.c_contiguous
+        if plain and _all_within(actions.ravel(), self.shape[-1]):
             return actions
-        return check_integers("actions", actions, (self.shape[0], 2), self.shape[1])
+        return check_integers("actions", actions, shape, self.shape[-1])
 
     def in_scenario(self, actions: Any) -> IntArray:
         """Checked actions, in the numbers that the scenario gives its items."""

@@ -6,13 +6,14 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from jpc_env import spaces
-from jpc_env.base import NOT_STARTED, Base, check_replays, given_requests
+from jpc_env import problems
+from jpc_env.base import NOT_STARTED, Base, check_replays
 from jpc_env.checks import check_integers, check_rdi
 from jpc_env.dynamics import INT64, Episodes
 from jpc_env.pictures.rendering import RENDER_FPS, RENDER_MODES, Viewer
-from jpc_env.presets import ScenarioLike, as_scenario
-from jpc_env.types import BoolArray, Observation, Rdi
+from jpc_env.presets import ScenarioLike
+from jpc_env.scenario import Scenario
+from jpc_env.types import BoolArray, IntArray, Observation, Rdi
 
 
 class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
@@ -59,6 +60,7 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
+    _action_shape: Any = (2,)
 
     def __init__(
         self,
@@ -67,12 +69,12 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
         render_mode: str | None = None,
         replays: bool = False,
     ) -> None:
-        self.scenario = as_scenario(scenario)
+        self.scenario: Scenario = self._problem(scenario)
         self.rdi = check_rdi(rdi)
         self.replays = check_replays(replays, self.scenario)
         self.render_mode = render_mode
-        self.observation_space = spaces.observation_space(self.scenario, rdi)
-        self.action_space = spaces.action_space(self.scenario)
+        self.observation_space = problems.observation_space(self.scenario, rdi)
+        self.action_space = problems.action_space(self.scenario)
         self._viewer = None if render_mode is None else Viewer(render_mode, self.scenario, rdi)
         self._episode: Episodes | None = None
         self._none = self.scenario.num_items
@@ -82,15 +84,11 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """Start an episode."""
-        given = given_requests(options)
-        if given is not None:
-            given = check_integers("request_slots", given, (self._none,), self.scenario.num_slots)
+        given = self._given(options)
         super().reset(seed=seed)
-        if tape := self._cued():
-            given = tape.requests[0]
-        requests = self._draw(self.scenario, self.np_random, 1) if given is None else given[None]
-        self._episode = Episodes(self.scenario, self.rdi, requests, 1)
-        self._record(self.scenario, self._episode.request_slots, drawn=given is None)
+        requests = tape.requests if (tape := self._cued()) else self._rows(given, 1)
+        self._episode = problems.start(self.scenario, self.rdi, requests)
+        self._record(self.scenario, requests, drawn=given is None)
         if self._viewer:
             self._viewer.start(requests[0])
         return self._observe(self._episode), {}
@@ -102,11 +100,11 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
             raise ResetNeeded(NOT_STARTED)
         # The full check costs more than the slot, so what is plainly right skips it.
         plain = type(action) is np.ndarray and action.dtype is INT64 and action.shape == (2,)
-        if plain:
+        if plain := plain and self._action_shape == (2,):
             push, evict = action.tolist()
             plain = 0 <= push <= self._none and 0 <= evict <= self._none
         if not plain:
-            action = check_integers("action", action, (2,), self._none)
+            action = check_integers("action", action, self._action_shape, self._none)
         episode.play(action, self._hits)
         if self._viewer:
             self._viewer.add(action)
@@ -123,7 +121,7 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
         """
         if self._episode is None:
             raise ResetNeeded(NOT_STARTED)
-        return spaces.action_masks(self._episode.buffer, self._episode.outdated)
+        return problems.action_masks(self._episode)[0]
 
     def render(self) -> Any:
         """The episode so far, as `render_mode` asks."""
@@ -135,6 +133,12 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
         """Close the window, if there is one."""
         if self._viewer:
             self._viewer.close()
+
+    def _rows(self, given: Any, count: int) -> IntArray:
+        if given is None:
+            return self._draw(self.scenario, self.np_random, count)
+        checked = check_integers("request_slots", given, (self._none,), self.scenario.num_slots)
+        return checked[None].copy()
 
     def _ended(self) -> bool:
         return self._episode is not None and self._episode.over

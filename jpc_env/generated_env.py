@@ -10,7 +10,7 @@ from gymnasium.spaces import Box, MultiDiscrete
 from gymnasium.vector import AutoresetMode
 
 from jpc_env import generated, look_ahead, spaces
-from jpc_env.base import NOT_STARTED, Base, given_requests
+from jpc_env.base import NOT_STARTED, Base
 from jpc_env.checks import check_count, check_integers, check_limit
 from jpc_env.dynamics import Episodes
 from jpc_env.generated_demand import Demand, cued, drawn
@@ -134,7 +134,7 @@ class JPCGeneratedEnv(_Generated, gymnasium.Env[Floats, Any]):  # type: ignore[m
     ) -> tuple[Floats, dict[str, Any]]:
         """Draw a scenario, and start an episode of it."""
         super().reset(seed=seed)
-        self._episode = self._generate(self.np_random, 1, given_requests(options))
+        self._episode = self._generate(self.np_random, 1, self._given(options))
         return self._episode.observe()[0], {}
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:

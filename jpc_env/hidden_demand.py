@@ -45,6 +45,6 @@ class Rules:
 
 
 def check_known(scenario: Any, what: str) -> None:
-    """Refuse `Rules` where `what` needs a whole scenario."""
-    if isinstance(scenario, Rules):
-        scenario.refuse(what)
+    """Refuse `Rules`, or a cell that has them, where `what` needs a whole scenario."""
+    if isinstance(rules := getattr(scenario, "scenario", scenario), Rules):
+        rules.refuse(what)

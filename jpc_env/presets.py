@@ -14,7 +14,8 @@ from jpc_env.types import FilePath, FloatArray
 ScenarioLike = Scenario | FilePath
 """A scenario, a preset's name or a path."""
 
-_DATA = Path(__file__).parent / "data"
+_IS_A_CELL = "is a cell, whose env is JPC-Cell-v0, and a scenario of one user is needed here"
+DATA = Path(__file__).parent / "data"
 
 
 def _spread(count: int, step: float) -> FloatArray:
@@ -48,16 +49,17 @@ def _catalog() -> Scenario:
 
 _BUILDERS: dict[str, Callable[[], Scenario]] = {
     "paper": Scenario.uniform,
-    "mixed": lambda: Scenario.load(_DATA / "mixed.json"),
+    "mixed": lambda: Scenario.load(DATA / "mixed.json"),
     "bursts": _bursts,
     "zipf": _zipf,
-    "wide": lambda: Scenario.load(_DATA / "wide.json"),
+    "wide": lambda: Scenario.load(DATA / "wide.json"),
     "catalog": _catalog,
-    "tastes": lambda: Scenario.load(_DATA / "tastes.json"),
-    "tariff": lambda: Scenario.load(_DATA / "tariff.json"),
-    "audience": lambda: Scenario.load(_DATA / "audience.json"),
+    "tastes": lambda: Scenario.load(DATA / "tastes.json"),
+    "tariff": lambda: Scenario.load(DATA / "tariff.json"),
+    "audience": lambda: Scenario.load(DATA / "audience.json"),
 }
 PRESETS = tuple(_BUILDERS)
+CELL_PRESETS = "fading", "pair", "stadium", "commute"  # `cell.presets` builds them
 
 
 @cache
@@ -68,21 +70,26 @@ def preset(name: str) -> Scenario:
     return _BUILDERS[name]().replace(name=name)
 
 
-def as_scenario(source: ScenarioLike) -> Scenario:
-    """The scenario meant by a `Scenario`, a preset's name or a path."""
+def as_scenario(source: object) -> Scenario:
+    """The scenario meant by a `Scenario`, a preset's name or a path. A cell is refused."""
     if isinstance(source, Scenario):
         return source
     check_known(source, "a baseline, a score or a new env")
     if isinstance(source, Mapping) and "q" in source:  # from an env's spec in JSON
         return Scenario(**source)
     if not isinstance(source, str | os.PathLike):
+        if hasattr(source, "users"):
+            raise ValueError(f"{source} {_IS_A_CELL}")
         kind = type(source).__name__
         raise ValueError(f"scenario must be a Scenario, a preset's name or a path, not a {kind}")
     if source in PRESETS:
         return preset(str(source))
     if not is_readable(source):
+        if source in CELL_PRESETS:
+            raise ValueError(f"{source!r} {_IS_A_CELL}")
         raise ValueError(
-            f"scenario {str(source)!r} is neither a file nor a preset ({', '.join(PRESETS)})"
+            f"scenario {str(source)!r} is neither a file nor a preset ({', '.join(PRESETS)}; "
+            f"the cells are {', '.join(CELL_PRESETS)})"
         )
     return Scenario.load(source)
 

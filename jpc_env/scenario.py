@@ -172,9 +172,16 @@ class Scenario:
 
     def draw(self, rng: np.random.Generator, episodes: int) -> IntArray:
         """Request slots, shape (episodes, L). One call for many equals many calls for one."""
+        return self._requests(rng.random((episodes, self._draws_per_user)))
+
+    @property
+    def _draws_per_user(self) -> int:
+        return self.num_items + (self.types is not None)
+
+    def _requests(self, uniforms: FloatArray) -> IntArray:
         if self.types and self.mixture:
-            return draws.typed(self.types, self.mixture.delays, rng, episodes)
-        return draws.independent(self.q, rng, episodes)
+            return draws.typed(self.types, self.mixture.delays, uniforms)
+        return draws.invert(self.q, uniforms)
 
     def sample(self, users: int = 1000, seed: int = 0) -> "Scenario":
         """What a log of so many users would show: they are its `replays`, and `q` counts them.

@@ -34,7 +34,10 @@ def action_space(scenario: Scenario) -> spaces.MultiDiscrete:
 def num_items_of(space: spaces.Space) -> int:
     """L, from the space of one action."""
     if not isinstance(space, spaces.MultiDiscrete) or space.shape != (2,):
-        raise ValueError(f"this needs the env's own actions, (push, evict), not {space}")
+        raise ValueError(
+            f"this needs the env's own actions, (push, evict), not {space}; a cell of several "
+            "users has too many actions to number"
+        )
     return int(space.nvec[0]) - 1
 
 

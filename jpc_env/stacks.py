@@ -8,9 +8,8 @@ import numpy as np
 from gymnasium.spaces import Dict
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from jpc_env import spaces
 from jpc_env.hidden_demand import check_known
-from jpc_env.scenario import Scenario
+from jpc_env.problems import Problem, observation_space
 from jpc_env.types import BoolArray, Rdi
 
 
@@ -41,7 +40,7 @@ def action_masks(env: VectorEnv) -> BoolArray:
     return np.array(env.unwrapped.call("action_masks"))  # type: ignore[attr-defined]
 
 
-def problem_under(env: Any, name: str) -> tuple[Scenario, Rdi]:
+def problem_under(env: Any, name: str) -> tuple[Problem, Rdi]:
     """The one scenario and rdi of the envs at the bottom, for the wrapper of this name."""
     base = env.unwrapped
     if hasattr(base, "scenario") and hasattr(base, "rdi"):
@@ -56,12 +55,12 @@ def problem_under(env: Any, name: str) -> tuple[Scenario, Rdi]:
     return problems[0]
 
 
-def problem_of(env: Any, wrapper: object) -> tuple[Scenario, Rdi]:
+def problem_of(env: Any, wrapper: object) -> tuple[Problem, Rdi]:
     """The same, for a wrapper that needs the env's own observations."""
     name = type(wrapper).__name__
     problem = problem_under(env, name)
     given = getattr(env, "single_observation_space", env.observation_space)
-    own = spaces.observation_space(*problem)
+    own = observation_space(*problem)
     if not isinstance(given, Dict) or any(given.spaces.get(key) != own[key] for key in own.spaces):
         raise ValueError(
             f"{name} needs the env's own dict observations; "

@@ -8,12 +8,13 @@ from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from jpc_env import spaces
-from jpc_env.base import NOT_STARTED, Base, check_replays, given_requests
-from jpc_env.checks import check_count, check_limit, check_rdi
+from jpc_env import problems, spaces
+from jpc_env.base import NOT_STARTED, Base, check_replays
+from jpc_env.checks import check_count, check_integers, check_limit, check_rdi
 from jpc_env.dynamics import Episodes
-from jpc_env.presets import ScenarioLike, as_scenario
-from jpc_env.types import BoolArray, FloatArray, Observation, Rdi
+from jpc_env.presets import ScenarioLike
+from jpc_env.scenario import Scenario
+from jpc_env.types import BoolArray, FloatArray, IntArray, Observation, Rdi
 
 MAX_ENVS = 2_000_000
 MAX_ENV_CELLS = 50_000_000
@@ -60,7 +61,7 @@ class LockstepVectorEnv(Base, VectorEnv):  # type: ignore[misc]
         options = dict(options or {})
         if not np.all(options.pop("reset_mask", True)):
             raise ValueError("all copies start and end together, so reset_mask must be all True")
-        given = given_requests(options)
+        given = self._given(options)
         super().reset(seed=None if seed is None else check_count("seed", seed, least=0))
         return self._start(given).observe(), {}
 
@@ -103,7 +104,7 @@ class LockstepVectorEnv(Base, VectorEnv):  # type: ignore[misc]
         """`JPCEnv.action_masks` of every copy, shape (num_envs, 2 (L + 1))."""
         if self._episodes is None:
             raise ResetNeeded(NOT_STARTED)
-        return spaces.action_masks(*self._episodes.flags())
+        return problems.action_masks(self._episodes)
 
     def _start(self, requests: Any = None) -> Episodes:
         self._episodes = self._new_episodes(requests)
@@ -142,23 +143,27 @@ class JPCVectorEnv(LockstepVectorEnv):
         max_episode_steps: int | None = None,
         replays: bool = False,
     ) -> None:
-        self.scenario = as_scenario(scenario)
+        self.scenario: Scenario = self._problem(scenario)
         self.rdi = check_rdi(rdi)
         self.replays = check_replays(replays, self.scenario)
         check_limit("num_envs", check_count("num_envs", num_envs), MAX_ENVS)
         check_limit("num_envs x num_items", num_envs * self.scenario.num_items, MAX_ENV_CELLS)
-        single = spaces.observation_space(self.scenario, rdi), spaces.action_space(self.scenario)
+        single = (
+            problems.observation_space(self.scenario, rdi),
+            problems.action_space(self.scenario),
+        )
         super().__init__(num_envs, *single, autoreset_mode, render_mode, max_episode_steps)
 
     def _new_episodes(self, requests: Any) -> Episodes:
-        drawn = requests is None
-        if tape := self._cued():
-            requests = tape.requests
-        elif requests is None:
-            requests = self._draw(self.scenario, self.np_random, self.num_envs)
-        elif isinstance(requests, list) and any(row is None for row in requests):
-            spare = self._draw(self.scenario, self.np_random, len(requests))
-            requests = [spare[n] if row is None else row for n, row in enumerate(requests)]
-        episodes = Episodes(self.scenario, self.rdi, requests, self.num_envs)
-        self._record(self.scenario, episodes.request_slots, drawn)
-        return episodes
+        rows = tape.requests if (tape := self._cued()) else self._rows(requests, self.num_envs)
+        self._record(self.scenario, rows, drawn=requests is None)
+        return problems.start(self.scenario, self.rdi, rows)
+
+    def _rows(self, given: Any, count: int) -> IntArray:
+        if given is None:
+            return self._draw(self.scenario, self.np_random, count)
+        if isinstance(given, list) and any(row is None for row in given):
+            spare = self._draw(self.scenario, self.np_random, len(given))
+            given = [spare[n] if row is None else row for n, row in enumerate(given)]
+        shape = count, self.scenario.num_items
+        return check_integers("request_slots", given, shape, self.scenario.num_slots).copy()

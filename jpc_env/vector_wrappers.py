@@ -7,7 +7,7 @@ from gymnasium.spaces import Discrete
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from jpc_env import look_ahead, spaces
+from jpc_env import problems, spaces
 from jpc_env.mask_styles import style_of
 from jpc_env.stacks import action_masks, owner, problem_of, warn_of_replays
 from jpc_env.types import BoolArray
@@ -61,7 +61,7 @@ class LookAhead(_Forwarding):
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
         self._problem = problem_of(env, self)
-        self.single_observation_space = look_ahead.feature_space(self._problem[0])
+        self.single_observation_space = problems.feature_space(self._problem[0])
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
     def reset(
@@ -69,14 +69,14 @@ class LookAhead(_Forwarding):
     ) -> tuple[Any, dict[str, Any]]:
         """Start an episode in every copy."""
         observations, info = self.env.reset(seed=seed, options=options)
-        return look_ahead.features(observations, *self._problem), info
+        return problems.features(observations, *self._problem), info
 
     def step(self, actions: Any) -> Step:
         """Play one slot."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         for copy in _ended(info):
-            info["final_obs"][copy] = look_ahead.features(info["final_obs"][copy], *self._problem)
-        observations = look_ahead.features(observations, *self._problem)
+            info["final_obs"][copy] = problems.features(info["final_obs"][copy], *self._problem)
+        observations = problems.features(observations, *self._problem)
         return observations, rewards, terminated, truncated, info
 
 
@@ -102,9 +102,9 @@ class ExpectedReward(_Forwarding):
     def step(self, actions: Any) -> Step:
         """Play one slot."""
         observations, _, terminated, truncated, info = self.env.step(actions)
-        due, coming = self._due, look_ahead.expected_hits(observations, *self._problem)
+        due, coming = self._due, problems.expected_hits(observations, *self._problem)
         for copy in _ended(info) if truncated.any() else ():  # nothing is due after the last slot
-            coming[copy] = look_ahead.expected_hits(info["final_obs"][copy], *self._problem).item()
+            coming[copy] = problems.expected_hits(info["final_obs"][copy], *self._problem).item()
         self._due = np.where(truncated, 0.0, coming)
         paid = info.get("push_cost", 0.0) + info.get("final_info", {}).get("push_cost", 0.0)
         return observations, (coming if self._early else due) - paid, terminated, truncated, info

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 
-from jpc_env import look_ahead, spaces
+from jpc_env import problems, spaces
 from jpc_env.mask_styles import style_of
 from jpc_env.stacks import problem_of, warn_of_replays
 from jpc_env.types import BoolArray, IntArray
@@ -44,17 +44,20 @@ class LookAhead(gymnasium.ObservationWrapper, RecordConstructorArgs):
     causal RDI these are averaged over the belief. A scenario with costs adds eight numbers: the
     cheapest push in each of those windows, up to 1, or the last slot's for one past the end. The
     last three are the share of slots left, the share of the buffer in use, and whether it is full.
+
+    In a cell, that vector comes once for each user. A channel of several states then adds its
+    state, one-hot, and its expected cost as each window starts, as a share of the dearest state's.
     """
 
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._problem = problem_of(env, self)
-        self.observation_space = look_ahead.feature_space(self._problem[0])
+        self.observation_space = problems.feature_space(self._problem[0])
 
     def observation(self, observation: Any) -> np.ndarray:
         """The features of an observation."""
-        return look_ahead.features(observation, *self._problem)
+        return problems.features(observation, *self._problem)
 
 
 class ExpectedReward(gymnasium.Wrapper, RecordConstructorArgs):
@@ -87,7 +90,7 @@ class ExpectedReward(gymnasium.Wrapper, RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play one slot."""
         observation, _, terminated, truncated, info = self.env.step(action)
-        due, self._due = self._due, look_ahead.expected_hits(observation, *self._problem).item()
+        due, self._due = self._due, problems.expected_hits(observation, *self._problem).item()
         reward = (self._due if self._early else due) - info.get("push_cost", 0.0)
         return observation, reward, terminated, truncated, info
 

@@ -13,19 +13,21 @@ ROOMS = [
     "jpc_env: types checks jit cores user_types fields draws",
     "jpc_env: storage",
     "jpc_env: scenario hidden_demand presets generated dynamics spaces look_ahead",
+    "jpc_env: cell",
+    "jpc_env: problems",
     "jpc_env: pictures",
-    "jpc_env: base env vector generated_demand generated_env registration",
+    "jpc_env: base env vector generated_demand generated_env cell.env registration",
     "jpc_env: stacks mask_styles wrappers vector_wrappers",
     "jpc_env: logs",
     "jpc_env: fitting",
     "jpc_env: __init__",
-    "jpc_baselines: seeding solvers",
-    "jpc_baselines: theory trellis policies",
+    "jpc_baselines: seeding solvers cell.optimum cell.penalties",
+    "jpc_baselines: theory trellis policies cell",
     "jpc_baselines: playing",
     "jpc_baselines: scoring",
     "jpc_baselines: __init__",
     "jpc_agents: settings adapter network inference shortlist teaching",
-    "jpc_agents: general training saved agent",
+    "jpc_agents: general cell training saved agent",
     "jpc_agents: __init__ learners algorithms",
     "jpc_cli: errors text options inputs user_modules policies",
     "jpc_cli: scorecard regrets figures episode",
@@ -54,10 +56,11 @@ def imports(module):
 
 
 def level(module):
-    package, room = module.split(".")[:2]
-    for number, line in enumerate(ROOMS):
-        if line.startswith(f"{package}:") and room in line.split():
-            return number
+    package, *parts = module.split(".")
+    for room in ".".join(parts), parts[0]:  # a module may be listed apart from its folder
+        for number, line in enumerate(ROOMS):
+            if line.startswith(f"{package}:") and room in line.split():
+                return number
     pytest.fail(f"{module} has no room; give it one here and in docs/architecture.md")
 
 

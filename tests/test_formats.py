@@ -7,14 +7,16 @@ from pathlib import Path
 import pytest
 
 import jpc_agents
+from cell_support import all_cell_episodes
 from jpc_agents.training import recipes
 from jpc_agents.training.runs import Run
 from jpc_baselines import TightBound, score
+from jpc_baselines.cell.penalties import CellPenalties
 from jpc_baselines.solvers.penalties import Penalties
-from jpc_env import Scenario
+from jpc_env import Cell, Channel, Scenario
 from support import FIXTURES, all_episodes, assert_holds_all_of, read_json
 
-V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
+V1, V2, V3 = FIXTURES / "v1", FIXTURES / "v2", FIXTURES / "v3"
 
 
 def test_scenario_file():
@@ -100,3 +102,29 @@ def test_a_tracks_table_keeps_its_fields(jpc):
         for now, then in pairs:  # the release's intervals were too narrow
             assert now["ci_low"] <= then.pop("ci_low") <= then.pop("ci_high") <= now["ci_high"]
         assert_holds_all_of(new, row)
+
+
+def test_a_cells_file():
+    channel = Channel([[0.8, 0.2], [0.4, 0.6]], [0, 0.3], [0.25, 0.75])
+    assert Cell.load(V3 / "cell.json") == Cell(V2 / "scenario.json", 2, channel, "café")
+
+
+def test_a_cells_agent_plays_as_it_did():
+    cell = Cell.load(V3 / "cell.json").replace(scenario="tastes")
+    played = score(jpc_agents.load(V3 / "cell.safetensors"), cell, 100, against=())
+    assert played.mean == pytest.approx(read_json(V3 / "agents.json")["cell"])
+
+
+def test_an_unfinished_run_in_a_cell_resumes():
+    shutil.copytree(V3 / "run", "run")
+    before, agent = jpc_agents.load("run/checkpoint.safetensors").curve, jpc_agents.resume("run")
+    assert agent.scenario == Cell.load(V3 / "cell.json")
+    assert agent.curve[:-1] == before != []
+
+
+def test_a_cells_saved_bound():
+    bound, cell = TightBound.load(V3 / "bound.npz"), Cell.load(V3 / "cell.json")
+    rows, chances = all_cell_episodes(cell)
+    assert (bound.fingerprint, bound.seed, bound.episodes) == (cell.fingerprint, 3, 2000)
+    exact = CellPenalties(cell, bound.stakes, rows, rounds=48).best()[0] @ chances
+    assert bound.mean == pytest.approx(exact, abs=3 * bound.margin)

@@ -5,20 +5,25 @@ from importlib.metadata import version
 from platform import python_version
 
 import numpy as np
+import torch
 from stable_baselines3.common.policies import BasePolicy
 
 from jpc_agents import inference
+from jpc_agents.cell.features import Features
 from jpc_agents.general import validity
 from jpc_agents.network import only_for_room
 from jpc_agents.saved import agent_file
 from jpc_agents.settings import Settings
 from jpc_agents.shortlist import Shortlist
-from jpc_baselines.policies.policy import Policy
-from jpc_env import Scenario, __version__, look_ahead, spaces
-from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_agents.training.rng_guard import isolated
+from jpc_baselines.policies.policy import CellPolicy, Policy
+from jpc_env import Cell, Scenario, __version__, look_ahead, spaces
+from jpc_env.cell.spaces import CellBatch
+from jpc_env.problems import Problem, ProblemLike, as_problem
 from jpc_env.types import FilePath, IntArray
 
 _PACKAGES = "torch", "stable-baselines3", "sb3-contrib", "gymnasium", "numpy", "numba"
+_OR_GENERAL = ", or load 'general'"
 _version = cache(version)
 
 
@@ -58,9 +63,9 @@ class General(Trained):
     def __init__(self, settings: Settings, network: BasePolicy) -> None:
         super().__init__(settings, network, general=True)
 
-    def for_scenario(self, scenario: ScenarioLike) -> "Agent":
+    def for_scenario(self, scenario: ProblemLike) -> "Agent":
         """The policy for one scenario. Nothing is trained."""
-        return from_record(self.record(), as_scenario(scenario))  # type: ignore[return-value]
+        return from_record(self.record(), as_problem(scenario))  # type: ignore[return-value]
 
 
 class Agent(Trained, Policy):
@@ -110,18 +115,45 @@ class Agent(Trained, Policy):
         return Shortlist(self.scenario)
 
 
-def from_record(record: agent_file.Record, scenario: Scenario | None = None) -> Agent | General:
+class CellAgent(Trained, CellPolicy):
+    """The agent of one cell, which is its `scenario`. It always takes its most likely action."""
+
+    def __init__(self, cell: Cell, settings: Settings, network: BasePolicy) -> None:
+        Trained.__init__(self, settings, network, general=False)
+        CellPolicy.__init__(self, cell.replace(scenario=cell.scenario.replace(items=None)))
+
+    def act(self, batch: CellBatch) -> IntArray:
+        """The network's choice for each observation."""
+        if not len(batch.slot):
+            return np.empty((0, 1 + self.scenario.users), np.int64)
+        with isolated(), torch.no_grad():
+            features = torch.from_numpy(self._features(batch))
+            return self._network(features, deterministic=True)[0].numpy()
+
+    @cached_property
+    def _features(self) -> Features:
+        discount, later = self._network.get_buffer("numbers").tolist()
+        return Features(self.scenario, (discount, later))
+
+
+def from_record(
+    record: agent_file.Record, scenario: Problem | None = None
+) -> Agent | CellAgent | General:
     """The agent that a file holds. A general one is made for `scenario`, if that is given."""
     own = record.scenario
     if scenario and own and not record.general and own.fingerprint != scenario.fingerprint:
         raise ValueError(
             f"this agent was trained on {own} and does not fit {scenario}; "
-            "train one for it, or load 'general'"
+            f"train one for it{'' if isinstance(scenario, Cell) else _OR_GENERAL}"
         )
-    if scenario and scenario.fingerprint != (own and own.fingerprint):
+    if record.general and isinstance(scenario, Cell):
+        raise ValueError(f"the general agent plays one user, and no cell; train one for {scenario}")
+    if isinstance(scenario, Scenario) and scenario.fingerprint != (own and own.fingerprint):
         validity.warn_if_outside(scenario)
-    made: Agent | General = General(record.settings, record.network)
-    if chosen := scenario or own:
+    made: Agent | CellAgent | General = General(record.settings, record.network)
+    if isinstance(chosen := scenario or own, Cell):
+        made = CellAgent(chosen, record.settings, record.network)
+    elif chosen:
         made = Agent(chosen, record.settings, record.network, record.general)
     made.versions, made.curve = record.versions, record.curve
     return made

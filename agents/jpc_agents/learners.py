@@ -4,25 +4,26 @@ from functools import partial
 from typing import Any
 
 import jpc_agents
-from jpc_env import PRESETS, Scenario, preset
+from jpc_env import CELL_PRESETS, PRESETS
+from jpc_env.problems import Problem, as_problem
 
 
-def general(scenario: Scenario) -> Any:
+def general(scenario: Problem) -> Any:
     """The general agent. Given a sample, it is shown the raw `q`."""
     return jpc_agents.load("general", scenario=scenario)
 
 
-def shipped(scenario: Scenario) -> Any:
+def shipped(scenario: Problem) -> Any:
     """The trained agent of a preset."""
     from jpc_agents.saved.loading import locate
 
-    for name in PRESETS:
-        if preset(name).fingerprint == scenario.fingerprint:
+    for name in (*PRESETS, *CELL_PRESETS):
+        if as_problem(name).fingerprint == scenario.fingerprint:
             return jpc_agents.load(locate(name))
     raise ValueError(f"agents are shipped for the presets only, not for {scenario}")
 
 
-def _trained(algo: str, scenario: Scenario, seed: int = 0, **settings: Any) -> Any:
+def _trained(algo: str, scenario: Problem, seed: int = 0, **settings: Any) -> Any:
     return jpc_agents.train(scenario, seed=seed, algo=algo, **settings)
 
 

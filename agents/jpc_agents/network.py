@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from jpc_env.look_ahead import ITEM_FEATURES, SHARED_FEATURES
 from jpc_env.types import IntArray
 
-_NEVER = -1e8
+NEVER = -1e8
 
 
 def only_for_room(actions: IntArray, none: int) -> IntArray:
@@ -36,7 +36,9 @@ class ItemNetwork(nn.Module):
     extra_scale: Tensor
     num_extras = 0
 
-    def __init__(self, width: int, num_extras: int = 0, per_item: int = ITEM_FEATURES) -> None:
+    def __init__(
+        self, width: int, num_extras: int = 0, per_item: int = ITEM_FEATURES, outputs: int = 2
+    ) -> None:
         super().__init__()
         self.num_extras = num_extras
         # Chances differ a hundredfold between scenarios; `calibrate` brings them all near 1.
@@ -47,7 +49,7 @@ class ItemNetwork(nn.Module):
             nn.ReLU(),
             nn.Linear(2 * width, 2 * width),
         )
-        self.item_logits = nn.Linear(width, 2, bias=False)
+        self.item_logits = nn.Linear(width, outputs, bias=False)
         self.rest = nn.Linear(width, 3)
         if num_extras:
             self.register_buffer("extra_scale", torch.ones(num_extras))
@@ -67,6 +69,14 @@ class ItemNetwork(nn.Module):
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Logits and values of a batch."""
         items, shared = self._split(features)
+        logits, rest = self.heads(items, shared)
+        # An eviction can always wait until the buffer is full, so it is offered only then.
+        offered = torch.stack([items[..., 1], items[..., 0] * shared[:, -1:]], 1) > 0
+        logits = torch.cat([logits.where(offered, NEVER), rest[:, :2, None]], 2)
+        return logits, rest[:, 2:]
+
+    def heads(self, items: Tensor, shared: Tensor) -> tuple[Tensor, Tensor]:
+        """The items' outputs, shape (n, outputs, L), and three more. The last is the value."""
         flags = items[..., :2].transpose(1, 2)  # (n, cached or waiting, L)
         hidden = self.encode[0](items * self.scale)
         if self.num_extras:
@@ -81,11 +91,7 @@ class ItemNetwork(nn.Module):
         context = self.context(torch.cat([pooled.flatten(1), best, shared], 1))
         for_items, for_rest = context.chunk(2, 1)
         logits = self.item_logits((codes + for_items[:, None]).relu()).transpose(1, 2)
-        rest = self.rest(for_rest.relu())
-        # An eviction can always wait until the buffer is full, so it is offered only then.
-        offered = torch.stack([flags[:, 1], flags[:, 0] * shared[:, -1:]], 1) > 0
-        logits = torch.cat([logits.where(offered, _NEVER), rest[:, :2, None]], 2)
-        return logits, rest[:, 2:]
+        return logits, self.rest(for_rest.relu())
 
     def _split(self, features: Tensor) -> tuple[Tensor, Tensor]:
         tail = self.num_extras + SHARED_FEATURES
@@ -112,8 +118,11 @@ class ItemPolicy(MaskableActorCriticPolicy):
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.network = ItemNetwork(*self._shape)
+        self.network = self._make_network()
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+
+    def _make_network(self) -> ItemNetwork:
+        return ItemNetwork(*self._shape)
 
     def logits_and_values(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         """The network's outputs."""
@@ -129,9 +138,7 @@ class ItemPolicy(MaskableActorCriticPolicy):
         """Actions, values and log-probabilities."""
         logits, values = self.logits_and_values(obs)
         log_chances = logits.log_softmax(2)
-        if not deterministic:  # Gumbel noise makes the argmax a sample
-            logits = log_chances - (-torch.rand_like(logits).clamp(min=1e-20).log()).log()
-        actions = logits.argmax(2)
+        actions = (logits if deterministic else with_noise(log_chances)).argmax(2)
         return actions, values, _log_chance(log_chances, actions)
 
     def evaluate_actions(
@@ -150,6 +157,11 @@ class ItemPolicy(MaskableActorCriticPolicy):
         self, observation: Any, deterministic: bool = False, action_masks: np.ndarray | None = None
     ) -> Tensor:
         return self(observation, deterministic)[0]
+
+
+def with_noise(logits: Tensor) -> Tensor:
+    """With Gumbel noise, which makes the argmax a sample."""
+    return logits - (-torch.rand_like(logits).clamp(min=1e-20).log()).log()
 
 
 def _log_chance(log_chances: Tensor, actions: Tensor) -> Tensor:

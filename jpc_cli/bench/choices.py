@@ -12,14 +12,15 @@ from jpc_cli import inputs, policies
 from jpc_cli.bench import tracks
 from jpc_cli.bench.jobs import Protocol
 from jpc_cli.bench.planning import Entrants
-from jpc_env import PRESETS, Scenario
+from jpc_env import PRESETS
+from jpc_env.problems import Problem
 
 
 class Flags(NamedTuple):
     """Those that a track's protocol leaves no room for."""
 
     scenario: list[str] | None
-    buffer_size: int | None
+    changes: inputs.Changes
     seeds: int | None
     episodes: int | None
     steps: int | None
@@ -32,7 +33,7 @@ class Flags(NamedTuple):
 class Choice:
     """`bounds` has a value and its name for each fingerprint that has a tight bound."""
 
-    scenarios: list[Scenario]
+    scenarios: list[Problem]
     protocol: Protocol
     bounds: dict[str, tuple[float, str]]
     track: tracks.Track | None
@@ -61,25 +62,27 @@ def choose(track: str | None, quick: bool, flags: Flags, entrants: Entrants) -> 
     return Choice(scenarios, protocol, {each.fingerprint: each.lowest() for each in found}, None)
 
 
-def _scenarios(flags: Flags, entrants: Entrants) -> list[Scenario]:
+def _scenarios(flags: Flags, entrants: Entrants) -> list[Problem]:
     if entrants.options.env and not flags.scenario and not (flags.users or flags.budget):
         with ExitStack() as closing:  # a name has no scenario of its own, so this is the env's
             own = policies.find(policies.SHIPPED, entrants.options).own_scenario(closing)
         if own:
-            if flags.buffer_size is not None:
-                raise ValueError("with --env, --buffer-size needs --scenario")
+            if flag := flags.changes.given():
+                raise ValueError(f"with --env, {flag} needs --scenario")
             return [own]
     sources = dict.fromkeys(flags.scenario or PRESETS)
-    return [inputs.load_scenario(source, flags.buffer_size) for source in sources]
+    return [inputs.load_scenario(source, flags.changes) for source in sources]
 
 
 def _of_track(track: tracks.Track, flags: Flags, entrants: Entrants) -> Choice:
-    for flag, value in (flags._asdict() | {"rdi": entrants.options.rdi}).items():
+    given = flags._asdict() | {"changes": None, "rdi": entrants.options.rdi}
+    for flag, value in (given | flags.changes._asdict()).items():
         if value not in (None, "causal"):
             name = flag.replace("_", "-")
             raise ValueError(f"a track's protocol is frozen, so it takes no --{name}")
     for spec in entrants.specs:
-        if spec in ("noncausal", "statistical", "optimal"):
+        # In a cell, the fixed plan is one more causal policy.
+        if spec in ("noncausal", "optimal") or (spec == "statistical" and track.name != "cell"):
             raise ValueError(f"a track is for causal policies of any size, and {spec} is none")
         if track.name == "new" and spec in (*ALGOS, policies.SHIPPED):
             raise ValueError(f"the track 'new' has no training on its scenarios, so no {spec}")

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from jpc_cli.bench.packing import Packed
-from jpc_env import Scenario
 from jpc_env.checks import check_count, check_limit
+from jpc_env.problems import Problem
 from jpc_env.storage.files import parse_versioned
 from jpc_env.types import Rdi
 
@@ -55,7 +55,7 @@ class Job:
         variant: How it is played, where that is not the usual way.
     """
 
-    scenario: Scenario
+    scenario: Problem
     policy: Packed
     rdi: Rdi | None
     variant: tuple[str, ...]

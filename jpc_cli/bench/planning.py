@@ -15,8 +15,9 @@ from jpc_baselines.scoring.algorithms import algorithm_names, as_algorithm
 from jpc_cli import policies
 from jpc_cli.bench.jobs import Job, Protocol
 from jpc_cli.bench.packing import pack
-from jpc_env import Scenario
+from jpc_env import Cell
 from jpc_env.checks import noting
+from jpc_env.problems import Problem, check_options
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Entrants:
 
 
 def plan(
-    scenarios: Sequence[Scenario], entrants: Entrants, protocol: Protocol, remote: bool
+    scenarios: Sequence[Problem], entrants: Entrants, protocol: Protocol, remote: bool
 ) -> list[Job]:
     """Every job. `remote` says that the workers may share no files with this process."""
     names = [scenario.name for scenario in scenarios]
@@ -38,6 +39,13 @@ def plan(
             raise ValueError(f"two scenarios are named {name!r}; give each its own 'name'")
     if any(spec in (*ALGOS, policies.SHIPPED) for spec in entrants.specs):
         _ = jpc_agents.Agent  # says now, not in every job, if the extra is missing
+    for scenario in scenarios:
+        check_options(scenario, entrants.options.rdi or "causal")
+        if protocol.users and isinstance(scenario, Cell):
+            raise ValueError(
+                f"--users gives learners recorded users, and {scenario.name} is a cell, which has "
+                "none; the number of a cell's users is --cell"
+            )
     entrants.options.check(entrants.specs)
     job_of = cache(partial(_job_of, options=entrants.options, protocol=protocol, remote=remote))
     jobs = []
@@ -83,10 +91,12 @@ def _job_of(
     )
 
 
-def _baselines(scenario: Scenario, users: int | None, protocol: Protocol) -> list[str]:
+def _baselines(scenario: Problem, users: int | None, protocol: Protocol) -> list[str]:
     """Those that are practical for what they will be given: the scenario, or each seed's sample."""
     if not (users or protocol.budget):
         return practical(scenario)
+    if isinstance(scenario, Cell):  # they would learn from recorded users
+        return []
     samples = (
         [scenario.sample(users, seed) for seed in range(protocol.seeds)] if users else [scenario]
     )

@@ -39,6 +39,8 @@ def publish(
         "Lead is the policy minus speculative under causal RDI, and otherwise minus the baseline "
         "named after its RDI, on the same requests."
     )
+    if any("users" in result["scenario"] for result in results):
+        caption += " In a cell it is the policy minus index, and figures are sums over the users."
     policies = {row.policy for row in rows}
     if policies & {"ppo", "dqn"} and not (protocol.users or protocol.budget):
         caption += " Stock ppo and dqn are not given q; the baselines and maskable-ppo are."

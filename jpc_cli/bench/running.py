@@ -22,6 +22,7 @@ from jpc_cli.bench.jobs import FORMAT, Job, Result
 from jpc_cli.errors import describe
 from jpc_cli.scorecard import scenario_record, score_row
 from jpc_env import __version__
+from jpc_env.presets import as_scenario
 from jpc_env.storage.files import write_atomically, write_json
 
 # Jobs use a process's global generators, modules and working folder, so its threads take turns.
@@ -84,7 +85,7 @@ def _run(job: Job) -> tuple[Result, bytes | None]:
 def _play(job: Job, found: policies.Found, closing: ExitStack) -> tuple[Score, Result, Any]:
     """The score, what else the result holds, and any agent that was trained."""
     started = time.perf_counter()
-    known = job.scenario.sample(job.users, job.seed) if job.users else job.scenario
+    known = as_scenario(job.scenario).sample(job.users, job.seed) if job.users else job.scenario
     player = found.in_env(known, closing)
     if job.name in ALGOS:
         settings = {"rdi": job.rdi or "causal", "steps": job.steps}

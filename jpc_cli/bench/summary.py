@@ -62,7 +62,7 @@ def summarize(results: Sequence[Result]) -> list[Row]:
     rows = []
     for (scenario, users, policy), by_seed in groups.items():
         first = next(iter(by_seed.values()))
-        rival = REFERENCES[first["rdi"]]
+        rival = "index" if "users" in first["scenario"] else REFERENCES[first["rdi"]]
         reference = {} if rival == policy else groups.get((scenario, users, rival), {})
         leads = [
             by_seed[seed]["throughput"] - reference[seed]["throughput"]

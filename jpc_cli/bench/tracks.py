@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from jpc_cli.bench.jobs import Protocol
-from jpc_env import Scenario, generated, preset
+from jpc_env import cell_preset, generated, preset
+from jpc_env.problems import Problem
 
 VERSION = 1
 PUBLISHED = Path(__file__).parent / "published"
 _PRESETS = "paper", "mixed", "bursts", "zipf", "wide", "catalog", "tastes", "tariff", "audience"
 _QUICK_PRESETS = "mixed", "tastes", "tariff"
+_CELLS = "fading", "pair", "stadium", "commute"
 _QUICK_SEEDS = 2
 
 
@@ -24,7 +26,7 @@ class Track:
 
     name: str
     title: str
-    scenarios: list[Scenario]
+    scenarios: list[Problem]
     protocol: Protocol
     quick: bool
 
@@ -54,7 +56,8 @@ def task_name(scenario: str, users: int | None) -> str:
 
 
 def track(name: str, quick: bool) -> Track:
-    """The track of this name: online, known, new or unknown."""
+    """The track of this name: online, known, new, unknown or cell."""
+    scenarios: list[Problem]
     seeds = _QUICK_SEEDS if quick else 5
     if name == "online":
         title, protocol = "learning from play", Protocol(seeds, 2_000, None, budget=100_000)
@@ -62,6 +65,9 @@ def track(name: str, quick: bool) -> Track:
     elif name == "known":
         title, protocol = "known demand", Protocol(seeds, 2_000, None)
         scenarios = list(map(preset, _QUICK_PRESETS if quick else _PRESETS))
+    elif name == "cell":
+        title, protocol = "several users on one link", Protocol(seeds, 2_000, None)
+        scenarios = list(map(cell_preset, _CELLS[:2] if quick else _CELLS))
     elif name == "new":
         title, protocol = "new scenarios", Protocol(_QUICK_SEEDS if quick else 3, 100, None)
         counts = {"test": 12, "unseen": 4} if quick else {"test": 100, "unseen": 30}

@@ -10,7 +10,9 @@ from jpc_cli.options import (
     SCENARIO_HELP,
     AllowPickle,
     BufferSize,
+    CellUsers,
     EnvOption,
+    Fading,
     Flag,
     Stochastic,
     UserRdi,
@@ -22,7 +24,8 @@ def bench(
     scenario: Annotated[
         list[str] | None,
         Parameter(
-            consume_multiple=True, help=f"{SCENARIO_HELP} Takes several; default all presets."
+            consume_multiple=True,
+            help=f"{SCENARIO_HELP} Takes several; default all presets of one user.",
         ),
     ] = None,
     policy: Annotated[
@@ -32,7 +35,7 @@ def bench(
             help=f"{POLICY_HELP} maskable-ppo, ppo and dqn are trained anew for each seed.",
         ),
     ] = None,
-    track: Literal["online", "known", "new", "unknown"] | None = None,
+    track: Literal["online", "known", "new", "unknown", "cell"] | None = None,
     quick: Flag = False,
     users: Annotated[list[int] | None, Parameter(consume_multiple=True)] = None,
     budget: int | None = None,
@@ -41,6 +44,8 @@ def bench(
     bound: Annotated[list[Path] | None, Parameter(consume_multiple=True)] = None,
     baselines: bool = True,
     buffer_size: BufferSize = None,
+    cell: CellUsers = None,
+    fading: Fading = None,
     rdi: UserRdi = None,
     seeds: int | None = None,
     episodes: int | None = None,
@@ -59,7 +64,8 @@ def bench(
     track
         Run a published protocol, and rank your policies among our published ones: online
         (algorithms that learn from play), known (policies that are given the demand), new (the
-        same on generated scenarios) or unknown (learners that are given recorded users).
+        same on generated scenarios), unknown (learners that are given recorded users) or cell
+        (policies for several users on one link, given the demand).
     quick
         Run a small part of the track, for a first answer.
     users
@@ -104,7 +110,8 @@ def bench(
     inputs.check_folder(out)
     options = policies.Options(env, rdi or (track and "causal"), allow_pickle, stochastic)
     entrants = planning.Entrants(policy or [], baselines and not track, options)
-    flags = choices.Flags(scenario, buffer_size, seeds, episodes, steps, users, budget, bound)
+    changes = inputs.Changes(buffer_size, cell, fading)
+    flags = choices.Flags(scenario, changes, seeds, episodes, steps, users, budget, bound)
     chosen = choices.choose(track, quick, flags, entrants)
     planned = planning.plan(chosen.scenarios, entrants, chosen.protocol, remote=bool(scheduler))
     todo = [job for job in planned if jobs.read_result(job, out) is None]

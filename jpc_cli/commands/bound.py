@@ -7,13 +7,15 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from jpc_cli.options import SCENARIO_HELP, BufferSize
+from jpc_cli.options import SCENARIO_HELP, BufferSize, CellUsers, Fading
 
 
 def bound(
     *,
     scenario: Annotated[str, Parameter(help=SCENARIO_HELP)],
     buffer_size: BufferSize = None,
+    cell: CellUsers = None,
+    fading: Fading = None,
     episodes: int | None = None,
     seed: int = 0,
     out: Path | None = None,
@@ -33,7 +35,7 @@ def bound(
     from jpc_baselines.solvers import limits
     from jpc_cli import inputs, scorecard, text
 
-    problem = inputs.load_scenario(scenario, buffer_size)
+    problem = inputs.load_scenario(scenario, inputs.Changes(buffer_size, cell, fading))
     if out is None:
         out = Path(re.sub(r"[^\w-]+", "-", f"{problem.name}"[:40] + "-bound") + ".npz")
         if out.exists():

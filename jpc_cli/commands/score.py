@@ -5,7 +5,9 @@ from pathlib import Path
 from jpc_cli.options import (
     AllowPickle,
     BufferSize,
+    CellUsers,
     EnvOption,
+    Fading,
     Flag,
     Policies,
     ScenarioOption,
@@ -19,6 +21,8 @@ def score(
     *,
     scenario: ScenarioOption = None,
     buffer_size: BufferSize = None,
+    cell: CellUsers = None,
+    fading: Fading = None,
     rdi: UserRdi = None,
     env: EnvOption = None,
     stochastic: Stochastic = False,
@@ -41,8 +45,8 @@ def score(
     seed
         Seeds the requests.
     regret
-        Show regret by slot and the costliest decisions of each --policy, or else of causal.
-        With no optimum, show the gap to the tight bound by slot.
+        Show regret by slot and the costliest decisions of each --policy, or else of causal, or in
+        a cell of index. With no optimum, show the gap to the tight bound by slot.
     baselines
         Score the baselines too.
     out
@@ -52,14 +56,19 @@ def score(
     from jpc_baselines.solvers import limits
     from jpc_cli import inputs, regrets, scorecard
     from jpc_cli.policies import Options, problem_and_players
+    from jpc_env import Cell
 
     if out:
         inputs.check_out(out, scenario, ".json", ".csv")
-    specs = policy or (["causal"] if regret else [])
-    if not specs and not baselines:
+    if not (policy or regret or baselines):
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")
     options = Options(env, rdi, allow_pickle, stochastic)
-    with problem_and_players(scenario, buffer_size, specs, options, seed) as (problem, players):
+    specs, changes = policy or (None if regret else []), inputs.Changes(buffer_size, cell, fading)
+    with problem_and_players(scenario, changes, specs, options, seed) as (problem, players):
+        if regret and isinstance(problem, Cell) and not limits.of(problem).optimum:
+            raise ValueError(
+                f"--regret in a cell needs the optimum, which is out of reach for {problem}"
+            )
         if regret and not limits.of(problem).optimum and not at_hand(problem, bound):
             raise ValueError(
                 f"--regret needs the optimum, which is out of reach for {problem}, or a --bound"

@@ -5,7 +5,9 @@ from pathlib import Path
 from jpc_cli.options import (
     AllowPickle,
     BufferSize,
+    CellUsers,
     EnvOption,
+    Fading,
     Policies,
     ScenarioOption,
     Stochastic,
@@ -20,6 +22,8 @@ def show(
     *,
     scenario: ScenarioOption = None,
     buffer_size: BufferSize = None,
+    cell: CellUsers = None,
+    fading: Fading = None,
     rdi: UserRdi = None,
     env: EnvOption = None,
     stochastic: Stochastic = False,
@@ -28,7 +32,9 @@ def show(
     allow_pickle: AllowPickle = False,
     out: Path = Path("episode.png"),
 ) -> None:
-    """Draw one episode as a timeline, for each policy on the same requests. The default is causal.
+    """Draw one episode as a timeline, for each policy on the same requests.
+
+    The default policy is causal, or index in a cell.
 
     Parameters
     ----------
@@ -46,8 +52,9 @@ def show(
 
     inputs.check_out(out, scenario, ".png", ".svg", ".gif")
     check_limit("the number of policies", len(policy or ()), MAX_PANELS)
-    specs, options = policy or ["causal"], Options(env, rdi, allow_pickle, stochastic)
-    with problem_and_players(scenario, buffer_size, specs, options, seed) as (problem, players):
+    specs, changes = policy or None, inputs.Changes(buffer_size, cell, fading)
+    options = Options(env, rdi, allow_pickle, stochastic)
+    with problem_and_players(scenario, changes, specs, options, seed) as (problem, players):
         drawing.check_size(problem)
         panels = episode.record(problem, players, seed, replay)
     episode.write(panels, out)

@@ -13,10 +13,10 @@ from cyclopts import Parameter
 import jpc_agents
 from jpc_agents import Settings
 from jpc_agents.settings import GENERATED
-from jpc_cli.options import SCENARIO_HELP, BufferSize, Flag
+from jpc_cli.options import SCENARIO_HELP, BufferSize, CellUsers, Fading, Flag
 
 if TYPE_CHECKING:
-    from jpc_env import Scenario
+    from jpc_env.problems import Problem
 
 RUNS = Path("runs")
 SCORES_FILE = "scores.json"
@@ -33,6 +33,8 @@ def train(
         ),
     ] = None,
     buffer_size: BufferSize = None,
+    cell: CellUsers = None,
+    fading: Fading = None,
     settings: Annotated[Settings | None, Parameter(name="*")] = None,
     episodes: int = 10_000,
     tensorboard: Flag = False,
@@ -55,18 +57,22 @@ def train(
     from jpc_cli import figures, inputs, scorecard, text
     from jpc_env.checks import check_count, noting
 
-    def load(source: str) -> "Scenario | None":
-        if source == GENERATED and buffer_size is not None:
-            raise ValueError("generated scenarios have their own buffers; leave out --buffer-size")
-        return None if source == GENERATED else inputs.load_scenario(source, buffer_size)
+    changes = inputs.Changes(buffer_size, cell, fading)
+
+    def load(source: str) -> "Problem | None":
+        if source == GENERATED and (flag := changes.given()):
+            raise ValueError(
+                f"generated scenarios have their own buffers and one user; leave out {flag}"
+            )
+        return None if source == GENERATED else inputs.load_scenario(source, changes)
 
     check_count("episodes", episodes, 2)
     if resume:
         out = out or _latest_unfinished(RUN_FILE)
         run = Run.read(out)
-        asked = load(scenario) if scenario else run.scenario
+        asked = load(scenario) if scenario else run.scenario and changes.apply(run.scenario)
         same = (asked and asked.fingerprint) == (run.scenario and run.scenario.fingerprint)
-        same &= buffer_size in (None, asked and asked.buffer_size)
+        same &= bool(asked or not changes.given())
         _check_resumable(out, same, settings, run.settings)
     else:
         _warn_if_named_like_a_policy(out, scenario)
@@ -99,9 +105,9 @@ def train(
 
 
 def _warn_if_named_like_a_policy(out: Path | None, scenario: str | None) -> None:
-    from jpc_env import PRESETS
+    from jpc_env import CELL_PRESETS, PRESETS
 
-    if str(out) in PRESETS:
+    if str(out) in (*PRESETS, *CELL_PRESETS):
         meant = f" It trains on mixed; for the preset, give --scenario {out}." * (scenario is None)
         warnings.warn(
             f"{out} is the run's folder here, and not a scenario.{meant} To score this run, write "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jpc_env.pictures.timeline import as_text, replay
-from jpc_env.scenario import Scenario
+from jpc_env.problems import Problem
 from jpc_env.types import IntArray, Rdi
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
@@ -16,7 +16,7 @@ RENDER_FPS = 4
 class Viewer:
     """Keeps one episode's actions, and shows its timeline."""
 
-    def __init__(self, mode: str, scenario: Scenario, rdi: Rdi) -> None:
+    def __init__(self, mode: str, scenario: Problem, rdi: Rdi) -> None:
         if mode not in RENDER_MODES:
             raise ValueError(f"render_mode must be one of {', '.join(RENDER_MODES)}, not {mode!r}")
         self._mode, self._scenario, self._rdi = mode, scenario, rdi

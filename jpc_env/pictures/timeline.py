@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from jpc_env.cell.model import Cell
 from jpc_env.dynamics import Episodes
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, FloatArray, IntArray, Rdi
@@ -38,17 +40,69 @@ class Timeline:
         """The counts, in words."""
         pushes = self.pushed.sum() + self.wasted.sum()
         paid = (self.pushed | self.wasted).sum(axis=0) @ self.scenario.costs[: self.hit.shape[1]]
-        reward = f"reward {self.hit.sum() - paid:.2f}, " * self.scenario.has_costs
-        return (
-            f"{reward}hits {self.hit.sum()}, misses {self.missed.sum()}, "
-            f"pushes {pushes} ({self.wasted.sum()} wasted)"
-        )
+        counts = self.hit.sum(), self.missed.sum(), pushes, self.wasted.sum()
+        return _in_words(paid if self.scenario.has_costs else None, *counts)
+
+
+@dataclass(frozen=True)
+class CellTimeline:
+    """The slots played so far in a cell, which is its `scenario`."""
+
+    scenario: Cell
+    users: tuple[Timeline, ...]
+    states: IntArray  # the channel's, in each slot played and in the next if there is one
+
+    def until(self, slot: int) -> "CellTimeline":
+        """The first `slot` slots."""
+        users = tuple(user.until(slot) for user in self.users)
+        return CellTimeline(self.scenario, users, self.states[: slot + 1])
+
+    @property
+    def link(self) -> Timeline:
+        """The pushes alone. One is wasted if it lands for no user."""
+        first, landed = self.users[0], np.any([user.pushed for user in self.users], axis=0)
+        wasted, nothing = (first.pushed | first.wasted) & ~landed, np.zeros_like(landed)
+        return Timeline(first.scenario, nothing, nothing, nothing, landed, wasted)
+
+    @property
+    def costs(self) -> FloatArray:
+        """What a push costs in each slot of `states`."""
+        return self.scenario.costs[np.arange(len(self.states)), self.states]
+
+    def summary(self) -> str:
+        """The counts over all users, in words."""
+        link = self.link
+        sent = (link.pushed | link.wasted).sum(axis=0)
+        hits, misses = np.sum([(user.hit.sum(), user.missed.sum()) for user in self.users], axis=0)
+        paid = sent @ self.costs[: len(sent)] if self.scenario.has_costs else None
+        return _in_words(paid, hits, misses, sent.sum(), link.wasted.sum())
+
+
+AnyTimeline = Timeline | CellTimeline
+
+
+def _in_words(paid: float | None, hits: Any, misses: Any, pushes: Any, wasted: Any) -> str:
+    reward = "" if paid is None else f"reward {hits - paid:.2f}, "
+    return f"{reward}hits {hits}, misses {misses}, pushes {pushes} ({wasted} wasted)"
 
 
 def replay(
+    problem: Scenario | Cell, rdi: Rdi, row: IntArray, actions: Sequence[IntArray]
+) -> AnyTimeline:
+    """Play `actions` against one row of `problem.draw`, and note every event."""
+    if isinstance(problem, Scenario):
+        return _replay(problem, rdi, row, actions)
+    (requests,), (states,) = problem.split(row[None])
+    users = tuple(
+        _replay(problem.scenario, rdi, own, [action[[0, 1 + user]] for action in actions])
+        for user, own in enumerate(requests)
+    )
+    return CellTimeline(problem, users, states[: len(actions) + 1])
+
+
+def _replay(
     scenario: Scenario, rdi: Rdi, request_slots: IntArray, actions: Sequence[IntArray]
 ) -> Timeline:
-    """Play `actions` against these requests, and note every event."""
     episode = Episodes(scenario, rdi, request_slots[None], 1)
     cached = np.zeros((scenario.num_items, len(actions) + 1), bool)
     for slot, action in enumerate(actions):
@@ -63,29 +117,37 @@ def replay(
     )
 
 
-def as_text(timeline: Timeline) -> str:
-    """A line for each item and a character for each slot."""
-    scenario, played = timeline.scenario, timeline.cached.shape[1]
-    marks = np.select(
-        [timeline.hit, timeline.missed, timeline.pushed, timeline.wasted, timeline.cached],
-        list("Ox>!="),
-        ".",
-    )
-    labels = [printable(label) for label in scenario.labels]
-    lines, key = ["".join(row) for row in marks], "> push  ! wasted push  = cached  O hit  x miss"
-    if scenario.has_costs:
-        labels, lines = [*labels, "cost"], [*lines, _digits(scenario.costs / scenario.costs.max())]
-        key += f"  cost 9 = {scenario.costs.max():g}"
-    if (belief := timeline.belief()) is not None:
-        labels += [f"type {t}" for t in range(len(belief))]
-        lines, key = [*lines, *map(_digits, belief)], f"{key}  type 9 = certain"
-    width = max(map(len, labels))
-    rows = [
-        f"{label:>{width}} |{row:<{scenario.num_slots}}|"
-        for label, row in zip(labels, lines, strict=True)
-    ]
-    title = f"slot {played} of {scenario.num_slots}: {timeline.summary()}"
+def as_text(timeline: AnyTimeline) -> str:
+    """A line for each item, of each user in a cell, and a character for each slot."""
+    problem, key = timeline.scenario, "> push  ! wasted push  = cached  O hit  x miss"
+    users = (timeline,) if isinstance(timeline, Timeline) else timeline.users
+    costs = timeline.scenario.costs if isinstance(timeline, Timeline) else timeline.costs
+    priced = [("cost", _digits(costs / problem.costs.max()))] if problem.has_costs else []
+    key += f"  cost 9 = {problem.costs.max():g}" * problem.has_costs
+    key += "  type 9 = certain" * bool(users[0].scenario.types)
+    if isinstance(timeline, Timeline):
+        lines = [*_item_lines(timeline), *priced, *_belief_lines(timeline)]
+    else:
+        states = "".join(np.base_repr(state, 36) for state in timeline.states)
+        lines = [("channel", states)] * (timeline.scenario.num_states > 1) + priced
+        for number, user in enumerate(users):
+            lines += [(f"user {number}", "-" * problem.num_slots)]
+            lines += [*_item_lines(user), *_belief_lines(user)]
+    width = max(len(label) for label, _ in lines)
+    rows = [f"{label:>{width}} |{row:<{problem.num_slots}}|" for label, row in lines]
+    title = f"slot {users[0].cached.shape[1]} of {problem.num_slots}: {timeline.summary()}"
     return "\n".join([title, *rows, key]) + "\n"
+
+
+def _item_lines(timeline: Timeline) -> list[tuple[str, str]]:
+    events = [timeline.hit, timeline.missed, timeline.pushed, timeline.wasted, timeline.cached]
+    rows = zip(timeline.scenario.labels, np.select(events, list("Ox>!="), "."), strict=True)
+    return [(printable(label), "".join(marks)) for label, marks in rows]
+
+
+def _belief_lines(timeline: Timeline) -> list[tuple[str, str]]:
+    belief = timeline.belief()
+    return [] if belief is None else [(f"type {t}", _digits(row)) for t, row in enumerate(belief)]
 
 
 def _digits(shares: FloatArray) -> str:

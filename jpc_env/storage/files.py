@@ -35,12 +35,22 @@ def write_json(path: FilePath, record: dict[str, Any]) -> None:
 
 def parse_versioned(text: str, kind: str, version: int) -> dict[str, Any]:
     """The JSON object in `text`, if its `format` is 1 to `version`. `kind` names it in errors."""
+    return check_version(parse_object(text, kind), kind, version)
+
+
+def parse_object(text: str, kind: str) -> dict[str, Any]:
+    """The JSON object in `text`, if it has a `format`."""
     try:
         record = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"this {kind} is not valid JSON: {error}") from None
     if not isinstance(record, dict) or "format" not in record:
         raise ValueError(f"this is no {kind}: it needs to be a JSON object with a 'format' field")
+    return record
+
+
+def check_version(record: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
+    """`record`, if its `format` is 1 to `version`."""
     if isinstance(record["format"], bool) or record["format"] not in range(1, version + 1):
         raise ValueError(
             f"unknown {kind} format {record['format']!r}; this release reads up to {version}. "

@@ -2,12 +2,13 @@
 
 import json
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jpc_env.storage.files import parse_versioned, write_atomically
+from jpc_env.storage.files import check_version, parse_object, write_atomically
 from jpc_env.storage.q_table import parse_q_table
 from jpc_env.storage.text import read_text
 from jpc_env.types import FilePath
@@ -23,6 +24,11 @@ _PACKED = re.compile(r"\.(gz|bz2|xz|zst|zip)$", re.IGNORECASE)
 
 def read_fields(path: FilePath, buffer_size: int | None) -> dict[str, Any]:
     """The arguments of `Scenario` that a file holds."""
+    return as_fields(read_record(path, buffer_size), buffer_size)
+
+
+def read_record(path: FilePath, buffer_size: int | None) -> dict[str, Any]:
+    """The JSON object in a scenario's or a cell's file, or one that stands for a `q` table."""
     path = Path(path)
     text = read_text(path, MAX_FILE_BYTES)
     if not text.strip():
@@ -35,28 +41,45 @@ def read_fields(path: FilePath, buffer_size: int | None) -> dict[str, Any]:
         if buffer_size is None:
             raise ValueError("a q table holds no buffer size; give one with --buffer-size")
         q, items = parse_q_table(text)
-        return {"q": q, "items": items, "name": name.stem, "buffer_size": buffer_size}
-    fields = parse_versioned(text, "scenario file", FORMAT)
+        return {"format": 1, "q": q, "items": items, "name": name.stem}
+    return parse_object(text, "scenario file")
+
+
+def is_cell(record: Mapping[str, Any]) -> bool:
+    """Whether a file's JSON object is a cell's."""
+    return "scenario" in record and "q" not in record
+
+
+def as_fields(record: dict[str, Any], buffer_size: int | None) -> dict[str, Any]:
+    """The arguments of `Scenario` in a file's JSON object."""
+    if is_cell(record):
+        raise ValueError("this is a cell's file, and a scenario of one user is needed here")
+    fields = dict(check_version(record, "scenario file", FORMAT))
     if fields.pop("format") == 1:
         for field in sorted(_SINCE_FORMAT_2 & set(fields)):
             raise ValueError(f"the field {field!r} needs 'format': 2")
     if buffer_size is not None:
         fields["buffer_size"] = buffer_size
     for field in {"buffer_size", "items", "replays"} & set(fields):
-        fields[field] = _whole(fields[field])
-    for field in _REQUIRED:
-        if field not in fields:
-            raise ValueError(f"the field {field!r} is missing")
-    for field in fields:
-        if field not in _FIELDS:
-            raise ValueError(f"unknown field {field!r}; the fields are {', '.join(_FIELDS)}")
+        fields[field] = whole(fields[field])
+    check_fields(fields, _REQUIRED, _FIELDS)
     return fields
 
 
-def _whole(value: Any, depth: int = 2) -> Any:
+def check_fields(record: Mapping[str, Any], required: Sequence[str], known: Sequence[str]) -> None:
+    """Refuse a JSON object that lacks a field, or has one of another name."""
+    for field in required:
+        if field not in record:
+            raise ValueError(f"the field {field!r} is missing")
+    for field in record:
+        if field not in known:
+            raise ValueError(f"unknown field {field!r}; the fields are {', '.join(known)}")
+
+
+def whole(value: Any, depth: int = 2) -> Any:
     """Whole numbers as ints, since JSON does not tell 2.0 from 2."""
     if isinstance(value, list) and depth and {float, list} & set(map(type, value)):
-        return [_whole(part, depth - 1) for part in value]
+        return [whole(part, depth - 1) for part in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -78,7 +101,12 @@ def format_of(record: dict[str, Any]) -> int:
 
 
 def write_fields(path: FilePath, fields: dict[str, Any]) -> None:
-    """Write the arguments of `Scenario` as JSON, with a table's rows on lines of their own."""
+    """Write the arguments of `Scenario` as JSON."""
+    write_atomically(path, as_json(fields) + "\n")
+
+
+def as_json(fields: dict[str, Any]) -> str:
+    """The arguments of `Scenario` as a JSON object, with a table's rows on lines of their own."""
     record = as_record(fields)
     parts = [f'"format": {format_of(record)}']
     for field, value in record.items():
@@ -87,4 +115,4 @@ def write_fields(path: FilePath, fields: dict[str, Any]) -> None:
             parts.append(f'"{field}": [\n{rows}\n]')
         else:
             parts.append(f'"{field}": {json.dumps(value, ensure_ascii=False)}')
-    write_atomically(path, "{" + ", ".join(parts) + "}\n")
+    return "{" + ", ".join(parts) + "}"

@@ -1,7 +1,7 @@
 """The file of a saved agent or a checkpoint: safetensors, under a JSON header.
 
-Format 2 adds types, costs, the general agent and `replay-ppo`. An agent with none of these is
-still written as format 1, which every release reads.
+Format 2 adds types, costs, the general agent and `replay-ppo`. Format 3 adds cells. An agent
+is written in the oldest format that holds it, so that as many releases as possible read it.
 """
 
 import json
@@ -16,12 +16,13 @@ from stable_baselines3.common.policies import BasePolicy
 from jpc_agents.settings import Settings
 from jpc_agents.training import recipes
 from jpc_agents.training.rng_guard import isolated
-from jpc_env import Scenario
+from jpc_env import Cell, Scenario
+from jpc_env.problems import Problem, as_cell
 from jpc_env.storage import scenario_file
 from jpc_env.storage.files import parse_versioned, write_atomically
 from jpc_env.types import FilePath
 
-FORMAT = 2
+FORMAT = 3
 SHIPPED = Path(__file__).parent.parent / "shipped"
 _KEY = "jpc_agent"
 
@@ -31,7 +32,7 @@ Tensors = dict[str, torch.Tensor]
 class Record(NamedTuple):
     """The fields of `agent.Trained`. A general agent need have no scenario."""
 
-    scenario: Scenario | None
+    scenario: Problem | None
     settings: Settings
     general: bool
     versions: dict[str, str]
@@ -44,17 +45,20 @@ def write(path: FilePath, record: Record, extras: Tensors) -> None:
     tensors = {f"network.{k}": value.clone() for k, value in record.network.state_dict().items()}
     fields = {}
     if record.scenario:
-        fields = scenario_file.as_record(record.scenario._fields() | {"q": None})
-        tensors["q"] = torch.tensor(record.scenario.q)
+        scenario = as_cell(record.scenario).scenario
+        fields = scenario_file.as_record(scenario._fields() | {"q": None})
+        tensors["q"] = torch.tensor(scenario.q)
     newer = record.general or record.settings.algo == "replay-ppo"
     header = {
-        "format": FORMAT if newer else scenario_file.format_of(fields),
+        "format": 2 if newer else scenario_file.format_of(fields),
         "scenario": fields,
         "settings": record.settings.as_record(),
         "general": record.general,
         "versions": record.versions,
         "curve": record.curve,
     }
+    if isinstance(record.scenario, Cell):
+        header |= {"format": FORMAT, "cell": record.scenario.as_record()}
     write_atomically(path, safetensors.torch.save(tensors | extras, {_KEY: json.dumps(header)}))
 
 
@@ -64,9 +68,11 @@ def read(path: Path) -> tuple[Record, Tensors]:
         with safetensors.safe_open(path, "pt") as file:
             header = parse_versioned((file.metadata() or {}).get(_KEY, "{}"), "saved agent", FORMAT)
             tensors: Tensors = {key: file.get_tensor(key).clone() for key in file.keys()}  # noqa: SIM118
-        scenario, general = None, header.get("general", False)
+        scenario: Problem | None = None
+        general = header.get("general", False)
         if header["scenario"] or not general:
             scenario = Scenario(tensors["q"].numpy(), **header["scenario"])
+            scenario = Cell(scenario, **header["cell"]) if "cell" in header else scenario
         settings = Settings(**header["settings"])
         with isolated():
             network = recipes.make_network(None if general else scenario, settings)

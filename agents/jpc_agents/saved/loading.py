@@ -12,16 +12,16 @@ from jpc_agents.agent import from_record
 from jpc_agents.saved import agent_file
 from jpc_agents.settings import GENERAL
 from jpc_agents.training.runs import AGENT_FILE
-from jpc_env import PRESETS
-from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env import CELL_PRESETS, PRESETS
+from jpc_env.problems import ProblemLike, as_problem
 from jpc_env.storage.files import warn_if_also_a_path
 from jpc_env.types import FilePath
 
-_NAMES = (*PRESETS, GENERAL)
+_NAMES = (*PRESETS, *CELL_PRESETS, GENERAL)
 
 
 def load(
-    source: FilePath, *, allow_pickle: bool = False, scenario: ScenarioLike | None = None
+    source: FilePath, *, allow_pickle: bool = False, scenario: ProblemLike | None = None
 ) -> Any:
     """Load a saved agent, a run's folder, or a shipped agent: a preset's name, or "general".
 
@@ -37,7 +37,7 @@ def load(
     with path.open("rb") as file:
         zipped = file.read(4) == b"PK\x03\x04"
     if not zipped:
-        chosen = None if scenario is None else as_scenario(scenario)
+        chosen = None if scenario is None else as_problem(scenario)
         return from_record(agent_file.read(path)[0], chosen)
     if scenario is not None:
         raise ValueError(f"{path} is a Stable-Baselines3 zip, and cannot be made for a scenario")

@@ -17,7 +17,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import set_random_seed
 
 import jpc_baselines
-from jpc_agents.agent import Agent, General, current_versions, from_record
+from jpc_agents.agent import General, Trained, current_versions, from_record
 from jpc_agents.saved import agent_file
 from jpc_agents.saved.agent_file import Tensors, with_prefix
 from jpc_agents.settings import GENERATED, Settings
@@ -27,7 +27,7 @@ from jpc_agents.training.runs import AGENT_FILE, CHECKPOINT_FILE, Run
 from jpc_baselines.scoring.intervals import mean_of
 from jpc_baselines.seeding import Stream, generator
 from jpc_env import generated
-from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.problems import ProblemLike, as_problem
 from jpc_env.types import FilePath, Rdi
 
 ROUNDS = 25
@@ -38,7 +38,7 @@ Progress = Callable[[int, int], object]
 
 
 def train(
-    scenario: ScenarioLike,
+    scenario: ProblemLike,
     rdi: Rdi = "causal",
     seed: int = 0,
     *,
@@ -47,11 +47,11 @@ def train(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Any:
-    """Train an agent from rewards alone.
+    """Train an agent from rewards. That of a cell starts from the rule of `index`.
 
     Args:
-        scenario: A `Scenario`, a preset's name or a path. "generated" trains a general agent
-            on `jpc_env.generated`'s training set.
+        scenario: A `Scenario`, a `Cell`, a preset's name or a path. "generated" trains a
+            general agent on `jpc_env.generated`'s training set.
         rdi: What the agent is told about requests.
         seed: The same seed gives the same agent, on the same versions and kind of CPU.
         out: A new or empty folder for the run's record, checkpoints and agent. See `resume`.
@@ -60,7 +60,7 @@ def train(
         settings: The other fields of `Settings`: `algo`, `steps`, `learning_rate`, `width`,
             `start`.
     """
-    chosen = None if scenario == GENERATED else as_scenario(scenario)
+    chosen = None if scenario == GENERATED else as_problem(scenario)
     run = Run(chosen, Settings(rdi, seed, **settings), tensorboard)
     if out is not None:
         start(run, Path(out))
@@ -135,13 +135,13 @@ def _reseed(model: BaseAlgorithm, seed: int) -> None:
     model.set_env(model.env)  # the next rollout starts with a reset
 
 
-def _validate(model: BaseAlgorithm, agent: Agent | General) -> None:
+def _validate(model: BaseAlgorithm, agent: Trained) -> None:
     """Add a point to the learning curve. It selects nothing: the last weights are the agent."""
     seed = _seed(agent.settings, Stream.VALIDATION, 0)
     now = from_record(agent.record())  # an agent keeps the weights that it first acted on
     measure = partial(jpc_baselines.score, now, episodes=VALIDATION_EPISODES, seed=seed, against=())
     result: jpc_baselines.Estimate
-    if isinstance(now, Agent):
+    if not isinstance(now, General):
         result = measure(now.scenario)
     else:
         scores = [measure(generated.scenario("training", each)) for each in VALIDATION_SEEDS]
@@ -159,7 +159,7 @@ def _optimizer_state(model: BaseAlgorithm) -> Tensors:
     }
 
 
-def _restore(model: BaseAlgorithm, agent: Agent | General, path: Path) -> None:
+def _restore(model: BaseAlgorithm, agent: Trained, path: Path) -> None:
     saved, tensors = agent_file.read(path)
     if (saved.settings, saved.scenario) != (agent.settings, agent.record().scenario):
         raise ValueError(f"{path} is from other settings or another scenario than its folder's")

@@ -16,24 +16,32 @@ from stable_baselines3.common.policies import BasePolicy, MultiInputActorCriticP
 from stable_baselines3.dqn.policies import MultiInputPolicy as MultiInputQPolicy
 
 from jpc_agents.adapter import VecEnvAdapter
+from jpc_agents.cell.env import CellTrainingEnv
+from jpc_agents.cell.features import PER_ITEM, layout_of
+from jpc_agents.cell.network import CellItemPolicy
 from jpc_agents.general.env import BLOCK, GeneralEnv
 from jpc_agents.network import ItemPolicy
 from jpc_agents.settings import GENERAL, GENERATED, Settings
 from jpc_agents.teaching import GeneralPolicy
 from jpc_agents.training.runs import Run
 from jpc_agents.training.shared_requests import GROUP, GroupedBuffer, SharedRequestsEnv
-from jpc_env import JPCVectorEnv, Scenario, look_ahead, vector_wrappers
+from jpc_baselines.policies.index import best_numbers
+from jpc_env import Cell, JPCVectorEnv, Scenario, look_ahead, vector_wrappers
 from jpc_env.base import check_replays
+from jpc_env.cell.spaces import check_supported
 from jpc_env.checks import check_limit
+from jpc_env.problems import Problem
 
 MAX_CELLS = 500_000
+MAX_CELL_FEATURES = 5_000_000
 MAX_DQN_ITEMS = 300
 
 _STEPS = {"maskable-ppo": 2_000_000, "ppo": 500_000, "dqn": 200_000, "replay-ppo": 200_000}
-_STEPS |= {"brisk": 800_000, GENERATED: 14_000_000, GENERAL: 300_000}
+_STEPS |= {"brisk": 800_000, GENERATED: 14_000_000, GENERAL: 300_000, "cell": 400_000}
 _LEARNING_RATES = {"maskable-ppo": 3e-3, "ppo": 3e-4, "dqn": 1e-4, "replay-ppo": 1e-3}
-_LEARNING_RATES |= {"brisk": 6e-3, GENERATED: 3e-3, GENERAL: 1e-3}
+_LEARNING_RATES |= {"brisk": 6e-3, GENERATED: 3e-3, GENERAL: 1e-3, "cell": 3e-3}
 _GENERAL_ENVS, _GENERAL_SLOTS = 16 * BLOCK, 32
+_CELL_BATCH, _CELL_ROLLOUT = 256, 2_560
 
 
 @dataclass(frozen=True)
@@ -45,9 +53,10 @@ class Recipe:
         general: Whether the network is the general agent's.
         num_envs, rollout_slots: A rollout's size. Without `general`, it is of whole episodes.
         entropy: The entropy bonus of maskable-ppo at the start.
+        temperature: That of a cell's policy at the end. It falls from 1.
     """
 
-    scenario: Scenario | None
+    scenario: Problem | None
     settings: Settings
     general: bool
     steps: int
@@ -55,11 +64,14 @@ class Recipe:
     entropy: float
     num_envs: int
     rollout_slots: int
+    temperature: float = 1.0
 
 
 def recipe_for(run: Run) -> Recipe:
     """Fill in the defaults, or refuse a run that cannot be done."""
     scenario, settings, algo = run.scenario, run.settings, run.settings.algo
+    if isinstance(scenario, Cell):
+        return _cell_recipe(scenario, settings)
     if scenario is None or settings.start:
         _check_general(settings)
         kind = GENERAL if scenario else GENERATED
@@ -83,10 +95,34 @@ def recipe_for(run: Run) -> Recipe:
     return Recipe(scenario, settings, False, *chosen, entropy, count, scenario.num_slots)
 
 
-def make_network(scenario: Scenario | None, settings: Settings) -> BasePolicy:
+def _cell_recipe(cell: Cell, settings: Settings) -> Recipe:
+    """A small cell needs more exploration to leave the rule of `index`."""
+    check_supported(settings.rdi)
+    if settings.start:
+        raise ValueError(f"the general agent plays one user, so a cell takes no start={GENERAL!r}")
+    if settings.algo != "maskable-ppo":
+        raise ValueError(
+            f"a cell's agent has algo='maskable-ppo', not {settings.algo!r}; for stock algorithms "
+            "in a cell, use score_algorithm or jpc bench --budget"
+        )
+    size, what = (cell.users + PER_ITEM) * cell.scenario.q.size, f"(U + {PER_ITEM}) x L x K"
+    check_limit(f"training's {what}", size, MAX_CELL_FEATURES, "The baseline 'index' has no limit.")
+    # The temperature falls because gains that suit a noisy policy do not suit the agent, which
+    # plays without noise. In a small cell with free pushes, exploring to the end matters more.
+    steps, entropy, temperature = _STEPS["cell"], 0.03, 0.2
+    if cell.users * cell.num_items <= 12:
+        steps, entropy, temperature = (steps // 2, 0.1, 0.2) if cell.has_costs else (steps, 0.4, 1)
+    chosen = settings.steps or steps, settings.learning_rate or _LEARNING_RATES["cell"]
+    count = GROUP * max(2, _CELL_ROLLOUT // cell.num_slots // GROUP)
+    return Recipe(cell, settings, False, *chosen, entropy, count, cell.num_slots, temperature)
+
+
+def make_network(scenario: Problem | None, settings: Settings) -> BasePolicy:
     """An untrained network, like the one that `make_model` trains. With no scenario, general."""
     env: VectorEnv = GeneralEnv(BLOCK, None)
-    if scenario:
+    if isinstance(scenario, Cell):
+        env = CellTrainingEnv(GROUP, GROUP, scenario, (0, 0))  # for its spaces alone
+    elif scenario:
         _check_size(scenario, settings, trains=False)
         env = _make_env(scenario, settings, GROUP, replays=False)
     kind, options = _network_of(scenario, settings)
@@ -101,7 +137,10 @@ def make_model(recipe: Recipe) -> BaseAlgorithm:
     common |= {"policy": kind, "device": "cpu"}
     if own:
         env = _make_env(own, settings, recipe.num_envs, replays=settings.algo == "replay-ppo")
-    common["env"] = VecEnvAdapter(env if own else GeneralEnv(recipe.num_envs, recipe.scenario))
+    else:
+        assert not isinstance(recipe.scenario, Cell)
+        env = GeneralEnv(recipe.num_envs, recipe.scenario)
+    common["env"] = VecEnvAdapter(env)
     if settings.algo == "dqn":
         return DQN(buffer_size=100_000, train_freq=1, **common)
     common["n_steps"] = recipe.rollout_slots
@@ -114,8 +153,13 @@ def make_model(recipe: Recipe) -> BaseAlgorithm:
         n_epochs=2, gamma=1.0, gae_lambda=0.9, rollout_buffer_class=GroupedBuffer, **common
     )
     assert isinstance(model.policy, ItemPolicy)
-    if own:
-        model.policy.network.calibrate(_idle_features(own, settings))
+    if isinstance(own, Cell):
+        assert isinstance(model.policy, CellItemPolicy)
+        typical = _idle_features(_make_env(own, settings, GROUP, replays=False), own)
+        model.policy.start_from(best_numbers(own), typical)
+    elif own:
+        plain = vector_wrappers.LookAhead(JPCVectorEnv(GROUP, own, settings.rdi))
+        model.policy.network.calibrate(_idle_features(plain, own))
     return model
 
 
@@ -130,6 +174,8 @@ def learn_once(model: BaseAlgorithm, recipe: Recipe, left: float) -> None:
         model.ent_coef = recipe.entropy * left**2
         if isinstance(model.policy, GeneralPolicy):
             model.policy.exploration, model.ent_coef = model.ent_coef, 1.0
+        if isinstance(model.policy, CellItemPolicy):
+            model.policy.temperature = recipe.temperature ** (1 - left)
         options["use_masking"] = False  # the network reads the masks off its features
     model.learn(recipe.num_envs * recipe.rollout_slots, **options)
 
@@ -153,7 +199,9 @@ def _check_size(scenario: Scenario, settings: Settings, trains: bool = True) -> 
     check_replays(trains and settings.algo == "replay-ppo", scenario)
 
 
-def _make_env(scenario: Scenario, settings: Settings, count: int, replays: bool) -> VectorEnv:
+def _make_env(scenario: Problem, settings: Settings, count: int, replays: bool) -> VectorEnv:
+    if isinstance(scenario, Cell):
+        return CellTrainingEnv(count, GROUP, scenario, best_numbers(scenario))
     if settings.algo == "maskable-ppo":
         env = SharedRequestsEnv(count, scenario, settings.rdi)
         paid = vector_wrappers.ExpectedReward(env, early=True)
@@ -164,9 +212,11 @@ def _make_env(scenario: Scenario, settings: Settings, count: int, replays: bool)
     return vector_wrappers.DiscreteActions(plain) if settings.algo == "dqn" else plain
 
 
-def _network_of(scenario: Scenario | None, settings: Settings) -> tuple[Any, dict[str, Any]]:
+def _network_of(scenario: Problem | None, settings: Settings) -> tuple[Any, dict[str, Any]]:
     if scenario is None:
         return GeneralPolicy, {"width": settings.width}
+    if isinstance(scenario, Cell):
+        return CellItemPolicy, {"width": settings.width, "layout": layout_of(scenario)}
     if settings.algo == "maskable-ppo":
         extras = look_ahead.cost_features(scenario)
         return ItemPolicy, {"width": settings.width, "num_extras": extras}
@@ -174,21 +224,22 @@ def _network_of(scenario: Scenario | None, settings: Settings) -> tuple[Any, dic
     return stock.get(settings.algo, MultiInputActorCriticPolicy), {}
 
 
-def _batch_steps(scenario: Scenario) -> int:
+def _batch_steps(scenario: Problem) -> int:
     """Steps in a batch: fewer for many items, since each step then teaches more."""
+    if isinstance(scenario, Cell):
+        return _CELL_BATCH
     return min(max(25_600 // scenario.num_items, 64), 512)
 
 
-def _batch_size(scenario: Scenario, count: int) -> int:
+def _batch_size(scenario: Problem, count: int) -> int:
     """The size nearest to `_batch_steps` that divides a rollout of `count` episodes."""
     steps, about = count * scenario.num_slots, _batch_steps(scenario)
     return min((n for n in range(2, 2 * about) if steps % n == 0), key=lambda n: abs(n - about))
 
 
-def _idle_features(scenario: Scenario, settings: Settings) -> torch.Tensor:
+def _idle_features(env: VectorEnv, scenario: Problem) -> torch.Tensor:
     """The features of a few episodes in which nothing is pushed."""
-    env = vector_wrappers.LookAhead(JPCVectorEnv(GROUP, scenario, settings.rdi))
-    idle = np.full((GROUP, 2), scenario.num_items)
+    idle = np.full_like(env.action_space.sample(), scenario.num_items)
     seen = [env.reset(seed=int(np.random.randint(2**62) + 2**62))[0]]  # noqa: NPY002
     seen += [env.step(idle)[0] for _ in range(scenario.num_slots - 1)]
     return torch.from_numpy(np.concatenate(seen))

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jpc_agents.settings import Settings
-from jpc_env import Scenario
+from jpc_env import Cell
+from jpc_env.problems import Problem, as_problem
 from jpc_env.storage.files import parse_versioned, write_json
 
-FORMAT = 2
+FORMAT = 3  # adds cells; a run on anything else is still written as format 2
+_BEFORE_CELLS = 2
 RUN_FILE = "run.json"
 SCENARIO_FILE = "scenario.json"
 CHECKPOINT_FILE = "checkpoint.safetensors"
@@ -22,10 +24,10 @@ class Run:
     default steps and learning rate of its time.
     """
 
-    scenario: Scenario | None
+    scenario: Problem | None
     settings: Settings
     tensorboard: bool
-    format: int = FORMAT
+    format: int = _BEFORE_CELLS
 
     def start_in(self, folder: Path, versions: dict[str, str]) -> None:
         """Record the run in a new or empty folder."""
@@ -38,7 +40,8 @@ class Run:
             self.scenario.save(folder / SCENARIO_FILE)
         record = {"settings": self.settings.as_record(), "tensorboard": self.tensorboard}
         record["generated"] = self.scenario is None
-        write_json(folder / RUN_FILE, {"format": self.format, **record, "versions": versions})
+        version = FORMAT if isinstance(self.scenario, Cell) else self.format
+        write_json(folder / RUN_FILE, {"format": version, **record, "versions": versions})
 
     @classmethod
     def read(cls, folder: Path) -> "Run":
@@ -51,5 +54,5 @@ class Run:
             settings, tensorboard = Settings(**record["settings"]), record["tensorboard"]
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{path} cannot be read: {error}") from None
-        scenario = None if record.get("generated") else Scenario.load(folder / SCENARIO_FILE)
+        scenario = None if record.get("generated") else as_problem(folder / SCENARIO_FILE)
         return cls(scenario, settings, tensorboard, record["format"])

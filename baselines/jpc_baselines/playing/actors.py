@@ -10,18 +10,18 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from jpc_baselines.cell.policies import CellRandom
 from jpc_baselines.playing import compatibility, inferred_wrappers
 from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
 from jpc_baselines.playing.players import Player, as_player
 from jpc_baselines.playing.policy_adapters import Adapter
 from jpc_baselines.playing.training_envs import in_scenario
 from jpc_baselines.playing.user_env import ClosedError, UserEnv, is_env
-from jpc_baselines.policies.policy import Policy
+from jpc_baselines.policies.policy import BasePolicy
 from jpc_baselines.policies.reference import Random, make
 from jpc_baselines.seeding import Stream, generator, own_globals
-from jpc_env import spaces
-from jpc_env.dynamics import Episodes
-from jpc_env.scenario import Scenario
+from jpc_env import Cell, problems, spaces
+from jpc_env.problems import Problem
 from jpc_env.types import BoolArray, IntArray, Rdi
 
 Tick = Callable[[int], object]
@@ -29,7 +29,7 @@ Tick = Callable[[int], object]
 
 @dataclass(frozen=True)
 class Actor:
-    """`play(requests, tick)` gives the checked actions of these episodes, shape (K, episodes, 2).
+    """`play(requests, tick)` gives these episodes' checked actions, shape (K, episodes, 1 + U).
 
     A slow one calls `tick` with the number of episodes that it has done.
     """
@@ -38,7 +38,7 @@ class Actor:
     play: Callable[[IntArray, Tick], IntArray]
 
 
-def as_actor(source: Any, scenario: Scenario, seed: int, env: UserEnv | None = None) -> Actor:
+def as_actor(source: Any, scenario: Problem, seed: int, env: UserEnv | None = None) -> Actor:
     """The actor of a `Player`, or of anything that one may hold.
 
     It plays through its own env, else through `env`, else through one that its model carries.
@@ -50,13 +50,14 @@ def as_actor(source: Any, scenario: Scenario, seed: int, env: UserEnv | None = N
         policy, env = make(policy, known), None
     elif player.env is not None:
         env = UserEnv(player.env)
-    if isinstance(policy, Random):
-        policy = Random(policy.scenario, seed)
+    if isinstance(policy, Random | CellRandom):
+        policy = make("random", policy.scenario, seed=seed)
     if player.sample:
         compatibility.check_learnt(policy, env or _carried_env(policy), known, scenario)
     else:
         compatibility.check_made_for(policy, scenario)
     env, rdi = _place(policy, env, known, player)
+    problems.check_options(scenario, rdi)
     adapter, batches = Adapter(policy, player.deterministic), count(1)
     samples = _samples(player, adapter)
     if env is None and not adapter.takes_batches:  # in turn, so that a function may keep state
@@ -80,7 +81,10 @@ def as_actor(source: Any, scenario: Scenario, seed: int, env: UserEnv | None = N
 
     if (order := player.order) is None:
         return Actor(rdi, play)
-    return Actor(rdi, lambda requests, tick: in_scenario(play(requests[:, order], tick), order))
+    return Actor(
+        rdi,
+        lambda rows, tick: in_scenario(play(problems.relabel(scenario, rows, order), tick), order),
+    )
 
 
 def _samples(player: Player, adapter: Adapter) -> bool:
@@ -95,11 +99,11 @@ def _samples(player: Player, adapter: Adapter) -> bool:
 
 
 def _place(
-    policy: Any, env: UserEnv | None, scenario: Scenario, player: Player
+    policy: Any, env: UserEnv | None, scenario: Problem, player: Player
 ) -> tuple[UserEnv | None, Rdi]:
     """The env to play through, or None for the bare model; and the rdi there."""
     asked = player.rdi
-    if env and isinstance(policy, Policy) and not _suits_ours(policy, env):
+    if env and isinstance(policy, BasePolicy) and not _suits_ours(policy, env):
         env = None
     if env is None:
         env = _carried_env(policy)
@@ -115,6 +119,8 @@ def _place(
                 f"the model's env shows it the demand of {env.scenario}, not of {scenario}. To "
                 "keep that, add env=model.get_env(); to show it the new demand, pass a new env"
             )
+    if env.scenario is None and isinstance(scenario, Cell):
+        raise ValueError("the generated env has one user, so it cannot play a cell")
     compatibility.rdi_of(policy, asked, env)
     compatibility.check_same_rules("the policy's env plays", env.scenario, scenario)
     compatibility.check_spaces(policy, env)
@@ -129,11 +135,14 @@ def _carried_env(policy: Any) -> UserEnv | None:
     return None
 
 
-def _suits_ours(policy: Policy, env: UserEnv) -> bool:
+def _suits_ours(policy: BasePolicy, env: UserEnv) -> bool:
     """Whether a baseline or an agent of this project is to play through the env."""
     if env.transparent:
         return False
-    own = spaces.observation_space(policy.scenario, env.rdi), spaces.action_space(policy.scenario)
+    own = (
+        problems.observation_space(policy.scenario, env.rdi),
+        problems.action_space(policy.scenario),
+    )
     if policy.rdi == env.rdi and own == (env.observation_space, env.action_space):
         return True
     warnings.warn(
@@ -144,7 +153,7 @@ def _suits_ours(policy: Policy, env: UserEnv) -> bool:
     return False
 
 
-def _rdi_with_no_env(policy: Any, scenario: Scenario, asked: Rdi | None) -> Rdi:
+def _rdi_with_no_env(policy: Any, scenario: Problem, asked: Rdi | None) -> Rdi:
     rdi = compatibility.rdi_of(policy, asked, None)
     space = getattr(policy, "observation_space", None)
     if space is None:
@@ -166,13 +175,13 @@ def _rdi_with_no_env(policy: Any, scenario: Scenario, asked: Rdi | None) -> Rdi:
     return rdi
 
 
-def _play_bare(adapter: Adapter, scenario: Scenario, rdi: Rdi, requests: IntArray) -> IntArray:
+def _play_bare(adapter: Adapter, scenario: Problem, rdi: Rdi, requests: IntArray) -> IntArray:
     view, call = inferred_wrappers.view_for(adapter.policy, scenario, rdi), adapter.for_batches()
-    episodes = Episodes(scenario, rdi, requests, len(requests))
-    taken = np.empty((scenario.num_slots, len(requests), 2), np.int32)
+    episodes = problems.start(scenario, rdi, requests)
+    taken = np.empty((scenario.num_slots, len(requests), episodes.width), np.int32)
 
     def masks() -> BoolArray:
-        both = spaces.action_masks(*episodes.flags())
+        both = problems.action_masks(episodes)
         return spaces.joint_masks(both) if view.joint else both
 
     for slot in range(scenario.num_slots):

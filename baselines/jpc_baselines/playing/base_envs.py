@@ -13,7 +13,7 @@ import gymnasium
 from jpc_baselines.playing.wrapper_state import Restore, freeze
 from jpc_baselines.seeding import Stream, generator
 from jpc_env.base import Tape
-from jpc_env.scenario import Scenario
+from jpc_env.problems import Problem
 from jpc_env.types import IntArray, Rdi
 
 Key = tuple[int, int]
@@ -27,7 +27,7 @@ class Facts:
 
     key: Key
     copies: int
-    scenario: Scenario | None  # None if it draws a new one at each reset
+    scenario: Problem | None  # None if it draws a new one at each reset
     rdi: Rdi
     replays: bool
     truncates: bool
@@ -60,7 +60,7 @@ def borrow(env: Any, client: int, seed: int, numbers: dict[Key, int]) -> None:
     env.np_random = generator(seed, Stream.WRAPPERS, numbers[_key(env)])
 
 
-def cue(env: Any, scenario: Scenario, requests: dict[Key, IntArray]) -> None:
+def cue(env: Any, scenario: Problem, requests: dict[Key, IntArray]) -> None:
     """Have the next reset start these episodes."""
     env._tape = Tape(scenario, requests[_key(env)])
 

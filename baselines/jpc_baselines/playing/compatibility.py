@@ -8,15 +8,16 @@ import gymnasium
 from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
 from jpc_baselines.playing.policy_adapters import Adapter, has_negative
 from jpc_baselines.playing.user_env import UserEnv
+from jpc_env.cell.model import Cell
 from jpc_env.checks import check_rdi
-from jpc_env.scenario import Scenario
+from jpc_env.problems import Problem, as_cell
 from jpc_env.types import Rdi
 
 
-def check_learnt(policy: Any, env: UserEnv | None, sample: Scenario, truth: Scenario) -> None:
+def check_learnt(policy: Any, env: UserEnv | None, sample: Problem, truth: Problem) -> None:
     """Refuse a learner's policy or env that does not fit, or that holds the true demand."""
     made_for = getattr(policy, "scenario", None)
-    made_for = made_for if isinstance(made_for, Scenario) else None
+    made_for = made_for if isinstance(made_for, Problem) else None
     check_same_rules("the policy was made for", made_for, truth)
     if sample.fingerprint == truth.fingerprint:
         return
@@ -29,21 +30,25 @@ def check_learnt(policy: Any, env: UserEnv | None, sample: Scenario, truth: Scen
         warnings.warn("the learner's policy was made for the true scenario", stacklevel=2)
 
 
-def check_made_for(policy: Any, scenario: Scenario) -> None:
+def check_made_for(policy: Any, scenario: Problem) -> None:
     """Refuse a policy that was made for another scenario."""
     made_for = getattr(policy, "scenario", None)
-    if isinstance(made_for, Scenario) and made_for.fingerprint != scenario.fingerprint:
+    if isinstance(made_for, Problem) and made_for.fingerprint != scenario.fingerprint:
         same_size = _size(made_for) == _size(scenario)
-        differs = "q differs" if same_size and (made_for.q != scenario.q).any() else ""
-        differs = differs or "types or push_cost differ" * same_size
+        own, asked = as_cell(made_for), as_cell(scenario)
+        differs = "q differs" if same_size and (own.scenario.q != asked.scenario.q).any() else ""
+        differs = (
+            differs or "channel differs" * (own.link != asked.link) or "types or push_cost differ"
+        )
         raise ValueError(
             f"the policy was made for {made_for} and does not fit {scenario}"
             f"{f', whose {differs}' * same_size}; make or train one for this scenario"
         )
 
 
-def _size(scenario: Scenario) -> tuple[int, int, int]:
-    return scenario.num_items, scenario.num_slots, scenario.buffer_size
+def _size(scenario: Problem) -> tuple[int, ...]:
+    of_cell = (scenario.users, scenario.num_states) if isinstance(scenario, Cell) else ()
+    return scenario.num_items, scenario.num_slots, scenario.buffer_size, *of_cell
 
 
 def rdi_of(policy: Any, asked: Rdi | None, env: UserEnv | None) -> Rdi | None:
@@ -66,7 +71,7 @@ def _outline(space: Any) -> Any:
     return space.shape if isinstance(space, gymnasium.spaces.Box) else space
 
 
-def check_same_rules(whose: str, own: Scenario | None, scenario: Scenario) -> None:
+def check_same_rules(whose: str, own: Problem | None, scenario: Problem) -> None:
     """Refuse another size or other costs. Demand may differ."""
     if own and (_size(own) != _size(scenario) or (own.costs != scenario.costs).any()):
         raise ValueError(

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
-from jpc_env import JPCEnv, look_ahead, spaces, wrappers
-from jpc_env.hidden_demand import Rules, check_known
-from jpc_env.scenario import Scenario
+from jpc_env import Cell, JPCCellEnv, JPCEnv, look_ahead, problems, spaces, wrappers
+from jpc_env.hidden_demand import check_known
+from jpc_env.problems import Problem
 from jpc_env.types import Observation, Rdi
 
 PASS_THE_ENV = (
@@ -25,32 +25,33 @@ class View(NamedTuple):
     joint: bool
 
 
-def view_for(model: Any, scenario: Scenario, rdi: Rdi) -> View:
+def view_for(model: Any, scenario: Problem, rdi: Rdi) -> View:
     """The view that fits a model's spaces. One without spaces gets the env's own."""
     names, observe = _observer(getattr(model, "observation_space", None), scenario, rdi)
     space = getattr(model, "action_space", None)
-    if space is None or space == spaces.action_space(scenario):
+    if space is None or space == problems.action_space(scenario):
         return View(names, observe, False)
-    if space == gymnasium.spaces.Discrete((scenario.num_items + 1) ** 2):
+    alone = problems.action_space(scenario).shape == (2,)
+    if alone and space == gymnasium.spaces.Discrete((scenario.num_items + 1) ** 2):
         return View([*names, "DiscreteActions"], observe, True)
     raise ValueError(f"the model's action space, {space}, does not fit {scenario}; {PASS_THE_ENV}")
 
 
-def single_env(model: Any, scenario: Scenario, rdi: Rdi) -> gymnasium.Env:
+def single_env(model: Any, scenario: Problem, rdi: Rdi) -> gymnasium.Env:
     """A single env behind the wrappers that a model's spaces stand for."""
-    env: gymnasium.Env = JPCEnv(
-        scenario.with_no_demand() if isinstance(scenario, Rules) else scenario, rdi
-    )
+    own = problems.playable(scenario)
+    env: gymnasium.Env = JPCCellEnv(own, rdi) if isinstance(own, Cell) else JPCEnv(own, rdi)
     for name in view_for(model, scenario, rdi).wrappers:
         env = getattr(wrappers if name in wrappers.__all__ else gymnasium.wrappers, name)(env)
     return env
 
 
-def saw_requests(model: Any, scenario: Scenario) -> bool:
+def saw_requests(model: Any, scenario: Problem) -> bool:
     """Whether the last observation that a model keeps is `LookAhead`'s under noncausal RDI."""
     last = getattr(model, "_last_obs", None)
     if (
         not isinstance(last, np.ndarray)
+        or isinstance(scenario, Cell)
         or last.shape[1:] != look_ahead.feature_space(scenario).shape
     ):
         return False
@@ -59,13 +60,13 @@ def saw_requests(model: Any, scenario: Scenario) -> bool:
     return bool(np.isin(chances, (0, 1)).all() and chances.any() and scenario.hazard.max() < 1)
 
 
-def _observer(space: Any, scenario: Scenario, rdi: Rdi) -> tuple[list[str], Callable[..., Any]]:
-    own = spaces.observation_space(scenario, rdi)
+def _observer(space: Any, scenario: Problem, rdi: Rdi) -> tuple[list[str], Callable[..., Any]]:
+    own = problems.observation_space(scenario, rdi)
     if space is None or space == own:
         return [], lambda observations: observations
-    if space == look_ahead.feature_space(scenario):
+    if space == problems.feature_space(scenario):
         check_known(scenario, "a model with LookAhead's observations")
-        return ["LookAhead"], lambda observations: look_ahead.features(observations, scenario, rdi)
+        return ["LookAhead"], lambda observations: problems.features(observations, scenario, rdi)
     if space == gymnasium.spaces.flatten_space(own):
         return ["FlattenObservation"], lambda observations: np.array(
             [gymnasium.spaces.flatten(own, each) for each in spaces.unbatch(observations)]

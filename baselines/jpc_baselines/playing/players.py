@@ -9,7 +9,8 @@ from typing import Any
 
 from jpc_baselines.policies.reference import BASELINES, make
 from jpc_env.checks import noting
-from jpc_env.scenario import Scenario
+from jpc_env.presets import as_scenario
+from jpc_env.problems import Problem
 from jpc_env.types import IntArray, Rdi
 
 FITTED = "fitted"
@@ -36,10 +37,10 @@ class Player:
     env: Any = None
     rdi: Rdi | None = None
     deterministic: bool = True
-    sample: Scenario | None = None
+    sample: Problem | None = None
     order: IntArray | None = None
 
-    def resolve(self, scenario: Scenario, seed: int) -> "Player":
+    def resolve(self, scenario: Problem, seed: int) -> "Player":
         """With a finished policy, or a baseline's name. Resolving that again changes nothing."""
         found = self.policy
         if isinstance(found, tuple) and len(found) == 2:
@@ -52,7 +53,7 @@ class Player:
         _check_policy(found)
         return self
 
-    def learn(self, sample: Scenario, seed: int) -> "Player":
+    def learn(self, sample: Problem, seed: int) -> "Player":
         """Take `policy` as a learner, which any function may be, and resolve what it makes."""
         check_learner(self.policy)
         made = self.policy
@@ -116,7 +117,7 @@ def _maker_of(found: Any) -> Maker | None:
     return (lambda _: found()) if is_class else None
 
 
-def _call(maker: Maker, scenario: Scenario, seed: int) -> Any:
+def _call(maker: Maker, scenario: Problem, seed: int) -> Any:
     return maker(scenario, **({"seed": seed} if "seed" in parameters(maker) else {}))
 
 
@@ -138,7 +139,7 @@ def refuse_algorithm(found: Any) -> None:
         )
 
 
-def _fitted(sample: Scenario, seed: int) -> Any:
+def _fitted(sample: Problem, seed: int) -> Any:
     from jpc_env.fitting.estimator import estimate
 
-    return make("bayesian", estimate(sample, seed=seed))
+    return make("bayesian", estimate(as_scenario(sample), seed=seed))

@@ -23,6 +23,8 @@ def refitting(learner: str, make_env: Callable[..., Any], steps: int, seed: int)
         raise ValueError(
             f"{learner} learns from the requests that causal RDI shows, not {first.rdi}"
         )
+    if hasattr(first, "cell"):
+        raise ValueError(f"{learner} learns from one user's recorded episodes, and a cell has none")
     rules = first.scenario
     known = rules.with_no_demand()
     policy, seen = make("random", known, seed=seed), np.empty((0, rules.num_items), np.int64)

@@ -9,10 +9,12 @@ from typing import Any, NoReturn
 import numpy as np
 
 from jpc_baselines.seeding import Stream, generator
-from jpc_env.base import Base, Tape, given_requests
+from jpc_env import problems
+from jpc_env.base import Base, Tape
+from jpc_env.cell.env import JPCCellEnv, JPCCellVectorEnv
+from jpc_env.cell.model import Cell
 from jpc_env.env import JPCEnv
-from jpc_env.hidden_demand import Rules
-from jpc_env.scenario import Scenario
+from jpc_env.problems import Problem
 from jpc_env.types import IntArray, Rdi
 from jpc_env.vector import JPCVectorEnv
 
@@ -30,14 +32,14 @@ class MakeEnv:
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: Problem,
         rdi: Rdi,
         budget: int,
         seed: int,
         listener: Callable[[int, IntArray, IntArray], object],
     ) -> None:
         """`listener` gets `steps`, the requests and the actions whenever episodes end."""
-        self.rules, self.steps = Rules(scenario), 0
+        self.rules, self.steps = problems.hidden(scenario), 0
         self.order = generator(seed, Stream.RELABELLING).permutation(scenario.num_items)
         self._scenario, self._rdi, self._budget, self._listener = scenario, rdi, budget, listener
         self._seeds = generator(seed, Stream.TRAINING_REQUESTS)
@@ -49,11 +51,9 @@ class MakeEnv:
         """A new env."""
         for name in set(options) - ({"autoreset_mode"} if num_envs is not None else set()):
             raise ValueError(f"make_env takes num_envs and with it autoreset_mode, but no {name}")
-        env: Any = (
-            TrainingEnv(self._scenario, self._rdi)
-            if num_envs is None
-            else TrainingVectorEnv(num_envs, self._scenario, self._rdi, **options)
-        )
+        single, vector = _CELL_ENVS if isinstance(self._scenario, Cell) else _ENVS
+        problem = self._scenario, self._rdi
+        env = single(*problem) if num_envs is None else vector(num_envs, *problem, **options)
         env.scenario, env._maker, env._listeners = self.rules, self, (self._finished,)
         env.np_random = self._seeds.spawn(1)[0]  # so that a run repeats even if it seeds no env
         return env
@@ -79,11 +79,11 @@ class MakeEnv:
         """Whatever seed an env is given, these are not the requests that a score meets."""
         self.check()
         own = np.random.default_rng([self._salt, int(rng.integers(2**63))])
-        return self._scenario.draw(own, count)[:, self.order]
+        return problems.relabel(self._scenario, self._scenario.draw(own, count), self.order)
 
     def _finished(self, tape: Tape) -> None:
         if tape.drawn:
-            requests = tape.requests[:, np.argsort(self.order)]
+            requests = problems.relabel(self._scenario, tape.requests, np.argsort(self.order))
             with self._lock:
                 self._listener(
                     self.steps, requests, in_scenario(np.array(tape.actions), self.order)
@@ -113,14 +113,14 @@ class _Training(Base):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         """Start an episode."""
-        if given_requests(options) is not None:
+        if self._given(options) is not None:
             raise ValueError(
                 "the envs of score_algorithm draw their own requests; to replay those that you "
                 "have seen, make a JPCEnv of your own"
             )
         return super().reset(seed=seed, options=options)  # type: ignore[misc]
 
-    def _draw(self, scenario: Scenario, rng: np.random.Generator, count: int) -> IntArray:
+    def _draw(self, scenario: Problem, rng: np.random.Generator, count: int) -> IntArray:
         return self._maker._draw(rng, count)
 
     def _note(self, actions: IntArray) -> None:
@@ -135,3 +135,15 @@ class TrainingEnv(_Training, JPCEnv):  # type: ignore[misc]
 
 class TrainingVectorEnv(_Training, JPCVectorEnv):  # type: ignore[misc]
     """`JPCVectorEnv`, whose `scenario` has only the sizes and the costs."""
+
+
+class TrainingCellEnv(_Training, JPCCellEnv):  # type: ignore[misc]
+    """`JPCCellEnv`, whose cell has its users and channel, and only the rules of its scenario."""
+
+
+class TrainingCellVectorEnv(_Training, JPCCellVectorEnv):  # type: ignore[misc]
+    """The same of `JPCCellVectorEnv`."""
+
+
+_ENVS: Any = TrainingEnv, TrainingVectorEnv
+_CELL_ENVS: Any = TrainingCellEnv, TrainingCellVectorEnv

@@ -18,9 +18,9 @@ from gymnasium.vector import AsyncVectorEnv, VectorEnv
 from jpc_baselines.playing import base_envs
 from jpc_baselines.playing.policy_adapters import Adapter, checked
 from jpc_baselines.playing.wrapper_state import freeze
-from jpc_env import stacks
+from jpc_env import problems, stacks
 from jpc_env.base import Base
-from jpc_env.scenario import Scenario
+from jpc_env.problems import Problem
 from jpc_env.types import BoolArray, IntArray
 
 # Layers that keep no state which a policy sees, and whose effect the spaces show.
@@ -28,8 +28,10 @@ _TRANSPARENT = {
     "gymnasium": "AsyncVectorEnv FlattenObservation OrderEnforcing PassiveEnvChecker "
     "RecordEpisodeStatistics SyncVectorEnv",
     "jpc_agents": "VecEnvAdapter",
-    "jpc_baselines": "RecordScore TrainingEnv TrainingVectorEnv VectorRecordScore",
-    "jpc_env": "DiscreteActions ExpectedReward JPCEnv JPCVectorEnv LookAhead",
+    "jpc_baselines": "RecordScore TrainingCellEnv TrainingCellVectorEnv TrainingEnv "
+    "TrainingVectorEnv VectorRecordScore",
+    "jpc_env": "DiscreteActions ExpectedReward JPCCellEnv JPCCellVectorEnv JPCEnv JPCVectorEnv "
+    "LookAhead",
     "stable_baselines3": "DummyVecEnv Monitor SubprocVecEnv VecMonitor",
 }
 _MOST_STEPS_A_SLOT = 1_000
@@ -81,13 +83,14 @@ class UserEnv:
     def play(
         self,
         policy: Adapter,
-        scenario: Scenario,
+        scenario: Problem,
         requests: IntArray,
         seed: int,
         tick: Callable[[int], object],
     ) -> IntArray:
-        """The actions that reach the bottom, shape (K, episodes, 2). `tick` gets episodes done."""
-        taken = np.empty((scenario.num_slots, len(requests), 2), np.int32)
+        """The actions that reach the bottom, shape (K, episodes, 1 + U). `tick` gets those done."""
+        (width,) = problems.action_space(scenario).shape
+        taken = np.empty((scenario.num_slots, len(requests), width), np.int32)
         with self._borrowed(seed):
             for start in range(0, len(requests), self._copies):
                 part = requests[start : start + self._copies]
@@ -153,7 +156,7 @@ class UserEnv:
                     layer.call("_visit", base_envs.stand_still, os.getpid(), ended)
                     layer.step(layer.action_space.sample())
 
-    def _play_round(self, policy: Adapter, scenario: Scenario, requests: IntArray) -> IntArray:
+    def _play_round(self, policy: Adapter, scenario: Problem, requests: IntArray) -> IntArray:
         ends = accumulate(each.copies for each in self._facts)
         cues = {
             each.key: requests[end - each.copies : end]

@@ -4,18 +4,20 @@ An item's *gain* is what it is worth cached less what it is worth waiting, found
 its own that ignores the other items. Two numbers stand in for them: a `discount` for the price of
 a buffer place, and `later` for the chance that the link is free in a later slot.
 
-The kernels take any number of users and of channel states. A scenario has one of each.
+The rule is written for a cell. A scenario is a cell of one user on a link that does not fade.
 """
 
 from collections.abc import Callable
 from functools import cache, lru_cache
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from jpc_baselines.policies.policy import Policy
 from jpc_baselines.seeding import Stream, generator
-from jpc_env.dynamics import Episodes
+from jpc_env.cell.episodes import CellEpisodes
+from jpc_env.cell.model import Cell
+from jpc_env.cell.spaces import CellBatch
 from jpc_env.jit import kernel
 from jpc_env.scenario import Scenario
 from jpc_env.spaces import Batch
@@ -26,10 +28,11 @@ Numbers = tuple[float, float]
 
 _START = 12, 6  # where the search begins, on a grid of `_GRID` steps from 0 to 1
 _GRID = 16
+_STRAIGHT, _DIAGONAL = [(0, 0), (0, -1), (0, 1), (-1, 0), (1, 0)], [(-1, -2), (1, 2)]
 _MOST_TRIALS = 30
 _TRIAL_WORK = 8_000_000  # in updates of one item of one type; all trials take about a second
 _SLOT_WORK, _USER_WORK = 5_000, 15  # what a slot costs beyond that: once, and for each user
-_LEAST_USERS, _MOST_USERS = 4, 4_000
+_LEAST_EPISODES, _MOST_USERS = 4, 4_000
 
 
 class Index(Policy):
@@ -45,61 +48,78 @@ class Index(Policy):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.numbers = _best_numbers(scenario)
-        self._rule = _Rule(scenario, self.numbers)
+        self.numbers = best_numbers(Cell(scenario))
+        self._rule = Rule(Cell(scenario), self.numbers)
 
     def act(self, batch: Batch) -> IntArray:
-        cached, waiting, slots = batch.cached, batch.waiting, batch.slot
-        belief = _belief(self.scenario, slots, ~(cached | waiting))
-        return self._rule(belief, cached, waiting, slots, np.zeros_like(slots))[0]
+        return self._rule(CellBatch(batch, batch.slot, np.zeros_like(batch.slot), False)).actions
 
 
-class _Rule:
-    def __init__(self, scenario: Scenario, numbers: Numbers) -> None:
-        mixture = scenario.mixture
-        hazard = mixture.hazard if mixture else scenario.hazard.T[:, None].copy()
-        costs, transitions, users = scenario.costs[:, None].copy(), np.ones((1, 1)), 1
-        gain = _gains(hazard, costs / users, transitions, *numbers)
-        self._tables = gain, hazard, costs, scenario.capacity, users
+class Choice(NamedTuple):
+    """What the rule makes of n observations, and why."""
 
-    def __call__(self, *states: np.ndarray) -> tuple[IntArray, float]:
-        return _choose(*self._tables, *states)
+    actions: IntArray  # (n, 1 + U)
+    reward: float  # the expected reward of this slot, summed over all n
+    gains: FloatArray  # (n, U, L), or no rows unless they are asked for
+    lands: FloatArray  # (n, U): the chance of room for a push, if nothing is evicted
+    worths: FloatArray  # (n, L), summed over the users; as `gains`
+
+
+class Rule:
+    """The rule with given numbers, for the users of a cell."""
+
+    def __init__(self, cell: Cell, numbers: Numbers) -> None:
+        self._scenario, mixture = cell.scenario, cell.scenario.mixture
+        hazard = mixture.hazard if mixture else cell.scenario.hazard.T[:, None].copy()
+        self.gains = _gains(hazard, cell.costs / cell.users, cell.link.transitions, *numbers)
+        self._tables = self.gains, hazard, cell.costs, cell.capacity, cell.users
+
+    def __call__(
+        self, batch: CellBatch, belief: FloatArray | None = None, explain: bool = False
+    ) -> Choice:
+        """`belief` saves working it out, and `explain` asks for the gains and worths."""
+        cached, waiting, slots = batch.users[:3]
+        if belief is None:
+            belief = _belief(self._scenario, slots, ~(cached | waiting))
+        states = belief, cached, waiting, batch.slot, batch.channel
+        return Choice(*_choose(*self._tables, *states, explain))
 
 
 @lru_cache(maxsize=64)
-def _best_numbers(scenario: Scenario) -> Numbers:
-    """A larger scenario is simulated on fewer users, and one too large for any keeps `_START`."""
+def best_numbers(cell: Cell) -> Numbers:
+    """A larger problem is simulated on fewer episodes, and one too large for any keeps `_START`."""
+    scenario = cell.scenario
     types = len(scenario.types.shares) if scenario.types else 1
-    count = (_TRIAL_WORK // scenario.num_slots - _SLOT_WORK) // (
-        scenario.num_items * (1 + types) // 2 + _USER_WORK
-    )
-    if count < _LEAST_USERS:
+    tables = _SLOT_WORK + cell.num_items * types * (cell.num_states**2 - 1)
+    each = cell.num_items * (1 + types) // 2 + _USER_WORK
+    count = min((_TRIAL_WORK // cell.num_slots - tables) // each, _MOST_USERS) // cell.users
+    if count < _LEAST_EPISODES:
         return _on_grid(_START)
-    requests = scenario.draw(generator(0, Stream.INDEX), min(count, _MOST_USERS))
-    slots = [np.full(len(requests), slot) for slot in range(scenario.num_slots)]
-    beliefs = [_belief(scenario, slot, requests < slot[0]) for slot in slots]
+    rows = cell.draw(generator(0, Stream.INDEX), count)
+    beliefs: dict[int, FloatArray] = {}  # actions do not change them, so all trials share them
 
     def mean_reward(numbers: Numbers) -> float:
-        rule, total = _Rule(scenario, numbers), 0.0
-        episodes = Episodes(scenario, "causal", requests, len(requests))
-        for slot, belief in zip(slots, beliefs, strict=True):
-            cached, outdated = episodes.flags()
-            actions, reward = rule(belief, cached, ~(cached | outdated), slot, slots[0])
-            episodes.step(actions)
-            total += reward
-        return total / len(requests)
+        rule, episodes, total = Rule(cell, numbers), CellEpisodes(cell, rows), 0.0
+        for slot in range(cell.num_slots):
+            batch = episodes.batch()
+            if slot not in beliefs:
+                beliefs[slot] = _belief(scenario, batch.users.slot, episodes.request_slots < slot)
+            choice = rule(batch, beliefs[slot])
+            episodes.step(choice.actions)
+            total += choice.reward
+        return total / count
 
-    return _climb(mean_reward)
+    # On a fading link the good numbers lie along a narrow ridge, on which both rise together.
+    return _climb(mean_reward, _STRAIGHT + _DIAGONAL * (cell.num_states > 1))
 
 
-def _climb(value: Callable[[Numbers], float]) -> Numbers:
+def _climb(value: Callable[[Numbers], float], moves: list[tuple[int, int]]) -> Numbers:
     """Move to the best neighbour on the grid while that is better, in ever shorter steps."""
     tried = cache(lambda point: value(_on_grid(point)))
     best = _START
     for step in 4, 2, 1:
         while tried.cache_info().currsize < _MOST_TRIALS:
-            moves = (move for move in product((0, -step, step), repeat=2) if not all(move))
-            near = [tuple(np.clip(np.add(best, move), 0, _GRID).tolist()) for move in moves]
+            near = map(tuple, np.clip(best + step * np.array(moves), 0, _GRID).tolist())
             best, before = max(near, key=tried), best
             if best == before:
                 break
@@ -147,14 +167,14 @@ def _choose(
     waiting: BoolArray,
     slots: IntArray,
     states: IntArray,
-) -> tuple[IntArray, float]:
-    """Actions, shape (n, 1 + users), and the expected reward of this slot summed over all n.
-
-    `belief`, `cached` and `waiting` have a row for each user of each episode.
-    """
+    explain: bool,
+) -> tuple[IntArray, float, FloatArray, FloatArray, FloatArray]:
+    """The fields of a `Choice`. `belief`, `cached` and `waiting` have a row for each user."""
+    explained, lands = len(slots) * explain, np.ones((len(slots), users))
     none, reward = cached.shape[1], 0.0
     actions, worth = np.full((len(slots), 1 + users), none), np.empty(none)
-    own, least, frees = np.empty((users, none)), np.empty(users), np.empty(users)
+    gains, worths = np.zeros((explained, users, none)), np.zeros((explained, none))
+    own, least = np.empty((users, none)), np.empty(users)
     held, weakest = np.empty(none + 1, np.int64), np.empty(users, np.int64)
     for e, k in enumerate(slots):
         if k == len(gain):
@@ -178,9 +198,11 @@ def _choose(
             for n in range(filled):
                 if own[u, held[n]] < lowest:
                     lowest, weakest[u] = own[u, held[n]], held[n]
-            least[u], frees[u] = lowest, free
+            least[u], lands[e, u] = lowest, free
             for i in range(none):
                 worth[i] += waiting[row, i] * max(own[u, i] - lowest, own[u, i] * free)
+        if explain:
+            gains[e], worths[e] = own, worth
         push, highest = none, costs[k, states[e]]
         for i in range(none):
             if worth[i] > highest:
@@ -189,6 +211,6 @@ def _choose(
             actions[e, 0] = push
             reward -= costs[k, states[e]]
             for u in range(users):
-                if waiting[e * users + u, push] and own[u, push] * (1 - frees[u]) > least[u]:
+                if waiting[e * users + u, push] and own[u, push] * (1 - lands[e, u]) > least[u]:
                     actions[e, 1 + u] = weakest[u]
-    return actions, reward
+    return actions, reward, gains, lands, worths

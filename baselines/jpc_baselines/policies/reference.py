@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from jpc_baselines.cell.policies import CELL_POLICIES
 from jpc_baselines.policies import rules
 from jpc_baselines.policies.index import Index
-from jpc_baselines.policies.policy import Policy
+from jpc_baselines.policies.policy import BasePolicy, Policy
 from jpc_baselines.seeding import Stream, generator
 from jpc_baselines.solvers import exact, flow, limits, planner
 from jpc_baselines.solvers.replanner import replanner_of
 from jpc_env import cores
-from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.problems import Problem, ProblemLike, as_problem
 from jpc_env.scenario import Scenario
 from jpc_env.spaces import Batch
 from jpc_env.types import FloatArray, IntArray
@@ -227,31 +228,42 @@ _POLICIES: dict[str, Callable[..., Policy]] = {
 BASELINES = tuple(_POLICIES)
 
 
-def make(name: str, scenario: ScenarioLike, **options: Any) -> Policy:
-    """The baseline of this name, one of `BASELINES`, for a scenario.
+def make(name: str, scenario: ProblemLike, **options: Any) -> BasePolicy:
+    """The baseline of this name, one of `BASELINES`, for a scenario or a cell.
 
     `causal` and `noncausal` take `printed=True`, and `random` takes a `seed`.
     """
     if name not in _POLICIES:
         raise ValueError(f"unknown baseline {name!r}; the baselines are {', '.join(BASELINES)}")
-    return _POLICIES[name](as_scenario(scenario), **options)
+    problem = as_problem(scenario)
+    if isinstance(problem, Scenario):
+        return _POLICIES[name](problem, **options)
+    if name not in CELL_POLICIES:
+        raise ValueError(f"a cell has no {name!r}; its baselines are {', '.join(CELL_POLICIES)}")
+    if "printed" in options:
+        raise ValueError("the paper's printed equations have no cell; leave out printed")
+    return CELL_POLICIES[name](problem, **options)
 
 
-def practical(scenario: Scenario) -> list[str]:
-    """The baselines that play thousands of episodes of this scenario in minutes at most.
+def applicable(problem: Problem) -> list[str]:
+    """The baselines of this problem, size aside. Without types `bayesian` is `speculative`."""
+    if isinstance(problem, Scenario):
+        return [name for name in BASELINES if name != "bayesian" or problem.types]
+    return [name for name in CELL_POLICIES if name != "causal" or problem.users == 1]
 
-    Without types `bayesian` is `speculative`, and is left out.
-    """
+
+def practical(scenario: Problem) -> list[str]:
+    """The `applicable` baselines that play thousands of episodes in minutes at most."""
     able = limits.of(scenario)
     needs = {
         "optimal": able.optimum,
         "statistical": able.plan,
         "causal": able.replanning,
         "speculative": able.replanning,
-        "bayesian": able.replanning and scenario.types is not None,
+        "bayesian": able.replanning,
         "noncausal": able.noncausal,
     }
-    return [name for name in BASELINES if needs.get(name, True)]
+    return [name for name in applicable(scenario) if needs.get(name, True)]
 
 
 def _next_slot(table: FloatArray) -> FloatArray:

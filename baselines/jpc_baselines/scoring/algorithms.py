@@ -17,8 +17,7 @@ from jpc_baselines.scoring.scores import Score, score
 from jpc_baselines.scoring.tight import TightBound
 from jpc_baselines.scoring.training_scores import EpisodeScorer
 from jpc_env.checks import check_count, check_rdi, noting
-from jpc_env.presets import ScenarioLike, as_scenario
-from jpc_env.scenario import Scenario
+from jpc_env.problems import Problem, ProblemLike, as_problem
 from jpc_env.types import FilePath, FloatArray, IntArray, Rdi
 
 _ENTRY_POINTS = "jpc_env.algorithms"
@@ -55,7 +54,7 @@ class AlgorithmScore(Score):
 
 def score_algorithm(
     algorithm: Algorithm | str,
-    scenario: ScenarioLike,
+    scenario: ProblemLike,
     steps: int = 100_000,
     seed: int = 0,
     *,
@@ -84,7 +83,7 @@ def score_algorithm(
         bound: As in `score`.
         scoring: `score`'s `against` and `deterministic`. The baselines know the true demand.
     """
-    scenario, steps = as_scenario(scenario), check_count("steps", steps)
+    scenario, steps = as_problem(scenario), check_count("steps", steps)
     check_count("episodes", episodes, 2)
     for name in set(scoring) - {"against", "deterministic"}:
         raise ValueError(f"score_algorithm takes no {name}")
@@ -130,7 +129,7 @@ def as_algorithm(found: Any) -> Algorithm:
 class _Log:
     """The estimate of each finished training episode, and the step at which it ended."""
 
-    def __init__(self, scenario: Scenario, scorer: EpisodeScorer) -> None:
+    def __init__(self, scenario: Problem, scorer: EpisodeScorer) -> None:
         self._num_slots, self._scorer = scenario.num_slots, scorer
         self._ends: list[IntArray] = []
         self._scores: list[FloatArray] = []

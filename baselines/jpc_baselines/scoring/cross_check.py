@@ -7,7 +7,7 @@ differ by more than chance explains, the policy saw more, and only the plain mea
 import warnings
 
 from jpc_baselines.scoring.intervals import Moments
-from jpc_env.scenario import Scenario
+from jpc_env.problems import Problem, as_cell
 from jpc_env.types import Rdi
 
 PLAIN_MEAN = "plain mean"
@@ -24,7 +24,7 @@ _CAUSES = {
 
 
 def disagree(
-    moments: Moments, estimate: int, plain: int, scenario: Scenario, name: str, rdi: Rdi
+    moments: Moments, estimate: int, plain: int, scenario: Problem, name: str, rdi: Rdi
 ) -> bool:
     """Whether these two rows of `moments` differ beyond chance. If they do, it warns.
 
@@ -46,7 +46,14 @@ def disagree(
     return True
 
 
-def _largest_jump(scenario: Scenario) -> float:
-    """How far one request can move an episode's value: a hit, or all those of the type it shows."""
+def _largest_jump(problem: Problem) -> float:
+    """How far one request can move an episode's value: a hit, or all those of the type it shows.
+
+    One move of a channel can change the worth of every push that is left.
+    """
+    cell = as_cell(problem)
+    if cell.num_states > 1:
+        return cell.num_slots * max(cell.users, float(cell.costs.max()))
+    scenario = cell.scenario
     wanted = scenario.types.popularity.sum(axis=1).max() if scenario.types else 1
     return max(1, min(wanted, scenario.num_slots))

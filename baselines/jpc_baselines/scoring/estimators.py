@@ -4,11 +4,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from jpc_baselines.cell.luck import channel_luck
 from jpc_baselines.scoring.cross_check import PLAIN_MEAN
 from jpc_baselines.scoring.regret import Regret, RegretLog
 from jpc_baselines.scoring.tight import TightBound
 from jpc_baselines.solvers import bound, exact, limits, planner
+from jpc_env import problems
+from jpc_env.cell.episodes import CellEpisodes, each_users_action
 from jpc_env.dynamics import Episodes
+from jpc_env.problems import Problem, as_cell
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray, IntArray, Rdi
 
@@ -39,7 +43,7 @@ class Estimator:
     yardstick: Yardstick = "noncausal bound"
     best: float | None = None  # None: the mean of `hindsight.most`, measured beside the policy
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Problem) -> None:
         self.scenario = scenario
 
     def correct(self, episodes: Episodes, actions: IntArray, sums: FloatArray) -> None:
@@ -57,7 +61,7 @@ class Estimator:
 class NoncausalEstimator(Estimator):
     """Takes out the luck of the requests, as the noncausal policy met it."""
 
-    def __init__(self, scenario: Scenario, modelled: bool) -> None:
+    def __init__(self, scenario: Problem, modelled: bool) -> None:
         super().__init__(scenario)
         if limits.of(scenario).noncausal:
             self.yardstick = "optimum"
@@ -75,12 +79,13 @@ class StatisticalEstimator(Estimator):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
+        self._q = scenario.q
         if limits.of(scenario).plan:
             self.best, self.yardstick = planner.plan(scenario).throughput, "optimum"
 
     def correct(self, episodes: Episodes, actions: IntArray, sums: FloatArray) -> None:
         cached, _ = episodes.flags()
-        sums += cached @ self.scenario.q[:, episodes.slot]
+        sums += cached @ self._q[:, episodes.slot]
 
     def total(self, played: Played, luck: FloatArray) -> FloatArray:
         return played.corrections - played.paid
@@ -92,7 +97,7 @@ class RegretEstimator(Estimator):
     method = "regret sum"
     yardstick = "optimum"
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Problem) -> None:
         super().__init__(scenario)
         self._induction = exact.induction_of(scenario)
         self._log = RegretLog(scenario.num_slots)
@@ -103,7 +108,7 @@ class RegretEstimator(Estimator):
 
     def correct(self, episodes: Episodes, actions: IntArray, sums: FloatArray) -> None:
         cached, outdated = episodes.flags()
-        better, costs = self._induction.judge(episodes.slot, cached, ~(cached | outdated), actions)
+        better, costs = self._induction.judge_slot(episodes, actions)
         self._log.add(episodes.slot, cached, outdated, actions, better, costs)
         sums += costs
 
@@ -118,7 +123,7 @@ class RegretEstimator(Estimator):
 class QuickRegretEstimator(Estimator):
     """The same numbers, without finding the better actions."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Problem) -> None:
         super().__init__(scenario)
         self._induction = exact.induction_of(scenario)
         self.best: float = self._induction.optimum()
@@ -135,45 +140,52 @@ class MartingaleEstimator(Estimator):
 
     Stakes are fixed before the slot's requests, and the hazard is the belief's, so each term has
     mean zero whatever they are. A stake guesses what the request changes: a hit now, less the
-    item's worth had it not come.
+    item's worth had it not come. In a cell it is summed over the users, with `channel_luck`.
     """
 
     method = "control variate"
 
-    def __init__(self, scenario: Scenario, tight: TightBound | None = None) -> None:
+    def __init__(self, scenario: Problem, tight: TightBound | None = None) -> None:
         super().__init__(scenario)
         quick = limits.of(scenario).bound
         if tight:
             self.best, self.yardstick = tight.lowest()
         elif quick:
             self.best, self.yardstick = bound.upper_bound(scenario), "linear program"
-        self._values = bound.values_by_type(scenario, quick)
+        self._cell = as_cell(scenario)
+        self._values = bound.values_by_type(bound.one_user(scenario), quick)
 
     def correct(self, episodes: Episodes, actions: IntArray, sums: FloatArray) -> None:
-        cached, outdated = episodes.flags()
-        slot, items = episodes.slot, np.arange(self.scenario.num_items)
+        scenario, slot = self._cell.scenario, episodes.slot
+        if isinstance(episodes, CellEpisodes):
+            actions = each_users_action(actions)
+            sums += 0 if slot else channel_luck(self._cell, episodes.states)
+        items = np.arange(scenario.num_items)
+        cached, outdated = (flags.reshape(-1, len(items)) for flags in episodes.flags())
         slots, values = np.full(len(actions), slot), self._values[:, slot + 1]
-        if mixture := self.scenario.mixture:
+        if mixture := scenario.mixture:
             values = np.einsum("et,tsi->sei", mixture.belief(slots, outdated), values)[None]
         kept = (cached & (items != actions[:, 1:])) | (items == actions[:, :1])
         if_waiting, if_cached = values[0]
         stakes = cached - np.where(kept, if_cached, if_waiting)
-        surprise = (episodes.request_slots == slot) - self.scenario.hazard_given(slots, outdated)
-        sums += np.einsum("ei,ei->e", stakes, surprise)
+        surprise = (episodes.request_slots == slot) - scenario.hazard_given(slots, outdated)
+        sums += np.einsum("ei,ei->e", stakes, surprise).reshape(len(sums), -1).sum(axis=1)
 
     def total(self, played: Played, luck: FloatArray) -> FloatArray:
         return played.rewards - played.corrections
 
 
 def estimator_for(
-    scenario: Scenario, rdi: Rdi, modelled: bool, tight: TightBound | None
+    scenario: Problem, rdi: Rdi, modelled: bool, tight: TightBound | None
 ) -> Estimator:
     """The best one at hand. Requests that are not `modelled` by `q` get the plain mean."""
+    problems.check_options(scenario, rdi, replays=not modelled)
     if rdi == "noncausal":
         return NoncausalEstimator(scenario, modelled)
     if not modelled:
         return Estimator(scenario)
     if rdi == "statistical":
+        assert isinstance(scenario, Scenario)
         return StatisticalEstimator(scenario)
     return (
         RegretEstimator(scenario)
@@ -183,7 +195,7 @@ def estimator_for(
 
 
 def for_training(
-    scenario: Scenario, rdi: Rdi, modelled: bool, tight: TightBound | None
+    scenario: Problem, rdi: Rdi, modelled: bool, tight: TightBound | None
 ) -> Estimator:
     """`estimator_for`, for many small batches. Those cannot wait for tables to be made again."""
     if rdi != "causal" or not modelled or not limits.of(scenario).optimum:
@@ -196,16 +208,15 @@ def for_training(
 
 
 def replay(estimator: Estimator, rdi: Rdi, requests: IntArray, taken: IntArray) -> Played:
-    """Play checked actions, shape (K, episodes, 2), again in the env's own dynamics."""
-    episodes = Episodes(estimator.scenario, rdi, requests, len(requests))
-    corrections, rewards = np.zeros(len(requests)), np.empty(taken.shape[:2])
+    """Play checked actions, shape (K, episodes, 1 + U), again in the env's own dynamics."""
+    episodes = problems.start(estimator.scenario, rdi, requests)
+    (corrections, paid), rewards = np.zeros((2, len(requests))), np.empty(taken.shape[:2])
     for actions, reward in zip(taken.astype(np.int64, order="C"), rewards, strict=True):
         estimator.correct(episodes, actions, corrections)
         episodes.play(actions.ravel(), reward)
+        if episodes.paid is not None:
+            paid += episodes.paid
     pushed = taken[..., 0] < estimator.scenario.num_items
-    paid = np.zeros(len(requests))
-    if estimator.scenario.has_costs:
-        paid = (estimator.scenario.costs[:, None] * pushed).sum(axis=0)
     return Played(
         np.rint(rewards.sum(axis=0) + paid), pushed.sum(axis=0, dtype=float), paid, corrections
     )

@@ -8,13 +8,21 @@ from jpc_baselines import theory
 from jpc_baselines.playing.actors import as_actor
 from jpc_baselines.scoring import estimators
 from jpc_baselines.seeding import Stream, generator
-from jpc_baselines.solvers import flow, limits, planner
+from jpc_baselines.solvers import bound, flow, limits, planner
+from jpc_env.cell.model import Cell
+from jpc_env.problems import Problem
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray, IntArray
 
 
-def most(scenario: Scenario, requests: IntArray) -> FloatArray:
-    """Each episode's highest reward. Where that is out of reach, its reward at the lowest cost."""
+def most(scenario: Problem, requests: IntArray) -> FloatArray:
+    """Each episode's highest reward. Where that is out of reach, its reward at the lowest cost.
+
+    For a cell it is a bound: the sum over its users, had each a link of their own.
+    """
+    if isinstance(scenario, Cell):
+        users = scenario.split(requests)[0].reshape(-1, scenario.num_items)
+        return most(bound.one_user(scenario), users).reshape(len(requests), -1).sum(axis=1)
     if not limits.of(scenario).noncausal:
         scenario = _at_lowest_cost(scenario)
     if np.ndim(scenario.push_cost):
@@ -29,8 +37,10 @@ def _at_lowest_cost(scenario: Scenario) -> Scenario:
     return scenario.replace(push_cost=scenario.costs.min())
 
 
-def luck(scenario: Scenario, requests: IntArray, rewards: FloatArray) -> FloatArray:
+def luck(scenario: Problem, requests: IntArray, rewards: FloatArray) -> FloatArray:
     """A guess, of mean zero, at how far these requests' `most` rewards lie above their mean."""
+    if isinstance(scenario, Cell):
+        return np.zeros(len(requests))
     if limits.of(scenario).chain:
         return rewards - _exact_noncausal(scenario)
     return _hits_per_request(scenario) * _surplus(scenario, requests)

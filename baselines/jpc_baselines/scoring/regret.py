@@ -13,7 +13,10 @@ _NOTHING = 1e-9
 
 @dataclass(frozen=True)
 class Decision:
-    """An action that lost `cost` expected hits. In actions, (push, evict), L means none."""
+    """An action that lost `cost` expected hits. In actions, (push, evict), L means none.
+
+    In a cell, an action has each user's eviction, and item i of user u is `u * L + i` in the sets.
+    """
 
     cost: float
     slot: int

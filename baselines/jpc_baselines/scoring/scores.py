@@ -15,8 +15,7 @@ from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_baselines.scoring.regret import Regret
 from jpc_baselines.scoring.tight import TightBound, at_hand
 from jpc_env.checks import check_count, check_limit, noting
-from jpc_env.presets import ScenarioLike, as_scenario
-from jpc_env.scenario import Scenario
+from jpc_env.problems import Problem, ProblemLike, as_cell, as_problem, check_options
 from jpc_env.types import FilePath, IntArray, Rdi
 
 MAX_EPISODES = 1_000_000_000
@@ -73,7 +72,7 @@ class Score(Estimate):
 
 def score(
     policy: Any,
-    scenario: ScenarioLike | Any,
+    scenario: ProblemLike | Any,
     episodes: int = 10_000,
     seed: int = 0,
     *,
@@ -93,8 +92,9 @@ def score(
             `episode_start` if it has parameters of those names, and batches if it is `batched`.
             It meets its episodes in turn, except in a vector env. A function or class whose first
             parameter is `scenario` makes the policy, or a pair of the policy and its env.
-        scenario: Where to play: a scenario, or your own env, vector env or `VecEnv`. The policy
-            then plays through the env's wrappers, which are frozen meanwhile and put back after.
+        scenario: Where to play: a scenario, a cell, or your own env, vector env or `VecEnv`. The
+            policy then plays through the env's wrappers, which are frozen meanwhile and put back
+            after.
         episodes: How many to play. Memory does not grow with it.
         seed: The requests are those of the env's first `episodes` episodes with this seed.
         rdi: What a policy with no `rdi` attribute may see. The default is its env's; else
@@ -122,7 +122,7 @@ def score(
 
 def compare(
     policies: Mapping[str, Any],
-    scenario: ScenarioLike | Any,
+    scenario: ProblemLike | Any,
     episodes: int = 10_000,
     seed: int = 0,
     *,
@@ -142,6 +142,7 @@ def compare(
     replays = replays or recorded
     episodes, seed = check_count("episodes", episodes, 2), check_count("seed", seed, 0)
     check_limit("episodes", episodes, MAX_EPISODES)
+    check_options(scenario, replays=replays)
     if replays and (scenario.replays is None or len(scenario.replays) < 2):
         raise ValueError(f"{scenario} needs two or more replays; fit it with a hold-out")
     tight, rdis = at_hand(scenario, bound), rdis or {}
@@ -215,22 +216,21 @@ def _scores(
     return {name: score_of(name, gauge) for name, gauge in zip(rdis, gauges, strict=True)}
 
 
-def _setting(where: Any, env: Any) -> tuple[Scenario, UserEnv | None, bool]:
+def _setting(where: Any, env: Any) -> tuple[Problem, UserEnv | None, bool]:
     """The scenario, the env to play through, and whether that asks for the scenario's replays."""
     if not is_env(where):
-        return as_scenario(where), None if env is None else UserEnv(env), False
+        return as_problem(where), None if env is None else UserEnv(env), False
     if env is not None:
         raise ValueError("two envs were given; with env=, the second argument is the scenario")
     through = UserEnv(where)
     if through.scenario is None:
         raise ValueError("this env draws its scenarios; name one: score(policy, scenario, env=env)")
-    return as_scenario(through.scenario), through, through.replays
+    return as_problem(through.scenario), through, through.replays
 
 
-def _batches(scenario: Scenario, episodes: int, seed: int, replays: bool) -> Iterator[IntArray]:
-    size = max(
-        1, min(_BATCH_CELLS // max(scenario.num_items, 10), _BATCH_STEPS // scenario.num_slots)
-    )
+def _batches(scenario: Problem, episodes: int, seed: int, replays: bool) -> Iterator[IntArray]:
+    users, slots = as_cell(scenario).users, scenario.num_slots
+    size = max(1, min(_BATCH_CELLS // max(scenario.num_items, 10), _BATCH_STEPS // slots) // users)
     if replays and scenario.replays is not None:
         for start in range(0, len(scenario.replays), size):
             yield scenario.replays[start : start + size]

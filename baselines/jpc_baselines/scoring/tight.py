@@ -17,14 +17,14 @@ from jpc_baselines.seeding import Stream, generator
 from jpc_baselines.solvers import bound, descent, limits
 from jpc_baselines.solvers.stakes import Stakes, shapes
 from jpc_env.checks import check_count
-from jpc_env.presets import ScenarioLike, as_scenario
-from jpc_env.scenario import Scenario
+from jpc_env.problems import Problem, ProblemLike, as_cell, as_problem
 from jpc_env.storage.files import parse_versioned, write_atomically
 from jpc_env.types import FilePath, Floats
 
-FORMAT = 1
+FORMAT = 2  # adds the tables of a cell; a scenario's bound is still written as format 1
 SHIPPED = Path(__file__).parent.parent / "shipped"
-_LEAST_MEASURED = 1_000
+_LEAST_MEASURED = 1_000  # users
+_LEAST_CELLS = 50  # episodes, however many users each has
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +52,9 @@ class TightBound(Estimate):
 
     def save(self, path: FilePath) -> None:
         """Write a NumPy archive, atomically: the stakes, and a JSON header with the rest."""
-        header = {"format": FORMAT} | {k: v for k, v in vars(self).items() if k != "stakes"}
-        tables = {name: table.astype(np.float16) for name, table in self.stakes._asdict().items()}
+        version = FORMAT if self.stakes.link.size else 1
+        header = {"format": version} | {k: v for k, v in vars(self).items() if k != "stakes"}
+        tables = {name: getattr(self.stakes, name).astype(np.float16) for name in _tables(version)}
         file = io.BytesIO()
         np.savez_compressed(file, header=json.dumps(header), **tables)
         write_atomically(path, file.getvalue())
@@ -67,15 +68,15 @@ class TightBound(Estimate):
         try:
             with np.load(io.BytesIO(content), allow_pickle=False) as archive:
                 header = parse_versioned(str(archive["header"]), "saved bound", FORMAT)
-                stakes = Stakes(*(archive[name].astype(np.float32) for name in Stakes._fields))
-            del header["format"]
+                names = _tables(header.pop("format"))
+                stakes = Stakes(*(archive[name].astype(np.float32) for name in names))
             return cls(**header, stakes=stakes)
         except (ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
             raise ValueError(f"{path} is damaged or is no saved bound: {error}") from None
 
 
 def tight_bound(
-    scenario: ScenarioLike,
+    scenario: ProblemLike,
     seed: int = 0,
     *,
     episodes: int | None = None,
@@ -87,19 +88,20 @@ def tight_bound(
     to lower its mean, which is then measured on other episodes.
 
     Args:
-        scenario: A `Scenario`, a preset's name or a path.
+        scenario: A `Scenario`, a `Cell`, a preset's name or a path.
         seed: The same seed gives the same bound, on any number of cores.
-        episodes: The budget of work: so many train the charges, and a quarter as many, 1,000 at
-            least, measure the bound. The default takes up to a few minutes on two cores.
+        episodes: The budget of work: so many train the charges, and a quarter as many, 1,000
+            users at least, measure the bound. The default takes up to a few minutes on two cores.
         progress: Called now and then with the episodes done and the episodes in all.
     """
-    scenario = as_scenario(scenario)
+    scenario = as_problem(scenario)
     limits.check_tight_bound(scenario)
     seed = check_count("seed", seed, 0)
     if episodes is None:
         episodes = descent.default_episodes(scenario)
     episodes = check_count("episodes", episodes)
-    measured, report = max(episodes // 4, _LEAST_MEASURED), progress or (lambda done, total: None)
+    measured = max(episodes // 4, _LEAST_MEASURED // as_cell(scenario).users, _LEAST_CELLS)
+    report = progress or (lambda done, total: None)
     total = episodes + measured
     trained = descent.descend(
         scenario, episodes, generator(seed, Stream.STAKES), lambda done: report(done, total)
@@ -119,7 +121,7 @@ def tight_bound(
     )
 
 
-def at_hand(scenario: Scenario, given: TightBound | FilePath | None) -> TightBound | None:
+def at_hand(scenario: Problem, given: TightBound | FilePath | None) -> TightBound | None:
     """The lower of the `given` bound and the one shipped for this scenario, if there is either."""
     bounds = [_shipped(path) for path in SHIPPED.glob(f"*-{scenario.fingerprint}.npz")]
     if given is not None:
@@ -129,6 +131,10 @@ def at_hand(scenario: Scenario, given: TightBound | FilePath | None) -> TightBou
         if each.fingerprint != scenario.fingerprint or tables != shapes(scenario):
             raise ValueError(f"the bound was computed for another scenario than {scenario}")
     return min(bounds, key=lambda each: each.ci_high, default=None)
+
+
+def _tables(version: int) -> list[str]:
+    return [name for name in Stakes._fields if version > 1 or name not in Stakes._field_defaults]
 
 
 def _as_saved(table: Floats) -> Floats:

@@ -6,7 +6,7 @@ from jpc_baselines.scoring import cross_check, estimators, hindsight
 from jpc_baselines.scoring.intervals import Moments
 from jpc_baselines.scoring.tight import TightBound, at_hand
 from jpc_baselines.seeding import Stream, generator
-from jpc_env.scenario import Scenario
+from jpc_env.problems import Problem
 from jpc_env.types import FilePath, FloatArray, IntArray, Rdi
 
 _PILOT_EPISODES = 2_000
@@ -22,7 +22,7 @@ class EpisodeScorer:
     """
 
     def __init__(
-        self, scenario: Scenario, rdi: Rdi, replays: bool, bound: TightBound | FilePath | None
+        self, scenario: Problem, rdi: Rdi, replays: bool, bound: TightBound | FilePath | None
     ) -> None:
         self._scenario, self._rdi, self._replays = scenario, rdi, replays
         tight = at_hand(scenario, bound)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jpc_baselines.solvers import limits, prices
-from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.problems import Problem, ProblemLike, as_cell, as_problem
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray
 
@@ -19,12 +19,23 @@ class Relaxation(NamedTuple):
     push_price: FloatArray
 
 
-def upper_bound(scenario: ScenarioLike) -> float:
+def upper_bound(scenario: ProblemLike) -> float:
     """No causal policy has a higher throughput than this. A linear program, solved by HiGHS.
 
-    With types it is the mean of the types' programs, as if the user's type were told.
+    With types it is the mean of the types' programs, as if the user's type were told. For a cell it
+    is U times that of `one_user`.
     """
-    return sum(share * each.value for share, _, each in relax_each(as_scenario(scenario)))
+    problem = as_problem(scenario)
+    alone = sum(share * each.value for share, _, each in relax_each(one_user(problem)))
+    return as_cell(problem).users * alone
+
+
+def one_user(problem: Problem) -> Scenario:
+    """A cell's user with a link of their own, who pays a U-th of the cheapest state's cost."""
+    if isinstance(problem, Scenario):
+        return problem
+    costs = problem.costs.min(axis=1) / problem.users  # no push earns a user more than 1
+    return problem.scenario.replace(push_cost=np.minimum(costs, 1))
 
 
 @lru_cache(maxsize=4)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from jpc_baselines.cell.optimum import CellInduction
 from jpc_baselines.solvers import induction, limits
 from jpc_env.dynamics import Episodes
-from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.problems import Problem, ProblemLike, as_problem
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, FloatArray, IntArray
 
@@ -16,13 +17,19 @@ BLOCK_BYTES = 512 << 20
 Tables = tuple[FloatArray, FloatArray, FloatArray]
 
 
-def optimum(scenario: ScenarioLike, *, speculative: bool = True) -> float:
+def optimum(scenario: ProblemLike, *, speculative: bool = True) -> float:
     """The highest mean reward of any causal policy; exact.
 
     With `speculative=False`, of any that never pushes into a full buffer without evicting.
-    Raises `TooLargeError` at once past 13 unlike or 1,000 identical items.
+    Raises `TooLargeError` at once past 13 unlike or 1,000 identical items, or in a cell past
+    users x items of 12.
     """
-    return Induction(as_scenario(scenario), speculative).optimum()
+    problem = as_problem(scenario)
+    if isinstance(problem, Scenario):
+        return Induction(problem, speculative).optimum()
+    if not speculative:
+        raise ValueError("a cell's users cannot decline a push, so it has no speculative=False")
+    return induction_of(problem).optimum()
 
 
 class Induction:
@@ -70,6 +77,11 @@ class Induction:
         known: Any = *tables, *self._rules(slot), cached, waiting, taken
         return induction.judge(*known)
 
+    def judge_slot(self, episodes: Episodes, taken: IntArray) -> tuple[IntArray, FloatArray]:
+        """`judge` for the coming slot of these episodes."""
+        cached, outdated = episodes.flags()
+        return self.judge(episodes.slot, cached, ~(cached | outdated), taken)
+
     @property
     def fits_whole(self) -> bool:
         """Whether there is room for the tables of `add_regrets`: three for every slot."""
@@ -108,6 +120,6 @@ class Induction:
 
 
 @lru_cache(maxsize=1)
-def induction_of(scenario: Scenario) -> Induction:
-    """One `Induction` for the optimal policy and the scores of a scenario to share."""
-    return Induction(scenario)
+def induction_of(problem: Problem) -> Any:
+    """One `Induction` or `CellInduction` for the optimal policy and the scores to share."""
+    return Induction(problem) if isinstance(problem, Scenario) else CellInduction(problem)

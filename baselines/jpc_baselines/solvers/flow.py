@@ -337,7 +337,7 @@ def best_charged(
     values, and the decisions as 0 or 1 in the shape of `charges`.
 
     It may do all that a policy may. It can keep an item in the slot of its request. It can waste a
-    push on any item that is not outdated, so a push that lands forgoes the best wasted one.
+    push on any item, so a push that lands forgoes the best wasted one.
     """
     num_slots, count, num_items = hazard.shape
     values, decisions = np.zeros(count), np.zeros_like(charges)
@@ -354,7 +354,7 @@ def best_charged(
                 edges[PUSH, k, i] = np.int64(-push[i] * _COARSE) if due[i] > k else _CLOSED
             wasted[k] = -1
             for i in range(num_items):
-                if -push[i] > gain and due[i] >= k:
+                if -push[i] > gain:
                     gain, wasted[k] = -push[i], i
             toll[k] = gain * _COARSE
         pushed = solve(weight, toll, edges, np.zeros(num_items, np.bool_), capacity)

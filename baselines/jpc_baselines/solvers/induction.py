@@ -28,7 +28,7 @@ from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, FloatArray, IntArray
 from jpc_env.user_types import Mixture
 
-_TIE = 1e-12  # a push or an eviction has to gain this much over the action before it
+TIE = 1e-12  # a push or an eviction has to gain this much over the action before it
 
 
 VALUE, MEAN, QUIET, _SPARE = range(4)  # the rows of the `tables` that a backup updates in place
@@ -36,7 +36,7 @@ HITS = _SPARE  # afterwards, it holds the part of each value that is the slot's 
 
 
 @kernel
-def _average(table: FloatArray, hazard: FloatArray, digit: int, leave: float) -> None:
+def average(table: FloatArray, hazard: FloatArray, digit: int, leave: float) -> None:
     """Average over the requests of the waiting (digit 1) or cached (2) items, an axis at a time.
 
     `leave` is 1, or 0 with types, whose masses have the chance of no request in them.
@@ -172,9 +172,9 @@ def back_up_unlike(tables: FloatArray, scenario: Scenario, slot: int, speculativ
     chances = (mixture.delays if mixture else scenario.hazard)[:, slot].copy()
     room, ones = _room(len(chances), scenario.capacity), np.ones(len(chances))
     tables[QUIET] = tables[VALUE]
-    _average(tables[QUIET], chances, 1, float(not mixture))
+    average(tables[QUIET], chances, 1, float(not mixture))
     tables[MEAN] = tables[QUIET]
-    _average(tables[MEAN], chances, 2, float(not mixture))
+    average(tables[MEAN], chances, 2, float(not mixture))
     if mixture:
         mass = masses(mixture, slot)[_live_sets(len(chances))]
         spare[:] = 1
@@ -273,7 +273,7 @@ def judge(
             for p in range(1 + min(num_waiting, distinct)):
                 value = worth(state, index, filled, no_hit, pushes[p], evictions[e])
                 value = value * unit - cost * (p > 0)
-                if value > best + _TIE:
+                if value > best + TIE:
                     best, actions[state, 0], actions[state, 1] = value, pushes[p], evictions[e]
         push, evict = taken[state, 0], taken[state, 1]
         value = worth(state, index, filled, no_hit, push, evict)

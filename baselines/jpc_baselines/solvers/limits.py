@@ -1,9 +1,12 @@
 """What can be computed for a scenario. Every limit of the solvers is here, and nowhere else."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
+from jpc_env.cell.model import Cell
 from jpc_env.checks import TooLargeError, check_limit
+from jpc_env.problems import Problem, as_cell
 from jpc_env.scenario import Scenario
 
 MAX_PLAN_WORK = 1_000_000_000
@@ -12,6 +15,9 @@ MAX_UNLIKE_ITEMS = 13
 MAX_UNLIKE_WORK = 6_000_000_000
 MAX_IDENTICAL_ITEMS = 1_000
 MAX_IDENTICAL_WORK = 200_000_000_000
+MAX_CELL_ITEMS = 12
+MAX_CELL_VALUES = 110_000_000
+MAX_CELL_BOUND_CELLS = 5_000_000
 MAX_BOUND_CELLS = 200_000
 MAX_QUICK_BOUND_CELLS = 30_000
 MAX_PRICED_CELLS = 2_000_000
@@ -40,8 +46,12 @@ class Reach:
     prices: bool
 
 
-def of(scenario: Scenario) -> Reach:
+def of(scenario: Problem) -> Reach:
     """Decide it all at once."""
+    if isinstance(scenario, Cell):
+        alone, optimum = of(scenario.scenario), _passes(check_optimum, scenario)
+        replanning = alone.replanning and scenario.users == 1
+        return replace(alone, replanning=replanning, noncausal=False, optimum=optimum, chain=False)
     optimum = _passes(check_optimum, scenario)
     replanning = _plan_work(scenario) * scenario.num_slots <= MAX_EPISODE_WORK
     return Reach(
@@ -62,8 +72,11 @@ def check_plan(scenario: Scenario) -> None:
     check_limit("the planner's work, L x K x min(N, L, K),", work, MAX_PLAN_WORK, advice)
 
 
-def check_optimum(scenario: Scenario) -> None:
-    """Refuse a scenario that is too large for the optimum."""
+def check_optimum(scenario: Problem) -> None:
+    """Refuse a scenario or a cell that is too large for the optimum."""
+    if isinstance(scenario, Cell):
+        _check_cell_optimum(scenario)
+        return
     advice = "Use jpc_baselines.upper_bound, which takes larger scenarios."
     num_items, num_slots = scenario.q.shape
     if scenario.identical_items:
@@ -72,6 +85,13 @@ def check_optimum(scenario: Scenario) -> None:
         check_limit("the optimum's number of unlike items", num_items, MAX_UNLIKE_ITEMS, advice)
         work = num_slots * 3**num_items
         check_limit("the optimum's work, K x 3^L,", work, MAX_UNLIKE_WORK, advice)
+
+
+def _check_cell_optimum(cell: Cell) -> None:
+    advice, pairs = "Use jpc_baselines.tight_bound instead.", cell.users * cell.num_items
+    check_limit("the optimum's users x items", pairs, MAX_CELL_ITEMS, advice)
+    values = cell.num_slots * cell.num_states * 3**pairs
+    check_limit("the optimum's table, K x C x 3^(U L),", values, MAX_CELL_VALUES, advice)
 
 
 def check_chain(scenario: Scenario, what: str = "the chain", advice: str = "Use score().") -> None:
@@ -88,10 +108,15 @@ def check_bound(scenario: Scenario) -> None:
     check_limit("the bound's L x K (x types)", _typed_cells(scenario), MAX_BOUND_CELLS, advice)
 
 
-def check_tight_bound(scenario: Scenario) -> None:
+def check_tight_bound(problem: Problem) -> None:
     """Refuse a scenario that is too large for the tight bound, which starts from the program."""
-    check_bound(scenario)
-    check_plan(scenario)
+    cell = as_cell(problem)
+    check_bound(cell.scenario)
+    check_plan(cell.scenario)
+    users, moves = cell.users, cell.num_states**2
+    size = (users * moves + (users + moves) * cell.num_items) * cell.num_slots
+    what = "the bound's K x (U L + C^2 L + C^2 U)"
+    check_limit(what, size, MAX_CELL_BOUND_CELLS, "Use fewer users or channel states.")
 
 
 def _typed_cells(scenario: Scenario) -> int:
@@ -102,7 +127,7 @@ def _plan_work(scenario: Scenario) -> int:
     return scenario.q.size * min(scenario.capacity, scenario.num_slots)
 
 
-def _passes(check: Callable[[Scenario], None], scenario: Scenario) -> bool:
+def _passes(check: Callable[[Any], None], scenario: Problem) -> bool:
     try:
         check(scenario)
     except TooLargeError:

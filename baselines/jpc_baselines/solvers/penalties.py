@@ -22,14 +22,15 @@ import numpy as np
 
 from jpc_baselines.solvers import bound, flow
 from jpc_baselines.solvers.stakes import RANK, Stakes, shapes
+from jpc_env.cell.model import Cell
 from jpc_env.scenario import Scenario
 from jpc_env.types import FloatArray, Floats, IntArray
 
 
-def first_stakes(scenario: Scenario, rng: np.random.Generator) -> Stakes:
+def first_stakes(problem: Scenario | Cell, rng: np.random.Generator) -> Stakes:
     """Each item's cached less waiting value at the linear program's prices, and a little noise."""
-    stakes = Stakes(*(np.zeros(shape, np.float32) for shape in shapes(scenario)))
-    values = bound.values_by_type(scenario, exact=True)[:, 1:]
+    stakes = Stakes(*(np.zeros(shape, np.float32) for shape in shapes(problem)))
+    values = bound.values_by_type(bound.one_user(problem), exact=True)[:, 1:]
     stakes.worth[:] = (values[:, :, 1] - values[:, :, 0]).swapaxes(0, 1)
     for table, size in (stakes.listen, 0.1), (stakes.reads, 0.3), (stakes.gates, 0.1):
         table[:] = size * rng.standard_normal(table.shape)

@@ -8,7 +8,7 @@ import numpy as np
 from jpc_baselines.solvers import flow, limits
 from jpc_env.presets import ScenarioLike, as_scenario
 from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray, IntArray
+from jpc_env.types import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,5 +41,10 @@ def _plan(scenario: Scenario) -> Plan:
 
 
 def tolls(scenario: Scenario) -> IntArray:
-    """Push costs in the flow's units. No push earns over one hit, so two is as good as more."""
-    return np.rint(np.minimum(scenario.costs, 2) * flow.SCALE).astype(np.int64)
+    """A scenario's push costs in the flow's units."""
+    return as_tolls(scenario.costs)
+
+
+def as_tolls(costs: FloatArray) -> IntArray:
+    """Costs in the flow's units. No push earns over one hit, so two is as good as more."""
+    return np.rint(np.minimum(costs, 2) * flow.SCALE).astype(np.int64)

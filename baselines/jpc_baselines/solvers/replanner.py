@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from jpc_baselines.solvers import flow, limits
-from jpc_baselines.solvers.planner import tolls
+from jpc_baselines.solvers.planner import as_tolls, tolls
 from jpc_env import cores
 from jpc_env.jit import kernel
 from jpc_env.scenario import Scenario
 from jpc_env.spaces import Batch
-from jpc_env.types import BoolArray, IntArray
+from jpc_env.types import BoolArray, FloatArray, IntArray
 
 _MOST_REMEMBERED = 1 << 20
 
@@ -59,13 +59,25 @@ class Replanner:
             self._known[slot] = keys, moves
         return _actions(moves, inverse, self._kinds, batch.cached, batch.waiting)
 
-    def _solve(self, batch: Batch, states: IntArray) -> IntArray:
+    def at_costs(self, batch: Batch, costs: FloatArray) -> IntArray:
+        """Actions, had the scenario these costs, shape (K,). Nothing is remembered."""
+        _, first, inverse = _distinct(self._salts, batch.cached, batch.waiting, batch.slot)
+        toll = as_tolls(costs)
+        moves = cores.by_rows(
+            lambda rows: self._solve(batch, first[rows], toll), len(first), self._work
+        )
+        return _actions(moves, inverse, self._kinds, batch.cached, batch.waiting)
+
+    def _solve(self, batch: Batch, states: IntArray, toll: IntArray | None = None) -> IntArray:
         cached, waiting, slots = batch.cached[states], batch.waiting[states], batch.slot[states]
         scale = self._scale[np.minimum(slots, len(self._scale) - 1)]
         if self._mixture:
             belief = self._mixture.belief(slots, ~(cached | waiting))
             scale = np.where(scale > 0, flow.SCALE * self._mixture.scales(slots, belief), 0)
-        return flow.first_moves(*self._problem, scale, cached, waiting, slots)
+        q, own, kinds, capacity = self._problem
+        return flow.first_moves(
+            q, own if toll is None else toll, kinds, capacity, scale, cached, waiting, slots
+        )
 
 
 replanner_of = lru_cache(maxsize=4)(Replanner)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from jpc_baselines import compare, make
 from jpc_baselines.policies import index
-from jpc_env import JPCEnv, Scenario, preset
+from jpc_env import Cell, JPCEnv, Scenario, preset
 from support import random_steps, scenarios, type_tables, with_options
 
 
@@ -58,17 +58,18 @@ def test_it_is_close_to_the_optimum_and_above_the_papers_policy(name):
 
 def test_its_numbers_follow_the_scenario_and_are_the_same_every_time():
     first = [make("index", name).numbers for name in ("mixed", "tariff")]
-    index._best_numbers.cache_clear()
+    index.best_numbers.cache_clear()
     assert [make("index", preset(name)).numbers for name in ("mixed", "tariff")] == first
     assert first[0] != first[1]
 
 
 def test_the_search_finds_the_top_of_a_hill():
-    assert index._climb(lambda at: -((at[0] - 5 / 16) ** 2) - (at[1] - 1) ** 2) == (5 / 16, 1)
+    top = index._climb(lambda at: -((at[0] - 5 / 16) ** 2) - (at[1] - 1) ** 2, index._STRAIGHT)
+    assert top == (5 / 16, 1)
 
 
 def test_a_scenario_too_large_to_simulate_still_gets_a_policy(monkeypatch):
-    monkeypatch.delattr(Scenario, "draw")
+    monkeypatch.delattr(Cell, "draw")
     scenario = Scenario.uniform(3, 50_000, 1)
     seen = {"buffer": [0, 1, 0], "outdated": [1, 0, 0], "timeslot": 49_990}
     assert make("index", scenario).predict(seen)[0].tolist() == [2, 3]

@@ -28,12 +28,12 @@ def arbitrary(scenario, seed):
 
 def play(policy, scenario, requests, charges):
     """Each episode's expected hits less costs, and its charges."""
-    actor, items = as_actor(policy, scenario, None, 0), np.arange(scenario.num_items)
-    env, act = JPCVectorEnv(len(requests), scenario, actor.rdi), actor.start(requests, int)
+    actor, items = as_actor(policy, scenario, 0), np.arange(scenario.num_items)
+    env, taken = JPCVectorEnv(len(requests), scenario, actor.rdi), actor.play(requests, int)
     seen, _ = env.reset(options={"request_slots": requests})
     earned = charged = 0
     for slot in range(scenario.num_slots):
-        push, evict = np.array(act(seen)).T[..., None]
+        push, evict = taken[slot].T[..., None]
         earned += (seen["buffer"] * charges.hazard[slot]).sum(1, dtype=float)
         earned -= scenario.costs[slot] * (push[:, 0] < len(items))
         decisions = [seen["buffer"] * (items != evict), items == push]
@@ -124,7 +124,7 @@ def test_the_gradient_is_the_slope_of_the_charges(name):
     charges = Penalties(scenario, stakes._replace(usual=0 * stakes.usual), requests)
     decisions = rng.random(charges.table.shape) < 0.2
     gradient = charges.gradient(decisions, np.zeros(4))
-    for field in Stakes._fields[:-2]:
+    for field in Stakes._fields[: Stakes._fields.index("luck")]:
         step = 1e-6 * rng.standard_normal(getattr(stakes, field).shape)
         moved = Penalties(
             scenario, stakes._replace(**{field: getattr(stakes, field) + step}), requests

@@ -63,7 +63,7 @@ def test_human_mode_without_a_screen_says_so_once(caplog):
 
 
 def test_policies_side_by_side_meet_the_envs_requests():
-    panels = episode.record(preset("mixed"), {n: n for n in ("random", "noncausal")}, None, 3, None)
+    panels = episode.record(preset("mixed"), {n: n for n in ("random", "noncausal")}, 3, None)
     slots = JPCEnv("mixed", "noncausal").reset(seed=3)[0]["request_slot"]
     for timeline in panels.values():
         assert ((timeline.hit | timeline.missed) == (slots[:, None] == np.arange(16))).all()

@@ -1,0 +1,101 @@
+"""What a cell's agent sees: each item averaged over the users, and each user's index gains."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from jpc_baselines.policies.index import Numbers, Rule
+from jpc_env import look_ahead
+from jpc_env.cell.look_ahead import costs_ahead
+from jpc_env.cell.model import Cell
+from jpc_env.cell.spaces import CellBatch
+from jpc_env.jit import kernel
+from jpc_env.types import BoolArray, FloatArray, Floats
+
+PER_ITEM = look_ahead.ITEM_FEATURES + 3
+MEANS = 3  # over the users: the least and the mean kept gain, and the chance of room
+EXTRAS = len(look_ahead.WINDOWS) + MEANS
+_MOST_COST = 1e6  # in typical gains, which may be tiny
+
+
+class Layout(NamedTuple):
+    """The sizes of the parts of one observation's features, in their order.
+
+    Gains and costs are in units of a typical gain, and a cost is one user's part of it.
+    """
+
+    items: int  # (L, PER_ITEM): the users' mean `LookAhead` row, two mean gains, and the worth
+    shared: int  # each window's expected cost, the `MEANS`, and `LookAhead`'s last three
+    offers: int  # (U, L): the gain of each waiting item, else 0
+    held: int  # (U, N): the cached items of a full buffer; L for one with room
+    kept: int  # (U, N): their gains
+    lands: int  # (U,): the chance of room for a push, if nothing is evicted
+
+
+def layout_of(cell: Cell) -> Layout:
+    """The layout of this cell's features."""
+    users, items, places = cell.users, cell.num_items, cell.users * cell.capacity
+    shared = EXTRAS + look_ahead.SHARED_FEATURES
+    return Layout(items * PER_ITEM, shared, users * items, places, places, users)
+
+
+def feature_space(cell: Cell) -> Box:
+    """The space of one observation's features."""
+    return Box(0, np.inf, (sum(layout_of(cell)),), np.float32)
+
+
+class Features:
+    """Makes the features of a cell's observations, given the two numbers of `index`."""
+
+    def __init__(self, cell: Cell, numbers: Numbers) -> None:
+        self._cell, self._rule = cell, Rule(cell, numbers)
+        self._unit = float(self._rule.gains.max(axis=-1).mean()) or 1.0
+        starts = np.arange(cell.num_slots + 1)[:, None, None] + look_ahead.WINDOWS
+        costs = cell.scenario.costs.take(starts, mode="clip") + costs_ahead(cell.link)
+        self._costs = np.minimum(costs / (cell.users * self._unit), _MOST_COST)
+
+    def __call__(self, batch: CellBatch) -> Floats:
+        """Shape (n, size)."""
+        cell, count = self._cell, len(batch.slot)
+        choice = self._rule(batch, explain=True)
+        own = look_ahead.batch_features(batch.users, cell.scenario, "causal")
+        mean = own.reshape(count, cell.users, -1).mean(axis=1)
+        cached, waiting = (flags.reshape(choice.gains.shape) for flags in batch.users[:2])
+        offers, held, kept, means = _by_user(
+            choice.gains, self._unit, cached, waiting, cell.capacity
+        )
+        means[..., -1] = choice.worths / (cell.users * self._unit)
+        rows = mean[:, : cell.num_items * look_ahead.ITEM_FEATURES].reshape(*means.shape[:2], -1)
+        crowd = [part.mean(axis=1) for part in (kept.min(axis=2), kept.mean(axis=2), choice.lands)]
+        parts = [
+            np.concatenate([rows, means], axis=2),
+            self._costs[batch.slot, batch.channel],
+            *crowd,
+            mean[:, -look_ahead.SHARED_FEATURES :],
+            *(offers, held, kept, choice.lands),
+        ]
+        return np.hstack([part.reshape(count, -1) for part in parts], dtype=np.float32)
+
+
+@kernel
+def _by_user(
+    gains: FloatArray, unit: float, cached: BoolArray, waiting: BoolArray, capacity: int
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """`offers`, `held` and `kept`; and each item's mean gain where it is waiting and cached."""
+    count, users, none = gains.shape
+    offers, means = np.empty(gains.shape, np.float32), np.zeros((count, none, 3), np.float32)
+    held = np.full((count, users, capacity), none, np.float32)
+    kept, found = np.zeros_like(held), np.empty(none + 1, np.int64)
+    for e, u in np.ndindex(count, users):
+        filled = 0
+        for i in range(none):
+            gain = gains[e, u, i] / unit
+            offers[e, u, i] = gain * waiting[e, u, i]
+            means[e, i, 0] += gain * waiting[e, u, i] / users
+            means[e, i, 1] += gain * cached[e, u, i] / users
+            found[filled] = i
+            filled += cached[e, u, i]
+        for n in range(capacity if filled >= capacity else 0):
+            held[e, u, n], kept[e, u, n] = found[n], gains[e, u, found[n]] / unit
+    return offers, held, kept, means

@@ -1,0 +1,1 @@
+"""What a cell needs beyond one user: its optimum, its baselines and its bound."""

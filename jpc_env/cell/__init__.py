@@ -1,0 +1,1 @@
+"""A cell: several users on one link, which may fade."""

@@ -1,0 +1,145 @@
+"""A fading link, as a Markov chain whose state sets the cost of a push."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jpc_env import fields
+from jpc_env.checks import check_count, check_limit
+from jpc_env.jit import kernel
+from jpc_env.types import FloatArray, IntArray
+
+MAX_STATES = 32
+_DIGITS = 9  # `rayleigh` rounds, so that a channel has the same fingerprint on every machine
+_MOST_CORRELATION = 0.9999
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Channel:
+    """A link with C states, which change independently of requests and actions. Immutable.
+
+    Args:
+        transitions: Shape (C, C). `transitions[c, d]` is the chance that state d follows state c.
+        costs: Shape (C,). What a push costs in each state, in hits.
+        start: Shape (C,). The chance of each state in slot 0.
+    """
+
+    transitions: FloatArray
+    costs: FloatArray
+    start: FloatArray
+
+    def __init__(self, transitions: ArrayLike, costs: ArrayLike, start: ArrayLike) -> None:
+        form = "a square table with a row and a column for each state"
+        table = fields.as_numbers("transitions", transitions, form, 2)
+        if table.shape[0] != table.shape[1]:
+            raise ValueError(f"transitions has shape {table.shape}; it must be {form}")
+        check_limit("a channel's number of states", len(table), MAX_STATES)
+        prices = fields.as_numbers("costs", costs, "a number for each state", 1)
+        first = fields.as_numbers("start", start, "a chance for each state", 1)
+        for name, values in ("costs", prices), ("start", first):
+            if len(values) != len(table):
+                raise ValueError(f"{name} has {len(values)} entries, for {len(table)} states")
+        check_limit("a channel's cost", prices.max(), fields.MAX_COST, "It is counted in hits.")
+        for state, row in enumerate(table):
+            _normalise(f"transitions[{state}]", row)
+        _normalise("start", first)
+        arrays = map(fields.frozen, (table, prices, first))
+        vars(self).update(zip(self.__dataclass_fields__, arrays, strict=True))
+
+    @classmethod
+    def rayleigh(cls, states: int, price: float, correlation: float) -> "Channel":
+        """Rayleigh fading: a unit exponential power gain, cut into equally likely states.
+
+        Args:
+            states: C. State 0 is the worst.
+            price: The cost of a push at a gain of 1. The sender inverts the channel, so a state
+                costs `price` over its median gain, `-log(1 - (c + 0.5) / C)`.
+            correlation: That of the complex gain from one slot to the next, from 0 to 0.9999.
+        """
+        states = check_count("states", states)
+        check_limit("a channel's number of states", states, MAX_STATES)
+        ranges = ("price", price, fields.MAX_COST), ("correlation", correlation, _MOST_CORRELATION)
+        for name, value, most in ranges:
+            if isinstance(value, bool) or not (
+                isinstance(value, numbers.Real) and 0 <= value <= most
+            ):
+                raise ValueError(f"{name} must be a number from 0 to {most:,}, not {value!r}")
+        costs = price * (-1 / np.log1p(-(np.arange(states) + 0.5) / states)).round(_DIGITS)
+        even = np.full((states, states), 1 / states)
+        return cls(_rayleigh_moves(states, correlation) if correlation else even, costs, even[0])
+
+    @property
+    def num_states(self) -> int:
+        """C."""
+        return len(self.costs)
+
+    def expected_costs(self, slots: int) -> FloatArray:
+        """Shape (slots, C): the mean cost so many slots after one in each state."""
+        ahead = np.tile(self.costs, (slots, 1))
+        for later in range(1, slots):
+            ahead[later] = (self.transitions * ahead[later - 1]).sum(axis=1)
+        return ahead
+
+    def walk(self, draws: FloatArray, states: IntArray) -> None:
+        """Fill in the `states` of episodes, shape (episodes, K), from as many uniform `draws`."""
+        _walk(np.cumsum(np.vstack([self.transitions, self.start]), axis=1), draws, states)
+
+    def surprises(self, states: IntArray) -> FloatArray:
+        """Shape (episodes, K, C): whether a slot has each state, less its chance given the past."""
+        before = np.c_[np.full(len(states), self.num_states), states[:, :-1]]
+        return np.eye(self.num_states)[states] - np.vstack([self.transitions, self.start])[before]
+
+    def as_record(self) -> dict[str, Any]:
+        """Its arguments, as JSON values."""
+        return {field: getattr(self, field).tolist() for field in self.__dataclass_fields__}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Channel) and self.as_record() == other.as_record()
+
+    def __hash__(self) -> int:
+        return hash(self.costs.tobytes())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self.as_record().values())
+
+    def __repr__(self) -> str:
+        costs = ", ".join(f"{cost:.3g}" for cost in self.costs)
+        return f"Channel(num_states={self.num_states}, costs=[{costs}])"
+
+
+def _normalise(name: str, chances: FloatArray) -> None:
+    if abs(chances.sum() - 1) > fields.ROUNDING:
+        raise ValueError(f"{name} sums to {chances.sum():.8g}; it must sum to 1")
+    if abs(chances.sum() - 1) > fields.NOISE:
+        chances /= chances.sum()
+
+
+def _rayleigh_moves(states: int, correlation: float) -> FloatArray:
+    """Given this slot's power gain, the next one's is a scaled noncentral chi-squared number."""
+    from scipy import integrate, special
+
+    scale, edges = 2 / (1 - correlation**2), -np.log1p(-np.arange(1, states) / states)
+
+    def below(within: float) -> FloatArray:
+        gains = -np.log1p(-(np.arange(states)[:, None] + within) / states)
+        return special.chndtr(scale * edges, 2, scale * correlation**2 * gains)
+
+    reached = integrate.quad_vec(below, 0, 1, epsabs=1e-12, epsrel=0)[0] if states > 1 else [[]]
+    return np.diff(reached, prepend=0, append=1).round(_DIGITS).clip(0)
+
+
+@kernel
+def _walk(reached: FloatArray, draws: FloatArray, states: IntArray) -> None:
+    """`reached` has the cumulative chances after each state, and last those of slot 0."""
+    last = reached.shape[1] - 1
+    edges = (reached[:, :last] / reached[:, last:]).ravel()
+    for episode in range(len(draws)):
+        state = np.uint64(last + 1)
+        for slot in range(draws.shape[1]):
+            first, drawn, state = state * np.uint64(last), draws[episode, slot], np.uint64(0)
+            for edge in range(last):
+                state += np.uint64(edges[first + np.uint64(edge)] <= drawn)
+            states[episode, slot] = state

@@ -1,0 +1,171 @@
+"""The problem of a cell: how many users, what they request, and the link that they share."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jpc_env import fields
+from jpc_env.cell import cell_file
+from jpc_env.cell.channel import Channel
+from jpc_env.checks import check_count, check_limit
+from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.scenario import Scenario
+from jpc_env.storage.scenario_file import check_fields, read_record
+from jpc_env.types import FilePath, FloatArray, IntArray
+
+MAX_USERS = 1_000
+MAX_USER_ITEMS = 1_000_000
+_STEADY = Channel([[1]], [0], [1])
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Cell:
+    """U users who hear the same pushes. Immutable.
+
+    Args:
+        scenario: A `Scenario`, a preset's name or a path. Each user has its buffer, and requests
+            and a type of their own, drawn from it. Its replays are not kept.
+        users: U.
+        channel: The link, if it fades. A push costs the scenario's `push_cost` plus the cost of
+            the channel's state, once for the whole cell.
+        name: A title for tables and figures.
+    """
+
+    scenario: Scenario
+    users: int
+    channel: Channel | None
+    name: str | None
+    replays = None  # a cell has no recorded episodes
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        users: int = 1,
+        channel: Channel | Mapping[str, Any] | None = None,
+        name: str | None = None,
+    ) -> None:
+        if name is not None and not isinstance(name, str):
+            raise ValueError(f"name must be text, not {name!r}")
+        demand, users = as_scenario(scenario), check_count("users", users)
+        check_limit("a cell's number of users", users, MAX_USERS)
+        check_limit("a cell's users x num_items", users * demand.num_items, MAX_USER_ITEMS)
+        if isinstance(channel, Mapping):
+            check_fields(channel, *[tuple(Channel.__dataclass_fields__)] * 2)
+            channel = Channel(**channel)
+        if not isinstance(channel, Channel | None):
+            raise ValueError(f"channel must be a Channel or None, not {repr(channel)[:60]}")
+        demand = demand if demand.replays is None else demand.replace(replays=None)
+        vars(self).update(scenario=demand, users=users, channel=channel, name=name)
+
+    @classmethod
+    def load(cls, path: FilePath) -> "Cell":
+        """Read a cell's file (JSON)."""
+        try:
+            return cls(**cell_file.as_fields(read_record(path, 1)))
+        except ValueError as error:
+            raise type(error)(f"{path}: {error}") from None
+
+    def save(self, path: FilePath) -> None:
+        """Write a cell's file, atomically, with the scenario in it. `load` gives an equal cell."""
+        cell_file.write(path, self.as_record(), self.scenario)
+
+    def replace(self, **changes: Any) -> "Cell":
+        """A copy with these arguments changed, and all others kept."""
+        return type(self)(**self._fields() | changes)
+
+    def as_record(self) -> dict[str, Any]:
+        """Its arguments other than the scenario, as JSON values."""
+        channel = self.channel and self.channel.as_record()
+        record = {"name": self.name, "users": self.users, "channel": channel}
+        return {field: value for field, value in record.items() if value is not None}
+
+    def draw(self, rng: np.random.Generator, episodes: int) -> IntArray:
+        """A row for each episode: every user's L request slots, and then the K channel states.
+
+        One call for many equals many calls for one. `split` takes the rows apart.
+        """
+        each = self.scenario._draws_per_user
+        edge, fades = self.users * each, self.num_states > 1
+        uniforms = rng.random((episodes, edge + self.num_slots * fades))
+        rows = np.zeros((episodes, self.users * self.num_items + self.num_slots), np.int64)
+        requests, states = self.split(rows)
+        drawn = self.scenario._requests(np.ascontiguousarray(uniforms[:, :edge]).reshape(-1, each))
+        requests[:] = drawn.reshape(requests.shape)
+        if fades:
+            self.link.walk(uniforms[:, edge:], states)
+        return rows
+
+    def split(self, rows: IntArray) -> tuple[IntArray, IntArray]:
+        """Views of `draw`'s request slots, shape (n, U, L), and channel states, shape (n, K)."""
+        requests = rows[:, : -self.num_slots].reshape(len(rows), self.users, self.num_items)
+        return requests, rows[:, -self.num_slots :]
+
+    @property
+    def link(self) -> Channel:
+        """The channel, or without one a channel of a single state that costs nothing."""
+        return self.channel or _STEADY
+
+    @property
+    def num_states(self) -> int:
+        """C."""
+        return self.link.num_states
+
+    @property
+    def num_items(self) -> int:
+        """L."""
+        return self.scenario.num_items
+
+    @property
+    def num_slots(self) -> int:
+        """K."""
+        return self.scenario.num_slots
+
+    @property
+    def buffer_size(self) -> int:
+        """N, which is each user's."""
+        return self.scenario.buffer_size
+
+    @property
+    def capacity(self) -> int:
+        """The most items that one user can have cached, min(N, L)."""
+        return self.scenario.capacity
+
+    @cached_property
+    def costs(self) -> FloatArray:
+        """What a push costs in each slot and channel state, shape (K, C)."""
+        return fields.frozen(self.scenario.costs[:, None] + self.link.costs)
+
+    @cached_property
+    def has_costs(self) -> bool:
+        """Whether any push costs anything."""
+        return bool(self.costs.any())
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the problem alone. No scenario has the same."""
+        problem = ["cell", self.scenario.fingerprint, self.users, self.link.as_record()]
+        return hashlib.sha256(json.dumps(problem).encode()).hexdigest()[:16]
+
+    def _fields(self) -> dict[str, Any]:
+        return {field: getattr(self, field) for field in self.__dataclass_fields__}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cell) and self._fields() == other._fields()
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self._fields().values())
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Cell":
+        return self
+
+    def __repr__(self) -> str:
+        channel = f", channel={self.channel}" if self.channel else ""
+        return f"Cell(name={self.name!r}, users={self.users}, scenario={self.scenario}{channel})"
