@@ -15,7 +15,8 @@ import jpc_cli
 from jpc_baselines.scoring import tight
 from jpc_baselines.solvers import limits
 from jpc_cli.bench import standings, tracks
-from jpc_env import PRESETS, Scenario, preset
+from jpc_env import CELL_PRESETS, PRESETS
+from jpc_env.problems import Problem, as_problem
 from jpc_env.storage.files import write_atomically
 
 ROOT = Path(__file__).parent.parent
@@ -26,6 +27,7 @@ ENTRANTS = {
     "known": ["maskable-ppo", "general", "speculative", *_PLANNERS],
     "new": ["general", "speculative", *_PLANNERS],
     "unknown": ["fitted", "index", "general", "speculative", "replay-ppo"],
+    "cell": ["shipped", "index", "statistical", "random"],
 }
 GENERATED_BOUND_EPISODES = 10_000
 
@@ -33,7 +35,9 @@ GENERATED_BOUND_EPISODES = 10_000
 def agents(names: list[str]) -> None:
     """Those named, or else those that are missing: a released agent keeps its actions."""
     shipped = [path.stem for path in AGENTS.iterdir()]
-    for name in names or [each for each in (*PRESETS, "general") if each not in shipped]:
+    for name in names or [
+        each for each in (*PRESETS, *CELL_PRESETS, "general") if each not in shipped
+    ]:
         run = ROOT / "runs" / f"shipped-{name}"
         source = "generated" if name == "general" else name
         agent = jpc_agents.resume(run) if run.exists() else jpc_agents.train(source, out=run)
@@ -42,7 +46,8 @@ def agents(names: list[str]) -> None:
 
 def bounds(names: list[str]) -> None:
     """The tight bounds of the presets that have no optimum, with the defaults."""
-    for name in names or [each for each in PRESETS if not limits.of(preset(each)).optimum]:
+    presets = *PRESETS, *CELL_PRESETS
+    for name in names or [each for each in presets if not limits.of(as_problem(each)).optimum]:
         bound = jpc_baselines.tight_bound(name)
         bound.save(tight.SHIPPED / f"{name}-{bound.fingerprint}.npz")
         print(name, bound, flush=True)
@@ -67,7 +72,7 @@ def publish(names: list[str]) -> None:
             shutil.copy(out / "curves.png", ROOT / "docs" / f"track-{name}-curves.png")
 
 
-def _bound(scenario: Scenario) -> float:
+def _bound(scenario: Problem) -> float:
     shipped = tight.at_hand(scenario, None)
     bound = shipped or jpc_baselines.tight_bound(scenario, episodes=GENERATED_BOUND_EPISODES)
     return bound.lowest()[0]

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import jpc_baselines
 import jpc_env
-from jpc_env import JPCVectorEnv, Scenario
+from jpc_env import Cell, JPCCellVectorEnv, JPCVectorEnv, Scenario
 from workloads import alone, plan_seconds, seconds, unlike, write_log
 
 
@@ -24,6 +24,28 @@ def vector_env(num_envs: int, num_items: int = 10, num_slots: int = 200) -> floa
 
     episode()
     return seconds(episode)
+
+
+def cell_env(users: int) -> float:
+    env = JPCCellVectorEnv(256, Cell("wide", users))
+    actions = env.action_space.sample()
+
+    def episodes() -> None:
+        for step in range(10 * (env.cell.num_slots + 1)):
+            env.step(actions) if step else env.reset(seed=0)
+
+    episodes()
+    return seconds(episodes)
+
+
+def cell_scoring(users: int) -> float:
+    jpc_baselines.score("index", Cell("wide", 2), 10, against=())
+    return seconds(lambda: jpc_baselines.score("index", Cell("wide", users), 1000, against=()))
+
+
+def cell_bound(users: int) -> float:
+    jpc_baselines.tight_bound(Cell(unlike(2, 2, 1), 2), episodes=1)
+    return seconds(lambda: jpc_baselines.tight_bound(Cell("mixed", users), episodes=400))
 
 
 def scoring(episodes: int) -> float:
@@ -71,6 +93,9 @@ def main(folder: Path) -> None:
         ("vector env, an episode: 4,096 envs", vector_env, (4096,), (40_960,)),
         ("the same: 100 items", vector_env, (4096, 100), (4096, 1000)),
         ("the same: 200 slots", vector_env, (4096, 10, 200), (4096, 10, 2000)),
+        ("a cell's vector env on `wide`, 10 episodes of 256: 16 users", cell_env, (16,), (160,)),
+        ("`index` in that cell, 1,000 episodes: 16 users", cell_scoring, (16,), (160,)),
+        ("a cell's bound on `mixed`, 400 episodes: 16 users", cell_bound, (16,), (160,)),
         ("planner, K = 200, N = 10: 100 items", plan_seconds, (100, 200, 10), (1000, 200, 10)),
         ("the same: 200 slots", plan_seconds, (100, 200, 10), (100, 2000, 10)),
         ("optimum, 12 unlike items: 30 slots", optimum, (12, 30), (12, 300)),

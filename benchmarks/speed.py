@@ -18,7 +18,16 @@ import jpc_baselines
 import peers
 import waits
 from jpc_baselines.solvers import planner, replanner
-from jpc_env import JPCEnv, Scenario, preset, wrappers
+from jpc_env import (
+    CELL_PRESETS,
+    JPCCellVectorEnv,
+    JPCEnv,
+    JPCVectorEnv,
+    Scenario,
+    cell_preset,
+    preset,
+    wrappers,
+)
 from jpc_env.dynamics import Episodes
 from jpc_env.vector_wrappers import LookAhead
 from workloads import alone, plan_seconds, seconds, unlike
@@ -108,6 +117,14 @@ def wrapped() -> Iterator[Row]:
     for (work, (_, target)), ours in zip(rivals.items(), times, strict=True):
         yield ratio(f"{work}, a step of 256", ours, peer, "CartPole", target)
     yield ratio("`mixed` behind `LookAhead` and `RecordScore`", scored, times[1], "without it", 0.5)
+
+
+def cells() -> Iterator[Row]:
+    """Each step serves 4,096 users, so a cell's time for each user is set against one copy's."""
+    for cell in map(cell_preset, CELL_PRESETS):
+        rivals = JPCCellVectorEnv(4096 // cell.users, cell), JPCVectorEnv(4096, cell.scenario)
+        ours, peer = (time / 1000 for time in race(*(stepper(env, 1000) for env in rivals)))
+        yield ratio(f"`{cell.name}`, a vector step of 4,096 users", ours, peer, "JPC-v0", 0.5)
 
 
 def plans() -> Iterator[Row]:
@@ -234,7 +251,18 @@ def release_training() -> Iterator[Row]:
 
 
 def main() -> int:
-    parts = envs, wrapped, plans, causal, optimum, training, general, release, release_training
+    parts = (
+        envs,
+        wrapped,
+        cells,
+        plans,
+        causal,
+        optimum,
+        training,
+        general,
+        release,
+        release_training,
+    )
     sections = {section.__name__: section for section in parts}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(f"the sections are {', '.join(sections)}")
