@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
-.PHONY: train test lint bench scale examples agents bounds tracks
+.PHONY: train test lint site pictures bench scale examples agents bounds tracks
 
 train: .venv/agents.done
 	$(BIN)/python train.py $(ARGS)
@@ -14,6 +14,12 @@ lint: .venv/dev.done
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+site: .venv/site.done
+	PATH=$(abspath $(BIN)):$$PATH $(BIN)/python docs/build_site.py
+
+pictures: .venv/site.done
+	$(BIN)/python docs/pictures.py
 
 bench: .venv/dev.done
 	$(BIN)/python benchmarks/speed.py $(ARGS)
@@ -39,6 +45,10 @@ $(BIN)/python:
 .venv/dev.done: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e ".[agents,dask,dev]"
 	touch $@ .venv/agents.done
+
+.venv/site.done: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e ".[site]"
+	touch $@
 
 .venv-examples/done: pyproject.toml constraints.txt examples/requirements.txt
 	$(PYTHON) -m venv .venv-examples

@@ -66,10 +66,24 @@ def publish(names: list[str]) -> None:
         results = json.loads((out / "results.json").read_text("utf-8"))["jobs"]
         _store(path, track.published()["bounds"], standings.runs_of(results))
         shutil.copy(out / "results.csv", ROOT / "docs" / f"track-{name}.csv")
-        jpc_cli.main(["bench", "--track", name, "--out", str(out)])  # now as published rows
+        tables([name])
+
+
+def tables(names: list[str]) -> None:
+    """The docs' tables and figures, from the published rows."""
+    for name in names or ENTRANTS:
+        out, page = ROOT / "bench" / name, ROOT / "docs" / "benchmark.md"
+        jpc_cli.main(["bench", "--track", name, "--out", str(out)])
         shutil.copy(out / "track.png", ROOT / "docs" / f"track-{name}.png")
-        if track.protocol.budget:
+        if (out / "curves.png").exists():
             shutil.copy(out / "curves.png", ROOT / "docs" / f"track-{name}-curves.png")
+        both = (out / "track.md").read_text("utf-8").split("\n\n")[1:3]
+        before, start, rest = page.read_text("utf-8").partition(f"<!-- track {name} -->\n")
+        if start:
+            after = rest[rest.index("<!-- end -->") :]
+            write_atomically(
+                page, "\n".join([before + start, *(f"{each}\n" for each in both), after])
+            )
 
 
 def _bound(scenario: Problem) -> float:
@@ -85,4 +99,6 @@ def _store(path: Path, bounds: dict[str, float], runs: dict[str, standings.Runs]
 
 
 if __name__ == "__main__":
-    {"agents": agents, "bounds": bounds, "tracks": publish}[sys.argv[1]](sys.argv[2:])
+    {"agents": agents, "bounds": bounds, "tracks": publish, "tables": tables}[sys.argv[1]](
+        sys.argv[2:]
+    )

@@ -13,11 +13,14 @@ from jpc_cli.commands import bench, bound, fit, paper, score, show, train
 from jpc_cli.errors import describe
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run `jpc`, and return its exit status."""
+def make_app() -> App:
+    """The parser, with every command."""
     app = App(
         name="jpc",
-        help="Joint pushing and caching: train agents and score policies against the optimum.",
+        help="Joint pushing and caching: train agents and score policies against the optimum.\n\n"
+        "A base station pushes one item in each slot into a user's small buffer, so that items are "
+        "there when they are requested. A request that finds its item there is a hit.",
+        help_format="markdown",
         version=lambda: import_module("jpc_env").__version__,
         default_parameter=Parameter(negative_iterable=(), negative_none=()),
         result_action="return_value",
@@ -26,6 +29,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = train.train, score.score, show.show, paper.paper, bench.bench, fit.fit, bound.bound
     for command in commands:
         app.command(command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run `jpc`, and return its exit status."""
+    app = make_app()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII terminal must not cost the result
     try:

@@ -5,12 +5,14 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 SCENARIO_HELP = (
-    "A preset such as mixed or the cell stadium (a wrong name lists them all), a scenario's or a "
-    "cell's file, or a q table as CSV."
+    "A preset such as mixed or the cell stadium (a wrong name lists them all), a generated "
+    "scenario such as test-0, a scenario's or a cell's file, or a table of request probabilities "
+    "as CSV."
 )
 POLICY_HELP = (
-    "A baseline's name, 'shipped' for the preset's trained agent, 'general', a saved agent "
-    "or run folder, or module:callable. Takes several."
+    "A baseline such as index, 'shipped' for the preset's trained agent, 'general' for the agent "
+    "that plays any scenario, a saved agent or a run's folder, or your own as module:name or "
+    "file.py:name. Takes several."
 )
 
 ScenarioOption = Annotated[
@@ -18,7 +20,8 @@ ScenarioOption = Annotated[
 ]
 Policies = Annotated[list[str] | None, Parameter(consume_multiple=True, help=POLICY_HELP)]
 BufferSize = Annotated[
-    int | None, Parameter(help="The buffer size of a q table, or one to replace a scenario's own.")
+    int | None,
+    Parameter(help="How many items the buffer holds. It replaces the scenario's own number."),
 ]
 CellUsers = Annotated[
     int | None, Parameter(help="Put the scenario in a cell of so many users, who share one link.")
@@ -33,7 +36,10 @@ Fading = Annotated[
 ]
 UserRdi = Annotated[
     Literal["causal", "statistical", "noncausal"] | None,
-    Parameter(help="What policies that have no rdi of their own may see. The default is causal."),
+    Parameter(
+        help="The request delay information (RDI) of your policies: whether they see each request "
+        "after its slot (causal, the default), none (statistical) or all in advance (noncausal)."
+    ),
 ]
 Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
 AllowPickle = Annotated[

@@ -79,19 +79,25 @@ def show(card: Scorecard) -> None:
     episodes = next(iter(card.model.values())).episodes
     text.say(f"{describe(card.scenario)}. {episodes:,} episodes, seed {card.seed}, 95% intervals.")
     _show_table(card.model, card)
+    text.say(
+        "RDI is request delay information: a causal policy sees each request after its slot, a "
+        "statistical one none, and a noncausal one all in advance. A share is of the best reward "
+        "with that RDI, or of an upper bound on it."
+    )
     if (users := as_cell(card.scenario).users) > 1:
         text.say(f"Figures are sums over the {users} users.")
     if card.replays:
         text.say()
         episodes = next(iter(card.replays.values())).episodes
-        text.say(f"Replayed: {episodes:,} recorded episodes, plain means.")
+        text.say(f"Replayed: {episodes:,} recorded episodes, with their plain mean rewards.")
         _show_table(card.replays, card)
     if any(each.rdi == "causal" and each.yardstick in _LOOSE for each in card.model.values()):
         text.say(
-            "No policy need come near that bound. jpc bound computes a tight one, for --bound."
+            "That bound is loose, so the shares understate. jpc bound computes a tight one, which "
+            "--bound then takes."
         )
     if card.left_out:
-        text.say(f"Left out at this size: {', '.join(card.left_out)}.")
+        text.say(f"Left out, as too slow at this size: {', '.join(card.left_out)}.")
 
 
 def write(card: Scorecard, path: Path) -> None:
@@ -161,5 +167,5 @@ def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
     headers += ["pushes", *(["lead"] if focus else [])]
     text.say(text.table(headers, *sections))
     if focus:
-        other = " In brackets: another RDI, so no ranking." if scores[focus].rdi_gaps else ""
-        text.say(f"lead: {focus} less that policy, paired.{other}")
+        other = " Brackets mark a policy with another RDI." * bool(scores[focus].rdi_gaps)
+        text.say(f"lead is {focus} minus that policy, on the same requests.{other}")

@@ -20,7 +20,7 @@ from jpc_env.vector import JPCVectorEnv
 if TYPE_CHECKING:
     from jpc_env.fitting.from_log import fit
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "CELL_PRESETS",
     "PRESETS",

@@ -54,7 +54,8 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
 
     ## Arguments
     - `scenario`: a `Scenario`, a preset's name or a path.
-    - `rdi`: `"causal"`, `"statistical"` or `"noncausal"`.
+    - `rdi`: the request delay information. A policy sees each request after its slot
+      (`"causal"`), none (`"statistical"`) or all in advance (`"noncausal"`).
     - `render_mode`: `"ansi"`, `"rgb_array"`, `"human"` or None. Each shows the timeline so far.
     - `replays`: draw each episode from the scenario's recorded ones, all alike, and not from `q`.
     """

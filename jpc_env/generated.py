@@ -22,6 +22,7 @@ from jpc_env.types import BoolArray, FloatArray, IntArray
 __all__ = ["SETS", "scenario", "scenarios"]
 
 SETS = ("training", "test", "unseen")
+"""The names of the three sets."""
 TRAINING_SLOTS = tuple(range(8, 49))
 TRAINING_ITEMS = (3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 20, 24, 32, 48, 64, 96, 128)
 _COUNTS = {"test": 100, "unseen": 30}

@@ -1,18 +1,20 @@
 """The benchmark's scenarios. Their numbers never change: new numbers get a new name."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from jpc_env import generated
 from jpc_env.hidden_demand import check_known
 from jpc_env.scenario import Scenario
 from jpc_env.types import FilePath, FloatArray
 
 ScenarioLike = Scenario | FilePath
-"""A scenario, a preset's name or a path."""
+"""A scenario, a preset's name, a generated scenario's such as test-0, or a path."""
 
 _IS_A_CELL = "is a cell, whose env is JPC-Cell-v0, and a scenario of one user is needed here"
 DATA = Path(__file__).parent / "data"
@@ -59,7 +61,9 @@ _BUILDERS: dict[str, Callable[[], Scenario]] = {
     "audience": lambda: Scenario.load(DATA / "audience.json"),
 }
 PRESETS = tuple(_BUILDERS)
+"""The names of the scenarios that ship with the package."""
 CELL_PRESETS = "fading", "pair", "stadium", "commute"  # `cell.presets` builds them
+"""The names of the cells that ship with the package."""
 
 
 @cache
@@ -85,6 +89,8 @@ def as_scenario(source: object) -> Scenario:
     if source in PRESETS:
         return preset(str(source))
     if not is_readable(source):
+        if named := re.fullmatch(rf"({'|'.join(generated.SETS)})-(\d+)", str(source)):
+            return generated.scenario(named[1], int(named[2]))
         if source in CELL_PRESETS:
             raise ValueError(f"{source!r} {_IS_A_CELL}")
         raise ValueError(

@@ -4,13 +4,16 @@ import re
 import shlex
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import gymnasium
+import jupytext
 import numpy as np
 import pytest
 
 from jpc_agents.training import recipes
+from jpc_cli.bench import executors, tracks
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,7 +35,10 @@ def test_the_examples_run(page, jpc, capsys, monkeypatch):
     monkeypatch.setattr(recipes, "_STEPS", dict.fromkeys(recipes._STEPS, 100))
     monkeypatch.setitem(gymnasium.registry, "MyProject-v0", None)  # so that it is taken out again
     del gymnasium.registry["MyProject-v0"]
-    sys.modules.pop("my_policies", None)
+    for module in "my_policies", "my_algorithm":
+        sys.modules.pop(module, None)
+    monkeypatch.setattr(tracks, "ONLINE_BUDGET", 512)
+    monkeypatch.setattr(executors, "connect", lambda *_: ThreadPoolExecutor(1))  # it starts sooner
     rows = np.random.default_rng(0).integers(0, [300, 12, 10, 9_000_000], (3000, 4)).tolist()
     Path("ratings.dat").write_text(
         "".join(f"{u}::{i}::{r}::{t + 1_400_000_000}\n" for u, i, r, t in rows)
@@ -50,6 +56,7 @@ def test_the_examples_run(page, jpc, capsys, monkeypatch):
                 program, *arguments = shlex.split(line, comments=True) or [""]
                 if program == "jpc":
                     brief = ["--quick"] if "--track" in arguments else BRIEF.get(arguments[0], [])
+                    brief = brief[:4] if "--budget" in arguments else brief  # it takes no --steps
                     assert jpc(*arguments, *(brief if "--quick" not in arguments else []))
         elif module := re.match(r"# (\w+\.py)\n", code):
             Path(module[1]).write_text(code)
@@ -67,4 +74,21 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
+
+
+def test_the_tutorials_notebook_has_the_code_that_is_tested():
+    page = ROOT / "docs" / "tutorial.md"
+    cells = [cell.source for cell in jupytext.read(page).cells if cell.cell_type == "code"]
+    assert cells == [code.strip() for _, code in examples(page)]
+    assert len(cells) > 5
+
+
+def test_the_files_that_the_pages_name_exist():
+    for page in PAGES:
+        for name in re.findall(
+            r"`((?:tests|benchmarks|docs|examples)/[\w/]+\.py)", page.read_text("utf-8")
+        ):
+            assert (ROOT / name).exists(), (page.name, name)

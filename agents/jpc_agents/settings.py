@@ -17,7 +17,8 @@ class Settings:
     Parameters
     ----------
     rdi
-        What the agent is told about requests.
+        The request delay information (RDI): whether the agent sees each request after its slot
+        (causal), none (statistical) or all in advance (noncausal).
     seed
         Seeds the network and the training episodes, which no score ever uses.
     algo

@@ -35,7 +35,8 @@ def publish(
         return
     across = "seeds" if protocol.seeds > 1 else "episodes"
     caption = (
-        f"{protocol.seeds} x {protocol.episodes:,} episodes, 95% intervals across {across}. "
+        f"{protocol.seeds} x {protocol.episodes:,} episodes, with 95% intervals across {across}. "
+        "RDI is request delay information: what a policy is told of the requests. "
         "Lead is the policy minus speculative under causal RDI, and otherwise minus the baseline "
         "named after its RDI, on the same requests."
     )

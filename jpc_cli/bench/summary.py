@@ -6,6 +6,8 @@ from typing import Any
 
 from jpc_baselines.scoring.intervals import Estimate, mean_of
 from jpc_cli.bench.jobs import Result
+from jpc_env import CELL_PRESETS, PRESETS
+from jpc_env.problems import as_problem
 from jpc_env.types import RDIS
 
 REFERENCES = {"noncausal": "noncausal", "causal": "speculative", "statistical": "statistical"}
@@ -30,7 +32,20 @@ class Row:
     curve_mean: Estimate | None
 
 
-def on_one_yardstick(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Result:
+def as_reported(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Result:
+    """A stored job's result as tables give it. A preset with another buffer says so in its name."""
+    scenario = result["scenario"]
+    preset = scenario["name"].partition(" ")[0]
+    if (
+        preset in (*PRESETS, *CELL_PRESETS)
+        and as_problem(preset).buffer_size != scenario["buffer_size"]
+    ):
+        name = f"{scenario['name']}, buffer of {scenario['buffer_size']}"
+        result = result | {"scenario": scenario | {"name": name}}
+    return _on_one_yardstick(result, bounds)
+
+
+def _on_one_yardstick(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Result:
     """A job's result, with its share taken of the bound for its scenario's fingerprint, if any.
 
     Jobs may be older than the bound, or have had none. Their rewards hold all the same.

@@ -10,6 +10,7 @@ from jpc_env import cell_preset, generated, preset
 from jpc_env.problems import Problem
 
 VERSION = 1
+ONLINE_BUDGET = 100_000
 PUBLISHED = Path(__file__).parent / "published"
 _PRESETS = "paper", "mixed", "bursts", "zipf", "wide", "catalog", "tastes", "tariff", "audience"
 _QUICK_PRESETS = "mixed", "tastes", "tariff"
@@ -60,7 +61,7 @@ def track(name: str, quick: bool) -> Track:
     scenarios: list[Problem]
     seeds = _QUICK_SEEDS if quick else 5
     if name == "online":
-        title, protocol = "learning from play", Protocol(seeds, 2_000, None, budget=100_000)
+        title, protocol = "learning from play", Protocol(seeds, 2_000, None, budget=ONLINE_BUDGET)
         scenarios = list(map(preset, _QUICK_PRESETS if quick else _PRESETS[1:]))
     elif name == "known":
         title, protocol = "known demand", Protocol(seeds, 2_000, None)

@@ -55,9 +55,16 @@ def bench(
     allow_pickle: AllowPickle = False,
     out: Path = Path("bench"),
 ) -> None:
-    """Run scenarios x policies x seeds, and write JSON, CSV, a Markdown table and a figure.
+    """Score policies over several scenarios and seeds, or on a track with published results.
 
-    Jobs that are finished in OUT are skipped.
+    It writes JSON, CSV, a Markdown table and figures. A second run skips finished jobs.
+
+    For example, to put your algorithm on a track, or to compare policies on scenarios of your own:
+
+    ```
+    jpc bench --track online --quick --policy my_algorithm.py:train
+    jpc bench --scenario mixed site.json --policy policy.py:act --seeds 3
+    ```
 
     Parameters
     ----------
@@ -126,7 +133,7 @@ def bench(
             ):
                 failures = running.run_all(todo, pool, out, progress)
     stored = filter(None, (jobs.read_result(job, out) for job in planned))
-    results = [summary.on_one_yardstick(result, chosen.bounds) for result in stored]
+    results = [summary.as_reported(result, chosen.bounds) for result in stored]
     for said in dict.fromkeys(said for result in results for said in result.get("warnings", ())):
         warnings.warn(said, stacklevel=1)
     costly = any(each.has_costs for each in chosen.scenarios)

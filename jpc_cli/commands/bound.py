@@ -20,14 +20,21 @@ def bound(
     seed: int = 0,
     out: Path | None = None,
 ) -> None:
-    """Compute a tight bound on any causal policy, for scores to use where there is no optimum.
+    """Compute a tight upper bound on the reward, for scenarios too large for the exact optimum.
+
+    It is an information relaxation bound: a planner sees the future, and pays a penalty whose mean
+    is zero for any policy that does not. For example:
+
+    ```
+    jpc bound --scenario wide --buffer-size 3 --out wide-3.npz
+    ```
 
     Parameters
     ----------
     episodes
-        The budget of work: episodes that lower the bound. The default takes up to a few minutes.
+        How many episodes train the penalties. The default takes up to a few minutes.
     seed
-        Seeds them, and the others that measure it.
+        Seeds those episodes, and the others on which the bound is measured.
     out
         The .npz file to write. The default is the scenario's name with -bound.npz.
     """

@@ -6,6 +6,12 @@ from pathlib import Path
 def paper(*, episodes: int = 10_000, seed: int = 0, out: Path = Path("paper")) -> None:
     """Redraw the paper's two result figures, and check its claims by computation.
 
+    For example, to write them into the folder figures:
+
+    ```
+    jpc paper --out figures
+    ```
+
     Parameters
     ----------
     episodes

@@ -36,6 +36,12 @@ def score(
 ) -> None:
     """Score policies beside the baselines, on the same requests.
 
+    For example, to score the function act in policy.py, and see where it loses hits:
+
+    ```
+    jpc score --scenario mixed --policy policy.py:act --regret
+    ```
+
     Parameters
     ----------
     bound
@@ -45,8 +51,9 @@ def score(
     seed
         Seeds the requests.
     regret
-        Show regret by slot and the costliest decisions of each --policy, or else of causal, or in
-        a cell of index. With no optimum, show the gap to the tight bound by slot.
+        Show in which slots and by which decisions each policy loses reward against the optimum.
+        On a scenario too large for that, show its gap to the tight bound in each slot. With no
+        --policy, it is shown for causal, or for index in a cell.
     baselines
         Score the baselines too.
     out

@@ -36,6 +36,12 @@ def show(
 
     The default policy is causal, or index in a cell.
 
+    For example, to draw the paper's policy beside the best one:
+
+    ```
+    jpc show --scenario mixed --policy causal optimal --out episode.png
+    ```
+
     Parameters
     ----------
     seed

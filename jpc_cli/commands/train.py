@@ -42,6 +42,12 @@ def train(
 ) -> None:
     """Train an agent, save it, and score it beside the baselines.
 
+    For example, to train on the preset tariff and keep the run in runs/first:
+
+    ```
+    jpc train --scenario tariff --out runs/first
+    ```
+
     Parameters
     ----------
     out

@@ -62,6 +62,8 @@ def draw(panels: Mapping[str, AnyTimeline], figure: Figure | None = None) -> Fig
     items = _Items(as_cell(problem).scenario, width)
     strips = _cell_strips(problem, items) if isinstance(problem, Cell) else _strips(problem, items)
     heights = [strip.height for strip in strips]
+    is_flat = problem.has_costs and not _costs_vary(problem)
+    flat_cost = f" (each push costs {problem.costs.max():.3g})" * is_flat
 
     figure = figure or Figure(dpi=100)
     figure.clear()
@@ -79,7 +81,7 @@ def draw(panels: Mapping[str, AnyTimeline], figure: Figure | None = None) -> Fig
             axes.tick_params(labelbottom=offset == len(strips) - 1)
             axes.tick_params(axis="y", labelsize=8, labelleft=not column, left=not column)
             axes.yaxis.label.set_visible(not column)
-        axes.set(xlabel="slot", xlim=(-0.5, problem.num_slots - 0.5))
+        axes.set(xlabel=f"slot{flat_cost}", xlim=(-0.5, problem.num_slots - 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
         assert top is not None
         top.set_title(f"{plain(title, 44)}\n{timeline.summary()}", size=10, parse_math=False)
@@ -148,7 +150,7 @@ class _Items:
 
 def _strips(scenario: Scenario, items: _Items) -> list[_Strip]:
     strips = [items.strip(lambda timeline: timeline, "item")]
-    strips += [_Strip(_draw_costs, 0.6)] * scenario.has_costs
+    strips += [_Strip(_draw_costs, 0.6)] * _costs_vary(scenario)
     if scenario.types:
         strips.append(_Strip(_draw_belief, min(0.3 + 0.13 * len(scenario.types.shares), 1.5)))
     return strips
@@ -156,7 +158,7 @@ def _strips(scenario: Scenario, items: _Items) -> list[_Strip]:
 
 def _cell_strips(cell: Cell, items: _Items) -> list[_Strip]:
     """The link, and under it each user's items if they fit, else the pushes and a row a user."""
-    strips = [_Strip(_draw_link, 1.1 if cell.has_costs or cell.num_states > 1 else 0.5)]
+    strips = [_Strip(_draw_link, 1.1 if _costs_vary(cell) or cell.num_states > 1 else 0.5)]
     if cell.users * items.height > _MOST_ITEMS_HEIGHT:
         strips.append(items.strip(lambda timeline: timeline.link, "item pushed", shrink=0.7))
         row = float(np.clip(12 / cell.users, 0.12, 0.36))
@@ -169,6 +171,10 @@ def _cell_strips(cell: Cell, items: _Items) -> list[_Strip]:
     return [*strips, *map(of_user, range(cell.users))]
 
 
+def _costs_vary(problem: Problem) -> bool:
+    return bool(np.ptp(problem.costs))
+
+
 def _draw_bars(axes: Axes, cached: BoolArray, thickness: float) -> None:
     edges = np.diff(cached.astype(int), prepend=0, append=0)
     (rows, starts), (_, ends) = np.nonzero(edges > 0), np.nonzero(edges < 0)
@@ -179,7 +185,8 @@ def _draw_link(axes: Axes, timeline: CellTimeline) -> None:
     """Each slot's cost, with the channel's state written above it and the pushes below it."""
     cell, costs, link = timeline.scenario, timeline.costs, timeline.link
     top = float(cell.costs.max()) or 1
-    axes.stairs(costs, np.arange(len(costs) + 1) - 0.5, fill=True, color=PALETTE[3])
+    varies = _costs_vary(cell)
+    axes.stairs(costs * varies, np.arange(len(costs) + 1) - 0.5, fill=True, color=PALETTE[3])
     for event in "pushed", "wasted":
         (slots,) = np.nonzero(getattr(link, event).any(axis=0))
         axes.plot(slots + 0.3, np.full(len(slots), -0.2 * top), ls="", ms=6, **_MARKS[event])
@@ -187,9 +194,9 @@ def _draw_link(axes: Axes, timeline: CellTimeline) -> None:
     for slot, state in enumerate(timeline.states if numbered else ()):
         axes.text(slot, costs[slot] + 0.03 * top, str(state), ha="center", va="bottom", size=7)
     label = "cost of a\npush, and\nlink's state" if numbered else "cost of\na push"
-    axes.set(ylabel=label if cell.has_costs else "link")
-    axes.set_ylim(-0.4 * top, 1.3 * top if cell.has_costs or numbered else 0)
-    axes.set_yticks([0, top] * cell.has_costs, ["0", f"{top:.3g}"] * cell.has_costs)
+    axes.set(ylabel=label if varies else "link")
+    axes.set_ylim(-0.4 * top, 1.3 * top if varies or numbered else 0)
+    axes.set_yticks([0, top] * varies, ["0", f"{top:.3g}"] * varies)
 
 
 def _draw_users(axes: Axes, timeline: CellTimeline, mark: float) -> None:

@@ -1,6 +1,8 @@
 import csv
 import json
 import os
+import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -8,7 +10,8 @@ import pytest
 from PIL import Image
 
 from jpc_baselines import BASELINES, TightBound, score
-from jpc_env import PRESETS, Scenario, preset
+from jpc_cli.app import make_app
+from jpc_env import PRESETS, Scenario, generated, preset
 from support import ROOT, python
 
 POLICIES = """
@@ -191,3 +194,29 @@ def test_a_scenario_can_come_through_a_pipe(jpc):
     os.write(writing, Path("one.json").read_bytes())
     os.close(writing)
     assert "0.5000" in jpc("score", "--scenario", f"/dev/fd/{reading}", "--episodes", 2)
+
+
+def test_a_generated_scenario_has_a_name(jpc):
+    expected = score("myopic", generated.scenario("test", 3), 20, against=()).mean
+    assert f"{expected:.4f}" in jpc("score", "myopic", "--scenario", "test-3", "--episodes", 20)
+    assert "Wrote" in jpc("show", "--scenario", "unseen-0", "--out", "a.svg")
+    assert "seeds 0 to 99" in jpc("score", "--scenario", "test-100", fails=True)
+
+
+def test_a_flat_cost_is_written_and_a_tariff_is_drawn(jpc):
+    preset("mixed").replace(push_cost=0.125).save("flat.json")
+    for scenario, words, other in (
+        ("flat.json", "costs 0.125", ">cost<"),
+        ("tariff", ">cost<", "costs 0"),
+    ):
+        jpc("show", "--scenario", scenario, "--out", "a.svg")
+        assert words in Path("a.svg").read_text()
+        assert other not in Path("a.svg").read_text()
+
+
+@pytest.mark.parametrize("command", ["train", "score", "show", "paper", "bench", "fit", "bound"])
+def test_each_commands_help_has_an_example_that_parses(jpc, command):
+    examples = re.findall(rf"(?m)^\s*jpc ({command} .*)$", jpc(command, "--help"))
+    assert examples
+    for line in examples:
+        assert make_app().parse_args(shlex.split(line), exit_on_error=False)[0].__name__ == command

@@ -226,3 +226,9 @@ def test_a_run_named_like_a_preset_gets_a_word_at_each_step(capsys):
     with pytest.warns(UserWarning, match="built-in"):
         assert jpc_agents.load("tariff").scenario.name == "tariff"
     assert jpc_agents.load("./tariff").scenario.name == "mixed"
+
+
+def test_a_preset_with_another_buffer_says_so_in_its_rows(jpc, here):
+    for size, name in (5, "mixed, buffer of 5"), (2, "mixed"):
+        jpc("bench", "--policy", "myopic", *BRIEF, "--seeds", 1, "--buffer-size", size)
+        assert read_json("bench/results.json")["rows"][0]["scenario"] == name

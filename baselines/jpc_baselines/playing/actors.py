@@ -124,7 +124,12 @@ def _place(
     compatibility.rdi_of(policy, asked, env)
     compatibility.check_same_rules("the policy's env plays", env.scenario, scenario)
     compatibility.check_spaces(policy, env)
-    env.warn_of_empty_statistics()
+    for name in env.empty_normalisers():
+        warnings.warn(
+            f"the env's {name} has no statistics yet, and is frozen while scoring; give it those "
+            "from training",
+            stacklevel=2,
+        )
     return env, env.rdi
 
 

@@ -82,8 +82,8 @@ def check_same_rules(whose: str, own: Problem | None, scenario: Problem) -> None
 
 def check_first_episodes(adapter: Adapter, env: UserEnv) -> None:
     """Check what only playing shows: whether the env normalises, and a function keeps state."""
-    if not adapter.saw_negative and not any("Normalize" in layer for layer in env.layers):
-        check_not_normalised(adapter.policy)
+    if not (adapter.saw_negative or env.empty_normalisers()):
+        check_not_normalised(adapter.policy, env)
     if adapter.depends_on_order():
         warnings.warn(
             "a vector env interleaves its episodes, and the function acts otherwise when they come "
@@ -93,14 +93,18 @@ def check_first_episodes(adapter: Adapter, env: UserEnv) -> None:
         )
 
 
-def check_not_normalised(model: Any) -> None:
+def check_not_normalised(model: Any, env: UserEnv | None = None) -> None:
     """Refuse a model that was trained behind a normaliser, where there is none.
 
     Stable-Baselines3 keeps a model's last observation, and none of ours is ever negative.
     """
     last = getattr(model, "_last_obs", None)
     on_policy = hasattr(model, "rollout_buffer")  # which keeps a raw one only behind VecNormalize
-    if last is None and on_policy and getattr(model, "_last_original_obs", None) is not None:
+    kept_raw = getattr(model, "_last_original_obs", None) is not None
+    if env and not kept_raw and has_negative(getattr(env.observation_space, "low", 0)):
+        return  # the env may give negative numbers of its own
+    is_behind_one = env and "stable_baselines3.VecNormalize" in env.layers
+    if last is None and on_policy and kept_raw and not is_behind_one:
         warnings.warn(
             "the model was trained behind VecNormalize and is scored without it, which is right "
             f"only if that left the observations alone. If it did not, {PASS_THE_ENV}",

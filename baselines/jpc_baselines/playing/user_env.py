@@ -5,7 +5,6 @@ of that tape, so no wrapper needs to be understood and no reward wrapper can tou
 """
 
 import os
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import accumulate
@@ -100,17 +99,14 @@ class UserEnv:
                 tick(start + len(part))
         return taken
 
-    def warn_of_empty_statistics(self) -> None:
-        """A normaliser that has seen nothing is not the one that a policy was trained behind."""
+    def empty_normalisers(self) -> list[str]:
+        """Those that have seen nothing, and so are not what a policy was trained behind."""
+        names = []
         for layer in self._local:
             found = vars(layer).get("obs_rms")
             counts = found.values() if isinstance(found, dict) else [found]
-            if any(getattr(each, "count", 1) < 1 for each in counts):
-                warnings.warn(
-                    f"the env's {type(layer).__name__} has no statistics yet, and is frozen while "
-                    "scoring; give it those from training",
-                    stacklevel=2,
-                )
+            names += [type(layer).__name__] * any(getattr(each, "count", 1) < 1 for each in counts)
+        return names
 
     def _unwind(self, layer: Any) -> Iterator[Callable[..., Sequence[Any]]]:
         """Note the layers in this process, and give a way to visit the envs at the bottom."""

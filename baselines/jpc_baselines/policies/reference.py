@@ -226,6 +226,7 @@ _POLICIES: dict[str, Callable[..., Policy]] = {
     "popular": Popular,
 }
 BASELINES = tuple(_POLICIES)
+"""The names that `make` takes."""
 
 
 def make(name: str, scenario: ProblemLike, **options: Any) -> BasePolicy:

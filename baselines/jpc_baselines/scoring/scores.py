@@ -32,7 +32,7 @@ class Score(Estimate):
     The reward is hits, less the cost of the pushes if the scenario has one.
 
     Attributes:
-        rdi: What the policy was told.
+        rdi: The request delay information: what the policy was told of the requests.
         episodes: How many were played.
         method: How `mean` was estimated. If that differs from the plain mean beyond chance, the
             policy saw more than its `rdi` allows: it is warned of, and gets the "plain mean".
@@ -42,8 +42,9 @@ class Score(Estimate):
         best_kind: Whether `best` is the "optimum" or only a "bound".
         share: `mean / best`. Doing nothing gets 0, so a policy that pays more than it earns is
             negative. None if `best` is 0.
-        differences: This policy less each other one of the same `rdi`, paired.
-        rdi_gaps: The same for those of another `rdi`. It prices information, and ranks nothing.
+        differences: This policy minus each other one of the same `rdi`, paired.
+        rdi_gaps: The same for those of another `rdi`. They know more or less than this policy, so
+            the difference shows what that knowledge is worth.
         regret: Where hits were lost; for a causal policy when the optimum is at hand.
         reward: The plain mean of the same episodes' rewards.
         yardstick: What `best` is: "optimum", "tight bound", "linear program" or "noncausal bound".

@@ -84,8 +84,9 @@ def tight_bound(
 ) -> TightBound:
     """A bound on any causal policy's mean reward, far tighter than `upper_bound`.
 
-    A planner sees each episode's requests, and is charged for using them. The charges are trained
-    to lower its mean, which is then measured on other episodes.
+    It is an information relaxation bound: a planner sees each episode's requests, and pays a
+    penalty whose mean is zero for any causal policy. The penalty is trained to lower the planner's
+    mean reward, which is then measured on other episodes.
 
     Args:
         scenario: A `Scenario`, a `Cell`, a preset's name or a path.

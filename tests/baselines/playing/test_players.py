@@ -126,6 +126,7 @@ def normalised(tmp_path_factory):
     "wrap",
     [
         lambda env: gymnasium.wrappers.TimeLimit(env, 100),
+        gymnasium.wrappers.NormalizeReward,
         lambda env: ActionMasker(env, lambda inner: inner.unwrapped.action_masks()),
         lambda env: DummyVecEnv([lambda: gymnasium.Wrapper(env)]),
     ],

@@ -1,0 +1,74 @@
+"""`make pictures`: draws the manual's pictures that no command of `jpc` makes."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+import jpc_cli
+from jpc_cli import figures
+from jpc_env import PRESETS, preset
+
+DOCS = Path(__file__).parent
+# A title, the buffer's two places, the item that moves in or out, and a caption.
+_EVENTS = [
+    ("Slot k begins", "AB", None, "The station chooses:\npush C, evict B."),
+    ("1. Requests", "AB", None, "The user requests A and D.\nA is a hit: reward 1."),
+    ("2. Eviction", "A ", ("B", 1, "out"), "B leaves the buffer."),
+    ("3. Feedback", "  ", ("A", 0, "out"), "A and D are outdated,\nso A leaves too."),
+    ("4. The push lands", "C ", ("C", 0, "in"), "C can be hit\nfrom slot k + 1 on."),
+]
+
+
+def slot() -> Figure:
+    figure = Figure((11, 2.5), layout="constrained")
+    for axes, (title, held, move, caption) in zip(figure.subplots(1, 5), _EVENTS, strict=True):
+        axes.set(xlim=(-0.6, 2.6), ylim=(-1, 2.8), aspect="equal")
+        axes.text(1, 2.45, title, ha="center", size=12)
+        axes.axis("off")
+        for place, item in enumerate(held):
+            is_hit = title.startswith("1") and item == "A"
+            colour = "#F0E442" if is_hit else "#56B4E9" if item.strip() else "white"
+            axes.add_patch(Rectangle((place, 0), 1, 1, fc=colour, ec="black"))
+            axes.text(place + 0.5, 0.47, item, ha="center", va="center", size=16)
+        if move:
+            _arrow(axes, *move)
+        elif title.startswith("Slot"):
+            axes.text(1, 1.2, "the user's buffer", ha="center", size=9, style="italic")
+        axes.text(1, -0.25, caption, ha="center", va="top", size=10)
+    return figure
+
+
+def _arrow(axes: Axes, item: str, place: int, way: str) -> None:
+    ends = (place + 0.5, 1.05), (place + 0.5, 1.7)
+    axes.annotate("", *(ends if way == "in" else ends[::-1]), arrowprops={"arrowstyle": "-|>"})
+    axes.text(place + 0.5, 1.95, item, ha="center", va="center", size=14)
+
+
+def demands() -> Figure:
+    figure = Figure((11, 8.4), layout="constrained")
+    for axes, name in zip(figure.subplots(3, 3).flat, PRESETS, strict=True):
+        scenario = preset(name)
+        q = scenario.q
+        order = np.argsort((q @ np.arange(q.shape[1]) / q.sum(axis=1)).round(6), kind="stable")
+        norm = PowerNorm(0.7, 0, q.max() * (4 if q.min() == q.max() else 1))
+        image = axes.imshow(
+            q[order], cmap="Blues", norm=norm, aspect="auto", interpolation="nearest"
+        )
+        figure.colorbar(image, label="q", ticks=MaxNLocator(4))
+        types = f", {len(scenario.types.shares)} types" if scenario.types else ""
+        axes.set(title=f"{name}{types}{', push costs' * scenario.has_costs}", yticks=[])
+        axes.set(xlabel="slot", ylabel=f"{scenario.num_items} items, by time of demand")
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return figure
+
+
+if __name__ == "__main__":
+    figures.save(slot(), DOCS / "slot.png")
+    figures.save(demands(), DOCS / "presets.png")
+    episode = "show --policy causal shipped noncausal --seed 6 --out"
+    jpc_cli.main([*episode.split(), str(DOCS / "episode.png")])
