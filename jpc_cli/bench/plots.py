@@ -79,7 +79,7 @@ def learning_curves(panels: Mapping[str, Sequence[Line]], title: str | None = No
     for label, policy in zip(legend.get_texts(), handles, strict=True):
         label.set(text=plain(policy), parse_math=False)
     figure.supxlabel("environment steps (bands: 95% intervals across seeds)", size=10)
-    figure.supylabel(f"{_SHARE}\nin the training episodes", size=10, ha="center")
+    figure.supylabel("share in training episodes", size=10)
     if title:
         figure.suptitle(title)
     return figure

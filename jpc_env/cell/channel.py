@@ -136,10 +136,12 @@ def _walk(reached: FloatArray, draws: FloatArray, states: IntArray) -> None:
     """`reached` has the cumulative chances after each state, and last those of slot 0."""
     last = reached.shape[1] - 1
     edges = (reached[:, :last] / reached[:, last:]).ravel()
-    for episode in range(len(draws)):
-        state = np.uint64(last + 1)
+    now = np.empty(16, np.uint64)
+    for start in range(0, len(draws), len(now)):  # several at a time, so that look-ups overlap
+        now[:] = last + 1
         for slot in range(draws.shape[1]):
-            first, drawn, state = state * np.uint64(last), draws[episode, slot], np.uint64(0)
-            for edge in range(last):
-                state += np.uint64(edges[first + np.uint64(edge)] <= drawn)
-            states[episode, slot] = state
+            for n in range(min(len(now), len(draws) - start)):
+                episode, first, state = np.uint64(start + n), now[n] * np.uint64(last), np.uint64(0)
+                for edge in range(last):
+                    state += np.uint64(edges[first + np.uint64(edge)] <= draws[episode, slot])
+                states[episode, slot] = now[n] = state

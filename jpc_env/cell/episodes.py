@@ -34,7 +34,7 @@ class CellEpisodes(Episodes):
     def play(self, actions: IntArray, rewards: FloatArray) -> None:
         """Play a slot with flat, checked `actions`, and fill in each episode's reward."""
         slot = self.slot
-        super().play(_pairs(actions, self.width), self._hits)
+        super().play(actions if self.width == 2 else _pairs(actions, self.width), self._hits)
         link = self._cell.costs[slot], self.states[:, slot]
         paid = _settle(self._hits, *link, actions, self.shape[-1], rewards)
         self.paid = paid if self._cell.has_costs else None
@@ -84,8 +84,8 @@ def _settle(
     """Fill in each episode's users' `hits` less what it paid, and return what it paid."""
     paid, users = np.empty(len(rewards)), len(hits) // len(rewards)
     for episode in range(len(rewards)):
-        total, push = 0.0, actions[np.uint64(episode * (1 + users))]
-        for user in range(users):
+        total, push = hits[np.uint64(episode * users)], actions[np.uint64(episode * (1 + users))]
+        for user in range(1, users):
             total += hits[np.uint64(episode * users + user)]
         paid[episode] = costs[np.uint64(states[episode])] * (push < none)
         rewards[episode] = total - paid[episode]
