@@ -8,7 +8,7 @@ train: .venv/agents.done
 	$(BIN)/python train.py $(ARGS)
 
 test: .venv/dev.done
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/dev.done
 	$(BIN)/ruff check .

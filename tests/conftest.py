@@ -1,5 +1,11 @@
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 from hypothesis import HealthCheck, settings
+
+# Two test processes share the cores, and idle threads of torch and BLAS would spin on them.
+os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 settings.register_profile(
     "seeded",
@@ -17,6 +23,18 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
+
+
+@pytest.fixture(autouse=True)
+def _jobs_in_this_process(request, monkeypatch):
+    """A worker takes seconds to start, so only the tests marked `workers` get real ones."""
+    from jpc_cli.bench import executors
+
+    def connect(scheduler, workers, real=executors.connect):
+        return real(scheduler, workers) if scheduler else ThreadPoolExecutor(2)
+
+    if not request.node.get_closest_marker("workers"):
+        monkeypatch.setattr(executors, "connect", connect)
 
 
 @pytest.fixture

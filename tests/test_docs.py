@@ -4,7 +4,6 @@ import re
 import shlex
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import gymnasium
@@ -13,7 +12,7 @@ import numpy as np
 import pytest
 
 from jpc_agents.training import recipes
-from jpc_cli.bench import executors, tracks
+from jpc_cli.bench import tracks
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,7 +37,6 @@ def test_the_examples_run(page, jpc, capsys, monkeypatch):
     for module in "my_policies", "my_algorithm":
         sys.modules.pop(module, None)
     monkeypatch.setattr(tracks, "ONLINE_BUDGET", 512)
-    monkeypatch.setattr(executors, "connect", lambda *_: ThreadPoolExecutor(1))  # it starts sooner
     rows = np.random.default_rng(0).integers(0, [300, 12, 10, 9_000_000], (3000, 4)).tolist()
     Path("ratings.dat").write_text(
         "".join(f"{u}::{i}::{r}::{t + 1_400_000_000}\n" for u, i, r, t in rows)

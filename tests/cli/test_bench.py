@@ -82,6 +82,7 @@ def test_it_writes_intervals_across_seeds_and_skips_finished_jobs(jpc):
     assert Image.open("bench/results.png").width > 400
 
 
+@pytest.mark.workers
 def test_a_failed_or_crashed_job_loses_no_other_and_a_mended_policy_runs_again(jpc):
     policies = (
         "--no-baselines",
@@ -100,6 +101,7 @@ def test_a_failed_or_crashed_job_loses_no_other_and_a_mended_policy_runs_again(j
     assert [row["pushes"]["mean"] for row in results()["rows"]][1:] == [0, 0]
 
 
+@pytest.mark.workers
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(jpc, tmp_path, monkeypatch):
     command = (
         *SMALL,

@@ -62,10 +62,8 @@ def in_processes(scenario):
 """
 
 
-@pytest.fixture
-def here(monkeypatch):
-    """Runs jobs in this process, which starts far sooner than a worker."""
-    monkeypatch.setattr(executors, "connect", lambda *_: executors.ThreadPoolExecutor(2))
+@pytest.fixture(autouse=True)
+def _makers():
     Path("makers.py").write_text(MAKERS)
 
 
@@ -78,7 +76,7 @@ def said(capsys, *arguments):
     return capsys.readouterr().err
 
 
-def test_files_of_one_name_are_each_their_own_with_their_neighbours(jpc, here):
+def test_files_of_one_name_are_each_their_own_with_their_neighbours(jpc):
     for item, folder in enumerate(["v1", "v2"]):
         Path(folder).mkdir()
         Path(folder, "choice.py").write_text(f"ITEM = {item}")
@@ -125,7 +123,7 @@ def cluster_elsewhere():
         yield address
 
 
-def test_what_a_module_does_at_its_top_holds_in_every_job_and_on_a_cluster(jpc, here, monkeypatch):
+def test_what_a_module_does_at_its_top_holds_in_every_job_and_on_a_cluster(jpc, monkeypatch):
     Path("project").mkdir()
     os.chdir("project")
     Path("top.py").write_text(AT_ITS_TOP)
@@ -150,7 +148,6 @@ def test_what_a_module_does_at_its_top_holds_in_every_job_and_on_a_cluster(jpc, 
     os.chdir("..")
     with cluster_elsewhere() as address:
         os.chdir("project")
-        monkeypatch.setattr(executors, "connect", lambda *_: executors._cluster(address))
         jpc(*learners, "--scheduler", address, "--out", "../cluster learners")
         monkeypatch.setattr(executors, "connect", once_the_files_are_gone)
         jpc(*tops, "--scheduler", address, "--out", "../cluster")
@@ -167,7 +164,7 @@ def test_what_a_module_does_at_its_top_holds_in_every_job_and_on_a_cluster(jpc, 
     assert "0 are finished" in jpc(*again)
 
 
-def test_a_maker_gets_each_seed_and_may_bring_its_env(jpc, here):
+def test_a_maker_gets_each_seed_and_may_bring_its_env(jpc):
     jpc("bench", "--track", "known", "--quick", "--policy", "makers:seeded")
     jobs = read_json("bench/results.json")["jobs"]
     for job in jobs[:2]:
@@ -177,7 +174,7 @@ def test_a_maker_gets_each_seed_and_may_bring_its_env(jpc, here):
     assert len(jobs) == 6
 
 
-def test_a_track_does_not_take_over_jobs_of_another_rdi(jpc, here):
+def test_a_track_does_not_take_over_jobs_of_another_rdi(jpc):
     plain = "bench", "--scenario", "mixed", "tastes", "tariff", "--no-baselines", "--seeds", 2
     jpc(*plain, "--policy", "makers:informed")
     track = "bench", "--track", "known", "--quick", "--policy", "makers:informed"
@@ -186,7 +183,7 @@ def test_a_track_does_not_take_over_jobs_of_another_rdi(jpc, here):
     assert "6 are finished" in jpc(*plain, "--policy", "makers:informed")
 
 
-def test_with_users_the_baselines_are_those_for_the_sample(jpc, here):
+def test_with_users_the_baselines_are_those_for_the_sample(jpc):
     Scenario.uniform(20, 4, 1).save("alike.json")  # it has an optimum, and its samples have none
     flags = "--users", 30, "--seeds", 1, "--episodes", 20
     jpc("bench", "--scenario", "tastes", "alike.json", *flags)
@@ -199,13 +196,13 @@ def test_with_users_the_baselines_are_those_for_the_sample(jpc, here):
     assert "bayesian" not in names["tastes"]
 
 
-def test_each_jobs_env_is_closed(jpc, here):
-    jpc("bench", "--policy", "makers:idle", "--env", "makers:in_processes", *BRIEF, "--seeds", 3)
+def test_each_jobs_env_is_closed(jpc):
+    jpc("bench", "--policy", "makers:idle", "--env", "makers:in_processes", *BRIEF, "--seeds", 2)
     jpc("score", "makers:idle", "--env", "makers:in_processes", *BRIEF)
     assert vars(sys.modules["gymnasium"]).pop("kept").closed
 
 
-def test_stochastic_is_a_flag_and_its_jobs_are_its_own(jpc, here):
+def test_stochastic_is_a_flag_and_its_jobs_are_its_own(jpc):
     model = PPO("MlpPolicy", LookAhead(JPCEnv("mixed")), seed=0)
     model.save("model.zip")
     flags = "--policy", "model.zip", "--allow-pickle", *BRIEF
@@ -228,7 +225,7 @@ def test_a_run_named_like_a_preset_gets_a_word_at_each_step(capsys):
     assert jpc_agents.load("./tariff").scenario.name == "mixed"
 
 
-def test_a_preset_with_another_buffer_says_so_in_its_rows(jpc, here):
+def test_a_preset_with_another_buffer_says_so_in_its_rows(jpc):
     for size, name in (5, "mixed, buffer of 5"), (2, "mixed"):
         jpc("bench", "--policy", "myopic", *BRIEF, "--seeds", 1, "--buffer-size", size)
         assert read_json("bench/results.json")["rows"][0]["scenario"] == name

@@ -18,7 +18,7 @@ from jpc_env.types import IntArray, Rdi
 
 Key = tuple[int, int]
 
-_RESTORERS: dict[Key, Restore] = {}
+_BORROWED: dict[Key, tuple[list[Any], Restore]] = {}  # each env's stack, and its way back
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ def describe(env: Any, client: int) -> Facts:
 
 def borrow(env: Any, client: int, seed: int, numbers: dict[Key, int]) -> None:
     """Freeze the env's stack, and seed what its wrappers draw from the env's generator."""
-    _RESTORERS[_key(env)] = freeze(_stack(env, client))
+    stack = _stack(env, client)
+    _BORROWED[_key(env)] = stack, freeze(stack)
     env.np_random = generator(seed, Stream.WRAPPERS, numbers[_key(env)])
 
 
@@ -71,9 +72,9 @@ def collect(env: Any) -> list[IntArray]:
     return tape.actions
 
 
-def stand_still(env: Any, client: int, ended: dict[Key, bool]) -> None:
+def stand_still(env: Any, ended: dict[Key, bool]) -> None:
     """Have the outermost wrapper's `step` play nothing, and say whether the episode has ended."""
-    stack = _stack(env, client)
+    stack, _ = _BORROWED[_key(env)]
     inner = [vars(each).get("env") for each in stack]
     for outer in (each for each in stack if not any(each is other for other in inner)):
         result = outer.observation_space.sample(), 0.0, ended.get(_key(env), False), False
@@ -82,7 +83,8 @@ def stand_still(env: Any, client: int, ended: dict[Key, bool]) -> None:
 
 def give_back(env: Any) -> None:
     """Undo `borrow`."""
-    _RESTORERS.pop(_key(env))()
+    _, restore = _BORROWED.pop(_key(env))
+    restore()
 
 
 def _key(env: Any) -> Key:

@@ -149,7 +149,7 @@ class UserEnv:
         for layer in self._local:
             if isinstance(layer, AsyncVectorEnv):
                 for ended in {}, {each.key: each.ended for each in self._facts}:
-                    layer.call("_visit", base_envs.stand_still, os.getpid(), ended)
+                    layer.call("_visit", base_envs.stand_still, ended)
                     layer.step(layer.action_space.sample())
 
     def _play_round(self, policy: Adapter, scenario: Problem, requests: IntArray) -> IntArray:

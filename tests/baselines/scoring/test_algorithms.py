@@ -138,7 +138,7 @@ def test_stable_baselines3_learns_through_the_users_wrappers():
         )
         return model.learn(steps)
 
-    result = run(algorithm, ONE_IS_WANTED, 1280)
+    result = run(algorithm, ONE_IS_WANTED, 1280, episodes=20)
     assert (result.steps, result.share.mean) == (1280, 1)
     assert result.curve[0].ci_high < result.curve[-1].ci_low
 
