@@ -65,7 +65,8 @@ def _caption(track: Track, standings: Sequence[Standing]) -> str:
     parts = [
         f"Percent of the optimum, or of a tight upper bound on it, over {len(track.tasks)} tasks x "
         f"{track.protocol.seeds} seeds, with 95% t intervals across seeds. IQM is the "
-        "interquartile mean, the mean of the middle half of the runs."
+        "interquartile mean, the mean of the middle half of the runs. The worst task's interval "
+        "is for the lowest mean of any task."
     ]
     if budget := track.protocol.budget:
         parts.append(

@@ -65,7 +65,9 @@ class Score(Estimate):
     yardstick: estimators.Yardstick | None = None
 
     def __repr__(self) -> str:
-        best = "tight bound" if self.yardstick == "tight bound" else self.best_kind
+        best = {"optimum": "optimum", "tight bound": "tight bound", None: self.best_kind}.get(
+            self.yardstick, "loose bound"
+        )
         share = f", {self.share.mean:.2%} of the {self.rdi} {best}" if self.share else ""
         unit = "hits" if self.reward in (None, self.hits) else "reward"
         return f"Score({self.mean:.4f} +- {self.margin:.4f} {unit}{share})"
