@@ -94,13 +94,9 @@ def _typed_scales(
     scales: FloatArray,
 ) -> None:
     """`Mixture.scales` along one episode of the items from `low` to `high`, with no tables made."""
-    belief, rates, left = (
-        np.empty(len(shares)),
-        np.empty((high - low, len(shares))),
-        np.ones(high - low),
-    )
+    rates, left = np.empty((high - low, len(shares))), np.ones(high - low)
     for slot in range(delays.shape[1]):
-        belief[:] = shares
+        belief = shares.copy()
         for i in range(low, high):
             total = 0.0
             for t in range(len(shares)):

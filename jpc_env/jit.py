@@ -12,7 +12,8 @@ def kernel(function: Function) -> Function:
     """Compile on first call, and cache on disk where there is somewhere to write.
 
     numba tries `__pycache__`, then the user's cache folder. Its cache watches one file for
-    changes, so a kernel may call only kernels of its own file.
+    changes, so a kernel may call only kernels of its own file. Copy arrays in a loop: one
+    `a[i] = array` makes numba compile its shape error too, which takes seconds.
     """
     try:
         return cast(Function, numba.njit(cache=True, nogil=True)(function))

@@ -76,8 +76,9 @@ def _best_actions(weights: tuple, features: Floats) -> IntArray:
     hidden, logits = np.empty(width, np.float32), np.empty(3, np.float32)
     middle, context = np.empty(2 * width, np.float32), np.empty(2 * width, np.float32)
     for state, row in enumerate(features):
-        pooled[: 3 * width], pooled[3 * width :] = 0, row[-tail:]
-        pooled[3 * width : -SHARED_FEATURES] *= extra_scale
+        pooled[: 3 * width] = 0
+        for j, value in enumerate(row[-tail:]):
+            pooled[3 * width + j] = value * extra_scale[j] if j < len(extra_scale) else value
         _apply(extras, pooled[3 * width : -SHARED_FEATURES], -np.inf, shift)
         counts = np.ones(2, np.float32)
         for i in range(none):
@@ -85,7 +86,8 @@ def _best_actions(weights: tuple, features: Floats) -> IntArray:
                 for j in range(size):
                     inputs[j] = row[i * size + j] * scale[j]
                 _apply(encode_0, inputs, -np.inf, hidden)
-                hidden += shift
+                for j in range(width):
+                    hidden[j] += shift[j]
                 _apply(encode_1, hidden, 0, codes[i])
                 waits = int(row[i * size + 1] > 0)
                 counts[waits] += 1
@@ -94,7 +96,8 @@ def _best_actions(weights: tuple, features: Floats) -> IntArray:
                 for j in range(width * waits):
                     pooled[2 * width + j] = max(pooled[2 * width + j], codes[i, j])
         for waits in range(2):
-            pooled[waits * width : (waits + 1) * width] /= np.sqrt(counts[waits])
+            for j in range(waits * width, (waits + 1) * width):
+                pooled[j] /= np.sqrt(counts[waits])
         _apply(context_0, pooled, -np.inf, middle)
         _apply(context_1, middle, 0, context)
         _apply(rest, context[width:], 0, logits)

@@ -124,7 +124,7 @@ def _see(
         cost = costs[0] if len(costs) else 0.0
         for n, i in enumerate(rows[:shown]):
             row, old = features[state, n * PER_ITEM :], plain[state, i * ITEM_FEATURES :]
-            row[:2] = old[:2]
+            row[0], row[1] = old[0], old[1]
             for w, start in enumerate(WINDOWS):
                 end = WINDOWS[w + 1] if w + 1 < len(WINDOWS) else num_slots - slot
                 row[2 + w] = np.log1p(2 * old[2 + w] / max(end - start, 1) / unit)
@@ -151,5 +151,6 @@ def _see(
         extras[15], extras[16] = 2 / (1 + num_slots - slot), np.log(unit / whole) / 4 + 1
         extras[17] = np.arcsinh(_FINE * (no_hit * best - worst) / unit) / 2
         extras[18] = 2 * (1 - belief[state].max())
-        extras[EXTRAS:] = plain[state, -SHARED_FEATURES:]
+        for n, shared in enumerate(plain[state, -SHARED_FEATURES:]):
+            extras[EXTRAS + n] = shared
     return features, items, hits, potential

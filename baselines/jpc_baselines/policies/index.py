@@ -201,8 +201,8 @@ def _choose(
             least[u], lands[e, u] = lowest, free
             for i in range(none):
                 worth[i] += waiting[row, i] * max(own[u, i] - lowest, own[u, i] * free)
-        if explain:
-            gains[e], worths[e] = own, worth
+        for u, i in np.ndindex(users * explain, none):
+            gains[e, u, i], worths[e, i] = own[u, i], worth[i]
         push, highest = none, costs[k, states[e]]
         for i in range(none):
             if worth[i] > highest:

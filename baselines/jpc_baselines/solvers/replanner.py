@@ -113,7 +113,7 @@ def _recall(known_keys: IntArray, known_moves: IntArray, keys: IntArray) -> IntA
     moves = np.full((len(keys), 2), _UNKNOWN)
     for n, key in enumerate(keys):
         if key in places:
-            moves[n] = known_moves[places[key]]
+            moves[n, 0], moves[n, 1] = known_moves[places[key]]
     return moves
 
 
