@@ -44,7 +44,7 @@ def _show_regret(regret: Regret, card: Scorecard, name: str) -> None:
     text.say(f"Costliest decisions of {name}:")
     headers = ["slot", "cached", "outdated", "did", "better", "cost"]
     rows = (_decision(each, card.scenario) for each in regret.decisions)
-    text.say(text.table(headers, rows, left=5))
+    text.show_table(headers, rows, left=5)
 
 
 def _show_gaps(gaps: Sequence[Estimate], name: str, episodes: int) -> None:
@@ -58,13 +58,12 @@ def _show_slots(losses: Sequence[Estimate], kind: str, name: str) -> None:
     most = max(losses[slots[0]].mean, 1e-9)
     which = f"its {_MOST_SLOT_ROWS} worst slots" if len(slots) > _MOST_SLOT_ROWS else "slot"
     text.say(f"{kind.capitalize()} of {name} by {which}, in hits an episode:")
+    bars = ["#" * round(30 * loss.mean / most) for loss in losses]
     rows = (
-        [str(slot), text.number(losses[slot], ".5f"), "#" * round(30 * losses[slot].mean / most)]
+        [str(slot), text.number(losses[slot], ".5f"), bars[slot]]
         for slot in sorted(slots[:_MOST_SLOT_ROWS])
     )
-    table = text.table(["slot", kind, ""], rows, left=0)
-    table.columns[-1].justify = "left"
-    text.say(table)
+    text.show_table(["slot", kind, ""], rows, left=3)
 
 
 def _decision(decision: Decision, scenario: Problem) -> list[str]:

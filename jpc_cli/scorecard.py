@@ -145,9 +145,9 @@ def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
         score = scores[name]
         cells = [f" {name}", text.number(score), text.number(score.share, ".2%")]
         cells += [text.number(score.hits, ".2f")] * costly
-        return [*cells, text.number(score.pushes, ".1f"), *([lead(name)] if focus else [])]
+        return [*cells, text.number(score.pushes, ".1f"), *([minus(name)] if focus else [])]
 
-    def lead(name: str) -> str:
+    def minus(name: str) -> str:
         mine = scores[focus or name]
         gap: Estimate | None = mine.rdi_gaps.get(name)
         return (
@@ -164,8 +164,10 @@ def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
             heading = [f"{rdi} RDI", "", f"{first.yardstick} {first.best:.4f}"]
             sections.append([heading, *map(row, names)])
     headers = ["policy", "reward", "share of", "hits"] if costly else ["policy", "hits", "share of"]
-    headers += ["pushes", *(["lead"] if focus else [])]
-    text.say(text.table(headers, *sections))
+    headers += ["pushes", *([f"{focus} minus this"] if focus else [])]
+    text.show_table(headers, *sections)
     if focus:
         other = " Brackets mark a policy with another RDI." * bool(scores[focus].rdi_gaps)
-        text.say(f"lead is {focus} minus that policy, on the same requests.{other}")
+        text.say(
+            f"The last column is {focus} minus that row's policy, on the same requests.{other}"
+        )

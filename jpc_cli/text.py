@@ -5,11 +5,13 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from rich import box
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
 from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 
@@ -17,30 +19,52 @@ from jpc_baselines import Estimate
 from jpc_env.pictures.timeline import printable
 from jpc_env.storage.files import write_atomically
 
+_WIDTH_OF_A_PIPE = 200
+_GAP = 2  # between columns
 
-def say(content: str | Table = "") -> None:
-    """Print without markup. Lines are not broken, and a table in a pipe is as wide as it needs."""
+
+def say(line: str = "") -> None:
+    """Print without markup, and without breaking the line."""
+    _console().print(printable(line), soft_wrap=True)
+
+
+def show_table(headers: Sequence[str], *sections: Iterable[Sequence[str]], left: int = 1) -> None:
+    """Print a table whose first `left` columns are text, and the rest numbers.
+
+    Numbers that do not fit a terminal's width go into further tables, which repeat the text.
+    """
+    console, parts = _console(), [[list(map(printable, row)) for row in part] for part in sections]
+    titles = list(map(printable, headers))
+    rows = [titles, *(row for part in parts for row in part)]
+    widths = [max(map(cell_len, column)) for column in zip_longest(*rows, fillvalue="")]
+    for number, columns in enumerate(_fitting(widths, left, console.width)):
+        table = Table(box=box.HORIZONTALS, pad_edge=False, show_edge=False, collapse_padding=True)
+        for column in columns:
+            justify: JustifyMethod = "left" if column < left else "right"
+            table.add_column(titles[column], justify=justify, overflow="fold")
+        for part in parts:
+            for row in part:
+                table.add_row(*(row[column] for column in columns if column < len(row)))
+            table.add_section()
+        console.print(*[""] * bool(number), table)
+
+
+def _console() -> Console:
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
-        console.width = 200
-    if isinstance(content, str):
-        console.print(printable(content), soft_wrap=True)
-    else:
-        console.print(content)
+        console.width = _WIDTH_OF_A_PIPE
+    return console
 
 
-def table(headers: Sequence[str], *sections: Iterable[Sequence[str]], left: int = 1) -> Table:
-    """A table whose first `left` columns are text, and the rest numbers."""
-    result = Table(box=box.HORIZONTALS, pad_edge=False, show_edge=False, collapse_padding=True)
-    for column, header in enumerate(headers):
-        result.add_column(
-            printable(header), justify="left" if column < left else "right", overflow="fold"
-        )
-    for section in sections:
-        for row in section:
-            result.add_row(*map(printable, row))
-        result.add_section()
-    return result
+def _fitting(widths: Sequence[int], left: int, room: int) -> list[list[int]]:
+    """The columns of each table: the first `left`, and as many others as fit, but one at least."""
+    tables = [list(range(left))]
+    for column in range(left, len(widths)):
+        needed = sum(widths[each] + _GAP for each in tables[-1]) + widths[column]
+        if needed > room and len(tables[-1]) > left:
+            tables.append(list(range(left)))
+        tables[-1].append(column)
+    return tables
 
 
 @contextmanager

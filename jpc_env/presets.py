@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 
 from jpc_env import generated
@@ -93,6 +94,11 @@ def as_scenario(source: object) -> Scenario:
             return generated.scenario(named[1], int(named[2]))
         if source in CELL_PRESETS:
             raise ValueError(f"{source!r} {_IS_A_CELL}")
+        if str(source).rpartition(":")[2] in gymnasium.registry:
+            raise ValueError(
+                f"{str(source)!r} is an env's id, and not a scenario. Give a preset's name or a "
+                "file; score and compare also take the env that gymnasium.make gives"
+            )
         raise ValueError(
             f"scenario {str(source)!r} is neither a file nor a preset ({', '.join(PRESETS)}; "
             f"the cells are {', '.join(CELL_PRESETS)})"

@@ -14,7 +14,8 @@ from jpc_env.pictures.drawing import plain
 from jpc_env.storage.files import write_atomically, write_json
 
 FORMAT = 1
-_HEADERS = "scenario", "RDI", "policy", "seeds", "reward", "share", "of", "lead", "pushes", "hits"
+_LABELS = "scenario", "RDI", "policy", "seeds"
+_FIGURES = "share", "of", "minus reference", "pushes"
 _MOST_PANELS = 30
 
 
@@ -37,11 +38,11 @@ def publish(
     caption = (
         f"{protocol.seeds} x {protocol.episodes:,} episodes, with 95% intervals across {across}. "
         "RDI is request delay information: what a policy is told of the requests. "
-        "Lead is the policy minus speculative under causal RDI, and otherwise minus the baseline "
-        "named after its RDI, on the same requests."
+        "The reference, which meets the same requests, is speculative under causal RDI, and "
+        "otherwise the baseline named after the RDI."
     )
     if any("users" in result["scenario"] for result in results):
-        caption += " In a cell it is the policy minus index, and figures are sums over the users."
+        caption += " In a cell it is index, and figures are sums over the users."
     policies = {row.policy for row in rows}
     if policies & {"ppo", "dqn"} and not (protocol.users or protocol.budget):
         caption += " Stock ppo and dqn are not given q; the baselines and maskable-ppo are."
@@ -52,7 +53,7 @@ def publish(
     record = {"protocol": asdict(protocol), "rows": list(map(asdict, rows)), "jobs": results}
     write_json(out / "results.json", {"format": FORMAT, **record, "failures": failures})
     text.write_csv(out / "results.csv", list(map(_flat, rows)))
-    headers = _HEADERS if costly else (*_HEADERS[:4], "hits", *_HEADERS[5:-1])
+    headers = [*_LABELS, "reward", *_FIGURES, "hits"] if costly else [*_LABELS, "hits", *_FIGURES]
     cells = [_cells(row)[: len(headers)] for row in rows]
     write_atomically(out / "results.md", f"{text.markdown(headers, cells, left=3)}\n{caption}\n")
     if brief:
@@ -68,7 +69,7 @@ def publish(
         sections = [[line for line in own if line[0] == rdi] for rdi in {r[0]: 0 for r in own}]
         text.say()
         text.say(task)
-        text.say(text.table(headers[1:], *sections, left=2))
+        text.show_table(headers[1:], *sections, left=2)
     text.say(caption)
     text.say(f"Wrote results.json, .csv, .md and .png in {out}")
 

@@ -46,7 +46,7 @@ def publish(track: Track, standings: Sequence[Standing], out: Path) -> None:
         }
         figures.save(plots.learning_curves(lines, title), out / "curves.png")
     text.say(title)
-    text.say(text.table(headers, summaries))
+    text.show_table(headers, summaries)
     text.say(caption)
     text.say(f"Wrote track.json, .md and .png{' and curves.png' * online} in {out}")
 

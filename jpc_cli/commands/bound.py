@@ -56,7 +56,7 @@ def bound(
         ["linear program", f"{result.linear_program:.4f}"],
         ["tight bound", text.number(result)],
     ]
-    text.say(text.table(["no causal policy beats", "reward"], rows))
+    text.show_table(["no causal policy beats", "reward"], rows)
     if limits.of(problem).optimum:
         text.say(f"Wrote {out}. Scores do not need it: the optimum of this scenario is in reach.")
     else:

@@ -159,7 +159,7 @@ def fit(
         + [[f"  {fate}", f"{count:,}"] for fate, count in fates.items() if count]
         for kind, fates in result.counts.items()
     ]
-    text.say(text.table(["", "count"], *sections))
+    text.show_table(["", "count"], *sections)
     text.say(f"Wrote {out}. {scorecard.describe(result.scenario)}.")
     for note in verdict:
         text.say(note)

@@ -37,7 +37,7 @@ def paper(*, episodes: int = 10_000, seed: int = 0, out: Path = Path("paper")) -
     checked = claims.check(by_slots, by_buffer)
     text.write_csv(out / "claims.csv", [claim._asdict() for claim in checked])
     cells = ([claim.claim, claim.found, "holds" if claim.holds else "FAILS"] for claim in checked)
-    text.say(text.table(["claim", "computed", "verdict"], cells, left=3))
+    text.show_table(["claim", "computed", "verdict"], cells, left=3)
     text.say(
         f"Wrote throughput_vs_slots and throughput_vs_buffer (.png, .csv) and claims.csv in {out}"
     )

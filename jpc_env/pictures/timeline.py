@@ -11,6 +11,8 @@ from jpc_env.dynamics import Episodes
 from jpc_env.scenario import Scenario
 from jpc_env.types import BoolArray, FloatArray, IntArray, Rdi
 
+_TWO_EVENTS = {"@": "hit and push", "*": "miss and push"}  # in the key only where they occur
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -133,6 +135,11 @@ def as_text(timeline: AnyTimeline) -> str:
         for number, user in enumerate(users):
             lines += [(f"user {number}", "-" * problem.num_slots)]
             lines += [*_item_lines(user), *_belief_lines(user)]
+    key += "".join(
+        f"  {mark} {meaning}"
+        for mark, meaning in _TWO_EVENTS.items()
+        if any(mark in row for _, row in lines)
+    )
     width = max(len(label) for label, _ in lines)
     rows = [f"{label:>{width}} |{row:<{problem.num_slots}}|" for label, row in lines]
     title = f"slot {users[0].cached.shape[1]} of {problem.num_slots}: {timeline.summary()}"
@@ -140,8 +147,18 @@ def as_text(timeline: AnyTimeline) -> str:
 
 
 def _item_lines(timeline: Timeline) -> list[tuple[str, str]]:
-    events = [timeline.hit, timeline.missed, timeline.pushed, timeline.wasted, timeline.cached]
-    rows = zip(timeline.scenario.labels, np.select(events, list("Ox>!="), "."), strict=True)
+    sent = timeline.pushed | timeline.wasted
+    events = {
+        "@": timeline.hit & sent,
+        "*": timeline.missed & sent,
+        "O": timeline.hit,
+        "x": timeline.missed,
+        ">": timeline.pushed,
+        "!": timeline.wasted,
+        "=": timeline.cached,
+    }
+    table = np.select(list(events.values()), list(events), ".")
+    rows = zip(timeline.scenario.labels, table, strict=True)
     return [(printable(label), "".join(marks)) for label, marks in rows]
 
 

@@ -10,6 +10,7 @@ import pytest
 from PIL import Image
 
 from jpc_baselines import BASELINES, TightBound, score
+from jpc_cli import text
 from jpc_cli.app import make_app
 from jpc_env import PRESETS, Scenario, generated, preset
 from support import ROOT, python
@@ -54,6 +55,24 @@ def test_score_takes_a_users_function_and_factory(jpc):
     scores = json.loads(Path("s.json").read_text())["model"]
     assert scores[specs[1]]["mean"] == scores["myopic"]["mean"] == score("myopic", "mixed", 60).mean
     assert 0 < scores[specs[0]]["mean"] < scores["myopic"]["mean"]
+
+
+def test_the_last_column_says_which_way_its_difference_goes(jpc):
+    header, *rows = jpc("score", "myopic", "--episodes", 200).splitlines()[1:]
+    (optimal,) = (row for row in rows if row.startswith(" optimal"))
+    assert header.endswith("myopic minus this")
+    assert float(optimal.split()[-3]) < 0
+
+
+def test_a_narrow_terminal_splits_a_table_and_breaks_no_number(jpc, monkeypatch):
+    command = "score", "cli_policies:first_waiting", "--scenario", "tariff", "--episodes", 20
+    figures = re.compile(r"\S+ ± \S+")
+    whole = jpc(*command)
+    monkeypatch.setattr(text, "_WIDTH_OF_A_PIPE", 80)
+    narrow = jpc(*command)
+    assert sorted(figures.findall(narrow)) == sorted(figures.findall(whole))
+    assert (whole.count("\n optimal"), narrow.count("\n optimal")) == (1, 2)
+    assert max(len(line) for line in narrow.splitlines() if "±" in line) <= 80
 
 
 def test_score_reports_the_model_and_the_replays(jpc):

@@ -9,7 +9,7 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import jpc_baselines
 from jpc_baselines.solvers import limits
-from jpc_env import JPCEnv, generated, wrappers
+from jpc_env import JPCEnv, generated, generated_demand, wrappers
 
 ID = "jpc_env:JPC-Generated-v0"
 SETS = {
@@ -48,6 +48,17 @@ def test_both_checkers_pass_with_no_warning():
         warnings.simplefilter("error")
         check_env(gymnasium.make(ID))
         sb3_check_env(gymnasium.make(ID, max_items=20))
+
+
+def test_the_env_draws_the_requests_that_each_scenario_would():
+    seeds = list(range(5, 2500, len(generated.TRAINING_SLOTS)))  # all of one length
+    rng = np.random.default_rng(4)
+    scenarios = [generated.scenario("training", seed) for seed in seeds]
+    assert {each.types is None for each in scenarios} == {True, False}
+    np.testing.assert_equal(
+        generated_demand.drawn(seeds, np.random.default_rng(4)).requests,
+        np.concatenate([each.draw(rng, 1)[0] for each in scenarios]),
+    )
 
 
 def test_each_copy_plays_its_scenario_as_the_plain_env_does():

@@ -46,3 +46,9 @@ def test_only_near_misses_of_our_reset_option_are_refused(make):
     for key in "request_slot", "requests", "Request-Slots", "slots":
         with pytest.raises(ValueError, match="did you mean 'request_slots'"):
             make().reset(options={key: []})
+
+
+@pytest.mark.parametrize("name", ["JPC-Mixed-v0", "jpc_env:JPC-Mixed-v0"])
+def test_an_id_in_a_scenarios_place_is_told_from_a_missing_file(name):
+    with pytest.raises(ValueError, match="is an env's id"):
+        jpc_env.JPCEnv(name)

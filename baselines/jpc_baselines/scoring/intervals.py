@@ -23,6 +23,9 @@ class Estimate:
         """Half the interval's width."""
         return (self.ci_high - self.ci_low) / 2
 
+    def __repr__(self) -> str:
+        return f"Estimate({self.mean:z.4f} +- {self.margin:.4f})"
+
 
 class Moments:
     """The running means and covariances of several quantities measured on the same samples."""

@@ -8,6 +8,7 @@ from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_env.types import BoolArray, FloatArray, IntArray
 
 DECISIONS_KEPT = 10
+_SLOTS_SHOWN = 5
 _NOTHING = 1e-9
 
 
@@ -25,13 +26,21 @@ class Decision:
     action: tuple[int, ...]
     better: tuple[int, ...]
 
+    def __str__(self) -> str:
+        return (
+            f"slot {self.slot}, cached {list(self.cached)}: action {self.action} loses "
+            f"{self.cost:.4f} against {self.better}"
+        )
+
 
 @dataclass(frozen=True)
 class Regret:
-    """`V(s) - Q(s, a)`, taken apart.
+    """Where a policy loses reward against the optimum. `print` it for a summary.
+
+    The regret of action a in state s is `V(s) - Q(s, a)`.
 
     Attributes:
-        by_slot: Its mean in each slot. They sum to `optimum - throughput`.
+        by_slot: Its mean in each slot. They sum to the optimum minus the score.
         decisions: The ten costliest, worst first. Of those that share a slot, an action and a
             better action, only the worst is kept.
         worst_episode: Its largest sum over one episode.
@@ -40,6 +49,25 @@ class Regret:
     by_slot: tuple[Estimate, ...]
     decisions: tuple[Decision, ...]
     worst_episode: float
+
+    def __str__(self) -> str:
+        if not self.decisions:
+            return "No regret: every decision was optimal."
+        worst_first = sorted(enumerate(self.by_slot), key=lambda pair: -pair[1].mean)
+        slots = (
+            f"  slot {slot}: {loss.mean:.4f} +- {loss.margin:.4f}"
+            for slot, loss in worst_first[:_SLOTS_SHOWN]
+            if loss.mean > _NOTHING
+        )
+        decisions = (f"  {decision}" for decision in self.decisions)
+        return "\n".join(
+            [
+                "Slots with the most regret in an episode:",
+                *slots,
+                "Costliest decisions:",
+                *decisions,
+            ]
+        )
 
 
 class RegretLog:

@@ -267,3 +267,16 @@ def test_an_sb3_model_plays_as_it_does_in_its_own_env(kind):
     assert hits > 0
     with pytest.raises(ValueError, match="does not fit"):
         score(model, "wide", 2)
+
+
+def test_results_print_as_text_that_can_be_read():
+    result = score("myopic", "mixed", 200, against=["optimal"])
+    gap, worst = result.differences["optimal"], result.regret.decisions[0]
+    assert str(gap) == f"Estimate({gap.mean:.4f} +- {gap.margin:.4f})"
+    lines, slot = (
+        str(result.regret).splitlines(),
+        np.argmax([e.mean for e in result.regret.by_slot]),
+    )
+    assert lines[1].startswith(f"  slot {slot}: ")
+    assert lines[7].endswith(f"{worst.action} loses {worst.cost:.4f} against {worst.better}")
+    assert str(score("optimal", "mixed", 20, against=()).regret).startswith("No regret")

@@ -31,6 +31,14 @@ def test_ansi_shows_the_events_so_far_and_no_later_request():
     ]
 
 
+@pytest.mark.parametrize("rdi", ["causal", "statistical"])
+def test_ansi_shows_a_push_in_the_slot_of_its_items_request(rdi):
+    pushes = np.array([[0, 3], [1, 3], [0, 3], [3, 3]])
+    _, a, b, _, key = as_text(replay(TINY, rdi, REQUESTS, pushes)).splitlines()
+    assert (a[6:9], b[6:9]) == (">=@", ".*.")
+    assert key.endswith("@ hit and push  * miss and push")
+
+
 def test_each_event_is_drawn_in_its_cell_with_a_shape_of_its_own():
     (axes,) = drawing.draw({"title": replay(TINY, "causal", REQUESTS, ACTIONS)}).axes
     assert {line.get_label(): line.get_xydata().tolist() for line in axes.lines} == {
