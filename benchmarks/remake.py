@@ -79,11 +79,8 @@ def tables(names: list[str]) -> None:
             shutil.copy(out / "curves.png", ROOT / "docs" / f"track-{name}-curves.png")
         both = (out / "track.md").read_text("utf-8").split("\n\n")[1:3]
         before, start, rest = page.read_text("utf-8").partition(f"<!-- track {name} -->\n")
-        if start:
-            after = rest[rest.index("<!-- end -->") :]
-            write_atomically(
-                page, "\n".join([before + start, *(f"{each}\n" for each in both), after])
-            )
+        after = rest[rest.index("<!-- end -->") :]
+        write_atomically(page, "\n".join([before + start, *(f"{each}\n" for each in both), after]))
 
 
 def _bound(scenario: Problem) -> float:

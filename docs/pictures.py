@@ -1,5 +1,6 @@
 """`make pictures`: draws the manual's pictures that no command of `jpc` makes."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 import jpc_cli
 from jpc_cli import figures
-from jpc_env import PRESETS, preset
+from jpc_env import CELL_PRESETS, PRESETS
+from jpc_env.problems import as_cell, as_problem
 
 DOCS = Path(__file__).parent
 # A title, the buffer's two places, the item that moves in or out, and a caption.
@@ -49,10 +51,11 @@ def _arrow(axes: Axes, item: str, place: int, way: str) -> None:
     axes.text(place + 0.5, 1.95, item, ha="center", va="center", size=14)
 
 
-def demands() -> Figure:
-    figure = Figure((11, 8.4), layout="constrained")
-    for axes, name in zip(figure.subplots(3, 3).flat, PRESETS, strict=True):
-        scenario = preset(name)
+def demands(names: Sequence[str], columns: int) -> Figure:
+    rows = len(names) // columns
+    figure = Figure((11 * columns / 3, 2.8 * rows), layout="constrained")
+    for axes, name in zip(figure.subplots(rows, columns).flat, names, strict=True):
+        scenario = as_cell(as_problem(name)).scenario
         q = scenario.q
         order = np.argsort((q @ np.arange(q.shape[1]) / q.sum(axis=1)).round(6), kind="stable")
         norm = PowerNorm(0.7, 0, q.max() * (4 if q.min() == q.max() else 1))
@@ -69,6 +72,7 @@ def demands() -> Figure:
 
 if __name__ == "__main__":
     figures.save(slot(), DOCS / "slot.png")
-    figures.save(demands(), DOCS / "presets.png")
+    figures.save(demands(PRESETS, 3), DOCS / "presets.png")
+    figures.save(demands(CELL_PRESETS, 2), DOCS / "cell-presets.png")
     episode = "show --policy causal shipped noncausal --seed 6 --out"
     jpc_cli.main([*episode.split(), str(DOCS / "episode.png")])

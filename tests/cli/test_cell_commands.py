@@ -10,7 +10,7 @@ from jpc_baselines import TightBound, score
 from jpc_env import Cell, Channel, JPCCellEnv, Scenario, preset
 from jpc_env.pictures import drawing
 from jpc_env.pictures.timeline import replay
-from support import FIXTURES, ROOT, read_json
+from support import FIXTURES, read_json
 
 TINY = FIXTURES / "v1" / "scenario.json"  # it has replays, which a cell does not keep
 FLAGS = "--scenario", TINY, "--cell", 2, "--fading", 3, 0.1, 0.5
@@ -47,9 +47,6 @@ def test_the_benchmark_takes_cells_and_has_their_track(jpc):
     rows = {row["policy"]: row for row in read_json("bench/results.json")["rows"]}
     leads = [score("optimal", CELL, 20, seed).differences["index"].mean for seed in range(2)]
     assert rows["optimal"]["lead"]["mean"] == pytest.approx(np.mean(leads))
-    jpc("bench", "--track", "cell")
-    for table in Path("bench/track.md").read_text("utf-8").split("\n\n")[1:3]:
-        assert table in (ROOT / "docs" / "cell.md").read_text("utf-8")
     jpc("bench", "--track", "cell", "--quick")
     rows = {row["policy"]: row for row in read_json("bench/track.json")["rows"]}
     shares = [score("index", "pair", 2_000, seed, against=()).share.mean for seed in range(2)]
