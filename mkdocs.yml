@@ -3,7 +3,7 @@ site_name: jpc-env
 site_description: A Gymnasium benchmark for joint pushing and caching, with a known optimum.
 docs_dir: build/pages # which docs/build_site.py fills
 use_directory_urls: false
-extra_css: [formulas.css]
+extra_css: [extra.css]
 
 nav:
   - Home: index.md

@@ -19,9 +19,10 @@ _LINK = re.compile(r"\]\((?!https:|#)([^)]+)\)")
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 _FILES = "CITATION.cff", "LICENSE"
 _FONT = "STIXTwoMath-Regular.ttf"  # MathML needs a maths font, which not every system has
-_FORMULA_STYLE = f"""@font-face {{ font-family: formulas; src: url({_FONT}); }}
+_STYLE = f"""@font-face {{ font-family: formulas; src: url({_FONT}); }}
 math {{ font-family: formulas, math; font-size: 1.1em; }}
 div.arithmatex {{ padding: 0.5em 0; }}
+td[style*="right"] {{ white-space: nowrap; }} /* keeps a number with its unit or margin */
 """
 _REFERENCE = {  # each package's `__all__`, and these
     "jpc_env": ["wrappers", "vector_wrappers", "generated", "logs.fitting.Fit", "logs.trust.Trust"],
@@ -44,7 +45,7 @@ def gather() -> None:
     pages |= {f"{name}.txt": (ROOT / name).read_text("utf-8") for name in _FILES}
     commands = make_app().generate_docs(output_format="markdown")
     pages["commands.md"] = re.sub(r"(?s)## Table of Contents.*?(?=\*\*Commands)", "", commands)
-    pages["formulas.css"] = _FORMULA_STYLE
+    pages["extra.css"] = _STYLE
     (PAGES / _FONT).write_bytes((files("ziamath") / "fonts" / _FONT).read_bytes())
     for package, parts in _REFERENCE.items():
         directives = "\n\n".join(
