@@ -42,7 +42,7 @@ def _show_regret(regret: Regret, card: Scorecard, name: str) -> None:
     _show_slots(regret.by_slot, "regret", name)
     text.say()
     text.say(f"Costliest decisions of {name}:")
-    headers = ["slot", "cached", "outdated", "did", "better", "cost"]
+    headers = ["slot", "cached", "outdated", "did", "better", "regret"]
     rows = (_decision(each, card.scenario) for each in regret.decisions)
     text.show_table(headers, rows, left=5)
 

@@ -32,7 +32,8 @@ def bound(
     Parameters
     ----------
     episodes
-        How many episodes train the penalties. The default takes up to a few minutes.
+        How many episodes train the penalties. The default depends on the size, and takes up to a
+        few minutes. Fewer, such as 1000, are quicker and give a looser bound that still holds.
     seed
         Seeds those episodes, and the others on which the bound is measured.
     out

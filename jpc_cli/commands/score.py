@@ -74,7 +74,9 @@ def score(
     with problem_and_players(scenario, changes, specs, options, seed) as (problem, players):
         if regret and isinstance(problem, Cell) and not limits.of(problem).optimum:
             raise ValueError(
-                f"--regret in a cell needs the optimum, which is out of reach for {problem}"
+                f"--regret in a cell needs the optimum, which is out of reach for {problem}. "
+                f"Users x items can be {limits.MAX_CELL_ITEMS} at most, and less in long episodes; "
+                "use a smaller cell, or leave out --regret"
             )
         if regret and not limits.of(problem).optimum and not at_hand(problem, bound):
             raise ValueError(

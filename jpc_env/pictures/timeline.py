@@ -125,7 +125,7 @@ def as_text(timeline: AnyTimeline) -> str:
     users = (timeline,) if isinstance(timeline, Timeline) else timeline.users
     costs = timeline.scenario.costs if isinstance(timeline, Timeline) else timeline.costs
     priced = [("cost", _digits(costs / problem.costs.max()))] if problem.has_costs else []
-    key += f"  cost 9 = {problem.costs.max():g}" * problem.has_costs
+    key += f"  cost 9 = {problem.costs.max():.3g}" * problem.has_costs
     key += "  type 9 = certain" * bool(users[0].scenario.types)
     if isinstance(timeline, Timeline):
         lines = [*_item_lines(timeline), *priced, *_belief_lines(timeline)]
