@@ -23,6 +23,8 @@ _STYLE = f"""@font-face {{ font-family: formulas; src: url({_FONT}); }}
 math {{ font-family: formulas, math; font-size: 1.1em; }}
 div.arithmatex {{ padding: 0.5em 0; }}
 td[style*="right"] {{ white-space: nowrap; }} /* keeps a number with its unit or margin */
+.md-grid {{ max-width: 74rem; }} /* fits a table of eight tasks, and 100 columns of code */
+.md-typeset table:not([class]) :is(td, th) {{ min-width: 0; padding: 0.6em 0.8em; }}
 """
 _REFERENCE = {  # each package's `__all__`, and these
     "jpc_env": ["wrappers", "vector_wrappers", "generated", "logs.fitting.Fit", "logs.trust.Trust"],
