@@ -57,6 +57,7 @@ def test_the_benchmark_takes_cells_and_has_their_track(jpc):
     ("command", "message"),
     [
         ("score --scenario pair --policy myopic", "a cell has no 'myopic'"),
+        ("score --scenario stadium --regret", "needs the optimum"),
         ("score --scenario stadium --regret", "items can be 12 at most"),
         ("score --scenario mixed --cell 0", "users must be"),
         ("score --policy pair --cell 3", "--cell needs --scenario"),
