@@ -1,6 +1,7 @@
 """Files that a release wrote. They must open, whole, in every later one: never edit them."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from jpc_env import Cell, Channel, Scenario
 from support import FIXTURES, all_episodes, assert_holds_all_of, read_json
 
 V1, V2, V3 = FIXTURES / "v1", FIXTURES / "v2", FIXTURES / "v3"
+STORED = V3 / "stored"  # by the program of 0.3.0
 
 
 def test_scenario_file():
@@ -115,16 +117,33 @@ def test_a_cells_agent_plays_as_it_did():
     assert played.mean == pytest.approx(read_json(V3 / "agents.json")["cell"])
 
 
-def test_an_unfinished_run_in_a_cell_resumes():
-    shutil.copytree(V3 / "run", "run")
+def test_the_agent_that_the_program_of_0_3_0_saved_plays_as_it_did():
+    played = score(jpc_agents.load(STORED / "cell.safetensors"), STORED / "cell.json", 20)
+    means = pickle.loads((STORED / "objects.pickle").read_bytes())["means"]
+    assert played.mean == pytest.approx(means[-1])
+
+
+@pytest.mark.parametrize("folder", [V3, STORED])
+def test_an_unfinished_run_in_a_cell_resumes(folder):
+    shutil.copytree(folder / "run", "run")
     before, agent = jpc_agents.load("run/checkpoint.safetensors").curve, jpc_agents.resume("run")
-    assert agent.scenario == Cell.load(V3 / "cell.json")
+    assert agent.scenario == Cell.load(folder / "cell.json")
     assert agent.curve[:-1] == before != []
 
 
-def test_a_cells_saved_bound():
-    bound, cell = TightBound.load(V3 / "bound.npz"), Cell.load(V3 / "cell.json")
+@pytest.mark.parametrize(("folder", "seed", "episodes"), [(V3, 3, 2000), (STORED, 1, 200)])
+def test_a_cells_saved_bound(folder, seed, episodes):
+    bound, cell = TightBound.load(folder / "bound.npz"), Cell.load(folder / "cell.json")
     rows, chances = all_cell_episodes(cell)
-    assert (bound.fingerprint, bound.seed, bound.episodes) == (cell.fingerprint, 3, 2000)
+    assert (bound.fingerprint, bound.seed, bound.episodes) == (cell.fingerprint, seed, episodes)
     exact = CellPenalties(cell, bound.stakes, rows, rounds=48).best()[0] @ chances
     assert bound.mean == pytest.approx(exact, abs=3 * bound.margin)
+
+
+def test_finished_jobs_of_the_track_online_are_found_and_reported_alike(jpc):
+    Path("stored").mkdir()
+    shutil.copy2(STORED / "release_0_3_0.py", "stored")
+    shutil.copytree(STORED / "online/jobs", "bench/jobs")
+    policy = "--policy", "stored/release_0_3_0.py:train"
+    assert "6 are finished" in jpc("bench", "--track", "online", "--quick", *policy)
+    assert_holds_all_of(read_json("bench/results.json"), read_json(STORED / "online/results.json"))

@@ -1,5 +1,6 @@
 """A program written against a release, and what it pickled, work in every later one."""
 
+import json
 import pickle
 from dataclasses import asdict
 from pathlib import Path
@@ -7,30 +8,42 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
 from jpc_baselines import gap_by_slot, plan, score
 from jpc_env import JPCEnv, JPCVectorEnv, Scenario, vector_wrappers, wrappers
 from support import FIXTURES, assert_holds_all_of, read_json
 
-V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
+V1, V2, V3 = FIXTURES / "v1", FIXTURES / "v2", FIXTURES / "v3"
 
 
-@pytest.mark.parametrize("release", [V1, V2], ids=["0.1.0", "0.2.0"])
-def test_the_program_of_a_release_gives_its_numbers(release):
+def unpickled(path):
+    return pickle.loads(Path(path).read_bytes())
+
+
+def as_json(value):
+    return json.loads(json.dumps(value, default=lambda array: array.tolist()))
+
+
+@pytest.mark.parametrize(
+    ("release", "pickled"),
+    [(V1, None), (V2, "objects.pickle"), (V3, "stored/objects.pickle")],
+    ids=["0.1.0", "0.2.0", "0.3.0"],
+)
+def test_the_program_of_a_release_gives_its_numbers_and_its_envs_play_on(release, pickled):
     exec((release / "program.py").read_text("utf-8"), {})
     assert_holds_all_of(read_json("numbers.json"), read_json(release / "program.json"))
-    if release == V2:
-        fresh, stored = (
-            pickle.loads((folder / "objects.pickle").read_bytes()) for folder in (Path(), V2)
-        )
-        for (new, action), (old, _) in zip(fresh["envs"], stored["envs"], strict=True):
-            np.testing.assert_equal(old.step(np.array(action)), new.step(np.array(action)))
+    if pickled:
+        fresh, stored = unpickled(pickled)["envs"], unpickled(release / pickled)["envs"]
+        for (new, action), (old, _) in zip(fresh, stored, strict=True):
+            for _ in range(2):  # which ends an episode of four slots
+                assert as_json(old.step(np.array(action))) == as_json(new.step(np.array(action)))
             np.testing.assert_equal(old.reset(), new.reset())
 
 
 @pytest.mark.parametrize("kind", ["env", "vector env"])
 def test_an_env_pickled_in_mid_episode_plays_on(kind):
-    stored = pickle.loads((V1 / "objects.pickle").read_bytes())
+    stored = unpickled(V1 / "objects.pickle")
     assert stored["scenario"] == Scenario.load(V1 / "scenario.json")
     if kind == "env":
         module, env, shape = wrappers, JPCEnv(stored["scenario"], render_mode="ansi"), (2,)
@@ -48,7 +61,7 @@ def test_an_env_pickled_in_mid_episode_plays_on(kind):
 
 
 def test_pickled_results_load():
-    stored = pickle.loads((V1 / "objects.pickle").read_bytes())
+    stored = unpickled(V1 / "objects.pickle")
     fresh = score("myopic", stored["scenario"], 20, against=())
     assert stored["score"].share.mean == pytest.approx(fresh.share.mean)
     assert stored["score"].regret == fresh.regret
@@ -57,10 +70,7 @@ def test_pickled_results_load():
 
 
 def test_policies_and_results_that_0_2_0_pickled_work():
-    stored, numbers = (
-        pickle.loads((V2 / "objects.pickle").read_bytes()),
-        read_json(V2 / "program.json"),
-    )
+    stored, numbers = unpickled(V2 / "objects.pickle"), read_json(V2 / "program.json")
     scenario = stored["scenario"]
     first = JPCEnv(scenario).reset(seed=0)[0]
     for policy, action in zip(stored["policies"], stored["actions"], strict=True):
@@ -72,3 +82,24 @@ def test_policies_and_results_that_0_2_0_pickled_work():
     assert len(gap_by_slot("myopic", scenario, 9, bound=stored["bound"])) == 4
     assert list(stored["fit"].trust.model) == numbers["fit"][2]
     assert gymnasium.make(stored["spec"]).replays
+
+
+def test_policies_and_results_that_0_3_0_pickled_work():
+    stored, numbers = unpickled(V3 / "stored/objects.pickle"), read_json(V3 / "program.json")
+    means = [score(each, each.scenario, 20, against=()).mean for each in stored["policies"]]
+    assert means == pytest.approx(stored["means"])
+    for name, result in stored["scores"].items():
+        assert_holds_all_of(asdict(result), numbers["scores"][name])
+        assert f"{result.mean:.4f}" in repr(result)
+    assert "Costliest decisions" in str(stored["scores"]["cell"].regret)
+    assert score("index", stored["cell"], 2, against=(), bound=stored["bound"]).episodes == 2
+    assert stored["fit"].counts == numbers["fit"][1]
+
+
+def test_env_specs_that_0_3_0_wrote_as_json_or_pickled_make_the_same_envs():
+    pickled, numbers = unpickled(V3 / "stored/objects.pickle"), read_json(V3 / "program.json")
+    for name, text in read_json(V3 / "stored/specs.json").items():
+        for spec in EnvSpec.from_json(text), pickled["specs"][name]:
+            env = gymnasium.make(spec)
+            assert_holds_all_of(as_json(env.reset(seed=1)[0]), numbers["specs"][name])
+            assert json.loads(env.spec.to_json())["kwargs"] == json.loads(text)["kwargs"]
