@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 
 # Two test processes share the cores, and idle threads of torch and BLAS would spin on them.
 os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+os.environ["NUMBA_NUM_THREADS"] = "1"  # the tests of several cores ask for them
+gc.set_threshold(50_000)  # imports, compiling and drawing make many objects and little garbage
 
 settings.register_profile(
     "seeded",
@@ -17,6 +19,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Reading logs needs no kernel, so one worker starts there while the other compiles.
+
+    A kernel is cached only once it is compiled, so two workers that start alike both compile it.
+    """
+    items.sort(key=lambda item: item.path.parent.name != "logs")
 
 
 def pytest_collection_finish():
@@ -40,6 +50,12 @@ def _jobs_in_this_process(request, monkeypatch):
 
     if not request.node.get_closest_marker("workers"):
         monkeypatch.setattr(executors, "connect", connect)
+
+
+@pytest.fixture
+def rough_figures(monkeypatch):
+    """Figures are drawn and saved, but their margins are not fitted, which is the slow part."""
+    monkeypatch.setattr("matplotlib.figure.Figure.get_layout_engine", lambda _: None)
 
 
 @pytest.fixture

@@ -12,16 +12,20 @@ from jpc_baselines.solvers import limits
 from jpc_env import JPCEnv, generated, generated_demand, wrappers
 
 ID = "jpc_env:JPC-Generated-v0"
-SETS = {
-    "training": [generated.scenario("training", seed) for seed in range(0, 2000, 13)],
-    **{name: generated.scenarios(name) for name in ("test", "unseen")},
-}
 
 
-def test_what_a_seed_gives_never_changes():
+@pytest.fixture(scope="module")
+def sets():
+    return {
+        "training": [generated.scenario("training", seed) for seed in range(0, 2000, 13)],
+        **{name: generated.scenarios(name) for name in ("test", "unseen")},
+    }
+
+
+def test_what_a_seed_gives_never_changes(sets):
     digests = {
         name: hashlib.sha256("".join(each.fingerprint for each in made).encode()).hexdigest()[:16]
-        for name, made in SETS.items()
+        for name, made in sets.items()
     }
     assert digests == {
         "training": "52b54c057cf26ad4",
@@ -30,14 +34,14 @@ def test_what_a_seed_gives_never_changes():
     }
 
 
-def test_the_sets_share_nothing_and_cover_what_they_say():
-    everything = [each.fingerprint for made in SETS.values() for each in made]
+def test_the_sets_share_nothing_and_cover_what_they_say(sets):
+    everything = [each.fingerprint for made in sets.values() for each in made]
     assert len(set(everything)) == len(everything)
-    assert len(SETS["test"]) == 100
-    assert all(limits.of(each).optimum for each in SETS["test"])
-    assert min(each.num_slots for each in SETS["unseen"]) > max(generated.TRAINING_SLOTS)
-    assert max(each.num_items for each in SETS["unseen"]) > max(generated.TRAINING_ITEMS)
-    for made in SETS.values():
+    assert len(sets["test"]) == 100
+    assert all(limits.of(each).optimum for each in sets["test"])
+    assert min(each.num_slots for each in sets["unseen"]) > max(generated.TRAINING_SLOTS)
+    assert max(each.num_items for each in sets["unseen"]) > max(generated.TRAINING_ITEMS)
+    for made in sets.values():
         assert len({(each.types is None, each.has_costs) for each in made}) == 4
     with pytest.raises(ValueError, match="seeds 0 to 99"):
         generated.scenario("test", 100)
