@@ -5,6 +5,7 @@ import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import jpc_agents
@@ -136,7 +137,13 @@ def test_a_cells_saved_bound(folder, seed, episodes):
     bound, cell = TightBound.load(folder / "bound.npz"), Cell.load(folder / "cell.json")
     rows, chances = all_cell_episodes(cell)
     assert (bound.fingerprint, bound.seed, bound.episodes) == (cell.fingerprint, seed, episodes)
-    exact = CellPenalties(cell, bound.stakes, rows, rounds=48).best()[0] @ chances
+    # The two users are alike, so an episode stands for the one in which they change places too.
+    first, second = (cell.split(rows)[0] @ (cell.num_slots + 1) ** np.arange(cell.num_items)).T
+    rows, chances = rows[first <= second], (chances * (1 + (first < second)))[first <= second]
+    assert chances.sum() == pytest.approx(1)
+    pieces = np.array_split(rows, 1 + len(rows) // 1000)  # which fit in the CPU's cache
+    values = [CellPenalties(cell, bound.stakes, piece, rounds=48).best()[0] for piece in pieces]
+    exact = np.concatenate(values) @ chances
     assert bound.mean == pytest.approx(exact, abs=3 * bound.margin)
 
 

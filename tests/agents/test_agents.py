@@ -128,9 +128,15 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(algo):
     assert score(loaded, "mixed", 50, against=()) == score(resumed, "mixed", 50, against=())
 
 
+@pytest.fixture(scope="module")
+def unbroken():
+    return jpc_agents.train("mixed", steps=32_000, width=8)
+
+
+@pytest.mark.usefixtures("rough_figures")
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_train_py_goes_on_after_a_signal(how, jpc):
-    command = [sys.executable, ROOT / "train.py", "--steps", "60000", "--width", "8"]
+def test_train_py_goes_on_after_a_signal(how, jpc, unbroken):
+    command = [sys.executable, ROOT / "train.py", "--steps", "32000", "--width", "8"]
     heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         while not Path("runs/mixed-1/checkpoint.safetensors").exists():
@@ -138,11 +144,11 @@ def test_train_py_goes_on_after_a_signal(how, jpc):
             time.sleep(0.01)
         process.send_signal(how)
         said = process.stderr.read()
+    assert not Path("runs/mixed-1/agent.safetensors").exists(), "the signal came too late"
     assert "Traceback" not in said
     assert ("--resume" in said) == (how == signal.SIGINT)
     assert "cannot go on with 5" in jpc("train", "--resume", "--seed", 5, fails=True)
     jpc("train", "--resume", "--episodes", 10)
-    unbroken = jpc_agents.train("mixed", steps=60_000, width=8)
     assert weights(jpc_agents.load("runs/mixed-1")) == weights(unbroken)
 
 

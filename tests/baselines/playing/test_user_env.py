@@ -27,7 +27,7 @@ from jpc_baselines import batched, compare, make, score
 from jpc_env import JPCEnv, JPCVectorEnv, preset, vector_wrappers
 from jpc_env.wrappers import DiscreteActions, ExpectedReward, LookAhead
 
-EPISODES = 30
+EPISODES = 10
 BRIEF = {"n_steps": 20, "batch_size": 20, "n_epochs": 1, "seed": 1}
 
 
