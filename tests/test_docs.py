@@ -1,19 +1,28 @@
-"""Runs each page's examples in order. `print(...)  # text` must print that text."""
+"""Runs each page's examples in order. `print(...)  # text` must print that text.
 
+A `jpc` command must show what it names, and write what it is to write: see `CHECKS`.
+"""
+
+import csv
 import re
 import shlex
 import sys
 import time
 from pathlib import Path
+from xml.etree import ElementTree
 
 import gymnasium
 import jupytext
 import numpy as np
 import pytest
+from PIL import Image
 
-from jpc_agents.training import recipes
+import jpc_agents
+from jpc_agents.training import loop, recipes
+from jpc_baselines import TightBound
 from jpc_cli.bench import tracks
-from support import ROOT
+from jpc_env import Scenario
+from support import ROOT, read_json
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BRIEF = {
@@ -23,21 +32,164 @@ BRIEF = {
     "bound": ["--episodes", 100],
     "bench": ["--episodes", 5, "--seeds", 1, "--steps", 1],
 }
+ESTIMATE = r"-?\d+\.\d+ ± \d+\.\d+"
+LOG_ROWS, LOG_ITEMS = 3000, 12
 
 
 def examples(page):
     return re.findall(r"```(python|sh)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
+def flags_of(arguments):
+    """The words that follow each flag. Of a repeated flag, the last counts."""
+    flags, words = {}, []
+    for word in map(str, arguments):
+        if word.startswith("--"):
+            words = flags[word[2:]] = []
+        else:
+            words.append(word)
+    return flags
+
+
+def one(flags, name, default=None):
+    return flags.get(name, [default])[0]
+
+
+def assert_has_rows(printed, names):
+    """Each name starts a row, or follows its RDI, and an estimate comes next."""
+    for name in names:
+        row = rf"^(\w+)? *{re.escape(name)}( †| \(this run\))* +(\d+ +)?{ESTIMATE}"
+        assert re.search(row, printed, re.MULTILINE), (name, printed)
+
+
+def assert_describes_the_scenario(printed, flags):
+    name = Path(one(flags, "scenario", "")).stem
+    found = re.search(rf"^{name}.*: .*\d+ items, \d+ slots, buffer of .*", printed, re.MULTILINE)
+    assert found, printed
+    phrases = {"buffer-size": "buffer of {}", "cell": "{} users", "fading": "{} channel states"}
+    for flag, phrase in (phrases | {"episodes": "{} episodes", "seed": "seed {}"}).items():
+        if flag in flags:
+            assert re.search(rf"\b{phrase.format(one(flags, flag))}\b", found[0]), (flag, printed)
+
+
+def assert_is_a_picture(path):
+    if path.suffix == ".svg":
+        assert ElementTree.parse(path).findall(".//{*}path")
+    else:
+        with Image.open(path) as image:
+            assert image.format == path.suffix[1:].upper()
+            assert len(image.convert("L").getcolors()) > 2
+
+
+def check_score(flags, printed):
+    assert_describes_the_scenario(printed, flags)
+    baselines = [] if "no-baselines" in flags else ["statistical", "random"]
+    names = [*flags.get("policy", []), *baselines]
+    assert_has_rows(printed, names)
+    if "regret" in flags:
+        for name in flags.get("policy", []):
+            assert f"of {name} by slot" in printed
+        assert_has_rows(printed, ["0", "1"])
+    if "bound" in flags:
+        assert f"{TightBound.load(one(flags, 'bound')).lowest()[0]:.4f}" in printed
+    if "out" in flags:
+        scores = read_json(one(flags, "out"))["model"]
+        assert all(f"{scores[name]['mean']:.4f} ±" in printed for name in names)
+
+
+def check_train(flags, printed):
+    folder = Path(re.search(r"^Saved .* in (\S+?)(\. |$)", printed, re.MULTILINE)[1])
+    assert folder == Path(one(flags, "out", folder))
+    agent = jpc_agents.load(folder)
+    for name, value in vars(agent.settings).items():
+        assert one(flags, name.replace("_", "-"), str(value)) == str(value)
+    assert_is_a_picture(folder / "curve.png")
+    assert any(folder.glob("tensorboard/events.*")) == ("tensorboard" in flags)
+    if one(flags, "scenario") == "generated":
+        assert agent.general
+    else:
+        assert_describes_the_scenario(printed, flags | {"seed": [0]})  # that of the final table
+        assert_has_rows(printed, ["agent", "random"])
+        assert f"{read_json(folder / 'scores.json')['model']['agent']['mean']:.4f} ±" in printed
+
+
+def check_show(flags, printed):
+    titles = re.findall(r"^(\S+).*: .*hits \d+, misses \d+, pushes \d+", printed, re.MULTILINE)
+    assert titles
+    assert titles == flags.get("policy", titles)
+    assert_is_a_picture(Path(one(flags, "out", "episode.png")))
+
+
+def check_bound(flags, printed):
+    assert_describes_the_scenario(printed, flags)
+    bound = TightBound.load(one(flags, "out", re.search(r"Wrote (\S+\.npz)", printed)[1]))
+    assert re.search(rf"^tight bound +{bound.mean:.4f} ± {bound.margin:.4f}", printed, re.MULTILINE)
+    assert re.search(rf"^linear program +{bound.linear_program:.4f}", printed, re.MULTILINE)
+
+
+def check_bench(flags, printed):
+    folder, stem = Path(one(flags, "out", "bench")), "track" if "track" in flags else "results"
+    rows = read_json(folder / f"{stem}.json")["rows"]
+    assert rows
+    assert_has_rows(printed, {*flags.get("policy", []), *(row["policy"] for row in rows)})
+    assert_is_a_picture(folder / f"{stem}.png")
+    if "track" in flags:
+        assert f"Track {one(flags, 'track')} " in printed
+        assert {row["policy"] for row in rows if not row["published"]} == {*flags.get("policy", [])}
+    for name in flags.get("scenario", []):
+        assert Path(name).stem in printed.splitlines()
+        scored = {row["policy"] for row in rows if row["scenario"] == Path(name).stem}
+        assert scored >= {*flags.get("policy", [])}
+
+
+def check_fit(flags, printed):
+    out = Path(one(flags, "out", re.search(r"Wrote (\S+\.json)", printed)[1]))
+    scenario = Scenario.load(out)
+    assert scenario.q.sum() > 0
+    assert re.search(rf"^\w+ read +{LOG_ROWS:,}$", printed, re.MULTILINE)
+    assert_describes_the_scenario(printed.replace(f"Wrote {out}. ", ""), {"scenario": [out]})
+    assert scenario.num_items == min(int(one(flags, "items", scenario.num_items)), LOG_ITEMS)
+    assert scenario.num_slots == int(one(flags, "slots", scenario.num_slots))
+    assert scenario.buffer_size == int(one(flags, "buffer-size", scenario.buffer_size))
+
+
+def check_paper(flags, printed):
+    folder = Path(one(flags, "out", "paper"))
+    for name in "throughput_vs_slots", "throughput_vs_buffer":
+        assert_is_a_picture(folder / f"{name}.png")
+        assert len((folder / f"{name}.csv").read_text("utf-8").splitlines()) > 2
+    claims = list(csv.DictReader((folder / "claims.csv").read_text("utf-8").splitlines()))
+    assert len(claims) == len(re.findall(r" (holds|FAILS) *$", printed, re.MULTILINE)) > 0
+
+
+def check_help(flags, printed):
+    for command in CHECKS.keys() - {"--help"}:
+        assert re.search(rf"^\W*{command}  +\w", printed, re.MULTILINE), (command, printed)
+
+
+CHECKS = {
+    "score": check_score,
+    "train": check_train,
+    "show": check_show,
+    "bound": check_bound,
+    "bench": check_bench,
+    "fit": check_fit,
+    "paper": check_paper,
+    "--help": check_help,
+}
+
+
+@pytest.mark.usefixtures("rough_figures")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
 def test_the_examples_run(page, jpc, capsys, monkeypatch):
     monkeypatch.setattr(recipes, "_STEPS", dict.fromkeys(recipes._STEPS, 100))
+    monkeypatch.setattr(loop, "VALIDATION_SEEDS", (0, 23))
     monkeypatch.setitem(gymnasium.registry, "MyProject-v0", None)  # so that it is taken out again
     del gymnasium.registry["MyProject-v0"]
     for module in "my_policies", "my_algorithm":
         sys.modules.pop(module, None)
     monkeypatch.setattr(tracks, "ONLINE_BUDGET", 512)
-    rows = np.random.default_rng(0).integers(0, [300, 12, 10, 9_000_000], (3000, 4)).tolist()
+    rows = np.random.default_rng(0).integers(0, [300, LOG_ITEMS, 10, 9_000_000], (LOG_ROWS, 4))
     Path("ratings.dat").write_text(
         "".join(f"{u}::{i}::{r}::{t + 1_400_000_000}\n" for u, i, r, t in rows)
     )
@@ -55,7 +207,10 @@ def test_the_examples_run(page, jpc, capsys, monkeypatch):
                 if program == "jpc":
                     brief = ["--quick"] if "--track" in arguments else BRIEF.get(arguments[0], [])
                     brief = brief[:4] if "--budget" in arguments else brief  # it takes no --steps
-                    assert jpc(*arguments, *(brief if "--quick" not in arguments else []))
+                    arguments += brief if "--quick" not in arguments else []
+                    output = jpc(*arguments)
+                    assert not re.search(r"\b(nan|inf)\b", output), output
+                    CHECKS[arguments[0]](flags_of(arguments), output)
         elif module := re.match(r"# (\w+\.py)\n", code):
             Path(module[1]).write_text(code)
         else:
