@@ -12,7 +12,13 @@ from gymnasium.envs.registration import EnvSpec
 
 from jpc_baselines import gap_by_slot, plan, score
 from jpc_env import JPCEnv, JPCVectorEnv, Scenario, vector_wrappers, wrappers
-from support import FIXTURES, assert_holds_all_of, read_json
+from support import (
+    FIXTURES,
+    assert_holds_all_of,
+    enumerated_throughput,
+    optimum_over_histories,
+    read_json,
+)
 
 V1, V2, V3 = FIXTURES / "v1", FIXTURES / "v2", FIXTURES / "v3"
 
@@ -25,6 +31,7 @@ def as_json(value):
     return json.loads(json.dumps(value, default=lambda array: array.tolist()))
 
 
+@pytest.mark.usefixtures("rough_figures")
 @pytest.mark.parametrize(
     ("release", "pickled"),
     [(V1, None), (V2, "objects.pickle"), (V3, "stored/objects.pickle")],
@@ -73,9 +80,15 @@ def test_policies_and_results_that_0_2_0_pickled_work():
     stored, numbers = unpickled(V2 / "objects.pickle"), read_json(V2 / "program.json")
     scenario = stored["scenario"]
     first = JPCEnv(scenario).reset(seed=0)[0]
-    for policy, action in zip(stored["policies"], stored["actions"], strict=True):
+    best = optimum_over_histories(scenario)
+    # Over all episodes: the general agent, a barely trained one, optimal, bayesian and myopic.
+    rewards = best, 0.406898, best, best, 0.559456
+    for policy, action, exact in zip(stored["policies"], stored["actions"], rewards, strict=True):
         np.testing.assert_equal(policy.predict(first)[0], action)
-        assert score(policy, scenario, 20, against=()).share.mean <= 1
+        assert enumerated_throughput(policy, scenario) == pytest.approx(exact)
+        share = score(policy, scenario, 2000, against=()).share
+        assert share.mean <= 1
+        assert share.mean == pytest.approx(exact / best, abs=0.015)
     for name, result in stored["scores"].items():
         assert_holds_all_of(asdict(result), numbers["scores"][name])
         assert f"{result.mean:.4f}" in repr(result)
