@@ -187,10 +187,19 @@ def test_a_short_run_is_close_to_the_optimum(name, episodes, most):
         tight.at_hand(cell_preset(name).scenario, loaded)
 
 
-@pytest.mark.parametrize("name", ["stadium", "commute"])
-def test_a_shipped_bound_is_what_its_stakes_give(name):
-    cell = cell_preset(name)
+@pytest.mark.parametrize(
+    ("name", "episodes", "excess"), [("stadium", 48, 0.1510), ("commute", 240, -0.0679)]
+)
+def test_a_shipped_bound_is_what_its_stakes_give(name, episodes, excess):
+    """Measuring it all again takes minutes, and a sample shows only a large error.
+
+    So `excess` records how far these very episodes lie above the bound. It moves if the stakes,
+    the penalties or the stored mean do, and is to be noted anew after `make bounds`.
+    """
+    cell, rng = cell_preset(name), np.random.default_rng(9)
     bound = tight.at_hand(cell, None)
-    values = np.concatenate(list(descent.measure(cell, bound.stakes, 12, np.random.default_rng(9))))
-    assert abs(values.mean() - bound.mean) < 4 * values.std() / 12**0.5
+    values = np.concatenate(list(descent.measure(cell, bound.stakes, episodes, rng)))
+    assert abs(values.mean() - bound.mean) < 4 * values.std() / episodes**0.5
+    assert values.mean() - bound.mean == pytest.approx(excess, abs=0.002)
+    assert bound.margin == pytest.approx(1.96 * values.std() / (bound.episodes / 4) ** 0.5, rel=0.2)
     assert name != "stadium" or bound.ci_high / 16 < 19.1
