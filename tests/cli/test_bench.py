@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -19,7 +20,7 @@ from jpc_env import Scenario, preset
 from support import ROOT
 
 POLICIES = """
-import os, signal, jpc_baselines
+import os, pathlib, signal, time, jpc_baselines
 
 def raises(observation):
     raise RuntimeError("no idea")
@@ -32,6 +33,15 @@ def algorithm(make_env, steps, seed):
 
 def crashes(observation):
     os._exit(1)
+
+def meets_another_worker(scenario):
+    if os.getpid() != int(os.environ["TEST_PID"]):
+        pathlib.Path(f"{os.getpid()}.pid").touch()
+        for _ in range(6000):  # or the first worker to start could take every job
+            if len(list(pathlib.Path().glob("*.pid"))) > 1:
+                break
+            time.sleep(0.01)
+    return jpc_baselines.make("myopic", scenario)
 
 def kills_one_worker(scenario):
     if os.environ.get("KILL_MARK"):
@@ -83,6 +93,19 @@ def test_it_writes_intervals_across_seeds_and_skips_finished_jobs(jpc):
 
 
 @pytest.mark.workers
+def test_two_worker_processes_give_the_numbers_of_score(jpc, monkeypatch):
+    monkeypatch.setenv("TEST_PID", str(os.getpid()))
+    names = {"bench_policies:meets_another_worker": "myopic", "popular": "popular"}
+    jpc(*SMALL, "--no-baselines", "--workers", 2, "--policy", *names)
+    assert len(list(Path().glob("*.pid"))) == 2
+    assert {(job["policy"], job["seed"]): job["throughput"] for job in results()["jobs"]} == {
+        (name, seed): score(baseline, "mixed", 40, seed, against=()).mean
+        for name, baseline in names.items()
+        for seed in range(3)
+    }
+
+
+@pytest.mark.workers
 def test_a_failed_or_crashed_job_loses_no_other_and_a_mended_policy_runs_again(jpc):
     policies = (
         "--no-baselines",
@@ -97,7 +120,7 @@ def test_a_failed_or_crashed_job_loses_no_other_and_a_mended_policy_runs_again(j
     for action in "0, 10", "10, 10":
         Path("bench_policies.py").write_text(f"raises = crashes = lambda _: ({action})\n")
         del sys.modules["bench_policies"]
-        assert "9 jobs, of which 3 are finished" in jpc(*SMALL, *policies)
+        assert "9 jobs, of which 3 are finished" in jpc(*SMALL, *policies, "--workers", 1)
     assert [row["pushes"]["mean"] for row in results()["rows"]][1:] == [0, 0]
 
 
@@ -112,7 +135,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(jpc, tmp_path
         "--steps",
         1,
     )
-    jpc(*command, "--out", "local")
+    jpc(*command, "--workers", 1, "--out", "local")
 
     monkeypatch.setenv("KILL_MARK", str(tmp_path / "killed"))
     Path("elsewhere").mkdir()  # the workers cannot import the user's module
@@ -168,6 +191,7 @@ def test_a_users_learner_gets_a_row_beside_the_published_ones(jpc):
     assert Image.open("bench/track.png").width > 400
 
 
+@pytest.mark.usefixtures("rough_figures")
 @pytest.mark.parametrize("name", ["online", "known", "new", "unknown", "cell"])
 def test_the_docs_show_each_tracks_published_table(jpc, name):
     jpc("bench", "--track", name)
