@@ -7,7 +7,7 @@ from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 from scipy import optimize, sparse
 
 from jpc_env import Scenario
-from jpc_env.types import BoolArray, FloatArray, Observation
+from jpc_env.core.types import BoolArray, FloatArray, Observation
 
 _SCALE = 1e9
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import jpc_agents
 import jpc_baselines
 import jpc_cli
+from jpc_baselines.scenario import limits
 from jpc_baselines.scoring import tight
-from jpc_baselines.solvers import limits
 from jpc_cli.bench import standings, tracks
 from jpc_env import CELL_PRESETS, PRESETS
-from jpc_env.problems import Problem, as_problem
+from jpc_env.families import Problem, as_problem
 from jpc_env.storage.files import write_atomically
 
 ROOT = Path(__file__).parent.parent

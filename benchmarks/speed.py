@@ -17,7 +17,7 @@ import numpy as np
 import jpc_baselines
 import peers
 import waits
-from jpc_baselines.solvers import planner, replanner
+from jpc_baselines.scenario import planner, replanner
 from jpc_env import (
     CELL_PRESETS,
     JPCCellVectorEnv,
@@ -28,7 +28,7 @@ from jpc_env import (
     preset,
     wrappers,
 )
-from jpc_env.dynamics import Episodes
+from jpc_env.scenario.dynamics import Episodes
 from jpc_env.vector_wrappers import LookAhead
 from workloads import alone, plan_seconds, seconds, unlike
 
@@ -176,9 +176,9 @@ def training() -> Iterator[Row]:
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     from jpc_agents import Settings
+    from jpc_agents.core.rng_guard import isolated
+    from jpc_agents.saved.runs import Run
     from jpc_agents.training import recipes
-    from jpc_agents.training.rng_guard import isolated
-    from jpc_agents.training.runs import Run
 
     def single() -> gymnasium.Env:
         return wrappers.LookAhead(wrappers.ExpectedReward(JPCEnv("mixed"), early=True))

@@ -27,7 +27,13 @@ td[style*="right"] {{ white-space: nowrap; }} /* keeps a number with its unit or
 .md-typeset table:not([class]) :is(td, th) {{ min-width: 0; padding: 0.6em 0.8em; }}
 """
 _REFERENCE = {  # each package's `__all__`, and these
-    "jpc_env": ["wrappers", "vector_wrappers", "generated", "logs.fitting.Fit", "logs.trust.Trust"],
+    "jpc_env": [
+        "wrappers",
+        "vector_wrappers",
+        "generated",
+        "fitting.from_log.Fit",
+        "fitting.assessment.Trust",
+    ],
     "jpc_baselines": [
         "theory",
         "trellis.trellis",

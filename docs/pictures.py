@@ -11,9 +11,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 import jpc_cli
-from jpc_cli import figures
+from jpc_cli.output import figures
 from jpc_env import CELL_PRESETS, PRESETS
-from jpc_env.problems import as_cell, as_problem
+from jpc_env.families import as_cell, as_problem
 
 DOCS = Path(__file__).parent
 # A title, the buffer's two places, the item that moves in or out, and a caption.

@@ -10,7 +10,7 @@ from importlib import import_module
 from cyclopts import App, CycloptsError, Parameter
 
 from jpc_cli.commands import bench, bound, fit, paper, score, show, train
-from jpc_cli.errors import describe
+from jpc_cli.output.errors import describe
 
 
 def make_app() -> App:

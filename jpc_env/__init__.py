@@ -1,21 +1,24 @@
 """Joint pushing and caching as a Gymnasium environment. `JPCEnv`'s docstring is the manual."""
 
-import sys
 from typing import TYPE_CHECKING, Any
 
-from jpc_env import generated, vector_wrappers, wrappers
+from jpc_env import (
+    generated,
+    moved,  # noqa: F401
+    vector_wrappers,
+    wrappers,
+)
 from jpc_env.cell.channel import Channel
-from jpc_env.cell.env import JPCCellEnv, JPCCellVectorEnv
 from jpc_env.cell.model import Cell
 from jpc_env.cell.presets import cell_preset
-from jpc_env.checks import TooLargeError
-from jpc_env.env import JPCEnv
-from jpc_env.generated_env import JPCGeneratedEnv, JPCGeneratedVectorEnv
-from jpc_env.pictures import rendering
-from jpc_env.presets import CELL_PRESETS, PRESETS, preset
+from jpc_env.core.checks import TooLargeError
+from jpc_env.envs.cell import JPCCellEnv, JPCCellVectorEnv
+from jpc_env.envs.generated import JPCGeneratedEnv, JPCGeneratedVectorEnv
+from jpc_env.envs.single import JPCEnv
+from jpc_env.envs.vector import JPCVectorEnv
 from jpc_env.registration import add_id, register
-from jpc_env.scenario import Scenario
-from jpc_env.vector import JPCVectorEnv
+from jpc_env.scenario.model import Scenario
+from jpc_env.scenario.presets import CELL_PRESETS, PRESETS, preset
 
 if TYPE_CHECKING:
     from jpc_env.fitting.from_log import fit
@@ -42,8 +45,6 @@ __all__ = [
     "vector_wrappers",
     "wrappers",
 ]
-
-sys.modules["jpc_env.rendering"] = rendering  # envs that 0.1.0 pickled name it
 
 
 def __getattr__(name: str) -> Any:

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jpc_env.checks import check_count
-from jpc_env.jit import kernel
-from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray, FloatArray, IntArray
+from jpc_env.core.checks import check_count
+from jpc_env.core.jit import kernel
+from jpc_env.core.types import BoolArray, FloatArray, IntArray
+from jpc_env.scenario.model import Scenario
 
 __all__ = ["SETS", "scenario", "scenarios"]
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import gymnasium
 
-from jpc_env.base import portable
-from jpc_env.env import JPCEnv
-from jpc_env.presets import PRESETS, ScenarioLike
+from jpc_env.core.env import portable
+from jpc_env.envs.single import JPCEnv
+from jpc_env.scenario.presets import PRESETS, ScenarioLike
 
 
 def register(env_id: str, scenario: ScenarioLike = "paper", **arguments: Any) -> None:

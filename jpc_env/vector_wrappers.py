@@ -7,10 +7,11 @@ from gymnasium.spaces import Discrete
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from jpc_env import problems, spaces
-from jpc_env.mask_styles import style_of
+from jpc_env import families as problems
+from jpc_env.core.mask_styles import style_of
+from jpc_env.core.types import BoolArray
+from jpc_env.scenario import spaces
 from jpc_env.stacks import action_masks, owner, problem_of, warn_of_replays
-from jpc_env.types import BoolArray
 
 __all__ = ["DiscreteActions", "ExpectedReward", "LookAhead", "MaskInObservation", "action_masks"]
 

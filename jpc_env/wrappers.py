@@ -10,10 +10,11 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 
-from jpc_env import problems, spaces
-from jpc_env.mask_styles import style_of
+from jpc_env import families as problems
+from jpc_env.core.mask_styles import style_of
+from jpc_env.core.types import BoolArray, IntArray
+from jpc_env.scenario import spaces
 from jpc_env.stacks import problem_of, warn_of_replays
-from jpc_env.types import BoolArray, IntArray
 
 __all__ = ["DiscreteActions", "ExpectedReward", "LookAhead", "MaskInObservation"]
 

@@ -10,11 +10,11 @@ import pytest
 
 import jpc_agents
 from cell_support import all_cell_episodes
+from jpc_agents.saved.runs import Run
 from jpc_agents.training import recipes
-from jpc_agents.training.runs import Run
 from jpc_baselines import TightBound, score
 from jpc_baselines.cell.penalties import CellPenalties
-from jpc_baselines.solvers.penalties import Penalties
+from jpc_baselines.scenario.penalties import Penalties
 from jpc_env import Cell, Channel, Scenario
 from support import FIXTURES, all_episodes, assert_holds_all_of, read_json
 

@@ -6,18 +6,19 @@ torch loads when one of those names is first used, not on import.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jpc_agents import moved  # noqa: F401
 from jpc_agents.settings import Settings
 
 if TYPE_CHECKING:
     from jpc_agents.adapter import VecEnvAdapter
-    from jpc_agents.agent import Agent
     from jpc_agents.saved.loading import load
+    from jpc_agents.scenario.agent import Agent
     from jpc_agents.training.loop import resume, train
 
 __all__ = ["Agent", "Settings", "VecEnvAdapter", "load", "resume", "train"]
 
 _HOMES = {
-    "Agent": "agent",
+    "Agent": "scenario.agent",
     "VecEnvAdapter": "adapter",
     "load": "saved.loading",
     "resume": "training.loop",

@@ -8,8 +8,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from jpc_env import stacks
-from jpc_env.checks import noting
-from jpc_env.spaces import unbatch
+from jpc_env.core.checks import noting
+from jpc_env.scenario.spaces import unbatch
 
 _UNEVEN = (
     "The copies end at different steps, so put this wrapper on each copy or outside the adapter, "

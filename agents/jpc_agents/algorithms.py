@@ -56,7 +56,7 @@ def stock(name: str, make_env: Callable[..., Any], steps: int, seed: int, **chan
     from sb3_contrib import MaskablePPO
     from stable_baselines3 import A2C, DQN, PPO
 
-    from jpc_agents.training.rng_guard import isolated
+    from jpc_agents.core.rng_guard import isolated
 
     settings = deepcopy(SETTINGS[name]) | changes
     rollout = settings.get("n_steps") or settings["train_freq"]

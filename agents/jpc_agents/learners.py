@@ -5,7 +5,7 @@ from typing import Any
 
 import jpc_agents
 from jpc_env import CELL_PRESETS, PRESETS
-from jpc_env.problems import Problem, as_problem
+from jpc_env.families import Problem, as_problem
 
 
 def general(scenario: Problem) -> Any:

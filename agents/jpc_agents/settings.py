@@ -44,7 +44,7 @@ class Settings:
     start: Literal["general"] | None = None
 
     def __post_init__(self) -> None:
-        from jpc_env.checks import check_count, check_limit, check_rdi
+        from jpc_env.core.checks import check_count, check_limit, check_rdi
 
         check_rdi(self.rdi)
         if self.algo not in ALGOS:

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from jpc_baselines.solvers import limits
-from jpc_baselines.solvers.induction import thinning
-from jpc_env.jit import kernel
-from jpc_env.presets import ScenarioLike, as_scenario
-from jpc_env.scenario import Scenario
-from jpc_env.types import FloatArray
+from jpc_baselines.scenario import limits
+from jpc_baselines.scenario.induction import thinning
+from jpc_env.core.jit import kernel
+from jpc_env.core.types import FloatArray
+from jpc_env.scenario.model import Scenario
+from jpc_env.scenario.presets import ScenarioLike, as_scenario
 
 __all__ = [
     "causal",

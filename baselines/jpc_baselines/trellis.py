@@ -5,9 +5,9 @@ from math import comb
 
 import numpy as np
 
-from jpc_baselines.solvers.planner import Plan
-from jpc_env.checks import check_limit
-from jpc_env.scenario import Scenario
+from jpc_baselines.scenario.planner import Plan
+from jpc_env.core.checks import check_limit
+from jpc_env.scenario.model import Scenario
 
 MAX_EDGES = 100_000_000
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from jpc_baselines.scoring.intervals import Estimate, mean_of
-from jpc_env.types import FloatArray
+from jpc_env.core.types import FloatArray
 
 
 def mean(shares: FloatArray) -> Estimate:

@@ -8,19 +8,19 @@ from typing import NamedTuple
 from jpc_agents.settings import ALGOS
 from jpc_baselines import TightBound
 from jpc_baselines.scoring.tight import at_hand
-from jpc_cli import inputs, policies
 from jpc_cli.bench import tracks
 from jpc_cli.bench.jobs import Protocol
 from jpc_cli.bench.planning import Entrants
+from jpc_cli.inputs import arguments, policies
 from jpc_env import PRESETS
-from jpc_env.problems import Problem
+from jpc_env.families import Problem
 
 
 class Flags(NamedTuple):
     """Those that a track's protocol leaves no room for."""
 
     scenario: list[str] | None
-    changes: inputs.Changes
+    changes: arguments.Changes
     seeds: int | None
     episodes: int | None
     steps: int | None
@@ -71,7 +71,7 @@ def _scenarios(flags: Flags, entrants: Entrants) -> list[Problem]:
                 raise ValueError(f"with --env, {flag} needs --scenario")
             return [own]
     sources = dict.fromkeys(flags.scenario or PRESETS)
-    return [inputs.load_scenario(source, flags.changes) for source in sources]
+    return [arguments.load_scenario(source, flags.changes) for source in sources]
 
 
 def _of_track(track: tracks.Track, flags: Flags, entrants: Entrants) -> Choice:

@@ -11,7 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from jpc_env.checks import check_count, check_limit
+from jpc_env.core.checks import check_count, check_limit
 
 MAX_WORKERS = 1_024
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from jpc_cli.bench.packing import Packed
-from jpc_env.checks import check_count, check_limit
-from jpc_env.problems import Problem
+from jpc_env.core.checks import check_count, check_limit
+from jpc_env.core.types import Rdi
+from jpc_env.families import Problem
 from jpc_env.storage.files import parse_versioned
-from jpc_env.types import Rdi
 
 FORMAT = 1
 MAX_SEEDS = 1_000

@@ -16,8 +16,8 @@ from tempfile import TemporaryDirectory
 
 import cloudpickle
 
-from jpc_cli import policies
-from jpc_cli.policies import Found, Options
+from jpc_cli.inputs import policies
+from jpc_cli.inputs.policies import Found, Options
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,16 @@ from pathlib import Path
 
 import jpc_agents
 from jpc_agents.settings import ALGOS, GENERAL
+from jpc_baselines.online.algorithms import algorithm_names, as_algorithm
 from jpc_baselines.playing import players
 from jpc_baselines.playing.players import FITTED
-from jpc_baselines.policies.reference import practical
-from jpc_baselines.scoring.algorithms import algorithm_names, as_algorithm
-from jpc_cli import policies
+from jpc_baselines.scenario.policies import practical
 from jpc_cli.bench.jobs import Job, Protocol
 from jpc_cli.bench.packing import pack
+from jpc_cli.inputs import policies
 from jpc_env import Cell
-from jpc_env.checks import noting
-from jpc_env.problems import Problem, check_options
+from jpc_env.core.checks import noting
+from jpc_env.families import Problem, check_options
 
 
 @dataclass(frozen=True)

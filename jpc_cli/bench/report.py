@@ -5,11 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from jpc_baselines import BASELINES
-from jpc_cli import figures, text
 from jpc_cli.bench import plots, standings
 from jpc_cli.bench.jobs import Protocol, Result
 from jpc_cli.bench.summary import Row
 from jpc_cli.bench.tracks import task_name
+from jpc_cli.output import figures, text
 from jpc_env.pictures.drawing import plain
 from jpc_env.storage.files import write_atomically, write_json
 

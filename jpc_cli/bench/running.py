@@ -17,12 +17,13 @@ from jpc_agents.settings import ALGOS
 from jpc_baselines import BASELINES, Score
 from jpc_baselines.playing import players
 from jpc_baselines.playing.players import FITTED
-from jpc_cli import policies, text
 from jpc_cli.bench.jobs import FORMAT, Job, Result
-from jpc_cli.errors import describe
-from jpc_cli.scorecard import scenario_record, score_row
+from jpc_cli.inputs import policies
+from jpc_cli.output import text
+from jpc_cli.output.errors import describe
+from jpc_cli.output.scorecard import scenario_record, score_row
 from jpc_env import __version__
-from jpc_env.presets import as_scenario
+from jpc_env.scenario.presets import as_scenario
 from jpc_env.storage.files import write_atomically, write_json
 
 # Jobs use a process's global generators, modules and working folder, so its threads take turns.

@@ -7,8 +7,8 @@ from typing import Any
 from jpc_baselines.scoring.intervals import Estimate, mean_of
 from jpc_cli.bench.jobs import Result
 from jpc_env import CELL_PRESETS, PRESETS
-from jpc_env.problems import as_problem
-from jpc_env.types import RDIS
+from jpc_env.core.types import RDIS
+from jpc_env.families import as_problem
 
 REFERENCES = {"noncausal": "noncausal", "causal": "speculative", "statistical": "statistical"}
 

@@ -5,10 +5,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from jpc_baselines import Estimate
-from jpc_cli import figures, text
 from jpc_cli.bench import plots
 from jpc_cli.bench.standings import Standing
 from jpc_cli.bench.tracks import VERSION, Track
+from jpc_cli.output import figures, text
 from jpc_env.storage.files import write_atomically, write_json
 
 FORMAT = 1

@@ -7,7 +7,7 @@ from typing import Any
 
 from jpc_cli.bench.jobs import Protocol
 from jpc_env import cell_preset, generated, preset
-from jpc_env.problems import Problem
+from jpc_env.families import Problem
 
 VERSION = 1
 ONLINE_BUDGET = 100_000

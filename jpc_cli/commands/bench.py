@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from jpc_cli.options import (
+from jpc_cli.inputs.options import (
     POLICY_HELP,
     SCENARIO_HELP,
     AllowPickle,
@@ -100,7 +100,6 @@ def bench(
     """
     import warnings
 
-    from jpc_cli import inputs, policies, text
     from jpc_cli.bench import (
         choices,
         executors,
@@ -112,12 +111,14 @@ def bench(
         summary,
         track_report,
     )
-    from jpc_env.checks import noting
+    from jpc_cli.inputs import arguments, policies
+    from jpc_cli.output import text
+    from jpc_env.core.checks import noting
 
-    inputs.check_folder(out)
+    arguments.check_folder(out)
     options = policies.Options(env, rdi or (track and "causal"), allow_pickle, stochastic)
     entrants = planning.Entrants(policy or [], baselines and not track, options)
-    changes = inputs.Changes(buffer_size, cell, fading)
+    changes = arguments.Changes(buffer_size, cell, fading)
     flags = choices.Flags(scenario, changes, seeds, episodes, steps, users, budget, bound)
     chosen = choices.choose(track, quick, flags, entrants)
     planned = planning.plan(chosen.scenarios, entrants, chosen.protocol, remote=bool(scheduler))

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from jpc_cli.options import SCENARIO_HELP, BufferSize, CellUsers, Fading
+from jpc_cli.inputs.options import SCENARIO_HELP, BufferSize, CellUsers, Fading
 
 
 def bound(
@@ -40,15 +40,16 @@ def bound(
         The .npz file to write. The default is the scenario's name with -bound.npz.
     """
     import jpc_baselines
-    from jpc_baselines.solvers import limits
-    from jpc_cli import inputs, scorecard, text
+    from jpc_baselines.scenario import limits
+    from jpc_cli.inputs import arguments
+    from jpc_cli.output import scorecard, text
 
-    problem = inputs.load_scenario(scenario, inputs.Changes(buffer_size, cell, fading))
+    problem = arguments.load_scenario(scenario, arguments.Changes(buffer_size, cell, fading))
     if out is None:
         out = Path(re.sub(r"[^\w-]+", "-", f"{problem.name}"[:40] + "-bound") + ".npz")
         if out.exists():
             raise FileExistsError(f"{out} exists; to replace it or write elsewhere, give --out")
-    inputs.check_out(out, scenario, ".npz")
+    arguments.check_out(out, scenario, ".npz")
     with text.progress_bar("Bounding", transient=True) as progress:
         result = jpc_baselines.tight_bound(problem, seed, episodes=episodes, progress=progress)
     result.save(out)

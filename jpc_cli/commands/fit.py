@@ -112,14 +112,15 @@ def fit(
         The scenario file to write. The default is the first log's name with .json, in this folder.
     """
     import jpc_env
-    from jpc_cli import inputs, scorecard, text
+    from jpc_cli.inputs import arguments
+    from jpc_cli.output import scorecard, text
 
     if out is None:
         out = Path(f"{log[0].name.split('.')[0] or 'scenario'}.json")
         if out.exists():
             raise FileExistsError(f"{out} exists; to replace it or write elsewhere, give --out")
     for path in log:
-        inputs.check_out(out, path, ".json")
+        arguments.check_out(out, path, ".json")
     result = jpc_env.fit(
         log,
         num_items=items,

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from jpc_cli.options import (
+from jpc_cli.inputs.options import (
     AllowPickle,
     BufferSize,
     CellUsers,
@@ -59,18 +59,22 @@ def score(
     out
         Also write the scores to this .json or .csv file.
     """
+    from jpc_baselines.scenario import limits
     from jpc_baselines.scoring.tight import at_hand
-    from jpc_baselines.solvers import limits
-    from jpc_cli import inputs, regrets, scorecard
-    from jpc_cli.policies import Options, problem_and_players
+    from jpc_cli.inputs import arguments
+    from jpc_cli.inputs.policies import Options, problem_and_players
+    from jpc_cli.output import regrets, scorecard
     from jpc_env import Cell
 
     if out:
-        inputs.check_out(out, scenario, ".json", ".csv")
+        arguments.check_out(out, scenario, ".json", ".csv")
     if not (policy or regret or baselines):
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")
     options = Options(env, rdi, allow_pickle, stochastic)
-    specs, changes = policy or (None if regret else []), inputs.Changes(buffer_size, cell, fading)
+    specs, changes = (
+        policy or (None if regret else []),
+        arguments.Changes(buffer_size, cell, fading),
+    )
     with problem_and_players(scenario, changes, specs, options, seed) as (problem, players):
         if regret and isinstance(problem, Cell) and not limits.of(problem).optimum:
             raise ValueError(

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from jpc_cli.options import (
+from jpc_cli.inputs.options import (
     AllowPickle,
     BufferSize,
     CellUsers,
@@ -51,14 +51,15 @@ def show(
     out
         A .png, .svg or animated .gif file.
     """
-    from jpc_cli import episode, inputs, text
-    from jpc_cli.policies import Options, problem_and_players
-    from jpc_env.checks import check_limit
+    from jpc_cli.inputs import arguments
+    from jpc_cli.inputs.policies import Options, problem_and_players
+    from jpc_cli.output import episode, text
+    from jpc_env.core.checks import check_limit
     from jpc_env.pictures import drawing
 
-    inputs.check_out(out, scenario, ".png", ".svg", ".gif")
+    arguments.check_out(out, scenario, ".png", ".svg", ".gif")
     check_limit("the number of policies", len(policy or ()), MAX_PANELS)
-    specs, changes = policy or None, inputs.Changes(buffer_size, cell, fading)
+    specs, changes = policy or None, arguments.Changes(buffer_size, cell, fading)
     options = Options(env, rdi, allow_pickle, stochastic)
     with problem_and_players(scenario, changes, specs, options, seed) as (problem, players):
         drawing.check_size(problem)

@@ -13,10 +13,10 @@ from cyclopts import Parameter
 import jpc_agents
 from jpc_agents import Settings
 from jpc_agents.settings import GENERATED
-from jpc_cli.options import SCENARIO_HELP, BufferSize, CellUsers, Fading, Flag
+from jpc_cli.inputs.options import SCENARIO_HELP, BufferSize, CellUsers, Fading, Flag
 
 if TYPE_CHECKING:
-    from jpc_env.problems import Problem
+    from jpc_env.families import Problem
 
 RUNS = Path("runs")
 SCORES_FILE = "scores.json"
@@ -59,18 +59,19 @@ def train(
     resume
         Go on from the last checkpoint of the run in OUT, or of the latest unfinished one in runs/.
     """
-    from jpc_agents.training.runs import AGENT_FILE, RUN_FILE, Run
-    from jpc_cli import figures, inputs, scorecard, text
-    from jpc_env.checks import check_count, noting
+    from jpc_agents.saved.runs import AGENT_FILE, RUN_FILE, Run
+    from jpc_cli.inputs import arguments
+    from jpc_cli.output import figures, scorecard, text
+    from jpc_env.core.checks import check_count, noting
 
-    changes = inputs.Changes(buffer_size, cell, fading)
+    changes = arguments.Changes(buffer_size, cell, fading)
 
     def load(source: str) -> "Problem | None":
         if source == GENERATED and (flag := changes.given()):
             raise ValueError(
                 f"generated scenarios have their own buffers and one user; leave out {flag}"
             )
-        return None if source == GENERATED else inputs.load_scenario(source, changes)
+        return None if source == GENERATED else arguments.load_scenario(source, changes)
 
     check_count("episodes", episodes, 2)
     if resume:
@@ -83,7 +84,7 @@ def train(
     else:
         _warn_if_named_like_a_policy(out, scenario)
         run = Run(load(scenario or "mixed"), settings or Settings(), tensorboard)
-        inputs.check_folder(out or RUNS)
+        arguments.check_folder(out or RUNS)
         _ = jpc_agents.Agent  # says now, before any folder is made, if the extra is missing
         from jpc_agents.training.loop import start
         from jpc_agents.training.recipes import recipe_for
@@ -135,7 +136,7 @@ def _new_folder(name: str) -> Path:
 
 
 def _finished(folder: Path) -> bool:
-    from jpc_agents.training.runs import SCENARIO_FILE
+    from jpc_agents.saved.runs import SCENARIO_FILE
 
     return (folder / (SCORES_FILE if (folder / SCENARIO_FILE).exists() else CURVE_FILE)).exists()
 

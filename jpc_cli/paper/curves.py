@@ -8,7 +8,7 @@ import numpy as np
 import jpc_baselines
 from jpc_baselines import theory
 from jpc_baselines.scoring.intervals import Estimate, Moments
-from jpc_cli.text import columns
+from jpc_cli.output.text import columns
 from jpc_env import Scenario
 
 POLICIES = "noncausal", "causal", "statistical", "optimal"

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpc_env import fields
-from jpc_env.checks import check_count, check_limit
-from jpc_env.jit import kernel
-from jpc_env.types import FloatArray, IntArray
+from jpc_env.core.checks import check_count, check_limit
+from jpc_env.core.jit import kernel
+from jpc_env.core.types import FloatArray, IntArray
+from jpc_env.scenario import fields
 
 MAX_STATES = 32
 _DIGITS = 9  # `rayleigh` rounds, so that a channel has the same fingerprint on every machine

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from jpc_env import fields
-from jpc_env.cell import cell_file
+from jpc_env.cell import file as cell_file
 from jpc_env.cell.channel import Channel
-from jpc_env.checks import check_count, check_limit
-from jpc_env.presets import ScenarioLike, as_scenario
-from jpc_env.scenario import Scenario
-from jpc_env.storage.scenario_file import check_fields, read_record
-from jpc_env.types import FilePath, FloatArray, IntArray
+from jpc_env.core.checks import check_count, check_limit
+from jpc_env.core.types import FilePath, FloatArray, IntArray
+from jpc_env.scenario import fields
+from jpc_env.scenario.file import check_fields, read_record
+from jpc_env.scenario.model import Scenario
+from jpc_env.scenario.presets import ScenarioLike, as_scenario
 
 MAX_USERS = 1_000
 MAX_USER_ITEMS = 1_000_000

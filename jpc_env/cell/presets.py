@@ -4,8 +4,8 @@ from functools import cache
 
 from jpc_env.cell.channel import Channel
 from jpc_env.cell.model import Cell
-from jpc_env.presets import CELL_PRESETS, DATA, ScenarioLike, as_scenario
-from jpc_env.types import FilePath
+from jpc_env.core.types import FilePath
+from jpc_env.scenario.presets import CELL_PRESETS, DATA, ScenarioLike, as_scenario
 
 CellLike = Cell | FilePath
 """A cell, a cell preset's name or a path."""

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Dict, Discrete, MultiBinary, MultiDiscrete
 
-from jpc_env import spaces
 from jpc_env.cell.model import Cell
-from jpc_env.checks import check_integers, check_rdi
-from jpc_env.types import BoolArray, IntArray, Rdi
+from jpc_env.core.checks import check_integers, check_rdi
+from jpc_env.core.types import BoolArray, IntArray, Rdi
+from jpc_env.scenario import spaces
 
 _KEYS = "buffer", "outdated", "timeslot", "channel"
 

@@ -1,15 +1,44 @@
 """How far to trust a fitted model: the hits that it promises, beside those that users give."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 
+from jpc_env.core.types import FloatArray, IntArray
 from jpc_env.fitting import greedy
 from jpc_env.fitting.estimator import Estimator
 from jpc_env.fitting.visits import Visits
-from jpc_env.logs.trust import Hits, Trust
-from jpc_env.scenario import Scenario
-from jpc_env.types import FloatArray, IntArray
+from jpc_env.scenario.model import Scenario
 
 _TOLERATED = 0.1  # of the larger figure
+
+
+class Hits(NamedTuple):
+    """A mean for each user, and 1.96 standard errors."""
+
+    mean: float
+    margin: float
+
+    def __str__(self) -> str:
+        return f"{self.mean:.3f} ± {self.margin:.3f}"
+
+
+@dataclass(frozen=True)
+class Trust:
+    """A greedy policy's hits for each user, less any push costs.
+
+    Attributes:
+        model: On requests drawn from the model: what it promises.
+        cross_validated: On the users in `q`, each fifth played with a model of the others.
+        held_out: On the `replays`. Like `cross_validated`, None with fewer than two users.
+        notes: The same in sentences, with a warning if they part. They end the fit's `notes`.
+    """
+
+    model: Hits
+    cross_validated: Hits | None
+    held_out: Hits | None
+    notes: list[str]
 
 
 def assess(

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from jpc_env.core.types import FloatArray
 from jpc_env.fitting.visits import Visits
-from jpc_env.types import FloatArray
-from jpc_env.user_types import UserTypes
+from jpc_env.scenario.user_types import UserTypes
 
 _MADE_UP = 0.25  # their requests for an average item, so that sparse logs are shrunk more
 _STARTS = 6

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jpc_env.checks import check_count, check_limit
-from jpc_env.fields import MAX_CELLS, MAX_TYPES
+from jpc_env.core.checks import check_count, check_limit
+from jpc_env.core.types import FloatArray
 from jpc_env.fitting import greedy
 from jpc_env.fitting.em import fit_types
 from jpc_env.fitting.smoothing import as_width, blend, smooth
 from jpc_env.fitting.visits import FOLDS, Visits
-from jpc_env.scenario import Scenario
-from jpc_env.types import FloatArray
+from jpc_env.scenario.fields import MAX_CELLS, MAX_TYPES
+from jpc_env.scenario.model import Scenario
 
 _LADDER = 2, 3, 4, 6, 8, 12, 16, 24, 32
 _PATIENCE = 2  # rungs in a row that may bring nothing

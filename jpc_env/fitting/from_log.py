@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, Literal
 
@@ -10,22 +11,40 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from jpc_env.checks import check_count, check_limit
-from jpc_env.fields import MAX_REPLAY_CELLS, as_push_cost, check_size
+from jpc_env.core.checks import check_count, check_limit
+from jpc_env.core.types import BoolArray
 from jpc_env.fitting import selection
-from jpc_env.fitting.assessment import assess
+from jpc_env.fitting.assessment import Trust, assess
 from jpc_env.fitting.estimator import Estimator, as_count
 from jpc_env.fitting.smoothing import as_width, choose_width
 from jpc_env.fitting.visits import FOLDS, Visits
 from jpc_env.logs import ids
-from jpc_env.logs.fitting import Fit
 from jpc_env.logs.log import naming, path_of, read_log, sources_of
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray
+from jpc_env.scenario.fields import MAX_REPLAY_CELLS, as_push_cost, check_size
+from jpc_env.scenario.model import Scenario
 
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
 _SECONDS |= {"h": 3600, "hour": 3600, "d": 86_400, "day": 86_400, "w": 604_800, "week": 604_800}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted scenario, and how it came about.
+
+    Attributes:
+        scenario: With the items' ids as labels, and the held-out users as `replays`.
+        notes: How the log was read and fitted, in sentences. Doubts start with "Warning:".
+        counts: For "rows", "users" and "items": how many met each fate. Each sums to all read.
+        smoothing: The width that was used, in slots.
+        trust: The hits that the model promises, beside those that unseen users give.
+    """
+
+    scenario: Scenario
+    notes: list[str]
+    counts: dict[str, dict[str, int]]
+    smoothing: float
+    trust: Trust | None = None
 
 
 def fit(

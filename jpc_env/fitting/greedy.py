@@ -5,9 +5,9 @@ It is greedy, so it needs no solver, and it follows the belief in the user's typ
 
 import numpy as np
 
-from jpc_env.dynamics import Episodes
-from jpc_env.scenario import Scenario
-from jpc_env.types import FloatArray, IntArray
+from jpc_env.core.types import FloatArray, IntArray
+from jpc_env.scenario.dynamics import Episodes
+from jpc_env.scenario.model import Scenario
 
 _MOST_USERS, _LEAST_USERS = 5000, 100
 _MOST_CELLS = 20_000_000  # users x L x K

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jpc_env.core.types import FloatArray, IntArray
 from jpc_env.fitting.visits import FOLDS, Visits
-from jpc_env.types import FloatArray, IntArray
 
 _MOST_CENTRES = 48
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jpc_env.types import BoolArray, FloatArray, IntArray
+from jpc_env.core.types import BoolArray, FloatArray, IntArray
 
 FOLDS = 5
 

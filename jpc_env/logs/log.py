@@ -11,7 +11,7 @@ from typing import Any
 
 import polars as pl
 
-from jpc_env.checks import check_limit
+from jpc_env.core.checks import check_limit
 from jpc_env.logs import ids, review
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.readers.pick import read_tables

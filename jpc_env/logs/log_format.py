@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from jpc_env.checks import check_count, check_limit
+from jpc_env.core.checks import check_count, check_limit
 from jpc_env.logs.where import conditions
 
 DATE_ORDERS = "dmy", "mdy", "ymd"

@@ -14,11 +14,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from jpc_env.cell.model import Cell
-from jpc_env.checks import check_limit
+from jpc_env.core.checks import check_limit
+from jpc_env.core.types import BoolArray
+from jpc_env.families import Problem, as_cell
 from jpc_env.pictures.timeline import AnyTimeline, CellTimeline, Timeline, printable
-from jpc_env.problems import Problem, as_cell
-from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray
+from jpc_env.scenario.model import Scenario
 
 MAX_ITEMS = 1_000
 MAX_SLOTS = 2_000

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from jpc_env.core.types import IntArray, Rdi
+from jpc_env.families import Problem
 from jpc_env.pictures.timeline import as_text, replay
-from jpc_env.problems import Problem
-from jpc_env.types import IntArray, Rdi
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
 RENDER_FPS = 4

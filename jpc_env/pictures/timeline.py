@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jpc_env.cell.model import Cell
-from jpc_env.dynamics import Episodes
-from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray, FloatArray, IntArray, Rdi
+from jpc_env.core.types import BoolArray, FloatArray, IntArray, Rdi
+from jpc_env.scenario.dynamics import Episodes
+from jpc_env.scenario.model import Scenario
 
 _TWO_EVENTS = {"@": "hit and push", "*": "miss and push"}  # in the key only where they occur
 

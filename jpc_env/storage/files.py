@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from jpc_env.types import FilePath
+from jpc_env.core.types import FilePath
 
 
 def write_atomically(path: FilePath, content: bytes | str) -> None:

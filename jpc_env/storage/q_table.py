@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jpc_env.core.types import FloatArray
 from jpc_env.storage.text import separator_hint
-from jpc_env.types import FloatArray
 
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?)\s*(%?)", re.IGNORECASE)
 _NOT_A_LABEL = re.compile(r"#[A-Z/0]+[!?]?|nan", re.IGNORECASE)  # a failed formula

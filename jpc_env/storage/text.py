@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 from typing import IO
 
-from jpc_env.checks import check_limit
+from jpc_env.core.checks import check_limit
 from jpc_env.storage.unpack import peek, unpacked
 
 MAX_TEXT_BYTES = 4 << 30

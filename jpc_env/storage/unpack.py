@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from jpc_env.checks import check_limit
+from jpc_env.core.checks import check_limit
 
 if sys.version_info >= (3, 14):
     from compression import zstd

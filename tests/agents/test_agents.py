@@ -19,8 +19,8 @@ from stable_baselines3 import DQN
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import jpc_agents
-from jpc_agents import inference
-from jpc_agents.network import ItemNetwork
+from jpc_agents.core import inference
+from jpc_agents.core.network import ItemNetwork
 from jpc_baselines import score
 from jpc_env import PRESETS, JPCEnv, JPCVectorEnv, Scenario, TooLargeError, preset, wrappers
 from support import RDIS, ROOT, random_steps

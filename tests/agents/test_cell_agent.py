@@ -4,8 +4,8 @@ import torch
 
 import jpc_agents
 from cell_support import STICKY, play_cell
+from jpc_agents.saved.runs import Run
 from jpc_agents.training import recipes
-from jpc_agents.training.runs import Run
 from jpc_baselines import compare, make, score
 from jpc_env import CELL_PRESETS, Cell, Scenario, cell_preset, preset
 

@@ -6,11 +6,12 @@ import safetensors.torch
 import torch
 
 import jpc_agents
-from jpc_agents import shortlist, teaching
 from jpc_agents.general import env as general_env
+from jpc_agents.general import network as teaching
+from jpc_agents.general import shortlist
 from jpc_agents.training import loop
 from jpc_baselines import compare, score, upper_bound
-from jpc_baselines.solvers import prices
+from jpc_baselines.scenario import prices
 from jpc_env import PRESETS, JPCEnv, Scenario, generated, preset
 from support import random_steps
 

@@ -29,7 +29,7 @@ def learner(sample):
     return jpc_baselines.make("speculative", sample)
 
 def algorithm(make_env, steps, seed):
-    return jpc_baselines.playing.refitting.refitting("index", make_env, steps, seed)
+    return jpc_baselines.online.refitting.refitting("index", make_env, steps, seed)
 
 def crashes(observation):
     os._exit(1)

@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 
 from jpc_baselines import BASELINES, TightBound, score
-from jpc_cli import text
 from jpc_cli.app import make_app
+from jpc_cli.output import text
 from jpc_env import PRESETS, Scenario, generated, preset
 from support import ROOT, python
 

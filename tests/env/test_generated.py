@@ -8,8 +8,9 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import jpc_baselines
-from jpc_baselines.solvers import limits
-from jpc_env import JPCEnv, generated, generated_demand, wrappers
+from jpc_baselines.scenario import limits
+from jpc_env import JPCEnv, generated, wrappers
+from jpc_env.envs import generated_demand
 
 ID = "jpc_env:JPC-Generated-v0"
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jpc_env import JPCEnv, JPCVectorEnv, TooLargeError
-from jpc_env.spaces import unbatch
+from jpc_env.scenario.spaces import unbatch
 from support import RDIS, scenarios, with_options
 
 

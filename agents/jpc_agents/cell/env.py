@@ -7,10 +7,10 @@ from gymnasium.vector import VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from jpc_agents.cell.features import Features, feature_space
-from jpc_baselines.policies.index import Numbers
+from jpc_baselines.scenario.index import Numbers
 from jpc_env import Cell, JPCCellVectorEnv, vector_wrappers
 from jpc_env.cell.spaces import read_batch
-from jpc_env.types import IntArray
+from jpc_env.core.types import IntArray
 
 
 class _SharedEpisodes(JPCCellVectorEnv):

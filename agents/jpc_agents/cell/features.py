@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from jpc_baselines.policies.index import Numbers, Rule
-from jpc_env import look_ahead
-from jpc_env.cell.look_ahead import costs_ahead
+from jpc_baselines.scenario.index import Numbers, Rule
+from jpc_env.cell.features import costs_ahead
 from jpc_env.cell.model import Cell
 from jpc_env.cell.spaces import CellBatch
-from jpc_env.jit import kernel
-from jpc_env.types import BoolArray, FloatArray, Floats
+from jpc_env.core.jit import kernel
+from jpc_env.core.types import BoolArray, FloatArray, Floats
+from jpc_env.scenario import features as look_ahead
 
 PER_ITEM = look_ahead.ITEM_FEATURES + 3
 MEANS = 3  # over the users: the least and the mean kept gain, and the chance of room

@@ -13,8 +13,8 @@ import torch
 from torch import Tensor
 
 from jpc_agents.cell.features import EXTRAS, MEANS, PER_ITEM, Layout
-from jpc_agents.network import NEVER, ItemNetwork, ItemPolicy, with_noise
-from jpc_baselines.policies.index import Numbers
+from jpc_agents.core.network import NEVER, ItemNetwork, ItemPolicy, with_noise
+from jpc_baselines.scenario.index import Numbers
 
 _SHARPNESS = 10.0  # logits for each typical gain
 _MOST_LOG = 4.0  # of a factor on a gain

@@ -6,12 +6,12 @@ lessons ride behind the features in the observation. Only the loss reads them.
 
 import numpy as np
 
-from jpc_agents.network import only_for_room
-from jpc_agents.shortlist import PER_ITEM, ROWS, Seen
-from jpc_agents.teaching import EVICTIONS, LESSON
-from jpc_baselines.solvers.exact import Induction
-from jpc_env.spaces import Batch
-from jpc_env.types import Floats
+from jpc_agents.core.network import only_for_room
+from jpc_agents.general.network import EVICTIONS, LESSON
+from jpc_agents.general.shortlist import PER_ITEM, ROWS, Seen
+from jpc_baselines.scenario.optimum import Induction
+from jpc_env.core.types import Floats
+from jpc_env.scenario.spaces import Batch
 
 MOST_ITEMS = 10
 _TOLERANCE = 0.002  # a regret of this share of the scenario's value counts as 1

@@ -7,16 +7,16 @@ import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from jpc_agents import teaching
+from jpc_agents.core.shared_requests import GROUP
 from jpc_agents.general import distillation
-from jpc_agents.shortlist import ROWS, SIZE, Shortlist
-from jpc_agents.training.shared_requests import GROUP
-from jpc_baselines.solvers import limits
-from jpc_baselines.solvers.exact import Induction
+from jpc_agents.general import network as teaching
+from jpc_agents.general.shortlist import ROWS, SIZE, Shortlist
+from jpc_baselines.scenario import limits
+from jpc_baselines.scenario.optimum import Induction
 from jpc_env import Scenario, generated
-from jpc_env.dynamics import Episodes
-from jpc_env.spaces import Batch
-from jpc_env.types import FloatArray, IntArray
+from jpc_env.core.types import FloatArray, IntArray
+from jpc_env.scenario.dynamics import Episodes
+from jpc_env.scenario.spaces import Batch
 
 BLOCK = 2 * GROUP
 _RETURN = 10  # of a whole episode, in any scenario, so that each counts alike

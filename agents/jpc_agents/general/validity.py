@@ -2,7 +2,7 @@
 
 import warnings
 
-from jpc_agents.shortlist import Shortlist
+from jpc_agents.general.shortlist import Shortlist
 from jpc_env import Scenario, generated
 
 MOST_LOST = 0.5

@@ -13,14 +13,14 @@ import safetensors.torch
 import torch
 from stable_baselines3.common.policies import BasePolicy
 
+from jpc_agents.core.rng_guard import isolated
 from jpc_agents.settings import Settings
 from jpc_agents.training import recipes
-from jpc_agents.training.rng_guard import isolated
 from jpc_env import Cell, Scenario
-from jpc_env.problems import Problem, as_cell
-from jpc_env.storage import scenario_file
+from jpc_env.core.types import FilePath
+from jpc_env.families import Problem, as_cell
+from jpc_env.scenario import file as scenario_file
 from jpc_env.storage.files import parse_versioned, write_atomically
-from jpc_env.types import FilePath
 
 FORMAT = 3
 SHIPPED = Path(__file__).parent.parent / "shipped"

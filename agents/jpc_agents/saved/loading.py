@@ -8,14 +8,14 @@ from typing import Any
 import sb3_contrib
 import stable_baselines3
 
-from jpc_agents.agent import from_record
 from jpc_agents.saved import agent_file
+from jpc_agents.saved.runs import AGENT_FILE
+from jpc_agents.scenario.agent import from_record
 from jpc_agents.settings import GENERAL
-from jpc_agents.training.runs import AGENT_FILE
 from jpc_env import CELL_PRESETS, PRESETS
-from jpc_env.problems import ProblemLike, as_problem
+from jpc_env.core.types import FilePath
+from jpc_env.families import ProblemLike, as_problem
 from jpc_env.storage.files import warn_if_also_a_path
-from jpc_env.types import FilePath
 
 _NAMES = (*PRESETS, *CELL_PRESETS, GENERAL)
 

@@ -17,18 +17,18 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import set_random_seed
 
 import jpc_baselines
-from jpc_agents.agent import General, Trained, current_versions, from_record
+from jpc_agents.core.rng_guard import isolated
 from jpc_agents.saved import agent_file
 from jpc_agents.saved.agent_file import Tensors, with_prefix
+from jpc_agents.saved.runs import AGENT_FILE, CHECKPOINT_FILE, Run
+from jpc_agents.scenario.agent import General, Trained, current_versions, from_record
 from jpc_agents.settings import GENERATED, Settings
 from jpc_agents.training import recipes
-from jpc_agents.training.rng_guard import isolated
-from jpc_agents.training.runs import AGENT_FILE, CHECKPOINT_FILE, Run
+from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.scoring.intervals import mean_of
-from jpc_baselines.seeding import Stream, generator
 from jpc_env import generated
-from jpc_env.problems import ProblemLike, as_problem
-from jpc_env.types import FilePath, Rdi
+from jpc_env.core.types import FilePath, Rdi
+from jpc_env.families import ProblemLike, as_problem
 
 ROUNDS = 25
 VALIDATION_EPISODES = 200

@@ -19,18 +19,19 @@ from jpc_agents.adapter import VecEnvAdapter
 from jpc_agents.cell.env import CellTrainingEnv
 from jpc_agents.cell.features import PER_ITEM, layout_of
 from jpc_agents.cell.network import CellItemPolicy
+from jpc_agents.core.network import ItemPolicy
+from jpc_agents.core.shared_requests import GROUP, GroupedBuffer, SharedRequestsEnv
 from jpc_agents.general.env import BLOCK, GeneralEnv
-from jpc_agents.network import ItemPolicy
+from jpc_agents.general.network import GeneralPolicy
+from jpc_agents.saved.runs import Run
 from jpc_agents.settings import GENERAL, GENERATED, Settings
-from jpc_agents.teaching import GeneralPolicy
-from jpc_agents.training.runs import Run
-from jpc_agents.training.shared_requests import GROUP, GroupedBuffer, SharedRequestsEnv
-from jpc_baselines.policies.index import best_numbers
-from jpc_env import Cell, JPCVectorEnv, Scenario, look_ahead, vector_wrappers
-from jpc_env.base import check_replays
+from jpc_baselines.scenario.index import best_numbers
+from jpc_env import Cell, JPCVectorEnv, Scenario, vector_wrappers
 from jpc_env.cell.spaces import check_supported
-from jpc_env.checks import check_limit
-from jpc_env.problems import Problem
+from jpc_env.core.checks import check_limit
+from jpc_env.core.env import check_replays
+from jpc_env.families import Problem
+from jpc_env.scenario import features as look_ahead
 
 MAX_CELLS = 500_000
 MAX_CELL_FEATURES = 5_000_000

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from jpc_baselines.solvers import induction, limits
+from jpc_baselines.scenario import induction, limits
 from jpc_env.cell.model import Cell
 from jpc_env.cell.spaces import CellBatch
-from jpc_env.types import FloatArray, IntArray
+from jpc_env.core.types import FloatArray, IntArray
 
 KEPT_BYTES = 512 << 20
 _WAITING, _CACHED = 1, 2

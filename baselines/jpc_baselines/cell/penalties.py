@@ -18,11 +18,11 @@ channel's surprise is `[the next state is d] - transitions[c, d]` in a slot of s
 
 import numpy as np
 
-from jpc_baselines.solvers import flow
-from jpc_baselines.solvers.penalties import Penalties
-from jpc_baselines.solvers.stakes import Stakes
+from jpc_baselines.scenario import flow
+from jpc_baselines.scenario.penalties import Penalties
+from jpc_baselines.scenario.penalty_weights import Stakes
 from jpc_env.cell.model import Cell
-from jpc_env.types import FloatArray, Floats, IntArray
+from jpc_env.core.types import FloatArray, Floats, IntArray
 
 TRAINING_ROUNDS, MEASURING_ROUNDS = 16, 48  # subgradient steps on the prices of an episode
 _FIRST_RATE, _LAST_RATE, _MOMENTUM = 0.08, 0.008, 0.6

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jpc_baselines.policies import index, rules
-from jpc_baselines.policies.policy import CellPolicy
-from jpc_baselines.seeding import Stream, generator
-from jpc_baselines.solvers import exact, planner
-from jpc_baselines.solvers.replanner import replanner_of
+from jpc_baselines.core.policy import CellPolicy
+from jpc_baselines.core.seeding import Stream, generator
+from jpc_baselines.scenario import index, planner, rules
+from jpc_baselines.scenario import optimum as exact
+from jpc_baselines.scenario.replanner import replanner_of
 from jpc_env.cell.channel import MAX_STATES
 from jpc_env.cell.model import Cell
 from jpc_env.cell.spaces import CellBatch
-from jpc_env.types import IntArray
+from jpc_env.core.types import IntArray
 
 
 class CellIndex(CellPolicy):

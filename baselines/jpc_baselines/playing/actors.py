@@ -11,18 +11,20 @@ import gymnasium
 import numpy as np
 
 from jpc_baselines.cell.policies import CellRandom
+from jpc_baselines.core.policy import BasePolicy
+from jpc_baselines.core.seeding import Stream, generator, own_globals
+from jpc_baselines.online.budget import in_scenario
 from jpc_baselines.playing import compatibility, inferred_wrappers
 from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
 from jpc_baselines.playing.players import Player, as_player
 from jpc_baselines.playing.policy_adapters import Adapter
-from jpc_baselines.playing.training_envs import in_scenario
 from jpc_baselines.playing.user_env import ClosedError, UserEnv, is_env
-from jpc_baselines.policies.policy import BasePolicy
-from jpc_baselines.policies.reference import Random, make
-from jpc_baselines.seeding import Stream, generator, own_globals
-from jpc_env import Cell, problems, spaces
-from jpc_env.problems import Problem
-from jpc_env.types import BoolArray, IntArray, Rdi
+from jpc_baselines.scenario.policies import Random, make
+from jpc_env import Cell
+from jpc_env import families as problems
+from jpc_env.core.types import BoolArray, IntArray, Rdi
+from jpc_env.families import Problem
+from jpc_env.scenario import spaces
 
 Tick = Callable[[int], object]
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import gymnasium
 
+from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.playing.wrapper_state import Restore, freeze
-from jpc_baselines.seeding import Stream, generator
-from jpc_env.base import Tape
-from jpc_env.problems import Problem
-from jpc_env.types import IntArray, Rdi
+from jpc_env.core.env import Tape
+from jpc_env.core.types import IntArray, Rdi
+from jpc_env.families import Problem
 
 Key = tuple[int, int]
 

@@ -9,9 +9,9 @@ from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
 from jpc_baselines.playing.policy_adapters import Adapter, has_negative
 from jpc_baselines.playing.user_env import UserEnv
 from jpc_env.cell.model import Cell
-from jpc_env.checks import check_rdi
-from jpc_env.problems import Problem, as_cell
-from jpc_env.types import Rdi
+from jpc_env.core.checks import check_rdi
+from jpc_env.core.types import Rdi
+from jpc_env.families import Problem, as_cell
 
 
 def check_learnt(policy: Any, env: UserEnv | None, sample: Problem, truth: Problem) -> None:

@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
-from jpc_env import Cell, JPCCellEnv, JPCEnv, look_ahead, problems, spaces, wrappers
-from jpc_env.hidden_demand import check_known
-from jpc_env.problems import Problem
-from jpc_env.types import Observation, Rdi
+from jpc_env import Cell, JPCCellEnv, JPCEnv, wrappers
+from jpc_env import families as problems
+from jpc_env.core.rules import check_known
+from jpc_env.core.types import Observation, Rdi
+from jpc_env.families import Problem
+from jpc_env.scenario import features as look_ahead
+from jpc_env.scenario import spaces
 
 PASS_THE_ENV = (
     "pass the env that it was trained in, with its wrappers, in the scenario's place "

@@ -7,11 +7,11 @@ from functools import partial
 from importlib.metadata import entry_points
 from typing import Any
 
-from jpc_baselines.policies.reference import BASELINES, make
-from jpc_env.checks import noting
-from jpc_env.presets import as_scenario
-from jpc_env.problems import Problem
-from jpc_env.types import IntArray, Rdi
+from jpc_baselines.scenario.policies import BASELINES, make
+from jpc_env.core.checks import noting
+from jpc_env.core.types import IntArray, Rdi
+from jpc_env.families import Problem
+from jpc_env.scenario.presets import as_scenario
 
 FITTED = "fitted"
 _ENTRY_POINTS = "jpc_env.learners"

@@ -17,10 +17,11 @@ from gymnasium.vector import AsyncVectorEnv, VectorEnv
 from jpc_baselines.playing import base_envs
 from jpc_baselines.playing.policy_adapters import Adapter, checked
 from jpc_baselines.playing.wrapper_state import freeze
-from jpc_env import problems, stacks
-from jpc_env.base import Base
-from jpc_env.problems import Problem
-from jpc_env.types import BoolArray, IntArray
+from jpc_env import families as problems
+from jpc_env import stacks
+from jpc_env.core.env import Base
+from jpc_env.core.types import BoolArray, IntArray
+from jpc_env.families import Problem
 
 # Layers that keep no state which a policy sees, and whose effect the spaces show.
 _TRANSPARENT = {

@@ -7,8 +7,8 @@ differ by more than chance explains, the policy saw more, and only the plain mea
 import warnings
 
 from jpc_baselines.scoring.intervals import Moments
-from jpc_env.problems import Problem, as_cell
-from jpc_env.types import Rdi
+from jpc_env.core.types import Rdi
+from jpc_env.families import Problem, as_cell
 
 PLAIN_MEAN = "plain mean"
 _FALSE_ALARMS = 1e-5

@@ -12,18 +12,18 @@ import numpy as np
 
 from jpc_baselines.playing.actors import as_actor
 from jpc_baselines.playing.players import as_player
+from jpc_baselines.scenario import descent, flow
+from jpc_baselines.scenario.penalties import Penalties
+from jpc_baselines.scenario.penalty_weights import Stakes
 from jpc_baselines.scoring import cross_check
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_baselines.scoring.tight import TightBound, at_hand
-from jpc_baselines.solvers import descent, flow
-from jpc_baselines.solvers.penalties import Penalties
-from jpc_baselines.solvers.stakes import Stakes
-from jpc_env import cores
-from jpc_env.checks import check_count
-from jpc_env.dynamics import Episodes
-from jpc_env.presets import ScenarioLike, as_scenario
-from jpc_env.scenario import Scenario
-from jpc_env.types import BoolArray, FilePath, FloatArray, IntArray
+from jpc_env.core import cores
+from jpc_env.core.checks import check_count
+from jpc_env.core.types import BoolArray, FilePath, FloatArray, IntArray
+from jpc_env.scenario.dynamics import Episodes
+from jpc_env.scenario.model import Scenario
+from jpc_env.scenario.presets import ScenarioLike, as_scenario
 
 _FORCE = 1e4  # a charge or a prize that settles a choice
 

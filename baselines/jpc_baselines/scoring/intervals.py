@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpc_env.types import FloatArray
+from jpc_env.core.types import FloatArray
 
 _ROUNDING = 1e-13
 

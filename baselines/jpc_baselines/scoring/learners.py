@@ -4,8 +4,8 @@ from typing import Any
 
 from jpc_baselines.playing.players import Maker, Player
 from jpc_baselines.scoring.scores import Score, score
-from jpc_env.checks import check_count
-from jpc_env.presets import ScenarioLike, as_scenario
+from jpc_env.core.checks import check_count
+from jpc_env.scenario.presets import ScenarioLike, as_scenario
 
 
 def score_learner(

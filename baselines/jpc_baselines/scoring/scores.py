@@ -9,14 +9,15 @@ import numpy as np
 from jpc_baselines.playing.actors import as_actor
 from jpc_baselines.playing.players import as_player
 from jpc_baselines.playing.user_env import UserEnv, is_env
-from jpc_baselines.policies.reference import practical
-from jpc_baselines.scoring import cross_check, estimators, hindsight
+from jpc_baselines.scenario import hindsight
+from jpc_baselines.scenario.policies import practical
+from jpc_baselines.scoring import cross_check, estimation
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_baselines.scoring.regret import Regret
 from jpc_baselines.scoring.tight import TightBound, at_hand
-from jpc_env.checks import check_count, check_limit, noting
-from jpc_env.problems import Problem, ProblemLike, as_cell, as_problem, check_options
-from jpc_env.types import FilePath, IntArray, Rdi
+from jpc_env.core.checks import check_count, check_limit, noting
+from jpc_env.core.types import FilePath, IntArray, Rdi
+from jpc_env.families import Problem, ProblemLike, as_cell, as_problem, check_options
 
 MAX_EPISODES = 1_000_000_000
 _BATCH_CELLS = 1 << 17
@@ -62,7 +63,7 @@ class Score(Estimate):
     rdi_gaps: dict[str, Estimate]
     regret: Regret | None
     reward: Estimate | None = None  # these two are None only in a score that 0.1.0 pickled
-    yardstick: estimators.Yardstick | None = None
+    yardstick: estimation.Yardstick | None = None
 
     def __repr__(self) -> str:
         best = {"optimum": "optimum", "tight bound": "tight bound", None: self.best_kind}.get(
@@ -154,7 +155,7 @@ def compare(
         for name, policy in policies.items()
     }
     gauges = [
-        estimators.estimator_for(scenario, a.rdi, not replays, tight) for a in actors.values()
+        estimation.estimator_for(scenario, a.rdi, not replays, tight) for a in actors.values()
     ]
     moments = Moments(5 * len(actors))
     for requests in _batches(scenario, episodes, seed, replays):
@@ -171,7 +172,7 @@ def compare(
 
             with noting(f"while playing {name}"):
                 taken = actor.play(requests, tick)
-            played = estimators.replay(gauge, actor.rdi, requests, taken)
+            played = estimation.replay(gauge, actor.rdi, requests, taken)
             samples[row, _ESTIMATE], samples[row, _REWARD] = (
                 gauge.total(played, luck),
                 played.rewards,
@@ -185,7 +186,7 @@ def compare(
 
 
 def _scores(
-    moments: Moments, rdis: dict[str, Rdi], gauges: list[estimators.Estimator]
+    moments: Moments, rdis: dict[str, Rdi], gauges: list[estimation.Estimator]
 ) -> dict[str, Score]:
     """`moments` has five rows for each policy."""
     firsts, trusted = {name: 5 * number for number, name in enumerate(rdis)}, {}
@@ -197,7 +198,7 @@ def _scores(
         others = (other for other in rdis if (rdis[other] == rdis[name]) == same_rdi)
         return {o: moments.difference(trusted[name], trusted[o]) for o in others if o != name}
 
-    def score_of(name: str, gauge: estimators.Estimator) -> Score:
+    def score_of(name: str, gauge: estimation.Estimator) -> Score:
         first, sound = firsts[name], trusted[name] == firsts[name] + _ESTIMATE
         return Score(
             **vars(moments.mean(trusted[name])),

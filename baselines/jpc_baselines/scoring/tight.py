@@ -12,14 +12,14 @@ from typing import Literal
 
 import numpy as np
 
+from jpc_baselines.core.seeding import Stream, generator
+from jpc_baselines.scenario import bound, descent, limits
+from jpc_baselines.scenario.penalty_weights import Stakes, shapes
 from jpc_baselines.scoring.intervals import Estimate, Moments
-from jpc_baselines.seeding import Stream, generator
-from jpc_baselines.solvers import bound, descent, limits
-from jpc_baselines.solvers.stakes import Stakes, shapes
-from jpc_env.checks import check_count
-from jpc_env.problems import Problem, ProblemLike, as_cell, as_problem
+from jpc_env.core.checks import check_count
+from jpc_env.core.types import FilePath, Floats
+from jpc_env.families import Problem, ProblemLike, as_cell, as_problem
 from jpc_env.storage.files import parse_versioned, write_atomically
-from jpc_env.types import FilePath, Floats
 
 FORMAT = 2  # adds the tables of a cell; a scenario's bound is still written as format 1
 SHIPPED = Path(__file__).parent.parent / "shipped"

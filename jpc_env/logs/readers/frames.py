@@ -5,7 +5,7 @@ from typing import IO, Any
 
 import polars as pl
 
-from jpc_env.checks import check_limit
+from jpc_env.core.checks import check_limit
 from jpc_env.logs import columns
 from jpc_env.logs.choice import ROLES, Choice
 from jpc_env.logs.log_format import LogFormat

@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import polars as pl
 
-from jpc_env.checks import check_limit
+from jpc_env.core.checks import check_limit
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.readers import delimited, format_string, frames, json_lines, splitting, w3c, web
 from jpc_env.logs.readers.table import MAX_ROWS, SAMPLE, Table

@@ -18,9 +18,9 @@ from jpc_baselines import (
     score_learner,
     theory,
 )
-from jpc_baselines.cell import luck
-from jpc_baselines.scoring import estimators
-from jpc_baselines.solvers import limits
+from jpc_baselines.cell import estimator as luck
+from jpc_baselines.scenario import limits
+from jpc_baselines.scoring import estimation as estimators
 from jpc_env import (
     Cell,
     JPCCellEnv,

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jpc_baselines import compare, make
-from jpc_baselines.policies import index
+from jpc_baselines.scenario import index
 from jpc_env import Cell, JPCEnv, Scenario, preset
 from support import random_steps, scenarios, type_tables, with_options
 

@@ -6,7 +6,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
 from jpc_baselines import BASELINES, make, plan, score
-from jpc_baselines.scoring import hindsight
+from jpc_baselines.scenario import hindsight
 from jpc_env import JPCEnv, Scenario, preset
 from support import (
     enumerated_throughput,

@@ -12,9 +12,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from jpc_agents import VecEnvAdapter
 from jpc_baselines import RecordScore, batched, make, optimum, score
-from jpc_baselines.solvers import exact
+from jpc_baselines.scenario import optimum as exact
 from jpc_env import JPCEnv, JPCVectorEnv, Scenario, preset, vector_wrappers, wrappers
-from jpc_env.spaces import unbatch
+from jpc_env.scenario.spaces import unbatch
 from support import ROOT, erratic, scenarios, with_options
 
 

@@ -11,8 +11,9 @@ from scipy import stats
 from jpc_baselines import BASELINES, compare, make, optimum, score, upper_bound
 from jpc_baselines.playing.actors import as_actor
 from jpc_baselines.playing.players import Player
-from jpc_baselines.scoring import estimators, hindsight, scores
-from jpc_baselines.solvers import limits
+from jpc_baselines.scenario import hindsight, limits
+from jpc_baselines.scoring import estimation as estimators
+from jpc_baselines.scoring import scores
 from jpc_env import JPCEnv, JPCVectorEnv, Scenario, preset
 from support import all_episodes, enumerated_throughput, erratic, hits_of, scenarios, with_options
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 from jpc_baselines import make, optimum, plan, score, theory, upper_bound
-from jpc_baselines.solvers import exact
+from jpc_baselines.scenario import optimum as exact
 from jpc_env import Scenario, TooLargeError, preset
 from support import (
     CASES,

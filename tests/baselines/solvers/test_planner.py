@@ -4,9 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jpc_baselines import make, plan, score
-from jpc_baselines.solvers import replanner
+from jpc_baselines.scenario import replanner
 from jpc_baselines.trellis import trellis
-from jpc_env import Scenario, TooLargeError, cores
+from jpc_env import Scenario, TooLargeError
+from jpc_env.core import cores
 from support import linear_program, observation, scenarios, with_options
 
 

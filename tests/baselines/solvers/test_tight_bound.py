@@ -10,10 +10,12 @@ from scipy.optimize import linprog
 
 from jpc_baselines import TightBound, gap_by_slot, optimum, score, tight_bound, upper_bound
 from jpc_baselines.playing.actors import as_actor
+from jpc_baselines.scenario import descent, limits
+from jpc_baselines.scenario.penalties import Penalties
+from jpc_baselines.scenario.penalty_weights import Stakes, shapes
 from jpc_baselines.scoring import tight
-from jpc_baselines.solvers import descent, limits
-from jpc_baselines.solvers.penalties import Penalties, Stakes, shapes
-from jpc_env import PRESETS, JPCVectorEnv, Scenario, cores, preset
+from jpc_env import PRESETS, JPCVectorEnv, Scenario, preset
+from jpc_env.core import cores
 from support import all_episodes, erratic, scenarios, with_options
 
 SMALL = scenarios(3, 4) | with_options(3, 4)

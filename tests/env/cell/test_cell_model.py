@@ -10,7 +10,7 @@ from scipy import stats
 
 from cell_support import STICKY, all_cell_episodes, cells
 from jpc_env import CELL_PRESETS, Cell, Channel, Scenario, TooLargeError, cell_preset, preset
-from jpc_env.problems import as_problem
+from jpc_env.families import as_problem
 from support import CASES, read_json
 
 

@@ -7,7 +7,7 @@ import pytest
 from moviepy import VideoFileClip
 from PIL import Image
 
-from jpc_cli import episode
+from jpc_cli.output import episode
 from jpc_env import JPCEnv, Scenario, preset
 from jpc_env.pictures import drawing
 from jpc_env.pictures.timeline import as_text, replay

@@ -1,0 +1,112 @@
+"""`ItemNetwork`'s most likely actions, as a kernel.
+
+For one observation torch spends its time on dispatch, and far more once its threads wait for a busy
+core. This has neither cost, and an observation gets the same action in any batch.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jpc_agents.core.network import ItemNetwork
+from jpc_env.core import cores
+from jpc_env.core.jit import kernel
+from jpc_env.core.types import Floats, IntArray
+from jpc_env.scenario.features import SHARED_FEATURES
+
+
+class Weights(NamedTuple):
+    """Each layer as one table, shape (inputs + 1, outputs), with the bias in its last row."""
+
+    scale: Floats
+    extra_scale: Floats
+    extras: Floats
+    encode_0: Floats
+    encode_1: Floats
+    context_0: Floats
+    context_1: Floats
+    item_logits: Floats
+    rest: Floats
+
+
+def weights_of(network: ItemNetwork) -> Weights:
+    """A copy of the network's present weights."""
+
+    def table(layer: Any) -> Floats:
+        weight = layer.weight.detach().numpy().T
+        bias = np.zeros_like(weight[0]) if layer.bias is None else layer.bias.detach().numpy()
+        return np.ascontiguousarray(np.vstack([weight, bias]))
+
+    extra_scale, extras = np.zeros(0, np.float32), np.zeros_like(table(network.encode[0])[:1])
+    if network.num_extras:
+        extra_scale, extras = network.extra_scale.numpy().copy(), table(network.extras)
+    layers = [layer for part in (network.encode, network.context) for layer in (part[0], part[2])]
+    layers += [network.item_logits, network.rest]
+    return Weights(network.scale.numpy().copy(), extra_scale, extras, *map(table, layers))
+
+
+def best_actions(weights: Weights, features: Floats) -> IntArray:
+    """Shape (n, 2), for features of shape (n, size)."""
+    parts, work = tuple(weights), features.shape[1] * len(weights.encode_1)
+    return cores.by_rows(lambda rows: _best_actions(parts, features[rows]), len(features), work)
+
+
+@kernel
+def _apply(layer: Floats, inputs: Floats, least: float, outputs: Floats) -> None:
+    """A linear layer. Inputs up to `least` count as 0, so that 0 puts a ReLU before it."""
+    for j in range(len(outputs)):
+        outputs[j] = layer[len(inputs), j]
+    for i in range(len(inputs)):
+        value = inputs[i]
+        if value > least and value != 0:
+            for j in range(len(outputs)):
+                outputs[j] += value * layer[i, j]
+
+
+@kernel
+def _best_actions(weights: tuple, features: Floats) -> IntArray:
+    scale, extra_scale, extras, encode_0, encode_1, context_0, context_1, item_logits, rest = (
+        weights
+    )
+    size, width, tail = len(scale), encode_1.shape[1], len(extra_scale) + SHARED_FEATURES
+    none = (features.shape[1] - tail) // size
+    actions = np.full((len(features), 2), none)
+    codes, pooled = np.empty((none, width), np.float32), np.empty(3 * width + tail, np.float32)
+    inputs, shift = np.empty(size, np.float32), np.empty(width, np.float32)
+    hidden, logits = np.empty(width, np.float32), np.empty(3, np.float32)
+    middle, context = np.empty(2 * width, np.float32), np.empty(2 * width, np.float32)
+    for state, row in enumerate(features):
+        pooled[: 3 * width] = 0
+        for j, value in enumerate(row[-tail:]):
+            pooled[3 * width + j] = value * extra_scale[j] if j < len(extra_scale) else value
+        _apply(extras, pooled[3 * width : -SHARED_FEATURES], -np.inf, shift)
+        counts = np.ones(2, np.float32)
+        for i in range(none):
+            if row[i * size] or row[i * size + 1]:
+                for j in range(size):
+                    inputs[j] = row[i * size + j] * scale[j]
+                _apply(encode_0, inputs, -np.inf, hidden)
+                for j in range(width):
+                    hidden[j] += shift[j]
+                _apply(encode_1, hidden, 0, codes[i])
+                waits = int(row[i * size + 1] > 0)
+                counts[waits] += 1
+                for j in range(width):
+                    pooled[waits * width + j] += max(codes[i, j], np.float32(0))
+                for j in range(width * waits):
+                    pooled[2 * width + j] = max(pooled[2 * width + j], codes[i, j])
+        for waits in range(2):
+            for j in range(waits * width, (waits + 1) * width):
+                pooled[j] /= np.sqrt(counts[waits])
+        _apply(context_0, pooled, -np.inf, middle)
+        _apply(context_1, middle, 0, context)
+        _apply(rest, context[width:], 0, logits)
+        for i in range(none - 1, -1, -1):  # backwards, so that of equals the first wins
+            side = int(row[i * size + 1] == 0)
+            if side == 0 or (row[i * size] and row[-1]):
+                logit = np.float32(0)
+                for j in range(width):
+                    logit += max(codes[i, j] + context[j], np.float32(0)) * item_logits[j, side]
+                if logit >= logits[side]:
+                    logits[side], actions[state, side] = logit, i
+    return actions

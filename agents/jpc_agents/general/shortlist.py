@@ -1,0 +1,156 @@
+"""What the general agent sees: the items that matter now, in numbers that fit any scenario.
+
+Each item is valued alone, at rough prices for a buffer place and a push. Its *gain* is what having
+it cached in the next slot adds to that. The agent is shown the cached items of least gain and the
+waiting ones of most, with all chances and costs measured against the highest gain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jpc_agents.core.network import only_for_room
+from jpc_baselines.scenario import bound, prices
+from jpc_env.core.jit import kernel
+from jpc_env.core.types import BoolArray, FloatArray, Floats, IntArray
+from jpc_env.scenario import features as look_ahead
+from jpc_env.scenario.features import ITEM_FEATURES, SHARED_FEATURES, WINDOWS
+from jpc_env.scenario.model import Scenario
+from jpc_env.scenario.spaces import Batch
+
+ROWS, MOST_CACHED_ROWS = 12, 5
+PER_ITEM = ITEM_FEATURES + 8
+EXTRAS = len(WINDOWS) + 11
+SIZE = ROWS * PER_ITEM + EXTRAS + SHARED_FEATURES
+
+_NOW, _NEXT, _LATER, _LEFT, _HAZARD = range(5)  # the rows of a slot's table, for each type
+_FINE = 8  # magnifies the small differences of gain on which choices turn
+
+
+class Seen(NamedTuple):
+    """A row for each observation."""
+
+    features: Floats  # (n, SIZE), laid out for `ItemNetwork`
+    items: IntArray  # (n, ROWS + 1): the item of each row; L for none
+    hits: FloatArray  # this slot's expected hits
+    potential: FloatArray  # what the cached items are worth beyond waiting ones
+
+    def in_scenario(self, actions: IntArray) -> IntArray:
+        """Actions on rows, as actions on items."""
+        return np.take_along_axis(self.items, only_for_room(actions, ROWS), 1)
+
+
+class Shortlist:
+    """The values of one scenario's items. `unit` is a rough value of the scenario itself."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self.unit = scenario, 1e-9
+        kinds = bound.by_type(scenario)
+        num_items, num_slots = scenario.q.shape
+        self._tables = np.zeros((num_slots + 1, len(kinds), 5, num_items))
+        self._prices = np.zeros((num_slots + 3, len(kinds), 2))
+        for t, (share, each) in enumerate(kinds):
+            hazard, table = each.hazard.T.copy(), self._tables[:-1, t]
+            place, push = prices.rough_prices(hazard, each.costs, each.capacity)
+            values = prices.item_values(hazard, place, push + each.costs)
+            waiting, cached = values[:-1].swapaxes(0, 1)
+            table[:, _NOW], table[:, _HAZARD] = cached - waiting + place[:, None], hazard
+            table[:-1, _NEXT] = (1 - hazard[:-1]) * table[1:, _NOW]
+            table[:-1, _LATER] = (1 - hazard[:-1]) * table[1:, _NEXT]
+            table[:-1, _LEFT] = (1 - hazard[:-1]) * waiting[1:]
+            self._prices[:num_slots, t] = np.c_[place, push]
+            self.unit += share * (waiting[0].sum() + each.capacity * place[1:].sum() + push.sum())
+
+    def __call__(self, batch: Batch) -> Seen:
+        """What these causal observations show."""
+        scenario, count = self._scenario, len(batch.slot)
+        belief = np.ones((count, 1))
+        if scenario.mixture:
+            belief = scenario.mixture.belief(batch.slot, ~(batch.cached | batch.waiting))
+        plain = look_ahead.batch_features(batch, scenario, "causal")
+        own = self._tables, self._prices, self.unit, scenario.capacity
+        return Seen(*_see(*own, plain, belief, batch.cached, batch.waiting, batch.slot))
+
+
+@kernel
+def _choose(gains: FloatArray, allowed: BoolArray, sign: int, rows: IntArray) -> int:
+    """Fill `rows` with the allowed items of highest `sign * gains`, in order. Returns how many."""
+    found = 0
+    for i in range(len(gains)):
+        if allowed[i] and (found < len(rows) or sign * gains[i] > sign * gains[rows[-1]]):
+            at = min(found, len(rows) - 1)
+            while at and sign * gains[i] > sign * gains[rows[at - 1]]:
+                rows[at] = rows[at - 1]
+                at -= 1
+            rows[at], found = i, min(found + 1, len(rows))
+    return found
+
+
+@kernel
+def _see(
+    tables: FloatArray,
+    price_table: FloatArray,
+    whole: float,
+    capacity: int,
+    plain: Floats,
+    belief: FloatArray,
+    cached: BoolArray,
+    waiting: BoolArray,
+    slots: IntArray,
+) -> tuple[Floats, IntArray, FloatArray, FloatArray]:
+    (count, none), num_slots = cached.shape, len(tables) - 1
+    features, items = np.zeros((count, SIZE), np.float32), np.full((count, ROWS + 1), none)
+    hits, potential = np.zeros(count), np.zeros(count)
+    table, ahead = np.empty((5, none)), np.empty((3, 2))
+    for state, slot in enumerate(slots):
+        table[:], ahead[:] = 0, 0
+        for t, chance in enumerate(belief[state]):
+            for part in range(5):
+                for i in range(none):
+                    table[part, i] += chance * tables[slot, t, part, i]
+            ahead += chance * price_table[slot : slot + 3, t]
+        gains, rows, no_hit, filled, unit = table[_NEXT], items[state], 1.0, 0, 1e-4 * whole
+        for i in range(none):
+            if cached[state, i]:
+                hits[state] += table[_HAZARD, i]
+                potential[state] += table[_NOW, i]
+                no_hit, filled = no_hit * (1 - table[_HAZARD, i]), filled + 1
+        held = _choose(gains, cached[state], -1, rows[:MOST_CACHED_ROWS])
+        shown = held + _choose(gains, waiting[state], 1, rows[held:ROWS])
+        for i in rows[:shown]:
+            unit = max(unit, gains[i])
+        worst, best = gains[rows[0]] if held else 0.0, gains[rows[held]] if shown > held else 0.0
+        costs = plain[state, none * ITEM_FEATURES : -SHARED_FEATURES]
+        cost = costs[0] if len(costs) else 0.0
+        for n, i in enumerate(rows[:shown]):
+            row, old = features[state, n * PER_ITEM :], plain[state, i * ITEM_FEATURES :]
+            row[0], row[1] = old[0], old[1]
+            for w, start in enumerate(WINDOWS):
+                end = WINDOWS[w + 1] if w + 1 < len(WINDOWS) else num_slots - slot
+                row[2 + w] = np.log1p(2 * old[2 + w] / max(end - start, 1) / unit)
+            row[10], row[11], row[12] = (
+                gains[i] / unit,
+                table[_HAZARD, i],
+                np.log1p(table[_LEFT, i] / unit),
+            )
+            differences = (
+                best,
+                worst,
+                table[_LATER, i],
+                ahead[0, 1] + ahead[1, 0] + cost,
+                cost + 0.0,
+            )
+            for d, other in enumerate(differences):
+                row[13 + d] = np.arcsinh(_FINE * (gains[i] - other) / unit) / 2
+        extras = features[state, ROWS * PER_ITEM :]
+        for w in range(len(costs)):
+            extras[w] = np.log1p(2 * costs[w] / unit)
+        for d, price in enumerate((ahead[1, 0], ahead[2, 0], ahead[0, 1], ahead[1, 1])):
+            extras[8 + d] = np.log1p(2 * price / unit)
+        extras[12], extras[13], extras[14] = 1 - no_hit, min(capacity - filled, 4) / 2, 1 / capacity
+        extras[15], extras[16] = 2 / (1 + num_slots - slot), np.log(unit / whole) / 4 + 1
+        extras[17] = np.arcsinh(_FINE * (no_hit * best - worst) / unit) / 2
+        extras[18] = 2 * (1 - belief[state].max())
+        for n, shared in enumerate(plain[state, -SHARED_FEATURES:]):
+            extras[EXTRAS + n] = shared
+    return features, items, hits, potential

@@ -1,0 +1,34 @@
+"""Where the modules of earlier releases went. See `jpc_env.core.moved`."""
+
+import sys
+from typing import Any
+
+HOMES = {
+    "agent": "scenario.agent",
+    "inference": "core.inference",
+    "network": "core.network",
+    "shortlist": "general.shortlist",
+    "teaching": "general.network",
+    "training.rng_guard": "core.rng_guard",
+    "training.runs": "saved.runs",
+    "training.shared_requests": "core.shared_requests",
+}
+
+
+class OnDemand:
+    """A `Moved` that is made when an old name is imported, since `jpc --help` needs no jpc_env."""
+
+    def __init__(self, package: str, homes: dict[str, str]) -> None:
+        self._package, self._homes = package, homes
+
+    def find_spec(self, name: str, *_: Any) -> Any:
+        """That of an old module, or None."""
+        package, _dot, module = name.partition(".")
+        if package != self._package or module not in self._homes:
+            return None
+        from jpc_env.core.moved import Moved
+
+        return Moved(package, self._homes, {}).find_spec(name)
+
+
+sys.meta_path.append(OnDemand("jpc_agents", HOMES))

@@ -1,0 +1,1 @@
+"""What the baselines and solvers of all families share."""

@@ -1,0 +1,39 @@
+"""Where the modules of earlier releases went. See `jpc_env.core.moved`."""
+
+import sys
+
+from jpc_env.core.moved import Moved
+
+HOMES = {
+    "cell.luck": "cell.estimator",
+    "intervals": "scoring.intervals",
+    "planner": "scenario.planner",
+    "playing.refitting": "online.refitting",
+    "playing.training_envs": "online.budget",
+    "policies": "",
+    "policies.index": "scenario.index",
+    "policies.policy": "core.policy",
+    "policies.reference": "scenario.policies",
+    "policies.rules": "scenario.rules",
+    "regret": "scoring.regret",
+    "scoring.algorithms": "online.algorithms",
+    "scoring.estimators": "scoring.estimation",
+    "scoring.hindsight": "scenario.hindsight",
+    "scoring.record_score": "online.record_score",
+    "scoring.training_scores": "online.episode_scores",
+    "seeding": "core.seeding",
+    "solvers": "",
+    "solvers.bound": "scenario.bound",
+    "solvers.descent": "scenario.descent",
+    "solvers.exact": "scenario.optimum",
+    "solvers.flow": "scenario.flow",
+    "solvers.induction": "scenario.induction",
+    "solvers.limits": "scenario.limits",
+    "solvers.penalties": "scenario.penalties",
+    "solvers.planner": "scenario.planner",
+    "solvers.prices": "scenario.prices",
+    "solvers.replanner": "scenario.replanner",
+    "solvers.stakes": "scenario.penalty_weights",
+}
+
+sys.meta_path.append(Moved("jpc_baselines", HOMES, {}))

@@ -1,0 +1,1 @@
+"""Learning from play: budgets, learning curves and `RecordScore`."""

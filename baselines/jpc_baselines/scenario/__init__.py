@@ -1,0 +1,1 @@
+"""The paper's model: its baselines, its optimum and its bounds."""

@@ -1,0 +1,374 @@
+"""Problems (9) and (20), and the tight bound's episodes, as a min-cost flow. The kernels only.
+
+One unit for each buffer place flows through time. In row k (k slots from now) a unit rests in
+the *pool* or *holds* one item and earns its weight. It stays on its item or drops to the pool
+freely, and gets onto an item only through a row's single *push*.
+
+Each unit takes the best augmenting path. The graph is never built: forward edges are dense and
+regular, so a row of them is relaxed in one SIMD loop, and backward edges exist only where a unit
+already flows. Sweeps alternate until no label changes, and skip the rows that did not change.
+The horizon grows a few rows at a time, so that labels settle before they are carried far; that
+is up to twenty times faster than sweeping all rows.
+
+Weights are integers, so that ties are exact. A push pays its row's *toll*, and on top of that one
+unit now or two later: of the best plans, this picks one with the fewest pushes, and one that pushes
+now if it can.
+"""
+
+import numpy as np
+
+from jpc_env.core.jit import kernel
+from jpc_env.core.types import BoolArray, FloatArray, Floats, IntArray
+
+SCALE = 2.0**44  # a weight of 1; rounding moves a plan's value by under 1e-13 for each held node
+_COARSE = 2.0**32  # the same for charged episodes, which leaves room for charges of any size
+_CLOSED = -(2**59)
+_UNREACHED = -(2**60)
+_TAKEN = -(2**61)  # added to a held node's weight, to close its forward edge
+
+# How a label was reached. A pool's origin may instead be the item that dropped into it.
+_STAY, _PUSH, _POOL, _BACK, _SWAP = -1, -2, -3, -4, -5
+# The nodes of a row: an item after its weight is earned, the pool, and the push.
+_AT_ITEM, _AT_POOL, _AT_PUSH = 0, 1, 2
+_FORWARD, _BACKWARD = 0, 1
+KEEP, PUSH = 0, 1
+_STRIDE = 4  # rows added to the horizon at a time
+
+
+@kernel
+def _sweep_forward(
+    last: int,
+    weight: IntArray,
+    toll: IntArray,
+    edges: IntArray | None,
+    pushed: IntArray,
+    labels: tuple,
+    origins: tuple,
+    stale: BoolArray,
+) -> None:
+    """Relax the edges from each stale row k before `last` to row k + 1."""
+    item, pool, push = labels
+    item_from, pool_from, _ = origins
+    for k in range(last):
+        if not stale[_FORWARD, k]:
+            continue
+        if pushed[k] < 0:
+            push[k] = pool[k] - toll[k] - 1 - (k > 0)
+        label, best = push[k], _UNREACHED
+        # Rows are taken out first, or the compiler does not vectorise the loop.
+        here, there, there_from, earns = item[k], item[k + 1], item_from[k + 1], weight[k + 1]
+        for i in range(len(here)):
+            stay, old, old_from = here[i], there[i], there_from[i]
+            via_push = label
+            if edges is not None:
+                stay, via_push = stay + edges[KEEP, k, i], label + edges[PUSH, k, i]
+            gain = max(stay, via_push) + earns[i]
+            origin = np.int8(_STAY if stay >= via_push else _PUSH)
+            there[i] = max(gain, old)
+            there_from[i] = origin if gain > old else old_from
+            best = max(best, gain if gain > old else _UNREACHED)
+        stale[_FORWARD, k], stale[_BACKWARD, k + 1] = False, True
+        stale[_FORWARD, k + 1] |= best > _UNREACHED or pool[k] > pool[k + 1]
+        if pool[k] > pool[k + 1]:
+            pool[k + 1], pool_from[k + 1] = pool[k], _STAY
+        if best > pool[k + 1]:
+            first = len(there)
+            for i in range(len(there)):
+                first = min(first, i if there[i] == best else len(there))
+            pool[k + 1], pool_from[k + 1] = best, first
+
+
+@kernel
+def _sweep_backward(
+    last: int,
+    weight: IntArray,
+    toll: IntArray,
+    edges: IntArray | None,
+    flow: tuple,
+    units: int,
+    labels: tuple,
+    origins: tuple,
+    stale: BoolArray,
+) -> bool:
+    """Relax the edges that undo flow into each stale row up to `last`. True if a label rose."""
+    item, pool, push = labels
+    item_from, pool_from, push_from = origins
+    held, count, pushed = flow
+    changed = False
+    for k in range(last, 0, -1):
+        if not stale[_BACKWARD, k]:
+            continue
+        here = before = False
+        arrival = pushed[k - 1]
+        if arrival >= 0:  # first, since the others may take over its push
+            n = 0
+            while held[k, n] != arrival:
+                n += 1
+            held[k, 0], held[k, n] = arrival, held[k, 0]
+        for n in range(count[k]):
+            i = np.uint64(held[k, n])
+            if item[k, i] > pool[k]:
+                pool[k], pool_from[k], here = item[k, i], i, True
+        for n in range(count[k]):
+            i = np.uint64(held[k, n])
+            dropped = k + 1 == len(weight) or weight[k + 1, i] >= 0 or pushed[k] == held[k, n]
+            if dropped and pool[k] > item[k, i]:
+                item[k, i], item_from[k, i], here = pool[k], _POOL, True
+            undone, stay = item[k, i] - (weight[k, i] - _TAKEN), item[k - 1, i]
+            via_push = push[k - 1]
+            if edges is not None:  # all three become gains on the way back over the edge in use
+                used = edges[PUSH if n == 0 and arrival >= 0 else KEEP, k - 1, i]
+                undone, stay = undone - used, stay + edges[KEEP, k - 1, i] - used
+                via_push += edges[PUSH, k - 1, i] - used
+            if n == 0 and arrival >= 0:
+                if max(undone, stay) > push[k - 1]:
+                    push[k - 1], before = max(undone, stay), True
+                    push_from[k - 1] = _BACK if undone > stay else _STAY
+                    refunded = push[k - 1] + toll[k - 1] + 1 + (k > 1)
+                    if refunded > pool[k - 1]:
+                        pool[k - 1], pool_from[k - 1] = refunded, _PUSH
+            elif max(undone, via_push) > stay:
+                item[k - 1, i], before = max(undone, via_push), True
+                item_from[k - 1, i] = _BACK if undone > via_push else _SWAP
+        if count[k] < units and pool[k] > pool[k - 1]:
+            pool[k - 1], pool_from[k - 1], before = pool[k], _BACK, True
+        stale[_BACKWARD, k] = False
+        stale[_FORWARD, k] |= here
+        stale[_FORWARD, k - 1] |= before
+        stale[_BACKWARD, k - 1] |= before
+        changed |= here | before
+    return changed
+
+
+@kernel
+def _toggle(k: int, i: int, weight: IntArray, held: IntArray, count: IntArray) -> None:
+    """Hold item i in row k, or let it go."""
+    if weight[k, i] >= 0:
+        weight[k, i] += _TAKEN
+        held[k, count[k]] = i
+        count[k] += 1
+    else:
+        weight[k, i] -= _TAKEN
+        count[k] -= 1
+        for n in range(count[k]):
+            if held[k, n] == i:
+                held[k, n] = held[k, count[k]]
+
+
+@kernel
+def _augment(weight: IntArray, flow: tuple, origins: tuple) -> None:
+    """Walk the best path from the last pool back to row 0, and send a unit along it."""
+    item_from, pool_from, push_from = origins
+    held, count, pushed = flow
+    was_pushed = pushed.copy()
+    node, k, i = _AT_POOL, len(weight) - 1, 0
+    while k > 0 or node == _AT_PUSH:
+        if node == _AT_POOL:
+            origin = pool_from[k]
+            if origin >= 0:
+                node, i = _AT_ITEM, origin
+            elif origin == _PUSH:
+                node, pushed[k] = _AT_PUSH, -1
+            else:
+                k += 1 if origin == _BACK else -1
+            continue
+        if node == _AT_PUSH:
+            if was_pushed[k] < 0:
+                node = _AT_POOL
+                continue
+            node, i = _AT_ITEM, was_pushed[k]
+            if push_from[k] == _STAY:
+                continue
+            origin = _BACK
+        else:
+            origin = item_from[k, i]
+        if origin == _POOL:
+            node = _AT_POOL
+        elif origin == _SWAP:
+            node, pushed[k] = _AT_PUSH, i
+        elif origin == _BACK:
+            k += 1
+            _toggle(k, i, weight, held, count)
+        else:
+            _toggle(k, i, weight, held, count)
+            k -= 1
+            if origin == _PUSH:
+                node, pushed[k] = _AT_PUSH, i
+
+
+@kernel
+def solve(
+    weight: IntArray, toll: IntArray, edges: IntArray | None, cached: BoolArray, capacity: int
+) -> IntArray:
+    """The item to push in each row, or -1. Afterwards `weight < 0` marks what the plan holds.
+
+    `weight` has shape (rows, items) and is at least 0. Row 0 is now, and earns nothing. `edges`,
+    if any, has shape (2, rows, items): a gain of either sign for each `KEEP` and each `PUSH`.
+    """
+    rows, num_items = weight.shape
+    pushed = np.full(rows, -1)
+    flow = np.empty((rows, num_items), np.int64), np.zeros(rows, np.int64), pushed
+    item, pool, push = np.empty_like(weight), np.empty(rows, np.int64), np.empty(rows, np.int64)
+    labels = item, pool, push
+    origins = np.empty(item.shape, np.int8), np.empty_like(pool), np.empty_like(push)
+    stale = np.empty((2, rows), np.bool_)
+    for units in range(capacity):
+        item.fill(_UNREACHED)
+        pool[:], push[:] = _UNREACHED, _UNREACHED
+        pool[0] = 0
+        for i in range(num_items):
+            if cached[i]:
+                item[0, i] = 0
+        stale[:] = True
+        for reach in range(_STRIDE, rows - 1 + _STRIDE, _STRIDE):
+            last, changed = min(reach, rows - 1), True
+            while changed:
+                _sweep_forward(last, weight, toll, edges, pushed, labels, origins, stale)
+                changed = _sweep_backward(
+                    last, weight, toll, edges, flow, units, labels, origins, stale
+                )
+        if pool[rows - 1] <= 0:
+            break
+        _augment(weight, flow, origins)
+    return pushed
+
+
+@kernel
+def _first_move(
+    q: FloatArray,
+    scale: FloatArray,
+    toll: IntArray,
+    items: IntArray,
+    cached: BoolArray,
+    capacity: int,
+) -> tuple[int, int]:
+    """Solve (20) for these `items` from row 0 of `q` on. Returns (push, evict), -1 for none."""
+    weight = np.empty((len(q), len(items)), np.int64)
+    for k in range(1, len(q)):
+        for n, i in enumerate(items):
+            weight[k, n] = np.int64(q[k, i] * scale[i] + 0.5)
+    push = solve(weight, toll, None, cached[items], capacity)[0]
+    if push < 0:
+        return -1, -1
+    evict, least = -1, np.inf
+    if cached.sum() >= capacity:
+        for n, i in enumerate(items):  # of those that the plan lets go, the least promising
+            if cached[i] and weight[1, n] >= 0 and q[1:, i].sum() * scale[i] < least:
+                evict, least = i, q[1:, i].sum() * scale[i]
+    return items[push], evict
+
+
+@kernel
+def first_moves(
+    q: FloatArray,
+    toll: IntArray,
+    kinds: IntArray,
+    capacity: int,
+    scale: FloatArray,
+    cached: BoolArray,
+    waiting: BoolArray,
+    slots: IntArray,
+) -> IntArray:
+    """The first move of (20) for each state: the kinds to push and to evict, -1 for none.
+
+    `q` has shape (K, L), and a weight is `q[j, i] * scale[state, i]`. Items of one kind are
+    interchangeable, and are sorted so that the move does not depend on which of them is where.
+    """
+    moves = np.full((len(slots), 2), -1)
+    for state, k in enumerate(slots):
+        if k + 1 < len(q):
+            items = np.flatnonzero(cached[state] | (waiting[state] & (scale[state] > 0)))
+            items = items[np.argsort(2 * kinds[items] + waiting[state][items], kind="mergesort")]
+            move = _first_move(q[k:], scale[state], toll[k:], items, cached[state], capacity)
+            for side, item in enumerate(move):
+                moves[state, side] = kinds[item] if item >= 0 else -1
+    return moves
+
+
+@kernel
+def informed_moves(
+    toll: IntArray,
+    capacity: int,
+    cached: BoolArray,
+    waiting: BoolArray,
+    slots: IntArray,
+    request_slots: IntArray,
+) -> IntArray:
+    """The best actions for states whose requests are known, shape (n, 2)."""
+    num_slots, none = len(toll), cached.shape[1]
+    actions, scale = np.full((len(slots), 2), none), np.full(none, SCALE)
+    for state, k in enumerate(slots):
+        if k + 1 < num_slots:
+            due = request_slots[state]
+            staying, coming = cached[state] & (due != k), (due > k) & (due < num_slots)
+            q = np.zeros((num_slots - k, none))
+            for i in np.flatnonzero(coming):
+                q[due[i] - k, i] = 1
+            items = np.flatnonzero(staying | (waiting[state] & coming))
+            for side, item in enumerate(_first_move(q, scale, toll[k:], items, staying, capacity)):
+                actions[state, side] = item if item >= 0 else none
+    return actions
+
+
+@kernel
+def informed_rewards(
+    toll: IntArray, costs: FloatArray, capacity: int, request_slots: IntArray
+) -> FloatArray:
+    """The most that each episode allows: every push is then a hit."""
+    rewards = np.empty(len(request_slots))
+    for episode, due in enumerate(request_slots):
+        coming = due[due < len(toll)]
+        weight = np.zeros((len(toll), len(coming)), np.int64)
+        for n, slot in enumerate(coming):
+            weight[slot, n] = SCALE
+        pushed = solve(weight, toll, None, np.zeros(len(coming), np.bool_), capacity)
+        rewards[episode] = (1 - costs[pushed >= 0]).sum()
+    return rewards
+
+
+@kernel
+def best_charged(
+    hazard: Floats, charges: Floats, costs: FloatArray, capacity: int, request_slots: IntArray
+) -> tuple[FloatArray, Floats]:
+    """For each episode, the most that a planner who knows it can get, and how.
+
+    It earns `hazard`, shape (K, n, L), for what is cached. It pays `costs`, and `charges`, shape
+    (2, K, n, L), for each item that it keeps through a slot and each that it pushes. Returns the
+    values, and the decisions as 0 or 1 in the shape of `charges`.
+
+    It may do all that a policy may. It can keep an item in the slot of its request. It can waste a
+    push on any item, so a push that lands forgoes the best wasted one.
+    """
+    num_slots, count, num_items = hazard.shape
+    values, decisions = np.zeros(count), np.zeros_like(charges)
+    weight = np.empty((num_slots, num_items), np.int64)
+    edges = np.empty((2, num_slots, num_items), np.int64)
+    toll, wasted = np.empty(num_slots, np.int64), np.empty(num_slots, np.int64)
+    for e, due in enumerate(request_slots):
+        for k in range(num_slots):
+            keep, push, gain = charges[KEEP, k, e], charges[PUSH, k, e], costs[k]
+            for i in range(num_items):
+                ends = due[i] == k or k == num_slots - 1
+                weight[k, i] = (hazard[k, e, i] + ends * max(-keep[i], 0)) * _COARSE
+                edges[KEEP, k, i] = np.int64(-keep[i] * _COARSE) if due[i] > k else _CLOSED
+                edges[PUSH, k, i] = np.int64(-push[i] * _COARSE) if due[i] > k else _CLOSED
+            wasted[k] = -1
+            for i in range(num_items):
+                if -push[i] > gain:
+                    gain, wasted[k] = -push[i], i
+            toll[k] = gain * _COARSE
+        pushed = solve(weight, toll, edges, np.zeros(num_items, np.bool_), capacity)
+        for k in range(num_slots):
+            item = pushed[k] if pushed[k] >= 0 else wasted[k]
+            if item >= 0:
+                decisions[PUSH, k, e, item] = 1
+                values[e] -= costs[k] + charges[PUSH, k, e, item]
+            for i in range(num_items):
+                if weight[k, i] < 0:
+                    if due[i] == k or k == num_slots - 1:
+                        kept = charges[KEEP, k, e, i] < 0
+                    else:
+                        kept = weight[k + 1, i] < 0 and pushed[k] != i
+                    decisions[KEEP, k, e, i] = kept
+                    values[e] += hazard[k, e, i] - kept * np.float64(charges[KEEP, k, e, i])
+    return values, decisions

@@ -1,0 +1,341 @@
+"""One slot of backward induction under causal RDI, for unlike and for identical items.
+
+A state's index is a sum over the items: 0 for an outdated one, `waiting_step[i]` for a waiting
+one and `cached_step[i]` for a cached one. From the next slot's values V, with V = 0 where the
+buffer would overflow, a backup makes two tables over the states *after* the eviction:
+
+- `mean`: V averaged over this slot's requests.
+- `quiet`: the same, given that no cached item is requested.
+
+Pushing p into a state s with room is worth `mean[s + p]`, as if p were cached already. If s is
+full, that misses one outcome: no hit makes room and p is not requested, so that p stays waiting.
+It adds `P(no hit) * (quiet[s] - hazard[p] * quiet[s with p outdated])`.
+
+With user types, every table holds a value times the state's *mass*: the chance of its outdated set,
+but for a factor that all types share. Requests for a set R then weigh the next slot's entry by the
+product of R's `delays`, whatever the type, so one pass serves all types. `delays` takes the place
+of `hazard` above, and `quiet` has P(no hit) in it already.
+
+Evicting from a buffer with room never helps, since the eviction can wait until room is needed.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from jpc_env.core.jit import kernel
+from jpc_env.core.types import BoolArray, FloatArray, IntArray
+from jpc_env.scenario.model import Scenario
+from jpc_env.scenario.user_types import Mixture
+
+TIE = 1e-12  # a push or an eviction has to gain this much over the action before it
+
+
+VALUE, MEAN, QUIET, _SPARE = range(4)  # the rows of the `tables` that a backup updates in place
+HITS = _SPARE  # afterwards, it holds the part of each value that is the slot's own hits
+
+
+@kernel
+def average(table: FloatArray, hazard: FloatArray, digit: int, leave: float) -> None:
+    """Average over the requests of the waiting (digit 1) or cached (2) items, an axis at a time.
+
+    `leave` is 1, or 0 with types, whose masses have the chance of no request in them.
+    """
+
+    def mix(step: int, chance: float) -> None:
+        for block in range(len(table) // (3 * step)):
+            for offset in range(step):
+                gone = np.uint64(3 * step * block + offset)  # unsigned: no check for negatives
+                at = gone + np.uint64(digit * step)
+                table[at] += chance * (table[gone] - leave * table[at])
+
+    # The shortest steps are spelt out, so that the compiler unrolls their inner loops.
+    for item, chance in enumerate(hazard):
+        if item == 0:
+            mix(1, chance)
+        elif item == 1:
+            mix(3, chance)
+        else:
+            mix(3**item, chance)
+
+
+@kernel
+def _over_cached(table: FloatArray, factors: FloatArray, addends: FloatArray, first: float) -> None:
+    """Fill `table`: from `first`, each of a state's cached items applies its factor and addend."""
+    table[0], size = first, 1
+    for factor, addend in zip(factors, addends):  # noqa: B905 (numba's zip takes no `strict`)
+        waiting, cached = table[size : 2 * size], table[2 * size : 3 * size]
+        for n in range(size):
+            waiting[n] = table[n]
+            cached[n] = table[n] * factor + addend
+        size *= 3
+
+
+@kernel
+def _maximise(
+    tables: FloatArray, hazard: FloatArray, room: IntArray, speculative: bool, toll: FloatArray
+) -> None:
+    """The best over pushes, then over evictions. A push costs `toll` in each state.
+
+    The spare row comes in as P(no hit). `toll` is empty if pushes are free.
+    """
+    best, mean, quiet, spare = tables[VALUE], tables[MEAN], tables[QUIET], tables[_SPARE]
+    size = len(best)
+    for n in range(size):
+        spare[n] *= quiet[n] * (room[n] == 0)  # P(no hit) * quiet, where the buffer is full
+        best[n] = mean[n]
+    for n in range(len(toll)):
+        best[n] += toll[n]
+
+    def try_push(step: int, chance: float) -> None:
+        for block in range(size // (3 * step)):
+            for offset in range(step):
+                gone = np.uint64(3 * step * block + offset)
+                waiting, cached = gone + np.uint64(step), gone + np.uint64(2 * step)
+                pushed = mean[cached] + spare[waiting] - chance * spare[gone]
+                best[waiting] = pushed if pushed > best[waiting] else best[waiting]
+
+    def try_eviction(step: int) -> None:
+        # In place, so a state may inherit two evictions; the second never gains anything.
+        for block in range(size // (3 * step)):
+            for offset in range(step):
+                waiting = np.uint64(3 * step * block + step + offset)
+                cached = waiting + np.uint64(step)
+                best[cached] = best[waiting] if best[waiting] > best[cached] else best[cached]
+
+    for item, chance in enumerate(hazard):
+        if item == 0:
+            try_push(1, chance)
+        elif item == 1:
+            try_push(3, chance)
+        else:
+            try_push(3**item, chance)
+    for n in range(0 if speculative else size):
+        if room[n] == 0:
+            best[n] = mean[n] + (toll[n] if len(toll) else 0)
+    try_eviction(1)
+    try_eviction(3)
+    for item in range(2, len(hazard)):
+        try_eviction(3**item)
+    for n in range(len(toll)):
+        best[n] -= toll[n]
+
+
+@kernel
+def _add_hits(tables: FloatArray, room: IntArray) -> None:
+    """Add the slot's expected hits, which are in the spare row, and zero what overflows."""
+    best, spare = tables[VALUE], tables[_SPARE]
+    for n in range(len(best)):
+        best[n] = (best[n] + spare[n]) * (room[n] >= 0)
+
+
+@kernel
+def _typed_hits(hits: FloatArray, mass: FloatArray, delays: FloatArray) -> None:
+    """Each state's expected hits, times its mass."""
+    hits[:] = 0
+    for item, chance in enumerate(delays):
+        step = 3**item
+        for block in range(len(hits) // (3 * step)):
+            for offset in range(step):
+                gone = np.uint64(3 * step * block + offset)
+                hits[gone + np.uint64(2 * step)] += chance * mass[gone]
+
+
+@lru_cache(maxsize=4)
+def _room(num_items: int, capacity: int) -> IntArray:
+    """Each state's free places; negative where it overflows."""
+    room, ones = np.empty(3**num_items), np.ones(num_items)
+    _over_cached(room, ones, -ones, float(capacity))
+    return room.astype(np.int8)
+
+
+@lru_cache(maxsize=1)
+def _live_sets(num_items: int) -> IntArray:
+    """Each state's items that are not outdated, as the bits of a number."""
+    sets = np.zeros(1, np.int32)
+    for item in range(num_items):
+        sets = np.concatenate([sets, *[sets + (1 << item)] * 2])
+    return sets
+
+
+def masses(mixture: Mixture, slot: int) -> FloatArray:
+    """The mass of each set of items that are not outdated, shape (2^L,)."""
+    mass = mixture.shares[:, None]
+    for wanted, left in zip(mixture.popularity.T, mixture.survival[slot].T, strict=True):
+        mass = np.hstack([mass * wanted[:, None], mass * left[:, None]])
+    return mass.sum(axis=0)
+
+
+def back_up_unlike(tables: FloatArray, scenario: Scenario, slot: int, speculative: bool) -> None:
+    """Over 3^L states. Digit i of the index is 0 for outdated, 1 for waiting and 2 for cached."""
+    mixture, cost, spare = scenario.mixture, scenario.costs[slot], tables[_SPARE]
+    chances = (mixture.delays if mixture else scenario.hazard)[:, slot].copy()
+    room, ones = _room(len(chances), scenario.capacity), np.ones(len(chances))
+    tables[QUIET] = tables[VALUE]
+    average(tables[QUIET], chances, 1, float(not mixture))
+    tables[MEAN] = tables[QUIET]
+    average(tables[MEAN], chances, 2, float(not mixture))
+    if mixture:
+        mass = masses(mixture, slot)[_live_sets(len(chances))]
+        spare[:] = 1
+        _maximise(tables, chances, room, speculative, cost * mass)
+        _typed_hits(spare, mass, chances)
+    else:
+        _over_cached(spare, 1 - chances, 0 * ones, 1.0)
+        _maximise(tables, chances, room, speculative, np.full(len(room) * (cost > 0), cost))
+        _over_cached(spare, ones, chances, 0.0)
+    _add_hits(tables, room)
+
+
+@kernel
+def thinning(size: int, hazard: float) -> FloatArray:
+    """`[n, m]`: the chance that m of n items are not requested, for n and m below `size`."""
+    chances = np.zeros((size, size))
+    chances[0, 0] = 1
+    for n in range(1, size):
+        for m in range(n + 1):
+            chance = hazard * chances[n - 1, m] + (1 - hazard) * (chances[n - 1, m - 1] if m else 0)
+            chances[n, m] = chance if chance > 1e-100 else 0  # subnormal numbers are slow
+    return chances
+
+
+def back_up_identical(tables: FloatArray, scenario: Scenario, slot: int, speculative: bool) -> None:
+    """Over the states (waiting, cached), shape (L + 1, N + 2) before flattening."""
+    chance, num_items, capacity = scenario.hazard[0, slot], scenario.num_items, scenario.capacity
+    left = thinning(num_items + 2, chance)
+    quiet = left[:-1, :-1] @ tables[VALUE].reshape(num_items + 1, capacity + 2)
+    mean = quiet @ left[: capacity + 2, : capacity + 2].T
+    pushed = mean[:-1, 1:].copy()
+    pushed[:, -1] += (1 - chance) ** capacity * (quiet[1:, -2] - chance * quiet[:-1, -2])
+    pushed[:, -1] *= speculative
+    best = mean.copy()
+    best[1:, :-1] = np.maximum(mean[1:, :-1], pushed - scenario.costs[slot])
+    best[:-1, -2] = np.maximum(best[:-1, -2], best[1:, -3])
+    hits = np.broadcast_to(chance * np.arange(capacity + 2), best.shape)
+    best += hits
+    best[:, -1] = 0
+    tables[VALUE], tables[MEAN], tables[QUIET] = best.ravel(), mean.ravel(), quiet.ravel()
+    tables[HITS] = hits.ravel()
+
+
+@kernel
+def judge(
+    mean: FloatArray,
+    quiet: FloatArray,
+    mass: FloatArray,
+    hazard: FloatArray,
+    cost: float,
+    steps: tuple[IntArray, IntArray],
+    capacity: int,
+    cached: BoolArray,
+    waiting: BoolArray,
+    taken: IntArray,
+) -> tuple[IntArray, FloatArray]:
+    """For each state of one slot: the best action, and how much less `taken` is worth.
+
+    `mass` is from `masses`, and empty without types.
+    """
+    waiting_step, cached_step = steps
+    none = len(hazard)
+
+    def worth(state: int, index: int, filled: int, no_hit: float, push: int, evict: int) -> float:
+        if evict < none and cached[state, evict]:
+            if push == evict:
+                return mean[index]
+            index += waiting_step[evict] - cached_step[evict]
+            filled -= 1
+        if push == none or not waiting[state, push]:
+            return mean[index]
+        gone = index - waiting_step[push]
+        value = mean[gone + cached_step[push]]
+        if filled == capacity:
+            value += no_hit * (quiet[index] - hazard[push] * quiet[gone])
+        return value
+
+    actions, regrets = np.empty((len(cached), 2), np.int64), np.empty(len(cached))
+    pushes, evictions = np.full(none + 2, none), np.full(none + 2, none)
+    distinct = none if waiting_step[0] != waiting_step[-1] else 1  # of identical items, try one
+    for state in range(len(cached)):
+        index, filled, num_waiting, live, no_hit = 0, 0, 0, 0, 1.0
+        for i in range(none):
+            index += waiting_step[i] * waiting[state, i] + cached_step[i] * cached[state, i]
+            no_hit *= 1 - hazard[i] * cached[state, i]
+            pushes[1 + num_waiting], evictions[1 + filled] = i, i
+            num_waiting += waiting[state, i]
+            filled += cached[state, i]
+        unit = 1.0
+        if len(mass):
+            for i in range(none):
+                live += (waiting[state, i] | cached[state, i]) << i
+            unit, no_hit = 1 / mass[live], 1.0
+        best = -1.0
+        for e in range(1 + (min(filled, distinct) if filled == capacity else 0)):
+            for p in range(1 + min(num_waiting, distinct)):
+                value = worth(state, index, filled, no_hit, pushes[p], evictions[e])
+                value = value * unit - cost * (p > 0)
+                if value > best + TIE:
+                    best, actions[state, 0], actions[state, 1] = value, pushes[p], evictions[e]
+        push, evict = taken[state, 0], taken[state, 1]
+        value = worth(state, index, filled, no_hit, push, evict)
+        regrets[state] = best - (value * unit - cost * (push < none))
+    return actions, regrets
+
+
+@kernel
+def add_regrets(
+    mean: FloatArray,
+    quiet: FloatArray,
+    mass: FloatArray,
+    bests: FloatArray,
+    hazard: FloatArray,
+    cost: float,
+    steps: tuple[IntArray, IntArray],
+    capacity: int,
+    buffer: IntArray,
+    outdated: IntArray,
+    taken: IntArray,
+    totals: FloatArray,
+) -> None:
+    """`judge`'s regrets, several times faster: `bests` has the worth of each state's best action.
+
+    `buffer` and `outdated` are flat, as `Episodes` has them. The regrets are added to `totals`.
+    """
+    waiting_step, cached_step = steps
+    none = len(hazard)
+    places, weights = np.empty((len(totals), 4), np.uint32), np.empty((len(totals), 3))
+    for state in range(len(totals)):
+        first, index, filled, live, no_hit = state * none, 0, 0, 0, 1.0
+        for i in range(none):
+            held, gone = buffer[np.uint64(first + i)], outdated[np.uint64(first + i)]
+            index += waiting_step[i] * (1 - held - gone) + cached_step[i] * held
+            no_hit *= 1 - hazard[i] * held
+            filled += held
+        unit = 1.0
+        if len(mass):
+            for i in range(none):
+                live += (1 - outdated[np.uint64(first + i)]) << i
+            unit, no_hit = 1 / mass[live], 1.0
+        push, evict = taken[state, 0], taken[state, 1]
+        p, e = np.uint64(min(push, none - 1)), np.uint64(min(evict, none - 1))
+        row = np.uint64(first)
+        leaves = buffer[row + e] * (evict < none) * (push != evict)
+        arrives = (1 - buffer[row + p] - outdated[row + p]) * (push < none)
+        left = index + leaves * (waiting_step[e] - cached_step[e])
+        without = left - arrives * waiting_step[p]
+        pushed, speculates = (
+            without + arrives * cached_step[p],
+            arrives * (filled - leaves == capacity),
+        )
+        places[state, 0], places[state, 1] = index, pushed
+        places[state, 2], places[state, 3] = left * speculates, without * speculates
+        weights[state, 0], weights[state, 1], weights[state, 2] = (
+            unit,
+            speculates * no_hit,
+            hazard[p],
+        )
+        totals[state] += cost * (push < none)
+    for state in range(len(totals)):  # a loop of its own, so that the cache misses overlap
+        value = mean[places[state, 1]]
+        missed = quiet[places[state, 2]] - weights[state, 2] * quiet[places[state, 3]]
+        value += weights[state, 1] * missed
+        totals[state] += (bests[places[state, 0]] - value) * weights[state, 0]

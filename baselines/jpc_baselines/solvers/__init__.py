@@ -1,1 +1,0 @@
-"""The plan, the optimum and the bounds, and which of them a scenario allows."""

@@ -1,0 +1,186 @@
+"""What the commands' `--policy` and `--env` stand for."""
+
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import jpc_agents
+from jpc_agents.settings import ALGOS, GENERAL
+from jpc_baselines import BASELINES
+from jpc_baselines.playing.players import FITTED, Player, parameters
+from jpc_baselines.playing.user_env import UserEnv
+from jpc_cli.inputs import user_modules
+from jpc_cli.inputs.arguments import Changes, load_scenario
+from jpc_env import CELL_PRESETS, PRESETS, Cell
+from jpc_env.core.checks import noting
+from jpc_env.core.types import Rdi
+from jpc_env.families import Problem
+from jpc_env.storage.files import warn_if_also_a_path
+
+SHIPPED = "shipped"
+LEARNERS = (FITTED, *ALGOS)
+
+Factory = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The flags of the same names. They do not apply to baselines."""
+
+    env: str | None = None
+    rdi: Rdi | None = None
+    allow_pickle: bool = False
+    stochastic: bool = False
+
+    def check(self, specs: Sequence[str]) -> None:
+        """Refuse flags that no policy is there to take."""
+        for flag in "env", "stochastic":
+            if getattr(self, flag) and set(specs) <= set(BASELINES):
+                raise ValueError(f"--{flag} needs a --policy of your own; baselines play without")
+
+
+@dataclass(frozen=True)
+class Found:
+    """What a `--policy` stands for, on any scenario.
+
+    Attributes:
+        player: Not resolved yet, and with no env.
+        factory: That of `--env`.
+        file, env_file: The files that define the two; None for a name and with no `--env`.
+        files: All of the user's files that it took to find them.
+    """
+
+    player: Player
+    factory: Factory | None = None
+    file: Path | None = None
+    env_file: Path | None = None
+    files: frozenset[Path] = frozenset()
+
+    def own_scenario(self, closing: ExitStack) -> Problem | None:
+        """The scenario that the env's factory is fixed to, or else that the policy was made for."""
+        own = [getattr(self.player.policy, "scenario", None)]
+        if self.factory and _default(self.factory, "scenario") is not inspect.Parameter.empty:
+            own.insert(0, UserEnv(self._env(None, closing)).scenario)
+        scenario = next((each for each in own if isinstance(each, Problem)), None)
+        return scenario and scenario.replace(name=scenario.name or "scenario")
+
+    def in_env(self, known: Problem, closing: ExitStack) -> Player:
+        """The player, with its env for the scenario that it may know."""
+        player = self.player
+        if self.factory:
+            player = replace(player, env=self._env(known, closing))
+            inside = UserEnv(player.env)
+            other = inside.scenario and inside.scenario.fingerprint != known.fingerprint
+            if other and not inside.replays:
+                raise ValueError(
+                    f"--env plays {inside.scenario}, not {known}; "
+                    "give its factory a parameter named scenario, or leave out --scenario"
+                )
+        zoo = player.policy
+        if hasattr(zoo, "statistics") and hasattr(zoo, "obstacle"):  # a `ZooModel`, without torch
+            return replace(player, policy=zoo.model, env=zoo.env(known, player.env))
+        return player
+
+    def _env(self, scenario: Problem | None, closing: ExitStack) -> Any:
+        assert self.factory
+        offered = {"scenario": scenario, "rdi": self.player.rdi}
+        accepted = [key for key in parameters(self.factory) if offered.get(key)]
+        with noting("while making the env"):
+            env = self.factory(**{key: offered[key] for key in accepted})
+        closing.callback(close, env)
+        return env
+
+
+def find(spec: str, options: Options, names: Sequence[str] = ()) -> Found:
+    """Look up a policy and its env. `names` are those that the command takes beside the usual."""
+    if spec in (*BASELINES, SHIPPED, *names):
+        warn_if_also_a_path(spec)
+    if spec in BASELINES:
+        return Found(Player(spec))
+    own = spec in names  # it makes its own env
+    homes = [Path(each.rpartition(":")[0] or each).parent for each in (spec, options.env or "")]
+    with user_modules.afresh([Path(), *homes]) as files:
+        policy, file = (spec, None) if own or spec == SHIPPED else _load(spec, options)
+        factory, env_file = (None, None) if own else _load_factory(options.env)
+    rdi = options.rdi
+    if rdi is None and factory and "rdi" in parameters(factory):
+        default = _default(factory, "rdi")
+        rdi = "causal" if default is inspect.Parameter.empty else default
+    player = Player(policy, None, None if spec == FITTED else rdi, not options.stochastic)
+    return Found(player, factory, file, env_file, frozenset(files))
+
+
+@contextmanager
+def problem_and_players(
+    source: str | None, changes: Changes, specs: Sequence[str] | None, options: Options, seed: int
+) -> Iterator[tuple[Problem, dict[str, Player]]]:
+    """With no scenario named, it is the env's, an agent's, or `mixed`. Envs are closed after.
+
+    `specs` of None stands for one baseline: `causal`, or `index` in a cell.
+    """
+    options.check(specs or ())
+    found = {spec: find(spec, options) for spec in specs or ()}
+    with ExitStack() as closing:
+        own = (each.own_scenario(closing) for each in found.values())
+        scenario = None if source else next(filter(None, own), None)
+        if scenario is None:
+            scenario = load_scenario(source or "mixed", changes)
+        elif flag := changes.given():
+            raise ValueError(f"{flag} needs --scenario")
+        if specs is None:
+            default = "index" if isinstance(scenario, Cell) else "causal"
+            found = {default: find(default, options)}
+        players = {}
+        for spec, each in found.items():
+            players[spec] = each.in_env(scenario, closing).resolve(scenario, seed)
+            closing.callback(close_envs, players[spec])
+        yield scenario, players
+
+
+def close_envs(player: Player) -> None:
+    """Close the env that a policy came with, and the one that its model carries."""
+    close(player.env)
+    close(player.policy.get_env() if hasattr(player.policy, "get_env") else None)
+
+
+def close(env: Any) -> None:
+    """Close an env, if there is one. One that has failed must not hide why."""
+    with suppress(Exception):
+        env.close()
+
+
+def _load(spec: str, options: Options) -> tuple[Any, Path]:
+    if spec in (*PRESETS, *CELL_PRESETS, GENERAL) or Path(spec).exists():
+        loaded = jpc_agents.load(spec, allow_pickle=options.allow_pickle)
+        from jpc_agents.saved import loading, zoo
+
+        is_sb3 = hasattr(loaded, "get_env")
+        return zoo.beside(Path(spec), loaded) if is_sb3 else loaded, loading.locate(spec)
+    if spec in LEARNERS:
+        raise ValueError(f"{spec} has to learn first, which jpc bench has it do for each seed")
+    if not user_modules.is_spec(spec):
+        raise ValueError(
+            f"policy {spec!r} is not a baseline ({', '.join(BASELINES)}), {SHIPPED!r}, "
+            f"{GENERAL!r}, a saved agent's path or module:callable"
+        )
+    return user_modules.load(spec)
+
+
+def _load_factory(spec: str | None) -> tuple[Factory | None, Path | None]:
+    if spec is None:
+        return None, None
+    if not user_modules.is_spec(spec):
+        raise ValueError(f"--env must be module:factory, not {spec!r}")
+    factory, file = user_modules.load(spec)
+    if not callable(factory):
+        raise ValueError(f"--env must name a function that makes the env, and {spec} is none")
+    return factory, file
+
+
+def _default(function: Factory, name: str) -> Any:
+    """A parameter's default; None if there is no such parameter."""
+    found = name in parameters(function) and inspect.signature(function).parameters[name]
+    return found.default if found else None

@@ -1,0 +1,173 @@
+"""The table that `jpc train` and `jpc score` print, and its file."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from jpc_baselines import Estimate, Score, compare
+from jpc_baselines.scenario.policies import applicable, practical
+from jpc_cli.output import text
+from jpc_env import Cell, __version__
+from jpc_env.core.types import RDIS
+from jpc_env.families import Problem, as_cell
+from jpc_env.storage.files import write_json
+
+FORMAT = 1
+_LOOSE = "linear program", "noncausal bound"
+
+
+@dataclass(frozen=True)
+class Scorecard:
+    """Scores on the model's requests, and on the scenario's replays if it has any."""
+
+    scenario: Problem
+    seed: int
+    focus: str | None  # the policy that the difference column is about
+    model: dict[str, Score]
+    replays: dict[str, Score] | None
+    left_out: list[str]
+
+
+def make(
+    scenario: Problem,
+    policies: Mapping[str, Any],
+    episodes: int,
+    seed: int,
+    baselines: bool = True,
+    bound: Path | None = None,
+) -> Scorecard:
+    """Score the policies, and the baselines beside them."""
+    added = practical(scenario) if baselines else []
+    everyone = {**policies, **{name: name for name in added if name not in policies}}
+    replayed = scenario.replays is not None and len(scenario.replays) > 1
+    with text.progress_bar("Scoring", transient=True) as bar:
+        model = compare(
+            everyone,
+            scenario,
+            episodes,
+            seed,
+            bound=bound,
+            progress=lambda done: bar(done, episodes),
+        )
+    return Scorecard(
+        scenario,
+        seed,
+        next(iter(policies), None),
+        model,
+        compare(everyone, scenario, seed=seed, replays=True) if replayed else None,
+        [name for name in applicable(scenario) if baselines and name not in everyone],
+    )
+
+
+def describe(problem: Problem) -> str:
+    """A scenario's or a cell's name and size."""
+    cell = as_cell(problem)
+    scenario = cell.scenario
+    users = f"{cell.users} user{'s' * (cell.users > 1)}, " * isinstance(problem, Cell)
+    options = f", {len(scenario.types.shares)} types" if scenario.types else ""
+    options += ", push costs" * cell.has_costs
+    options += f", {cell.num_states} channel states" * (cell.num_states > 1)
+    return (
+        f"{problem.name or 'scenario'}: {users}{cell.num_items} items, {cell.num_slots} slots, "
+        f"buffer of {scenario.buffer_size}{options}"
+    )
+
+
+def show(card: Scorecard) -> None:
+    """Print the scores, ranked within each rdi and never across."""
+    episodes = next(iter(card.model.values())).episodes
+    text.say(f"{describe(card.scenario)}. {episodes:,} episodes, seed {card.seed}, 95% intervals.")
+    _show_table(card.model, card)
+    text.say(
+        "RDI is request delay information: a causal policy sees each request after its slot, a "
+        "statistical one none, and a noncausal one all in advance. A share is of the best reward "
+        "with that RDI, or of an upper bound on it."
+    )
+    if (users := as_cell(card.scenario).users) > 1:
+        text.say(f"Figures are sums over the {users} users.")
+    if card.replays:
+        text.say()
+        episodes = next(iter(card.replays.values())).episodes
+        text.say(f"Replayed: {episodes:,} recorded episodes, with their plain mean rewards.")
+        _show_table(card.replays, card)
+    if any(each.rdi == "causal" and each.yardstick in _LOOSE for each in card.model.values()):
+        text.say(
+            "That bound is loose, so the shares understate. jpc bound computes a tight one, which "
+            "--bound then takes."
+        )
+    if card.left_out:
+        text.say(f"Left out, as too slow at this size: {', '.join(card.left_out)}.")
+
+
+def write(card: Scorecard, path: Path) -> None:
+    """Write all of the scores as JSON, or the table as CSV."""
+    parts = {"model": card.model, "replays": card.replays or {}}
+    if path.suffix.lower() == ".csv":
+        rows = [
+            {"scenario": card.scenario.name, "requests": part, "policy": name, **score_row(score)}
+            for part, scores in parts.items()
+            for name, score in scores.items()
+        ]
+        text.write_csv(path, rows)
+        return
+    header = {"format": FORMAT, "jpc_env": __version__, "seed": card.seed}
+    scores = {part: {name: asdict(each[name]) for name in each} for part, each in parts.items()}
+    write_json(path, {**header, "scenario": scenario_record(card.scenario), **scores})
+
+
+def scenario_record(scenario: Problem) -> dict[str, Any]:
+    """What a result says about its scenario."""
+    fields = "name", "num_items", "num_slots", "buffer_size", "fingerprint"
+    of_cell = ("users", "num_states") if isinstance(scenario, Cell) else ()
+    return {field: getattr(scenario, field) for field in (*fields, *of_cell)}
+
+
+def score_row(score: Score) -> dict[str, Any]:
+    """A score's main numbers, flat."""
+    return {
+        "rdi": score.rdi,
+        "episodes": score.episodes,
+        **text.columns("throughput", score),
+        **text.columns("share", score.share),
+        "best": score.best,
+        "best_kind": score.best_kind,
+        **text.columns("pushes", score.pushes),
+        **text.columns("hits", score.hits),
+        "yardstick": score.yardstick,
+    }
+
+
+def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
+    focus, costly = card.focus, card.scenario.has_costs
+
+    def row(name: str) -> list[str]:
+        score = scores[name]
+        cells = [f" {name}", text.number(score), text.number(score.share, ".2%")]
+        cells += [text.number(score.hits, ".2f")] * costly
+        return [*cells, text.number(score.pushes, ".1f"), *([minus(name)] if focus else [])]
+
+    def minus(name: str) -> str:
+        mine = scores[focus or name]
+        gap: Estimate | None = mine.rdi_gaps.get(name)
+        return (
+            f"({text.number(gap, '+.3f')})"
+            if gap
+            else text.number(mine.differences.get(name), "+.4f")
+        )
+
+    sections = []
+    for rdi in RDIS:
+        names = sorted((n for n in scores if scores[n].rdi == rdi), key=lambda n: -scores[n].mean)
+        if names:
+            first = scores[names[0]]
+            heading = [f"{rdi} RDI", "", f"{first.yardstick} {first.best:.4f}"]
+            sections.append([heading, *map(row, names)])
+    headers = ["policy", "reward", "share of", "hits"] if costly else ["policy", "hits", "share of"]
+    headers += ["pushes", *([f"{focus} minus this"] if focus else [])]
+    text.show_table(headers, *sections)
+    if focus:
+        other = " Brackets mark a policy with another RDI." * bool(scores[focus].rdi_gaps)
+        text.say(
+            f"The last column is {focus} minus that row's policy, on the same requests.{other}"
+        )

@@ -1,0 +1,92 @@
+"""A batch of a cell's episodes. Its users are a batch of single episodes that share a push."""
+
+import numpy as np
+
+from jpc_env.cell.model import Cell
+from jpc_env.cell.spaces import CellBatch
+from jpc_env.core.jit import kernel
+from jpc_env.core.types import FloatArray, IntArray, Observation
+from jpc_env.scenario.dynamics import Episodes
+from jpc_env.scenario.spaces import Batch
+
+
+class CellEpisodes(Episodes):
+    """`Episodes` with actions of shape (episodes, 1 + U) and flags of shape (episodes, U, L).
+
+    Attributes:
+        request_slots: A row for each user of each episode, shape (episodes x U, L).
+        states: The channel's, shape (episodes, K). Those of one slot lie together in memory.
+    """
+
+    def __init__(self, cell: Cell, rows: IntArray) -> None:
+        """`rows` are as `Cell.draw` gives them. Their channel states must be valid."""
+        requests, states = cell.split(rows)
+        users = requests.reshape(-1, cell.num_items)
+        super().__init__(cell.scenario, "causal", users, len(users))
+        self.shape, self.width, self.states = (
+            requests.shape,
+            1 + cell.users,
+            states.T.astype(np.int8, order="C").T,
+        )
+        self.costs = None  # the cell pays for a push, and no single user does
+        self._cell, self._hits = cell, np.empty(len(users))
+
+    def play(self, actions: IntArray, rewards: FloatArray) -> None:
+        """Play a slot with flat, checked `actions`, and fill in each episode's reward."""
+        slot = self.slot
+        super().play(actions if self.width == 2 else _pairs(actions, self.width), self._hits)
+        link = self._cell.costs[slot], self.states[:, slot]
+        paid = _settle(self._hits, *link, actions, self.shape[-1], rewards)
+        self.paid = paid if self._cell.has_costs else None
+
+    def batch(self) -> CellBatch:
+        """`observe` as a policy of this project reads it. The next slot changes its arrays."""
+        count, users, num_items = self.shape
+        cached, outdated = (flags.reshape(-1, num_items) for flags in self.flags())
+        slots, unknown = np.full(count * users, self.slot), np.empty((count * users, 0), np.int64)
+        rows = Batch(cached, ~(cached | outdated), slots, unknown, False)
+        return CellBatch(rows, slots[:count], self._state(), False)
+
+    def observe(self) -> Observation:
+        """The users' observations, and the channel's state. After the last slot it stays."""
+        return super().observe() | {"channel": self._state()}
+
+    def _state(self) -> IntArray:
+        return self.states[:, min(self.slot, self.num_slots - 1)].astype(np.int64)
+
+
+def each_users_action(actions: IntArray) -> IntArray:
+    """(push, evict) for each user, shape (n x U, 2), from a cell's actions, shape (n, 1 + U)."""
+    return _pairs(actions.ravel(), actions.shape[1]).reshape(-1, 2)
+
+
+@kernel
+def _pairs(actions: IntArray, width: int) -> IntArray:
+    count, users = len(actions) // width, width - 1
+    pairs = np.empty(2 * count * users, np.int64)
+    for episode in range(count):
+        for user in range(users):
+            at, first = np.uint64(2 * (episode * users + user)), episode * width
+            pairs[at] = actions[np.uint64(first)]
+            pairs[at + np.uint64(1)] = actions[np.uint64(first + 1 + user)]
+    return pairs
+
+
+@kernel
+def _settle(
+    hits: FloatArray,
+    costs: FloatArray,
+    states: IntArray,
+    actions: IntArray,
+    none: int,
+    rewards: FloatArray,
+) -> FloatArray:
+    """Fill in each episode's users' `hits` less what it paid, and return what it paid."""
+    paid, users = np.empty(len(rewards)), len(hits) // len(rewards)
+    for episode in range(len(rewards)):
+        total, push = hits[np.uint64(episode * users)], actions[np.uint64(episode * (1 + users))]
+        for user in range(1, users):
+            total += hits[np.uint64(episode * users + user)]
+        paid[episode] = costs[np.uint64(states[episode])] * (push < none)
+        rewards[episode] = total - paid[episode]
+    return paid

@@ -1,0 +1,1 @@
+"""The Gymnasium envs of every family, single and vector."""

@@ -1,0 +1,156 @@
+"""Checks each argument of a `Scenario`, and brings it to the one form in which it is kept."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jpc_env.core.checks import check_count, check_integers, check_limit
+from jpc_env.core.types import FloatArray, IntArray
+from jpc_env.scenario.user_types import UserTypes, marginal
+
+MAX_ITEMS = 100_000
+MAX_SLOTS = 100_000
+MAX_CELLS = 20_000_000
+MAX_REPLAY_CELLS = 100_000_000
+MAX_TYPES = 64
+MAX_COST = 1_000_000
+ROUNDING = 1e-6  # a row may pass 1 by this much, as float32 tables do
+NOISE = 1e-12  # a row this close to 1 is taken to sum to 1
+
+Array = TypeVar("Array", bound=np.ndarray)
+
+
+def check_size(num_items: int, num_slots: int) -> None:
+    """Refuse a `q` of this shape if it is empty or too large."""
+    num_items, num_slots = check_count("num_items", num_items), check_count("num_slots", num_slots)
+    check_limit("num_items", num_items, MAX_ITEMS)
+    check_limit("num_slots", num_slots, MAX_SLOTS)
+    check_limit("num_items x num_slots", num_items * num_slots, MAX_CELLS)
+
+
+def frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or np.ndim(value) > 0
+
+
+def as_table(q: Any) -> FloatArray:
+    rows = q if isinstance(q, list | tuple) else np.asarray(q)
+    if not _is_list(rows) or len(rows) == 0 or not _is_list(rows[0]) or len(rows[0]) == 0:
+        raise ValueError("q must be a table with a row for each item and a column for each slot")
+    check_size(len(rows), len(rows[0]))
+    is_plain = isinstance(rows, np.ndarray) and rows.ndim == 2 and rows.dtype.kind in "fiub"
+    for item, row in enumerate(() if is_plain else rows):
+        if not _is_list(row) or len(row) != len(rows[0]):
+            found = f"{len(row)} slots" if _is_list(row) else "no row"
+            raise ValueError(f"q is ragged: item {item} has {found}, and item 0 has {len(rows[0])}")
+        if not (isinstance(row, np.ndarray) and row.ndim == 1 and row.dtype.kind in "fiub"):
+            for slot, value in enumerate(row):
+                if isinstance(value, bool) or not isinstance(value, float | int | np.number):
+                    raise ValueError(f"q of item {item} in slot {slot} is {value!r}, not a number")
+    try:
+        return np.array(rows, dtype=np.float64, order="C") + 0.0  # no -0.0 in the fingerprint
+    except OverflowError:
+        raise ValueError("q holds a number far above 1") from None
+
+
+def as_chances(table: FloatArray, labels: tuple[str, ...] | None, name: str = "q") -> FloatArray:
+    def called(item: int) -> str:
+        return f"item {item}" + (f" ({labels[item]!r})" if labels else "")
+
+    if not (table >= 0).all():
+        item, slot = np.argwhere(~(table >= 0))[0]
+        fault = "NaN" if np.isnan(table[item, slot]) else f"negative ({table[item, slot]})"
+        raise ValueError(f"{name} of {called(item)} in slot {slot} is {fault}; it must be a chance")
+    totals = table.sum(axis=1)
+    if totals.max() > 1 + ROUNDING:
+        item = int(np.argmax(totals > 1 + ROUNDING))
+        raise ValueError(f"{name} of {called(item)} sums to {totals[item]:.8g}; the most is 1")
+    over = totals > 1 + NOISE
+    table[over] /= totals[over, None]
+    return table
+
+
+def as_labels(items: Any, num_items: int) -> tuple[str, ...] | None:
+    if items is None:
+        return None
+    if not _is_list(items) or len(items) != num_items:
+        raise ValueError(f"items must be a list of {num_items} labels, one for each row of q")
+    for item, label in enumerate(items):
+        if not isinstance(label, str | int | np.integer):
+            raise ValueError(f"items[{item}] must be text, not {label!r}")
+    return tuple(map(str, items))
+
+
+def as_replays(replays: Any, num_items: int, num_slots: int) -> IntArray | None:
+    if replays is not None and not _is_list(replays):
+        raise ValueError("replays must be a list of episodes, each a request slot for every item")
+    if replays is None or len(replays) == 0:
+        return None
+    return frozen(check_integers("replays", replays, (len(replays), num_items), num_slots).copy())
+
+
+def as_numbers(name: str, values: Any, form: str, *dimensions: int) -> FloatArray:
+    """`values` as floats of at least 0, with one of these numbers of `dimensions`."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} is ragged; it must be {form}") from None
+    if array.dtype.kind not in "fiu" or array.ndim not in dimensions or array.size == 0:
+        raise ValueError(f"{name} must be {form}, not {repr(values)[:60]}")
+    array = np.array(array + 0.0, np.float64, order="C")
+    good = np.isfinite(array) & (array >= 0)
+    if not good.all():
+        place = np.argwhere(~good)[0].tolist() if array.ndim else ""
+        raise ValueError(f"{name}{place} is {array[~good][0]}; it must be finite and at least 0")
+    return array
+
+
+def as_push_cost(push_cost: Any, num_slots: int) -> float | FloatArray:
+    """One number if all slots cost the same, else one for each."""
+    costs = as_numbers("push_cost", push_cost, "a number, or one for each slot", 0, 1)
+    if costs.ndim and len(costs) != num_slots:
+        raise ValueError(
+            f"push_cost has {len(costs)} entries; give one number, or one for each of the "
+            f"{num_slots} slots"
+        )
+    check_limit("push_cost", costs.max(), MAX_COST, "It is counted in hits.")
+    return float(costs.max()) if costs.min() == costs.max() else frozen(costs)
+
+
+def as_types(types: Any) -> UserTypes:
+    """From a mapping of `shares` and `popularity`, or another scenario's `types`."""
+    given = types._asdict() if isinstance(types, UserTypes) else types
+    if not isinstance(given, Mapping) or set(given) != set(UserTypes._fields):
+        raise ValueError("types must have the fields 'shares' and 'popularity', and no others")
+    shares = as_numbers("shares", given["shares"], "a chance for each type", 1)
+    check_limit("the number of types in shares", len(shares), MAX_TYPES)
+    if abs(shares.sum() - 1) > ROUNDING:
+        raise ValueError(f"shares sum to {shares.sum():.8g}; they must sum to 1")
+    if abs(shares.sum() - 1) > NOISE:
+        shares /= shares.sum()
+    form = "a table with a row for each type and a column for each item"
+    popularity = as_numbers("popularity", given["popularity"], form, 2)
+    if len(popularity) != len(shares):
+        raise ValueError(f"popularity has {len(popularity)} rows, for {len(shares)} shares")
+    if popularity.max() > 1:
+        place = np.argwhere(popularity > 1)[0]
+        raise ValueError(f"popularity{place.tolist()} is {popularity[*place]}; the most is 1")
+    return UserTypes(frozen(shares), frozen(popularity))
+
+
+def check_types_fit(types: UserTypes, q: FloatArray) -> None:
+    """Refuse types of which `q` cannot be the marginal."""
+    if types.popularity.shape[1] != len(q):
+        raise ValueError(f"popularity has {types.popularity.shape[1]} columns, for {len(q)} items")
+    check_limit("types x num_items x num_slots", len(types.shares) * q.size, MAX_CELLS)
+    wanted, requested = marginal(types), q.sum(axis=1)
+    for item in np.flatnonzero(requested > wanted + ROUNDING):
+        raise ValueError(
+            f"types disagree with q: item {item} is requested with chance {requested[item]:.6g}, "
+            f"but shares and popularity have it wanted with only {wanted[item]:.6g}"
+        )

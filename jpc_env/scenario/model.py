@@ -1,0 +1,304 @@
+"""The problem to solve: who requests what and when, and how much the buffer holds."""
+
+import hashlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jpc_env.core.checks import check_count, check_limit
+from jpc_env.core.types import BoolArray, FilePath, FloatArray, IntArray
+from jpc_env.scenario import draws, fields
+from jpc_env.scenario.user_types import Mixture, UserTypes, marginal
+
+_SAMPLE_STREAM = 100
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Scenario:
+    """L items, K timeslots and a buffer of N items. Immutable.
+
+    Args:
+        q: Shape (L, K). `q[i, k]` is the chance that item i is requested in slot k. Items are
+            requested once at most, and independent unless there are `types`. What a row leaves
+            of 1 is "never".
+        buffer_size: N.
+        name: A title for tables and figures.
+        items: A label for each item.
+        replays: Recorded episodes, shape (episodes, L): each item's request slot, K for never.
+        push_cost: What a push costs, in hits, whether or not it lands: one number for all slots,
+            or one for each.
+        types: `shares` and `popularity` of hidden user types, of which `q` is the marginal.
+            `from_types` works `q` out.
+    """
+
+    q: FloatArray
+    buffer_size: int
+    name: str | None
+    items: tuple[str, ...] | None
+    replays: IntArray | None
+    push_cost: float | FloatArray
+    types: UserTypes | None
+
+    def __init__(
+        self,
+        q: ArrayLike,
+        buffer_size: int,
+        name: str | None = None,
+        items: Sequence[str] | None = None,
+        replays: ArrayLike | None = None,
+        push_cost: ArrayLike = 0.0,
+        types: UserTypes | Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        if name is not None and not isinstance(name, str):
+            raise ValueError(f"name must be text, not {name!r}")
+        buffer_size = check_count("buffer_size", buffer_size)
+        table = fields.as_table(q)
+        labels = fields.as_labels(items, len(table))
+        vars(self).update(
+            q=fields.frozen(fields.as_chances(table, labels)),
+            buffer_size=buffer_size,
+            name=name,
+            items=labels,
+            replays=fields.as_replays(replays, *table.shape),
+            push_cost=fields.as_push_cost(push_cost, table.shape[1]),
+            types=None if types is None else fields.as_types(types),
+        )
+        if self.types:
+            fields.check_types_fit(self.types, self.q)
+
+    @classmethod
+    def uniform(cls, num_items: int = 10, num_slots: int = 200, buffer_size: int = 5) -> "Scenario":
+        """Every item is requested, in any slot alike. The defaults are the paper's setting."""
+        fields.check_size(num_items, num_slots)
+        return cls(np.full((num_items, num_slots), 1 / num_slots), buffer_size)
+
+    @classmethod
+    def from_types(
+        cls,
+        shares: ArrayLike,
+        popularity: ArrayLike,
+        delays: ArrayLike,
+        buffer_size: int,
+        push_cost: ArrayLike = 0.0,
+    ) -> "Scenario":
+        """Users with tastes: each episode's user is of a hidden type.
+
+        Args:
+            shares: Shape (T,). The chance of each type.
+            popularity: Shape (T, L). The chance that a user of type t wants item i. Given the
+                type, items are independent.
+            delays: Shape (L, K). The chance that a wanted item is requested in slot k, the same
+                for all types. A row sums to 1 at most.
+            buffer_size: N.
+            push_cost: As in `Scenario`.
+        """
+        types = fields.as_types({"shares": shares, "popularity": popularity})
+        form = "a table with a row for each item and a column for each slot"
+        table = fields.as_chances(fields.as_numbers("delays", delays, form, 2), None, "delays")
+        if len(table) != types.popularity.shape[1]:
+            columns = types.popularity.shape[1]
+            raise ValueError(f"delays has {len(table)} rows, but popularity has {columns} items")
+        return cls(marginal(types)[:, None] * table, buffer_size, push_cost=push_cost, types=types)
+
+    @classmethod
+    def from_delays(
+        cls,
+        delays: Sequence[Any],
+        buffer_size: int,
+        *,
+        slot_seconds: float,
+        lifetime: float,
+        popularity: ArrayLike = 1.0,
+    ) -> "Scenario":
+        """Cut continuous request delays into slots, as in the paper's system model.
+
+        Args:
+            delays: For each item, a frozen `scipy.stats` distribution of its delay in seconds.
+            buffer_size: N.
+            slot_seconds: The time to push one item: B bits over a link of C bits a second.
+            lifetime: Seconds after which nothing is requested; a longer delay means "never".
+                K is `ceil(lifetime / slot_seconds)`.
+            popularity: The chance that an item is wanted at all, for all items or for each.
+        """
+        if hasattr(delays, "cdf"):
+            raise ValueError("delays needs a distribution for each item: [delay] * num_items")
+        for field, seconds in ("slot_seconds", slot_seconds), ("lifetime", lifetime):
+            if not 0 < seconds < math.inf:
+                raise ValueError(f"{field} must be positive and finite, not {seconds!r}")
+        num_slots = math.ceil(lifetime / slot_seconds * (1 - fields.NOISE))
+        fields.check_size(len(delays), num_slots)
+        wanted = np.asarray(popularity, dtype=float).reshape(-1, 1)
+        if len(wanted) not in (1, len(delays)) or not ((wanted >= 0) & (wanted <= 1)).all():
+            raise ValueError("popularity must be one chance from 0 to 1, or one for each item")
+        for item, delay in enumerate(delays):
+            if not hasattr(delay, "cdf"):
+                raise ValueError(f"the delay of item {item} has no cdf: {delay!r}")
+            if delay.cdf(0) > fields.ROUNDING:
+                raise ValueError(
+                    f"the delay of item {item} is 0 or less with chance {delay.cdf(0):.3g}; "
+                    "truncate it at 0, as scipy.stats.truncnorm does"
+                )
+        edges = np.minimum(np.arange(num_slots + 1) * slot_seconds, lifetime)
+        masses = np.diff([delay.cdf(edges) for delay in delays])
+        return cls(wanted * np.maximum(masses, 0), buffer_size)
+
+    @classmethod
+    def load(cls, path: FilePath, buffer_size: int | None = None) -> "Scenario":
+        """Read a scenario file (JSON), or a `q` table saved from a spreadsheet (CSV).
+
+        A table needs `buffer_size`. For a scenario file it replaces the stored one.
+        """
+        from jpc_env.scenario.file import read_fields
+
+        try:
+            return cls(**read_fields(path, buffer_size))
+        except ValueError as error:
+            raise type(error)(f"{path}: {error}") from None
+
+    def save(self, path: FilePath) -> None:
+        """Write a scenario file, atomically. `load` gives back an equal scenario."""
+        from jpc_env.scenario.file import write_fields
+
+        write_fields(path, self._fields())
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with these arguments changed, and all others kept."""
+        return type(self)(**self._fields() | changes)
+
+    def draw(self, rng: np.random.Generator, episodes: int) -> IntArray:
+        """Request slots, shape (episodes, L). One call for many equals many calls for one."""
+        return self._requests(rng.random((episodes, self._draws_per_user)))
+
+    @property
+    def _draws_per_user(self) -> int:
+        return self.num_items + (self.types is not None)
+
+    def _requests(self, uniforms: FloatArray) -> IntArray:
+        if self.types and self.mixture:
+            return draws.typed(self.types, self.mixture.delays, uniforms)
+        return draws.invert(self.q, uniforms)
+
+    def sample(self, users: int = 1000, seed: int = 0) -> "Scenario":
+        """What a log of so many users would show: they are its `replays`, and `q` counts them.
+
+        It keeps the buffer, the costs and the labels, and has no types and not this one's name. Its
+        users are not those that an env or a score meets with the same seed.
+        """
+        users, seed = check_count("users", users), check_count("seed", seed, 0)
+        check_limit("users x num_items", users * self.num_items, fields.MAX_REPLAY_CELLS)
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SAMPLE_STREAM,)))
+        return self._counting(self.draw(rng, users))
+
+    def _counting(self, replays: IntArray) -> "Scenario":
+        """The sample that has these recorded users."""
+        users = len(replays)
+        counts = [np.bincount(column, minlength=self.num_slots + 1)[:-1] for column in replays.T]
+        return self.replace(q=np.array(counts) / users, name="sample", replays=replays, types=None)
+
+    @property
+    def num_items(self) -> int:
+        """L."""
+        return self.q.shape[0]
+
+    @property
+    def num_slots(self) -> int:
+        """K."""
+        return self.q.shape[1]
+
+    @property
+    def capacity(self) -> int:
+        """The most items that can be cached at once, min(N, L)."""
+        return min(self.buffer_size, self.num_items)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """`items`, or the items' numbers if there are no labels."""
+        return self.items or tuple(map(str, range(self.num_items)))
+
+    @cached_property
+    def costs(self) -> FloatArray:
+        """`push_cost` in each slot, shape (K,)."""
+        return fields.frozen(np.zeros(self.num_slots) + self.push_cost)
+
+    @cached_property
+    def has_costs(self) -> bool:
+        """Whether any push costs anything."""
+        return bool(self.costs.any())
+
+    @cached_property
+    def mixture(self) -> Mixture | None:
+        """The types' tables and the belief over them; None without types."""
+        return Mixture(self.q, self.types) if self.types else None
+
+    @cached_property
+    def survival(self) -> FloatArray:
+        """Chance that item i is not requested before slot k, shape (L, K)."""
+        never = 1 - self.q.sum(axis=1, keepdims=True)
+        never[never < fields.NOISE] = 0
+        # Summed from the far end, so that rounding never puts a hazard above 1.
+        return fields.frozen(never + np.cumsum(self.q[:, ::-1], axis=1)[:, ::-1])
+
+    @cached_property
+    def hazard(self) -> FloatArray:
+        """Chance that item i is requested in slot k if it was not before, shape (L, K).
+
+        It ignores what other requests say about the user's type; `hazard_given` does not.
+        """
+        alive = self.survival > 0
+        return fields.frozen(
+            np.divide(self.q, self.survival, out=np.zeros_like(self.q), where=alive)
+        )
+
+    def hazard_given(self, slots: IntArray, outdated: BoolArray) -> FloatArray:
+        """Shape (n, L): the chance of each request in n `slots`, given all earlier ones."""
+        if self.mixture:
+            return self.mixture.hazards(slots, self.mixture.belief(slots, outdated)) * ~outdated
+        return self.hazard.T[np.minimum(slots, self.num_slots - 1)] * ~outdated
+
+    @cached_property
+    def identical_items(self) -> bool:
+        """Whether all rows of `q` are equal and there are no types: the paper's i.i.d. case."""
+        return self.types is None and bool((self.q == self.q[0]).all())
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the problem alone: `q`, the buffer size, and any costs and types."""
+        digest = hashlib.sha256(f"{self.num_items} {self.num_slots} {self.buffer_size}".encode())
+        digest.update(self.q.astype("<f8").tobytes())
+        parts = {"push_cost": self.costs} if self.has_costs else {}
+        for field, array in (parts | (self.types._asdict() if self.types else {})).items():
+            digest.update(field.encode() + array.astype("<f8").tobytes())
+        return digest.hexdigest()[:16]
+
+    def _fields(self) -> dict[str, Any]:
+        return {field: getattr(self, field) for field in self.__dataclass_fields__}
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Scenario)
+            and self.fingerprint == other.fingerprint
+            and (self.name, self.items) == (other.name, other.items)
+            and np.array_equal(np.asarray(self.replays), np.asarray(other.replays))
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self._fields().values())
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
+        return self
+
+    def __repr__(self) -> str:
+        options = f", {len(self.types.shares)} types" if self.types else ""
+        options += ", with push costs" * self.has_costs
+        return (
+            f"Scenario(name={self.name!r}, num_items={self.num_items}, "
+            f"num_slots={self.num_slots}, buffer_size={self.buffer_size}{options})"
+        )

@@ -1,0 +1,164 @@
+"""Observations, actions and masks: their spaces, and the ways to read them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from jpc_env.core.checks import check_integers
+from jpc_env.core.jit import kernel
+from jpc_env.core.types import BoolArray, IntArray, Rdi
+from jpc_env.scenario.model import Scenario
+
+_INT8, _INT64 = np.dtype(np.int8), np.dtype(np.int64)
+
+
+def observation_space(scenario: Scenario, rdi: Rdi) -> spaces.Dict:
+    """The space of one observation."""
+    parts: dict[str, spaces.Space] = {
+        "buffer": spaces.MultiBinary(scenario.num_items),
+        "outdated": spaces.MultiBinary(scenario.num_items),
+        "timeslot": spaces.Discrete(scenario.num_slots + 1),
+    }
+    if rdi == "noncausal":
+        parts["request_slot"] = spaces.Box(0, scenario.num_slots, (scenario.num_items,), np.int64)
+    return spaces.Dict(parts)
+
+
+def action_space(scenario: Scenario) -> spaces.MultiDiscrete:
+    """The space of one action, (push, evict). L means none."""
+    return spaces.MultiDiscrete([scenario.num_items + 1] * 2)
+
+
+def num_items_of(space: spaces.Space) -> int:
+    """L, from the space of one action."""
+    if not isinstance(space, spaces.MultiDiscrete) or space.shape != (2,):
+        raise ValueError(
+            f"this needs the env's own actions, (push, evict), not {space}; a cell of several "
+            "users has too many actions to number"
+        )
+    return int(space.nvec[0]) - 1
+
+
+def action_masks(buffer: np.ndarray, outdated: np.ndarray) -> BoolArray:
+    """The push mask, then the evict mask: shape (..., 2 (L + 1)) from flags of shape (..., L)."""
+    num_items = buffer.shape[-1]
+    masks = np.ones((*buffer.shape[:-1], 2 * num_items + 2), bool)
+    masks[..., :num_items] = (buffer | outdated) == 0
+    masks[..., num_items + 1 : -1] = buffer
+    return masks
+
+
+def joint_masks(masks: BoolArray) -> BoolArray:
+    """`action_masks` for the single action `push * (L + 1) + evict`."""
+    push, evict = np.split(masks, 2, axis=-1)
+    return (push[..., :, None] & evict[..., None, :]).reshape(*masks.shape[:-1], -1)
+
+
+def split_actions(joint: Any, num_items: int, shape: tuple[int, ...]) -> IntArray:
+    """(push, evict) pairs from single actions of this `shape`."""
+    checked = check_integers("action", joint, shape, (num_items + 1) ** 2 - 1)
+    return np.stack(np.divmod(checked, num_items + 1), axis=-1).reshape(*shape, 2)
+
+
+def unbatch(observations: Any) -> list[Any]:
+    """A batch of observations as a list of single ones. Dicts and tuples may be nested."""
+    if isinstance(observations, tuple):
+        return list(zip(*map(unbatch, observations), strict=True))
+    if not isinstance(observations, dict):
+        return list(observations)
+    keys, parts = list(observations), map(unbatch, observations.values())
+    return [dict(zip(keys, row, strict=True)) for row in zip(*parts, strict=True)]
+
+
+class Batch(NamedTuple):
+    """Checked observations, with a row for each."""
+
+    cached: BoolArray  # (n, L)
+    waiting: BoolArray  # (n, L): neither cached nor outdated
+    slot: IntArray  # (n,)
+    request_slot: IntArray  # (n, L) under noncausal, else (n, 0)
+    single: bool  # one observation was given, not a batch
+
+
+def read_batch(observation: Any, scenario: Scenario, rdi: Rdi) -> Batch:
+    """Check one observation or a batch against a scenario, and keep what `rdi` allows."""
+    if rdi == "causal" and (batch := _plainly_right(observation, scenario)):
+        return batch  # the full check costs several steps of a vector env
+    keys = ["buffer", "outdated", "timeslot"] + ["request_slot"] * (rdi == "noncausal")
+    if not isinstance(observation, Mapping):
+        raise ValueError(
+            f"an observation is a dict of {', '.join(keys)}, not a {type(observation).__name__}"
+        )
+    for key in keys:
+        if key not in observation:
+            raise ValueError(f"the observation has no {key!r}; make the env with rdi={rdi!r}")
+    num_items, shape = scenario.num_items, np.shape(observation["buffer"])
+    if len(shape) not in (1, 2) or shape[-1] != num_items:
+        raise ValueError(
+            f"the observation's buffer has shape {shape}, which does not fit the "
+            f"{num_items} items of {scenario}"
+        )
+    count = shape[0] if len(shape) == 2 else 1
+    cached, outdated = (_flags(key, observation[key], shape) for key in keys[:2])
+    slot = check_integers(
+        "timeslot", np.ravel(observation["timeslot"]), (count,), scenario.num_slots
+    )
+    request_slot: IntArray = np.empty((count, 0), np.int64)
+    if rdi == "noncausal":
+        request_slot = check_integers(
+            "request_slot", observation["request_slot"], shape, scenario.num_slots
+        ).reshape(count, num_items)
+    if rdi == "statistical":
+        return Batch(cached, ~cached, slot, request_slot, len(shape) == 1)
+    return Batch(cached & ~outdated, ~(cached | outdated), slot, request_slot, len(shape) == 1)
+
+
+def _plainly_right(observation: Any, scenario: Scenario) -> Batch | None:
+    """The causal batch, if this is one just as a vector env gives it."""
+    if type(observation) is not dict:
+        return None
+    buffer, outdated, slots = map(observation.get, ("buffer", "outdated", "timeslot"))
+    if not (type(buffer) is type(outdated) is type(slots) is np.ndarray and slots.ndim == 1):
+        return None
+    shape = len(slots), scenario.num_items
+    typed = buffer.dtype is outdated.dtype is _INT8 and slots.dtype is _INT64
+    if not (typed and buffer.shape == outdated.shape == shape):
+        return None
+    slots = np.ascontiguousarray(slots)
+    cached, waiting = np.empty(shape, bool), np.empty(shape, bool)
+    flat = buffer.ravel(), outdated.ravel(), cached.ravel(), waiting.ravel()
+    if not _read_flags(*flat, slots, scenario.num_slots):
+        return None
+    return Batch(cached, waiting, slots, np.empty((len(slots), 0), np.int64), False)
+
+
+@kernel
+def _read_flags(
+    buffer: IntArray,
+    outdated: IntArray,
+    cached: BoolArray,
+    waiting: BoolArray,
+    slots: IntArray,
+    num_slots: int,
+) -> bool:
+    """Fill in `cached` and `waiting`, and say whether all values were within their spaces."""
+    bits, signs = np.int8(0), 0
+    for n in range(len(buffer)):
+        either = np.int8(buffer[n] | outdated[n])
+        cached[n], waiting[n] = buffer[n] > outdated[n], either == 0
+        bits = np.int8(bits | either)
+    for n in range(len(slots)):
+        signs |= slots[n] | (num_slots - slots[n])
+    return 0 <= int(bits) <= 1 and signs >= 0
+
+
+def _flags(name: str, values: Any, shape: tuple[int, ...]) -> BoolArray:
+    array = np.asarray(values)
+    if array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
+    flags = array == 1
+    if not (flags | (array == 0)).all():
+        raise ValueError(f"{name} must hold only 0 and 1")
+    return np.ascontiguousarray(flags.reshape(-1, shape[-1]))
