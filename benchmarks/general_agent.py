@@ -9,7 +9,7 @@ import numpy as np
 import jpc_agents
 import jpc_baselines
 from jpc_agents.general import validity
-from jpc_env import generated
+from jpc_env.scenario import generated
 
 SCENARIOS = 40
 COSTS = 0, 0.03, 0.1, 0.2, 0.3, 0.45, 0.6  # times the chance of the likeliest item
@@ -20,7 +20,8 @@ def main() -> None:
     warnings.simplefilter("ignore")
     agent, rng, shares = jpc_agents.load("general"), np.random.default_rng(6), defaultdict(list)
     for _ in range(SCENARIOS):
-        seed = generated.training_seed(rng, int(rng.choice(generated.TRAINING_SLOTS)), max_items=9)
+        slots = int(rng.choice(generated.TRAINING_SLOTS))
+        (seed,) = generated.training_seeds(rng, slots, max_items=9, count=1)
         short = generated.scenario("training", seed)
         shape = short.costs / short.costs.mean() if short.has_costs else np.ones(short.num_slots)
         for cost, stretch in product(COSTS, STRETCHES):

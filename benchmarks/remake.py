@@ -12,11 +12,12 @@ from pathlib import Path
 import jpc_agents
 import jpc_baselines
 import jpc_cli
-from jpc_baselines.scenario import limits
+from jpc_baselines.families import has_optimum
 from jpc_baselines.scoring import tight
 from jpc_cli.bench import standings, tracks
 from jpc_env import CELL_PRESETS, PRESETS
-from jpc_env.families import Problem, as_problem
+from jpc_env.core.problem import Problem
+from jpc_env.families import as_problem
 from jpc_env.storage.files import write_atomically
 
 ROOT = Path(__file__).parent.parent
@@ -47,7 +48,7 @@ def agents(names: list[str]) -> None:
 def bounds(names: list[str]) -> None:
     """The tight bounds of the presets that have no optimum, with the defaults."""
     presets = *PRESETS, *CELL_PRESETS
-    for name in names or [each for each in presets if not limits.of(as_problem(each)).optimum]:
+    for name in names or [each for each in presets if not has_optimum(as_problem(each))]:
         bound = jpc_baselines.tight_bound(name)
         bound.save(tight.SHIPPED / f"{name}-{bound.fingerprint}.npz")
         print(name, bound, flush=True)
@@ -59,7 +60,7 @@ def publish(names: list[str]) -> None:
         track, out = tracks.track(name, quick=False), ROOT / "bench" / name
         path = tracks.PUBLISHED / f"{name}-v{tracks.VERSION}.json"
         if not path.exists():
-            large = [each for each in track.scenarios if not limits.of(each).optimum]
+            large = [each for each in track.scenarios if not has_optimum(each)]
             _store(path, {each.fingerprint: _bound(each) for each in large}, {"shares": {}})
         if jpc_cli.main(["bench", "--track", name, "--out", str(out), "--policy", *ENTRANTS[name]]):
             sys.exit(1)

@@ -83,7 +83,7 @@ def envs() -> Iterator[Row]:
     vectors = (gymnasium.make_vec(name, 4096) for name in ("JPC-Paper-v0", "CartPole-v1"))
     ours, peer = race(*(stepper(env, 2010) for env in vectors))
     yield ratio("vector env, a step of 4,096", ours / 2010, peer / 2010, "CartPole", 7)
-    episodes = Episodes(preset("paper"), "causal", np.zeros((4096, 10), int), 4096)
+    episodes = Episodes(preset("paper"), "causal", np.zeros((4096, 10), int))
     (copying,) = race(lambda: [episodes.observe() and None for _ in range(2010)])
     yield ratio("copying its observations alone", copying / 2010, peer / 2010, "CartPole", None)
     checked = gymnasium.make("JPC-Paper-v0", disable_env_checker=False)
@@ -178,15 +178,15 @@ def training() -> Iterator[Row]:
     from jpc_agents import Settings
     from jpc_agents.core.rng_guard import isolated
     from jpc_agents.saved.runs import Run
-    from jpc_agents.training import recipes
+    from jpc_agents.training import models
 
     def single() -> gymnasium.Env:
         return wrappers.LookAhead(wrappers.ExpectedReward(JPCEnv("mixed"), early=True))
 
-    recipe = recipes.recipe_for(Run(preset("mixed"), Settings(), tensorboard=False))
+    run = Run(preset("mixed"), Settings(), tensorboard=False)
 
     def learn(dummy: bool) -> tuple[float, float]:
-        model, inside = recipes.make_model(recipe), []
+        model, inside = models.make_model(run, models.recipe_for(run)), []
         if dummy:
             model.set_env(DummyVecEnv([single] * model.n_envs))
 

@@ -13,7 +13,8 @@ from matplotlib.ticker import MaxNLocator
 import jpc_cli
 from jpc_cli.output import figures
 from jpc_env import CELL_PRESETS, PRESETS
-from jpc_env.families import as_cell, as_problem
+from jpc_env.cell.model import in_cell
+from jpc_env.families import as_problem
 
 DOCS = Path(__file__).parent
 # A title, the buffer's two places, the item that moves in or out, and a caption.
@@ -55,7 +56,7 @@ def demands(names: Sequence[str], columns: int) -> Figure:
     rows = len(names) // columns
     figure = Figure((11 * columns / 3, 2.8 * rows), layout="constrained")
     for axes, name in zip(figure.subplots(rows, columns).flat, names, strict=True):
-        scenario = as_cell(as_problem(name)).scenario
+        scenario = in_cell(as_problem(name)).scenario
         q = scenario.q
         order = np.argsort((q @ np.arange(q.shape[1]) / q.sum(axis=1)).round(6), kind="stable")
         norm = PowerNorm(0.7, 0, q.max() * (4 if q.min() == q.max() else 1))

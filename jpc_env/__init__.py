@@ -9,16 +9,16 @@ from jpc_env import (
     wrappers,
 )
 from jpc_env.cell.channel import Channel
-from jpc_env.cell.model import Cell
+from jpc_env.cell.model import CELL_PRESETS, Cell
 from jpc_env.cell.presets import cell_preset
-from jpc_env.core.checks import TooLargeError
+from jpc_env.core.checks import TooLargeError, UnsupportedError
 from jpc_env.envs.cell import JPCCellEnv, JPCCellVectorEnv
 from jpc_env.envs.generated import JPCGeneratedEnv, JPCGeneratedVectorEnv
 from jpc_env.envs.single import JPCEnv
 from jpc_env.envs.vector import JPCVectorEnv
-from jpc_env.registration import add_id, register
+from jpc_env.registration import add_ids, register
 from jpc_env.scenario.model import Scenario
-from jpc_env.scenario.presets import CELL_PRESETS, PRESETS, preset
+from jpc_env.scenario.presets import PRESETS, preset
 
 if TYPE_CHECKING:
     from jpc_env.fitting.from_log import fit
@@ -37,6 +37,7 @@ __all__ = [
     "JPCVectorEnv",
     "Scenario",
     "TooLargeError",
+    "UnsupportedError",
     "cell_preset",
     "fit",
     "generated",
@@ -55,10 +56,4 @@ def __getattr__(name: str) -> Any:
     return fit
 
 
-add_id("JPC-v0", "JPC")
-add_id("JPC-Generated-v0", "JPCGenerated")
-add_id("JPC-Cell-v0", "JPCCell")
-for _name in CELL_PRESETS:
-    add_id(f"JPC-{_name.capitalize()}-v0", "JPCCell", cell=_name)
-for _name in PRESETS:
-    add_id(f"JPC-{_name.capitalize()}-v0", "JPC", scenario=_name)
+add_ids()

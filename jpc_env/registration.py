@@ -1,11 +1,15 @@
 """Gymnasium ids: ours, and users' own."""
 
+from importlib import import_module
 from typing import Any
 
 import gymnasium
 
-from jpc_env.core.env import portable
+from jpc_env.core.problem import Problem
+from jpc_env.core.types import Rdi
+from jpc_env.envs.base import portable
 from jpc_env.envs.single import JPCEnv
+from jpc_env.families import FAMILIES, family_of
 from jpc_env.scenario.presets import PRESETS, ScenarioLike
 
 
@@ -20,15 +24,32 @@ def register(env_id: str, scenario: ScenarioLike = "paper", **arguments: Any) ->
     add_id(env_id, "JPC", scenario=scenario if scenario in PRESETS else checked, **arguments)
 
 
-def add_id(env_id: str, family: str, **kwargs: Any) -> None:
-    """Register `jpc_env`'s classes `{family}Env` and `{family}VectorEnv` under one id."""
+def add_ids() -> None:
+    """Register the id of each family, and of each of its presets."""
+    add_id("JPC-Generated-v0", "JPCGenerated")
+    for keyword, family in FAMILIES.items():
+        add_id(family.env_id, family.env)
+        for name in family.presets:
+            add_id(f"JPC-{name.capitalize()}-v0", family.env, **{keyword: name})
+
+
+def new_env(problem: Problem, rdi: Rdi, num_envs: int | None = None, **options: Any) -> Any:
+    """The problem's single env, or with `num_envs` its native vector env."""
+    env, package = family_of(problem).env, import_module("jpc_env")
+    if num_envs is None:
+        return getattr(package, f"{env}Env")(problem, rdi, **options)
+    return getattr(package, f"{env}VectorEnv")(num_envs, problem, rdi, **options)
+
+
+def add_id(env_id: str, env: str, **kwargs: Any) -> None:
+    """Register `jpc_env`'s classes `{env}Env` and `{env}VectorEnv` under one id."""
     before = dict(gymnasium.registry)
     # The env checks its own inputs and call order, so Gymnasium need not wrap it, and
     # `gymnasium.make(...).action_masks()` works as it stands.
     gymnasium.register(
         env_id,
-        entry_point=f"jpc_env:{family}Env",
-        vector_entry_point=f"jpc_env:{family}VectorEnv",
+        entry_point=f"jpc_env:{env}Env",
+        vector_entry_point=f"jpc_env:{env}VectorEnv",
         order_enforce=False,
         disable_env_checker=True,
         kwargs=kwargs,

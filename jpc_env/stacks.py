@@ -8,9 +8,10 @@ import numpy as np
 from gymnasium.spaces import Dict
 from gymnasium.vector import VectorEnv, VectorWrapper
 
+from jpc_env.core.problem import Problem
 from jpc_env.core.rules import check_known
 from jpc_env.core.types import BoolArray, Rdi
-from jpc_env.families import Problem, observation_space
+from jpc_env.families import observation_space
 
 
 def vector_layers(env: VectorEnv) -> Iterator[Any]:

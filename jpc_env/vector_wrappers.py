@@ -1,16 +1,17 @@
 """`jpc_env.wrappers` for native, sync and async vector environments, in every autoreset mode."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Discrete
+from gymnasium.spaces import Discrete, flatdim
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from jpc_env import families as problems
+from jpc_env import families
 from jpc_env.core.mask_styles import style_of
+from jpc_env.core.spaces import joint_masks, num_items_of, split_actions
 from jpc_env.core.types import BoolArray
-from jpc_env.scenario import spaces
 from jpc_env.stacks import action_masks, owner, problem_of, warn_of_replays
 
 __all__ = ["DiscreteActions", "ExpectedReward", "LookAhead", "MaskInObservation", "action_masks"]
@@ -38,47 +39,55 @@ def _ended(info: dict[str, Any]) -> list[int]:
     return np.flatnonzero(info["_final_obs"]).tolist() if "_final_obs" in info else []
 
 
-class DiscreteActions(_Forwarding):
-    """See `jpc_env.wrappers.DiscreteActions`."""
+class _Observing(_Forwarding):
+    """Changes each observation, those in `info["final_obs"]` too."""
 
-    def __init__(self, env: VectorEnv) -> None:
-        super().__init__(env)
-        self._num_items = spaces.num_items_of(env.single_action_space)
-        self.single_action_space = Discrete((self._num_items + 1) ** 2)
-        self.action_space = batch_space(self.single_action_space, env.num_envs)
-
-    def step(self, actions: Any) -> Step:
-        """Play one slot."""
-        return self.env.step(spaces.split_actions(actions, self._num_items, (self.num_envs,)))
-
-    def action_masks(self) -> BoolArray:
-        """Shape (num_envs, (L + 1) ** 2)."""
-        return spaces.joint_masks(super().action_masks())
-
-
-class LookAhead(_Forwarding):
-    """See `jpc_env.wrappers.LookAhead`."""
-
-    def __init__(self, env: VectorEnv) -> None:
-        super().__init__(env)
-        self._problem = problem_of(env, self)
-        self.single_observation_space = problems.feature_space(self._problem[0])
-        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+    _changed: Callable[[Any, bool], Any]  # of a batch, or of one copy's final observation
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Start an episode in every copy."""
         observations, info = self.env.reset(seed=seed, options=options)
-        return problems.features(observations, *self._problem), info
+        return self._changed(observations, False), info
 
     def step(self, actions: Any) -> Step:
         """Play one slot."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         for copy in _ended(info):
-            info["final_obs"][copy] = problems.features(info["final_obs"][copy], *self._problem)
-        observations = problems.features(observations, *self._problem)
-        return observations, rewards, terminated, truncated, info
+            info["final_obs"][copy] = self._changed(info["final_obs"][copy], True)
+        return self._changed(observations, False), rewards, terminated, truncated, info
+
+
+class DiscreteActions(_Forwarding):
+    """See `jpc_env.wrappers.DiscreteActions`."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self._num_items = num_items_of(env.single_action_space)
+        self.single_action_space = Discrete((self._num_items + 1) ** 2)
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def step(self, actions: Any) -> Step:
+        """Play one slot."""
+        return self.env.step(split_actions(actions, self._num_items, (self.num_envs,)))
+
+    def action_masks(self) -> BoolArray:
+        """Shape (num_envs, (L + 1) ** 2)."""
+        return joint_masks(super().action_masks())
+
+
+class LookAhead(_Observing):
+    """See `jpc_env.wrappers.LookAhead`."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self._problem = problem, _ = problem_of(env, self)
+        self.single_observation_space = families.family_of(problem).feature_space(problem)
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    def _changed(self, observations: Any, is_final: bool) -> Any:
+        return families.features(observations, *self._problem)
 
 
 class ExpectedReward(_Forwarding):
@@ -103,15 +112,15 @@ class ExpectedReward(_Forwarding):
     def step(self, actions: Any) -> Step:
         """Play one slot."""
         observations, _, terminated, truncated, info = self.env.step(actions)
-        due, coming = self._due, problems.expected_hits(observations, *self._problem)
+        due, coming = self._due, families.expected_hits(observations, *self._problem)
         for copy in _ended(info) if truncated.any() else ():  # nothing is due after the last slot
-            coming[copy] = problems.expected_hits(info["final_obs"][copy], *self._problem).item()
+            coming[copy] = families.expected_hits(info["final_obs"][copy], *self._problem).item()
         self._due = np.where(truncated, 0.0, coming)
         paid = info.get("push_cost", 0.0) + info.get("final_info", {}).get("push_cost", 0.0)
         return observations, (coming if self._early else due) - paid, terminated, truncated, info
 
 
-class MaskInObservation(_Forwarding):
+class MaskInObservation(_Observing):
     """See `jpc_env.wrappers.MaskInObservation`. The masks in `info["final_obs"]` allow all."""
 
     def __init__(self, env: VectorEnv, library: str) -> None:
@@ -122,17 +131,8 @@ class MaskInObservation(_Forwarding):
         )
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        """Start an episode in every copy."""
-        observations, info = self.env.reset(seed=seed, options=options)
-        return self._style.join(observations, self.action_masks()), info
-
-    def step(self, actions: Any) -> Step:
-        """Play one slot."""
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
-        masks = self.action_masks()
-        for copy in _ended(info):
-            info["final_obs"][copy] = self._style.join(info["final_obs"][copy], masks[copy] | True)
-        return self._style.join(observations, masks), rewards, terminated, truncated, info
+    def _changed(self, observations: Any, is_final: bool) -> Any:
+        masks = (
+            np.ones(flatdim(self.single_action_space), bool) if is_final else self.action_masks()
+        )
+        return self._style.join(observations, masks)

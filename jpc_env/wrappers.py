@@ -10,10 +10,10 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 
-from jpc_env import families as problems
+from jpc_env import families
 from jpc_env.core.mask_styles import style_of
+from jpc_env.core.spaces import joint_masks, num_items_of, split_actions
 from jpc_env.core.types import BoolArray, IntArray
-from jpc_env.scenario import spaces
 from jpc_env.stacks import problem_of, warn_of_replays
 
 __all__ = ["DiscreteActions", "ExpectedReward", "LookAhead", "MaskInObservation"]
@@ -25,16 +25,16 @@ class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._num_items = spaces.num_items_of(env.action_space)
+        self._num_items = num_items_of(env.action_space)
         self.action_space = Discrete((self._num_items + 1) ** 2)
 
     def action(self, action: Any) -> IntArray:
         """The pair (push, evict)."""
-        return spaces.split_actions(action, self._num_items, ())
+        return split_actions(action, self._num_items, ())
 
     def action_masks(self) -> BoolArray:
         """True where both the push and the eviction are useful, shape ((L + 1) ** 2,)."""
-        return spaces.joint_masks(self.env.get_wrapper_attr("action_masks")())
+        return joint_masks(self.env.get_wrapper_attr("action_masks")())
 
 
 class LookAhead(gymnasium.ObservationWrapper, RecordConstructorArgs):
@@ -53,12 +53,12 @@ class LookAhead(gymnasium.ObservationWrapper, RecordConstructorArgs):
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._problem = problem_of(env, self)
-        self.observation_space = problems.feature_space(self._problem[0])
+        self._problem = problem, _ = problem_of(env, self)
+        self.observation_space = families.family_of(problem).feature_space(problem)
 
     def observation(self, observation: Any) -> np.ndarray:
         """The features of an observation."""
-        return problems.features(observation, *self._problem)
+        return families.features(observation, *self._problem)
 
 
 class ExpectedReward(gymnasium.Wrapper, RecordConstructorArgs):
@@ -91,7 +91,7 @@ class ExpectedReward(gymnasium.Wrapper, RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play one slot."""
         observation, _, terminated, truncated, info = self.env.step(action)
-        due, self._due = self._due, problems.expected_hits(observation, *self._problem).item()
+        due, self._due = self._due, families.expected_hits(observation, *self._problem).item()
         reward = (self._due if self._early else due) - info.get("push_cost", 0.0)
         return observation, reward, terminated, truncated, info
 

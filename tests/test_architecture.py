@@ -1,39 +1,29 @@
-"""Imports run one way: between the packages, between the rooms of each, and never in a circle."""
+"""Imports run one way, and shared code asks the tables and not a problem's class."""
 
 import ast
+import importlib
+import re
 from graphlib import TopologicalSorter
 
 import pytest
 
+from jpc_env.families import FAMILIES
 from support import ROOT
 
 FOLDERS = ["jpc_env", "baselines/jpc_baselines", "agents/jpc_agents", "jpc_cli"]
-# From the bottom up. A module may import from its own line and from those above it in this list.
+# From the bottom up. A room is a folder or a single module, and imports only from those before it.
 ROOMS = [
-    "jpc_env: types checks jit cores user_types fields draws",
-    "jpc_env: storage",
-    "jpc_env: scenario hidden_demand presets generated dynamics spaces look_ahead",
-    "jpc_env: cell",
-    "jpc_env: problems",
-    "jpc_env: pictures",
-    "jpc_env: base env vector generated_demand generated_env cell.env registration",
-    "jpc_env: stacks mask_styles wrappers vector_wrappers",
-    "jpc_env: logs",
-    "jpc_env: fitting",
-    "jpc_env: __init__",
-    "jpc_baselines: seeding solvers cell.optimum cell.penalties",
-    "jpc_baselines: theory trellis policies cell",
-    "jpc_baselines: playing",
-    "jpc_baselines: scoring",
-    "jpc_baselines: __init__",
-    "jpc_agents: settings adapter network inference shortlist teaching",
-    "jpc_agents: general cell training saved agent",
-    "jpc_agents: __init__ learners algorithms",
-    "jpc_cli: errors text options inputs user_modules policies",
-    "jpc_cli: scorecard regrets figures episode",
-    "jpc_cli: bench paper",
-    "jpc_cli: commands",
-    "jpc_cli: app __init__ __main__",
+    f"{package}.{room}"
+    for package, rooms in {
+        "jpc_env": "core storage lookup scenario cell families generated pictures envs "
+        "registration stacks wrappers vector_wrappers logs fitting moved __init__",
+        "jpc_baselines": "core scenario cell families theory trellis playing scoring online moved "
+        "__init__",
+        "jpc_agents": "settings adapter core general scenario cell families saved training moved "
+        "__init__ learners algorithms",
+        "jpc_cli": "inputs output bench paper commands app moved __init__ __main__",
+    }.items()
+    for room in rooms.split()
 ]
 MODULES = {
     ".".join(path.relative_to((ROOT / folder).parent).with_suffix("").parts): path
@@ -56,12 +46,10 @@ def imports(module):
 
 
 def level(module):
-    package, *parts = module.split(".")
-    for room in ".".join(parts), parts[0]:  # a module may be listed apart from its folder
-        for number, line in enumerate(ROOMS):
-            if line.startswith(f"{package}:") and room in line.split():
-                return number
-    pytest.fail(f"{module} has no room; give it one here and in docs/architecture.md")
+    room = ".".join(module.split(".")[:2])
+    if room not in ROOMS:
+        pytest.fail(f"{module} has no room; give it one here and in docs/architecture.md")
+    return ROOMS.index(room)
 
 
 def test_rooms_import_one_way():
@@ -87,3 +75,29 @@ def test_heavy_libraries_stay_in_their_rooms():
     for module in MODULES:
         for library in {name.split(".")[0] for name in imports(module)} & set(homes):
             assert module.startswith(homes[library]), f"{module} imports {library}"
+
+
+def test_shared_code_never_asks_for_a_problems_class_or_family():
+    classes = "|".join(family.model.__name__ for family in FAMILIES.values())
+    names = "|".join(FAMILIES)
+    asking = rf"isinstance\([^()]*\b({classes})\w*[^()]*\)|\.family (==|!=|in) .?\W({names})\b"
+    shared = [module for module in MODULES if module.split(".")[1] not in FAMILIES]
+    assert re.search(asking, 'x.family == "cell"') and re.search(asking, "isinstance(x, CellBatch)")
+    assert [each for each in shared if re.search(asking, MODULES[each].read_text("utf-8"))] == []
+
+
+@pytest.mark.parametrize("package", ["jpc_baselines", "jpc_agents"])
+def test_every_layer_has_every_family(package):
+    assert list(importlib.import_module(f"{package}.families").FAMILIES) == list(FAMILIES)
+
+
+@pytest.mark.parametrize("package", [folder.rpartition("/")[2] for folder in FOLDERS])
+def test_each_old_module_imports_and_has_what_its_homes_have(package):
+    for old, homes in importlib.import_module(f"{package}.moved").HOMES.items():
+        assert f"{package}.{old}" not in MODULES, "a present module would hide the old one"
+        module = importlib.import_module(f"{package}.{old}")
+        assert not hasattr(module, "no_such_name")
+        for home in homes.split()[:1]:
+            contents = vars(importlib.import_module(f"{package}.{home}"))
+            for name in (name for name in contents if not name.startswith("__")):
+                assert getattr(module, name) is contents[name]

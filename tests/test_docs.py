@@ -18,7 +18,8 @@ import pytest
 from PIL import Image
 
 import jpc_agents
-from jpc_agents.training import loop, recipes
+from jpc_agents.core import recipes
+from jpc_agents.training import loop
 from jpc_baselines import TightBound
 from jpc_cli.bench import tracks
 from jpc_env import Scenario
@@ -182,7 +183,7 @@ CHECKS = {
 @pytest.mark.usefixtures("rough_figures")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
 def test_the_examples_run(page, jpc, capsys, monkeypatch):
-    monkeypatch.setattr(recipes, "_STEPS", dict.fromkeys(recipes._STEPS, 100))
+    monkeypatch.setattr(recipes, "STEPS", dict.fromkeys(recipes.STEPS, 100))
     monkeypatch.setattr(loop, "VALIDATION_SEEDS", (0, 23))
     monkeypatch.setitem(gymnasium.registry, "MyProject-v0", None)  # so that it is taken out again
     del gymnasium.registry["MyProject-v0"]

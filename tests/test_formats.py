@@ -11,7 +11,7 @@ import pytest
 import jpc_agents
 from cell_support import all_cell_episodes
 from jpc_agents.saved.runs import Run
-from jpc_agents.training import recipes
+from jpc_agents.training import models
 from jpc_baselines import TightBound, score
 from jpc_baselines.cell.penalties import CellPenalties
 from jpc_baselines.scenario.penalties import Penalties
@@ -75,7 +75,7 @@ def test_a_run_of_format_1_keeps_the_defaults_of_its_time():
     record = read_json("run/run.json")
     record["settings"] |= {"steps": None, "learning_rate": None}
     Path("run/run.json").write_text(json.dumps(record))
-    recipe = recipes.recipe_for(Run.read(Path("run")))
+    recipe = models.recipe_for(Run.read(Path("run")))
     assert (recipe.steps, recipe.learning_rate) == (2_000_000, 3e-3)
 
 

@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from jpc_env import stacks
 from jpc_env.core.checks import noting
-from jpc_env.scenario.spaces import unbatch
+from jpc_env.core.spaces import unbatch
 
 _UNEVEN = (
     "The copies end at different steps, so put this wrapper on each copy or outside the adapter, "

@@ -4,8 +4,8 @@ from functools import partial
 from typing import Any
 
 import jpc_agents
-from jpc_env import CELL_PRESETS, PRESETS
-from jpc_env.families import Problem, as_problem
+from jpc_env.core.problem import Problem
+from jpc_env.families import ALL_PRESETS, as_problem
 
 
 def general(scenario: Problem) -> Any:
@@ -17,7 +17,7 @@ def shipped(scenario: Problem) -> Any:
     """The trained agent of a preset."""
     from jpc_agents.saved.loading import locate
 
-    for name in (*PRESETS, *CELL_PRESETS):
+    for name in ALL_PRESETS:
         if as_problem(name).fingerprint == scenario.fingerprint:
             return jpc_agents.load(locate(name))
     raise ValueError(f"agents are shipped for the presets only, not for {scenario}")

@@ -4,11 +4,12 @@ import sys
 from typing import Any
 
 HOMES = {
-    "agent": "scenario.agent",
+    "agent": "core.agent scenario.agent cell.agent",
     "inference": "core.inference",
     "network": "core.network",
     "shortlist": "general.shortlist",
     "teaching": "general.network",
+    "training.recipes": "training.models core.recipes",
     "training.rng_guard": "core.rng_guard",
     "training.runs": "saved.runs",
     "training.shared_requests": "core.shared_requests",

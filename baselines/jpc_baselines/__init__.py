@@ -4,13 +4,11 @@ from jpc_baselines import (
     moved,  # noqa: F401
     theory,
 )
+from jpc_baselines.families import BASELINES, make, optimum, upper_bound
 from jpc_baselines.online.algorithms import AlgorithmScore, score_algorithm
 from jpc_baselines.online.record_score import RecordScore
 from jpc_baselines.playing.policy_adapters import batched
-from jpc_baselines.scenario.bound import upper_bound
-from jpc_baselines.scenario.optimum import optimum
 from jpc_baselines.scenario.planner import Plan, plan
-from jpc_baselines.scenario.policies import BASELINES, make
 from jpc_baselines.scoring.gaps import gap_by_slot
 from jpc_baselines.scoring.intervals import Estimate
 from jpc_baselines.scoring.learners import score_learner

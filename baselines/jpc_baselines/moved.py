@@ -13,19 +13,19 @@ HOMES = {
     "policies": "",
     "policies.index": "scenario.index",
     "policies.policy": "core.policy",
-    "policies.reference": "scenario.policies",
+    "policies.reference": "families scenario.policies",
     "policies.rules": "scenario.rules",
     "regret": "scoring.regret",
     "scoring.algorithms": "online.algorithms",
-    "scoring.estimators": "scoring.estimation",
+    "scoring.estimators": "scoring.estimation core.estimator scenario.estimator",
     "scoring.hindsight": "scenario.hindsight",
     "scoring.record_score": "online.record_score",
     "scoring.training_scores": "online.episode_scores",
     "seeding": "core.seeding",
     "solvers": "",
-    "solvers.bound": "scenario.bound",
+    "solvers.bound": "families scenario.bound",
     "solvers.descent": "scenario.descent",
-    "solvers.exact": "scenario.optimum",
+    "solvers.exact": "families scenario.optimum",
     "solvers.flow": "scenario.flow",
     "solvers.induction": "scenario.induction",
     "solvers.limits": "scenario.limits",
@@ -35,5 +35,11 @@ HOMES = {
     "solvers.replanner": "scenario.replanner",
     "solvers.stakes": "scenario.penalty_weights",
 }
+RENAMED = {
+    "BasePolicy": "Policy",
+    "CellPolicy": "Policy",
+    "QuickRegretEstimator": "RegretEstimator",
+    "Stakes": "PenaltyWeights",
+}
 
-sys.meta_path.append(Moved("jpc_baselines", HOMES, {}))
+sys.meta_path.append(Moved("jpc_baselines", HOMES, RENAMED))

@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from jpc_baselines.scenario import limits
+from jpc_baselines.scenario.hindsight import offline_hits
 from jpc_baselines.scenario.induction import thinning
-from jpc_env.core.jit import kernel
-from jpc_env.core.types import FloatArray
+from jpc_env.families import as_scenario
 from jpc_env.scenario.model import Scenario
-from jpc_env.scenario.presets import ScenarioLike, as_scenario
+from jpc_env.scenario.presets import ScenarioLike
 
 __all__ = [
     "causal",
@@ -29,7 +29,7 @@ __all__ = [
 
 def noncausal(scenario: ScenarioLike) -> float:
     """Eq. (6), by a Markov chain on (items left, s_k) instead of enumeration."""
-    return _offline_chain(scenario, informed=True)
+    return offline_hits(_small_enough(scenario), informed=True)
 
 
 def statistical(scenario: ScenarioLike) -> float:
@@ -45,8 +45,8 @@ def causal(scenario: ScenarioLike, *, printed: bool = False) -> float:
     request, hit or not, emptied a place.
     """
     if printed:
-        return _offline_chain(scenario, informed=False)
-    scenario = _chain_sized(scenario)
+        return offline_hits(_small_enough(scenario), informed=False)
+    scenario = _small_enough(scenario)
     places = scenario.capacity + 1
     chance = np.zeros((scenario.num_items + 1, places))
     chance[-1, 0], hits = 1, 0.0
@@ -109,36 +109,8 @@ def causal_limit(scenario: ScenarioLike) -> float:
     return most * (math.log(num_items / most) + 1)
 
 
-def _offline_chain(scenario: ScenarioLike, informed: bool) -> float:
-    """Follow Eq. (5). The s_k cached items are the next requested if `informed`, else any."""
-    scenario = _chain_sized(scenario)
-    chance = np.zeros((scenario.num_items + 1, scenario.capacity + 1))
-    chance[-1, 0], hits = 1, 0.0
-    for hazard in scenario.hazard[0]:
-        chance, met = _offline_slot(chance, thinning(len(chance), hazard), informed)
-        hits += met
-    return hits
-
-
-@kernel
-def _offline_slot(
-    chance: FloatArray, moves: FloatArray, informed: bool
-) -> tuple[FloatArray, float]:
-    after, hits = np.zeros_like(chance), 0.0
-    for (left, cached), mass in np.ndenumerate(chance):
-        if mass > 1e-30:
-            for requests in range(left + 1):
-                both = mass * moves[left, left - requests]
-                met = min(requests, cached if informed else requests * cached / max(left, 1))
-                hits += both * met
-                after[left - requests, min(max(cached - requests, 0) + 1, chance.shape[1] - 1)] += (
-                    both
-                )
-    return after, hits
-
-
 def _plain(scenario: ScenarioLike) -> Scenario:
-    scenario = as_scenario(scenario)
+    scenario = as_scenario(scenario, "theory")
     if scenario.types or scenario.has_costs:
         raise ValueError(
             "theory is of the paper's model, with independent items and free pushes, but this "
@@ -159,9 +131,9 @@ def _identical(scenario: ScenarioLike) -> Scenario:
     return scenario
 
 
-def _chain_sized(scenario: ScenarioLike) -> Scenario:
+def _small_enough(scenario: ScenarioLike) -> Scenario:
     scenario = _identical(scenario)
-    limits.check_chain(scenario)
+    limits.check_recursion(scenario, "the recursion", "Use score().")
     return scenario
 
 

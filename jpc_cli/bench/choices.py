@@ -12,15 +12,16 @@ from jpc_cli.bench import tracks
 from jpc_cli.bench.jobs import Protocol
 from jpc_cli.bench.planning import Entrants
 from jpc_cli.inputs import arguments, policies
+from jpc_cli.inputs.options import Changes
 from jpc_env import PRESETS
-from jpc_env.families import Problem
+from jpc_env.core.problem import Problem
 
 
 class Flags(NamedTuple):
     """Those that a track's protocol leaves no room for."""
 
     scenario: list[str] | None
-    changes: arguments.Changes
+    changes: Changes
     seeds: int | None
     episodes: int | None
     steps: int | None
@@ -76,13 +77,12 @@ def _scenarios(flags: Flags, entrants: Entrants) -> list[Problem]:
 
 def _of_track(track: tracks.Track, flags: Flags, entrants: Entrants) -> Choice:
     given = flags._asdict() | {"changes": None, "rdi": entrants.options.rdi}
-    for flag, value in (given | flags.changes._asdict()).items():
+    for flag, value in (given | vars(flags.changes)).items():
         if value not in (None, "causal"):
             name = flag.replace("_", "-")
             raise ValueError(f"a track's protocol is frozen, so it takes no --{name}")
     for spec in entrants.specs:
-        # In a cell, the fixed plan is one more causal policy.
-        if spec in ("noncausal", "optimal") or (spec == "statistical" and track.name != "cell"):
+        if spec in track.barred:
             raise ValueError(f"a track is for causal policies of any size, and {spec} is none")
         if track.name == "new" and spec in (*ALGOS, policies.SHIPPED):
             raise ValueError(f"the track 'new' has no training on its scenarios, so no {spec}")

@@ -7,8 +7,8 @@ from typing import Any
 
 from jpc_cli.bench.packing import Packed
 from jpc_env.core.checks import check_count, check_limit
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import Rdi
-from jpc_env.families import Problem
 from jpc_env.storage.files import parse_versioned
 
 FORMAT = 1

@@ -17,7 +17,8 @@ from tempfile import TemporaryDirectory
 import cloudpickle
 
 from jpc_cli.inputs import policies
-from jpc_cli.inputs.policies import Found, Options
+from jpc_cli.inputs.options import Options
+from jpc_cli.inputs.policies import Found
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,17 @@ from pathlib import Path
 
 import jpc_agents
 from jpc_agents.settings import ALGOS, GENERAL
+from jpc_baselines.families import family_of
 from jpc_baselines.online.algorithms import algorithm_names, as_algorithm
 from jpc_baselines.playing import players
 from jpc_baselines.playing.players import FITTED
-from jpc_baselines.scenario.policies import practical
 from jpc_cli.bench.jobs import Job, Protocol
 from jpc_cli.bench.packing import pack
 from jpc_cli.inputs import policies
-from jpc_env import Cell
-from jpc_env.core.checks import noting
-from jpc_env.families import Problem, check_options
+from jpc_cli.inputs.options import Options
+from jpc_env.core.checks import noting, unsupported
+from jpc_env.core.problem import Problem
+from jpc_env.families import check_options
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Entrants:
 
     specs: Sequence[str]
     baselines: bool
-    options: policies.Options
+    options: Options
 
 
 def plan(
@@ -41,12 +42,10 @@ def plan(
         _ = jpc_agents.Agent  # says now, not in every job, if the extra is missing
     for scenario in scenarios:
         check_options(scenario, entrants.options.rdi or "causal")
-        if protocol.users and isinstance(scenario, Cell):
-            raise ValueError(
-                f"--users gives learners recorded users, and {scenario.name} is a cell, which has "
-                "none; the number of a cell's users is --cell"
-            )
-    entrants.options.check(entrants.specs)
+        if protocol.users and not family_of(scenario).has_learners:
+            advice = "the number of a cell's users is --cell"
+            raise unsupported(scenario.family, "recorded users for --users to give", advice)
+    policies.check_taken(entrants.options, entrants.specs)
     job_of = cache(partial(_job_of, options=entrants.options, protocol=protocol, remote=remote))
     jobs = []
     for scenario, users in product(scenarios, protocol.users or [None]):
@@ -56,9 +55,7 @@ def plan(
     return jobs
 
 
-def _job_of(
-    spec: str, options: policies.Options, protocol: Protocol, remote: bool
-) -> Callable[..., Job]:
+def _job_of(spec: str, options: Options, protocol: Protocol, remote: bool) -> Callable[..., Job]:
     """What all the jobs of a policy share."""
     if protocol.budget and options.env:
         raise ValueError("an algorithm makes and wraps its own envs, so it takes no --env")
@@ -80,11 +77,12 @@ def _job_of(
         else:
             players.refuse_algorithm(player.policy)
     is_seeded = not learns and "seed" in players.parameters(player.policy)
+    variants = {"stochastic": not player.deterministic, "seeded": is_seeded}
     return partial(
         Job,
         policy=packed,
         rdi=player.rdi,
-        variant=("stochastic",) * (not player.deterministic) + ("seeded",) * is_seeded,
+        variant=tuple(name for name, applies in variants.items() if applies),
         episodes=protocol.episodes,
         steps=protocol.steps if spec in ALGOS else None,
         budget=protocol.budget,
@@ -93,15 +91,16 @@ def _job_of(
 
 def _baselines(scenario: Problem, users: int | None, protocol: Protocol) -> list[str]:
     """Those that are practical for what they will be given: the scenario, or each seed's sample."""
+    family = family_of(scenario)
     if not (users or protocol.budget):
-        return practical(scenario)
-    if isinstance(scenario, Cell):  # they would learn from recorded users
+        return family.practical(scenario)
+    if not family.has_learners:
         return []
     samples = (
         [scenario.sample(users, seed) for seed in range(protocol.seeds)] if users else [scenario]
     )
-    lists = list(map(practical, samples))
+    lists = list(map(family.practical, samples))
     names = [name for name in lists[0] if all(name in each for each in lists)]
     if protocol.budget:  # they refit to the requests that causal RDI shows
         names = [name for name in ("speculative", "index", "random") if name in names]
-    return [FITTED] * ("speculative" in names) + names  # it re-plans too
+    return [FITTED, *names] if "speculative" in names else names  # it re-plans too

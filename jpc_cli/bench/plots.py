@@ -56,16 +56,10 @@ def learning_curves(panels: Mapping[str, Sequence[Line]], title: str | None = No
         axes = figure.add_subplot(down, across, index)
         lowest = 0.0
         for policy, curve, picked in (line for line in lines if line[1]):
-            steps, (mean, low, high) = (
-                [s for s, _ in curve],
-                np.array([astuple(e) for _, e in curve]).T,
-            )
-            style = (
-                {"marker": "D", "ms": 3, "lw": 2.2, "zorder": 3}
-                if picked
-                else {"marker": ".", "ms": 3}
-            )
-            (handles[policy],) = axes.plot(steps, mean, color=colours[policy], **style)  # type: ignore[arg-type]
+            steps, shares = zip(*curve, strict=True)
+            mean, low, high = np.array(list(map(astuple, shares))).T
+            style = {"marker": "D", "lw": 2.2, "zorder": 3} if picked else {"marker": "."}
+            (handles[policy],) = axes.plot(steps, mean, color=colours[policy], ms=3, **style)  # type: ignore[arg-type]
             axes.fill_between(steps, low, high, color=colours[policy], alpha=0.15, lw=0)
             lowest = min(lowest, mean.min())
         axes.set(xlim=(0, None), ylim=(lowest - 0.03, 1.03))

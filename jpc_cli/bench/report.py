@@ -5,8 +5,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from jpc_baselines import BASELINES
+from jpc_baselines.families import family_of
 from jpc_cli.bench import plots, standings
-from jpc_cli.bench.jobs import Protocol, Result
+from jpc_cli.bench.choices import Choice
+from jpc_cli.bench.jobs import Result
 from jpc_cli.bench.summary import Row
 from jpc_cli.bench.tracks import task_name
 from jpc_cli.output import figures, text
@@ -23,26 +25,24 @@ def publish(
     rows: Sequence[Row],
     results: Sequence[Result],
     failures: dict[str, str],
-    protocol: Protocol,
+    chosen: Choice,
     out: Path,
-    costly: bool,
-    brief: bool,
 ) -> None:
-    """Write results.json, .csv and .md; unless `brief`, results.png too, and print the table.
-
-    `costly` says that some scenario has costs, so that its reward is not its hits.
-    """
+    """Write results.json, .csv and .md; off a track, results.png too, and print the table."""
     if not rows:
         return
+    protocol, costly = chosen.protocol, any(each.has_costs for each in chosen.scenarios)
+    references = {each.family: family_of(each).reference for each in chosen.scenarios}
+    causal = ", ".join(f"{name} for a {family}" for family, name in references.items())
     across = "seeds" if protocol.seeds > 1 else "episodes"
     caption = (
         f"{protocol.seeds} x {protocol.episodes:,} episodes, with 95% intervals across {across}. "
         "RDI is request delay information: what a policy is told of the requests. "
-        "The reference, which meets the same requests, is speculative under causal RDI, and "
+        f"The reference, which meets the same requests, is under causal RDI {causal}, and "
         "otherwise the baseline named after the RDI."
     )
-    if any("users" in result["scenario"] for result in results):
-        caption += " In a cell it is index, and figures are sums over the users."
+    if any(each.users > 1 for each in chosen.scenarios):
+        caption += " Figures are sums over the users."
     policies = {row.policy for row in rows}
     if policies & {"ppo", "dqn"} and not (protocol.users or protocol.budget):
         caption += " Stock ppo and dqn are not given q; the baselines and maskable-ppo are."
@@ -56,7 +56,7 @@ def publish(
     headers = [*_LABELS, "reward", *_FIGURES, "hits"] if costly else [*_LABELS, "hits", *_FIGURES]
     cells = [_cells(row)[: len(headers)] for row in rows]
     write_atomically(out / "results.md", f"{text.markdown(headers, cells, left=3)}\n{caption}\n")
-    if brief:
+    if chosen.track:
         text.say(f"Wrote each task's rows to results.json, .csv and .md in {out}")
         return
     if panels := _panels(rows):

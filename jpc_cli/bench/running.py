@@ -3,8 +3,8 @@
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Sequence
+from concurrent.futures import as_completed
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from functools import partial
@@ -17,13 +17,13 @@ from jpc_agents.settings import ALGOS
 from jpc_baselines import BASELINES, Score
 from jpc_baselines.playing import players
 from jpc_baselines.playing.players import FITTED
+from jpc_cli.bench import executors
 from jpc_cli.bench.jobs import FORMAT, Job, Result
 from jpc_cli.inputs import policies
 from jpc_cli.output import text
 from jpc_cli.output.errors import describe
 from jpc_cli.output.scorecard import scenario_record, score_row
 from jpc_env import __version__
-from jpc_env.scenario.presets import as_scenario
 from jpc_env.storage.files import write_atomically, write_json
 
 # Jobs use a process's global generators, modules and working folder, so its threads take turns.
@@ -31,25 +31,26 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 def run_all(
-    jobs: Sequence[Job], pool: Executor, out: Path, progress: Callable[[int, int], object]
+    jobs: Sequence[Job], scheduler: str | None, workers: int | None, out: Path
 ) -> dict[str, str]:
     """Run the jobs, and store each result as it comes. Returns the failures, with reasons."""
-    futures = {pool.submit(run, job): job for job in jobs}
     failures = {}
-    progress(0, len(jobs))
-    for done, future in enumerate(as_completed(futures), 1):
-        job = futures[future]
-        try:
-            outcome = future.result()
-        except Exception as error:
-            outcome = f"its worker was lost ({type(error).__name__})"
-        if isinstance(outcome, str):
-            failures[str(job)] = outcome
-        else:
-            if outcome[1]:
-                write_atomically(job.path(out).with_suffix(".safetensors"), outcome[1])
-            write_json(job.path(out), outcome[0])
-        progress(done, len(jobs))
+    with executors.connect(scheduler, workers) as pool, text.progress_bar("Jobs") as progress:
+        futures = {pool.submit(run, job): job for job in jobs}
+        progress(0, len(jobs))
+        for done, future in enumerate(as_completed(futures), 1):
+            job = futures[future]
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = f"its worker was lost ({type(error).__name__})"
+            if isinstance(outcome, str):
+                failures[str(job)] = outcome
+            else:
+                if outcome[1]:
+                    write_atomically(job.path(out).with_suffix(".safetensors"), outcome[1])
+                write_json(job.path(out), outcome[0])
+            progress(done, len(jobs))
     return dict(sorted(failures.items()))
 
 
@@ -86,7 +87,7 @@ def _run(job: Job) -> tuple[Result, bytes | None]:
 def _play(job: Job, found: policies.Found, closing: ExitStack) -> tuple[Score, Result, Any]:
     """The score, what else the result holds, and any agent that was trained."""
     started = time.perf_counter()
-    known = as_scenario(job.scenario).sample(job.users, job.seed) if job.users else job.scenario
+    known = job.scenario.sample(job.users, job.seed) if job.users else job.scenario
     player = found.in_env(known, closing)
     if job.name in ALGOS:
         settings = {"rdi": job.rdi or "causal", "steps": job.steps}
@@ -95,11 +96,8 @@ def _play(job: Job, found: policies.Found, closing: ExitStack) -> tuple[Score, R
     closing.callback(policies.close_envs, player)
     agent = player.policy if job.name in ALGOS else None
     more = {"training_seconds": time.perf_counter() - started if agent or job.users else None}
-    return (
-        jpc_baselines.score(player, job.scenario, job.episodes, job.seed, against=()),
-        more,
-        agent,
-    )
+    score = jpc_baselines.score(player, job.scenario, job.episodes, job.seed, against=())
+    return score, more, agent
 
 
 def _learn_from_play(job: Job, found: policies.Found, _: ExitStack) -> tuple[Score, Result, None]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from jpc_baselines import BASELINES, Estimate
+from jpc_baselines.core.estimator import PLAIN_MEAN
 from jpc_baselines.playing.players import FITTED
-from jpc_baselines.scoring.cross_check import PLAIN_MEAN
 from jpc_cli.bench import aggregates
 from jpc_cli.bench.jobs import Result
 from jpc_cli.bench.tracks import Track, task_name

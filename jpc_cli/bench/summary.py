@@ -4,18 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from jpc_baselines.families import family_of
 from jpc_baselines.scoring.intervals import Estimate, mean_of
 from jpc_cli.bench.jobs import Result
-from jpc_env import CELL_PRESETS, PRESETS
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import RDIS
-from jpc_env.families import as_problem
-
-REFERENCES = {"noncausal": "noncausal", "causal": "speculative", "statistical": "statistical"}
+from jpc_env.families import ALL_PRESETS, as_problem
 
 
 @dataclass(frozen=True)
 class Row:
-    """`lead` is the throughput less that of the rdi's reference policy, paired by seed."""
+    """`lead` is the throughput minus that of the rdi's reference policy, paired by seed."""
 
     scenario: str
     rdi: str
@@ -36,10 +35,7 @@ def as_reported(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Resu
     """A stored job's result as tables give it. A preset with another buffer says so in its name."""
     scenario = result["scenario"]
     preset = scenario["name"].partition(" ")[0]
-    if (
-        preset in (*PRESETS, *CELL_PRESETS)
-        and as_problem(preset).buffer_size != scenario["buffer_size"]
-    ):
+    if preset in ALL_PRESETS and as_problem(preset).buffer_size != scenario["buffer_size"]:
         name = f"{scenario['name']}, buffer of {scenario['buffer_size']}"
         result = result | {"scenario": scenario | {"name": name}}
     return _on_one_yardstick(result, bounds)
@@ -68,8 +64,9 @@ def _on_one_yardstick(result: Result, bounds: Mapping[str, tuple[float, str]]) -
     return named | shares | {"best": best, "yardstick": name}
 
 
-def summarize(results: Sequence[Result]) -> list[Row]:
+def summarize(results: Sequence[Result], problems: Sequence[Problem]) -> list[Row]:
     """Rows in the scenarios' order, ranked within each rdi."""
+    references = {each.fingerprint: family_of(each).reference for each in problems}
     groups: dict[tuple[str, int | None, str], dict[int, Result]] = {}
     for result in results:
         key = result["scenario"]["name"], result.get("users"), result["policy"]
@@ -77,7 +74,9 @@ def summarize(results: Sequence[Result]) -> list[Row]:
     rows = []
     for (scenario, users, policy), by_seed in groups.items():
         first = next(iter(by_seed.values()))
-        rival = "index" if "users" in first["scenario"] else REFERENCES[first["rdi"]]
+        rival = first["rdi"]  # each RDI but causal has a baseline of its name
+        if rival == "causal":
+            rival = references[first["scenario"]["fingerprint"]]
         reference = {} if rival == policy else groups.get((scenario, users, rival), {})
         leads = [
             by_seed[seed]["throughput"] - reference[seed]["throughput"]
@@ -91,19 +90,8 @@ def summarize(results: Sequence[Result]) -> list[Row]:
         assert throughput is not None
         lead = mean_of(leads) if len(leads) > 1 else None
         labels = scenario, first["rdi"], policy, len(by_seed), first["best_kind"]
-        rows.append(
-            Row(
-                *labels,
-                throughput,
-                share,
-                lead,
-                pushes,
-                hits,
-                first["yardstick"],
-                users,
-                curve_mean,
-            )
-        )
+        figures = throughput, share, lead, pushes, hits
+        rows.append(Row(*labels, *figures, first["yardstick"], users, curve_mean))
     order = list(dict.fromkeys(key[:2] for key in groups))
     return sorted(
         rows,

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from jpc_baselines import Estimate
 from jpc_cli.bench import plots
-from jpc_cli.bench.standings import Standing
+from jpc_cli.bench.jobs import Result
+from jpc_cli.bench.standings import Standing, rank
 from jpc_cli.bench.tracks import VERSION, Track
 from jpc_cli.output import figures, text
 from jpc_env.storage.files import write_atomically, write_json
@@ -14,17 +15,20 @@ from jpc_env.storage.files import write_atomically, write_json
 FORMAT = 1
 
 
-def publish(track: Track, standings: Sequence[Standing], out: Path) -> None:
+def publish(track: Track, results: Sequence[Result], out: Path) -> None:
     """Write track.json, .md and .png, and curves.png if there are curves. Print the table."""
-    title = f"Track {track.name} ({track.title}), protocol {VERSION}{', quick' * track.quick}"
+    standings = rank(track, results)
+    title = (
+        f"Track {track.name} ({track.title}), protocol {VERSION}{', quick' if track.quick else ''}"
+    )
     online, groups = bool(track.protocol.budget), list(standings[0].groups)
     names = [_name(each, standings, online) for each in standings]
-    headers = ["policy", "mean", "worst task", *["while training"] * online, "IQM"]
+    headers = ["policy", "mean", "worst task", *(["while training"] if online else []), "IQM"]
     summaries, details = [], []
     for name, each in zip(names, standings, strict=True):
         ends = f"{100 * each.worst.ci_low:.1f} to {100 * each.worst.ci_high:.1f}"
         worst = f"{each.worst_task}: {100 * each.worst.mean:.1f} ({ends})"
-        rest = [each.curve_mean] * online + [each.headline]
+        rest = [each.curve_mean, each.headline] if online else [each.headline]
         summaries.append([name, _percent(each.mean), worst, *map(_percent, rest)])
         details.append([name, *map(_percent, each.groups.values())])
     caption = _caption(track, standings)
@@ -48,13 +52,14 @@ def publish(track: Track, standings: Sequence[Standing], out: Path) -> None:
     text.say(title)
     text.show_table(headers, summaries)
     text.say(caption)
-    text.say(f"Wrote track.json, .md and .png{' and curves.png' * online} in {out}")
+    text.say(f"Wrote track.json, .md and .png{' and curves.png' if online else ''} in {out}")
 
 
 def _name(standing: Standing, standings: Sequence[Standing], online: bool) -> str:
     is_own = not standing.published and any(each.published for each in standings)
-    marks = " †" * (online and standing.knows_structure) + " (this run)" * is_own
-    return standing.policy + marks + " (not ranked)" * (not standing.sound)
+    marks = {"†": online and standing.knows_structure, "(this run)": is_own}
+    marks["(not ranked)"] = not standing.sound
+    return " ".join([standing.policy, *(mark for mark, applies in marks.items() if applies)])
 
 
 def _percent(share: Estimate | None) -> str:

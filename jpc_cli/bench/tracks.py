@@ -7,7 +7,8 @@ from typing import Any
 
 from jpc_cli.bench.jobs import Protocol
 from jpc_env import cell_preset, generated, preset
-from jpc_env.families import Problem
+from jpc_env.core.problem import Problem
+from jpc_env.families import family_of
 
 VERSION = 1
 ONLINE_BUDGET = 100_000
@@ -36,6 +37,11 @@ class Track:
         """Their names."""
         sizes = self.protocol.users or [None]
         return [task_name(str(each.name), users) for each in self.scenarios for users in sizes]
+
+    @property
+    def barred(self) -> set[str]:
+        """The baselines that have another RDI here, or do not play at every size."""
+        return {"optimal", "noncausal", *family_of(self.scenarios[0]).rdis} - {"causal"}
 
     def group_of(self, task: str) -> str:
         """The column of the table that a task belongs to."""
@@ -75,9 +81,6 @@ def track(name: str, quick: bool) -> Track:
         scenarios = [generated.scenario(each, n) for each in counts for n in range(counts[each])]
     else:
         users = (30, 100, 1_000, 10_000)
-        title, protocol = (
-            "unknown demand",
-            Protocol(seeds, 2_000, None, users),
-        )
+        title, protocol = "unknown demand", Protocol(seeds, 2_000, None, users)
         scenarios = list(map(preset, ("tastes",) if quick else ("tastes", "tariff", "audience")))
     return Track(name, title, scenarios, protocol, quick)

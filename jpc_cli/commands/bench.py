@@ -1,5 +1,6 @@
 """`jpc bench`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,14 +9,11 @@ from cyclopts import Parameter
 from jpc_cli.inputs.options import (
     POLICY_HELP,
     SCENARIO_HELP,
-    AllowPickle,
-    BufferSize,
-    CellUsers,
-    EnvOption,
-    Fading,
+    UNCHANGED,
+    USUAL,
+    Changes,
     Flag,
-    Stochastic,
-    UserRdi,
+    Options,
 )
 
 
@@ -39,20 +37,15 @@ def bench(
     quick: Flag = False,
     users: Annotated[list[int] | None, Parameter(consume_multiple=True)] = None,
     budget: int | None = None,
-    env: EnvOption = None,
-    stochastic: Stochastic = False,
     bound: Annotated[list[Path] | None, Parameter(consume_multiple=True)] = None,
     baselines: bool = True,
-    buffer_size: BufferSize = None,
-    cell: CellUsers = None,
-    fading: Fading = None,
-    rdi: UserRdi = None,
+    changes: Changes = UNCHANGED,
+    options: Options = USUAL,
     seeds: int | None = None,
     episodes: int | None = None,
     steps: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    allow_pickle: AllowPickle = False,
     out: Path = Path("bench"),
 ) -> None:
     """Score policies over several scenarios and seeds, or on a track with published results.
@@ -100,25 +93,15 @@ def bench(
     """
     import warnings
 
-    from jpc_cli.bench import (
-        choices,
-        executors,
-        jobs,
-        planning,
-        report,
-        running,
-        standings,
-        summary,
-        track_report,
-    )
-    from jpc_cli.inputs import arguments, policies
+    from jpc_cli.bench import choices, jobs, planning, report, running, summary, track_report
+    from jpc_cli.inputs import arguments
     from jpc_cli.output import text
     from jpc_env.core.checks import noting
 
     arguments.check_folder(out)
-    options = policies.Options(env, rdi or (track and "causal"), allow_pickle, stochastic)
+    if track and not options.rdi:
+        options = replace(options, rdi="causal")
     entrants = planning.Entrants(policy or [], baselines and not track, options)
-    changes = arguments.Changes(buffer_size, cell, fading)
     flags = choices.Flags(scenario, changes, seeds, episodes, steps, users, budget, bound)
     chosen = choices.choose(track, quick, flags, entrants)
     planned = planning.plan(chosen.scenarios, entrants, chosen.protocol, remote=bool(scheduler))
@@ -128,20 +111,15 @@ def bench(
     failures = {}
     with noting("finished jobs are kept; run the same command to go on", KeyboardInterrupt):
         if todo:
-            with (
-                executors.connect(scheduler, workers) as pool,
-                text.progress_bar("Jobs") as progress,
-            ):
-                failures = running.run_all(todo, pool, out, progress)
+            failures = running.run_all(todo, scheduler, workers, out)
     stored = filter(None, (jobs.read_result(job, out) for job in planned))
     results = [summary.as_reported(result, chosen.bounds) for result in stored]
     for said in dict.fromkeys(said for result in results for said in result.get("warnings", ())):
         warnings.warn(said, stacklevel=1)
-    costly = any(each.has_costs for each in chosen.scenarios)
-    rows = summary.summarize(results)
-    report.publish(rows, results, failures, chosen.protocol, out, costly, brief=bool(track))
+    rows = summary.summarize(results, chosen.scenarios)
+    report.publish(rows, results, failures, chosen, out)
     if chosen.track:
-        track_report.publish(chosen.track, standings.rank(chosen.track, results), out)
+        track_report.publish(chosen.track, results, out)
     if failures:
         for job, reason in failures.items():
             text.say(f"Failed: {job}: {reason}")

@@ -7,15 +7,13 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from jpc_cli.inputs.options import SCENARIO_HELP, BufferSize, CellUsers, Fading
+from jpc_cli.inputs.options import SCENARIO_HELP, UNCHANGED, Changes
 
 
 def bound(
     *,
     scenario: Annotated[str, Parameter(help=SCENARIO_HELP)],
-    buffer_size: BufferSize = None,
-    cell: CellUsers = None,
-    fading: Fading = None,
+    changes: Changes = UNCHANGED,
     episodes: int | None = None,
     seed: int = 0,
     out: Path | None = None,
@@ -40,11 +38,11 @@ def bound(
         The .npz file to write. The default is the scenario's name with -bound.npz.
     """
     import jpc_baselines
-    from jpc_baselines.scenario import limits
+    from jpc_baselines.families import has_optimum
     from jpc_cli.inputs import arguments
     from jpc_cli.output import scorecard, text
 
-    problem = arguments.load_scenario(scenario, arguments.Changes(buffer_size, cell, fading))
+    problem = arguments.load_scenario(scenario, changes)
     if out is None:
         out = Path(re.sub(r"[^\w-]+", "-", f"{problem.name}"[:40] + "-bound") + ".npz")
         if out.exists():
@@ -59,7 +57,7 @@ def bound(
         ["tight bound", text.number(result)],
     ]
     text.show_table(["no causal policy beats", "reward"], rows)
-    if limits.of(problem).optimum:
+    if has_optimum(problem):
         text.say(f"Wrote {out}. Scores do not need it: the optimum of this scenario is in reach.")
     else:
         text.say(f"Wrote {out}. Give it to jpc score or jpc bench: --bound {shlex.quote(str(out))}")

@@ -3,16 +3,13 @@
 from pathlib import Path
 
 from jpc_cli.inputs.options import (
-    AllowPickle,
-    BufferSize,
-    CellUsers,
-    EnvOption,
-    Fading,
+    UNCHANGED,
+    USUAL,
+    Changes,
     Flag,
+    Options,
     Policies,
     ScenarioOption,
-    Stochastic,
-    UserRdi,
 )
 
 
@@ -20,18 +17,13 @@ def score(
     policy: Policies = None,
     *,
     scenario: ScenarioOption = None,
-    buffer_size: BufferSize = None,
-    cell: CellUsers = None,
-    fading: Fading = None,
-    rdi: UserRdi = None,
-    env: EnvOption = None,
-    stochastic: Stochastic = False,
+    changes: Changes = UNCHANGED,
+    options: Options = USUAL,
     bound: Path | None = None,
     episodes: int = 10_000,
     seed: int = 0,
     regret: Flag = False,
     baselines: bool = True,
-    allow_pickle: AllowPickle = False,
     out: Path | None = None,
 ) -> None:
     """Score policies beside the baselines, on the same requests.
@@ -59,33 +51,18 @@ def score(
     out
         Also write the scores to this .json or .csv file.
     """
-    from jpc_baselines.scenario import limits
-    from jpc_baselines.scoring.tight import at_hand
     from jpc_cli.inputs import arguments
-    from jpc_cli.inputs.policies import Options, problem_and_players
+    from jpc_cli.inputs.policies import problem_and_players
     from jpc_cli.output import regrets, scorecard
-    from jpc_env import Cell
 
     if out:
         arguments.check_out(out, scenario, ".json", ".csv")
     if not (policy or regret or baselines):
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")
-    options = Options(env, rdi, allow_pickle, stochastic)
-    specs, changes = (
-        policy or (None if regret else []),
-        arguments.Changes(buffer_size, cell, fading),
-    )
+    specs = policy or (None if regret else [])
     with problem_and_players(scenario, changes, specs, options, seed) as (problem, players):
-        if regret and isinstance(problem, Cell) and not limits.of(problem).optimum:
-            raise ValueError(
-                f"--regret in a cell needs the optimum, which is out of reach for {problem}. "
-                f"Users x items can be {limits.MAX_CELL_ITEMS} at most, and less in long episodes; "
-                "use a smaller cell, or leave out --regret"
-            )
-        if regret and not limits.of(problem).optimum and not at_hand(problem, bound):
-            raise ValueError(
-                f"--regret needs the optimum, which is out of reach for {problem}, or a --bound"
-            )
+        if regret:
+            regrets.check(problem, bound)
         card = scorecard.make(problem, players, episodes, seed, baselines, bound)
         if out:
             scorecard.write(card, out)

@@ -13,10 +13,10 @@ from cyclopts import Parameter
 import jpc_agents
 from jpc_agents import Settings
 from jpc_agents.settings import GENERATED
-from jpc_cli.inputs.options import SCENARIO_HELP, BufferSize, CellUsers, Fading, Flag
+from jpc_cli.inputs.options import SCENARIO_HELP, UNCHANGED, Changes, Flag
 
 if TYPE_CHECKING:
-    from jpc_env.families import Problem
+    from jpc_env.core.problem import Problem
 
 RUNS = Path("runs")
 SCORES_FILE = "scores.json"
@@ -32,9 +32,7 @@ def train(
             help=f"{SCENARIO_HELP} The default is mixed. 'generated' remakes the general agent."
         ),
     ] = None,
-    buffer_size: BufferSize = None,
-    cell: CellUsers = None,
-    fading: Fading = None,
+    changes: Changes = UNCHANGED,
     settings: Annotated[Settings | None, Parameter(name="*")] = None,
     episodes: int = 10_000,
     tensorboard: Flag = False,
@@ -64,8 +62,6 @@ def train(
     from jpc_cli.output import figures, scorecard, text
     from jpc_env.core.checks import check_count, noting
 
-    changes = arguments.Changes(buffer_size, cell, fading)
-
     def load(source: str) -> "Problem | None":
         if source == GENERATED and (flag := changes.given()):
             raise ValueError(
@@ -77,7 +73,11 @@ def train(
     if resume:
         out = out or _latest_unfinished(RUN_FILE)
         run = Run.read(out)
-        asked = load(scenario) if scenario else run.scenario and changes.apply(run.scenario)
+        asked = (
+            load(scenario)
+            if scenario
+            else run.scenario and arguments.changed(run.scenario, changes)
+        )
         same = (asked and asked.fingerprint) == (run.scenario and run.scenario.fingerprint)
         same &= bool(asked or not changes.given())
         _check_resumable(out, same, settings, run.settings)
@@ -87,7 +87,7 @@ def train(
         arguments.check_folder(out or RUNS)
         _ = jpc_agents.Agent  # says now, before any folder is made, if the extra is missing
         from jpc_agents.training.loop import start
-        from jpc_agents.training.recipes import recipe_for
+        from jpc_agents.training.models import recipe_for
 
         recipe_for(run)  # and if the run cannot be done
         out = out or _new_folder((run.scenario.name or "run") if run.scenario else GENERATED)
@@ -112,10 +112,14 @@ def train(
 
 
 def _warn_if_named_like_a_policy(out: Path | None, scenario: str | None) -> None:
-    from jpc_env import CELL_PRESETS, PRESETS
+    from jpc_env.families import ALL_PRESETS
 
-    if str(out) in (*PRESETS, *CELL_PRESETS):
-        meant = f" It trains on mixed; for the preset, give --scenario {out}." * (scenario is None)
+    if str(out) in ALL_PRESETS:
+        meant = (
+            f" It trains on mixed; for the preset, give --scenario {out}."
+            if scenario is None
+            else ""
+        )
         warnings.warn(
             f"{out} is the run's folder here, and not a scenario.{meant} To score this run, write "
             f"./{out}, since the bare name stands for the shipped agent",

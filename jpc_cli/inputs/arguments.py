@@ -2,44 +2,30 @@
 
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import NamedTuple
 
-from jpc_env import Cell, Channel, Scenario
-from jpc_env.families import Problem, as_cell, as_problem
+from jpc_cli.inputs.options import Changes
+from jpc_env import Channel
+from jpc_env.cell.model import in_cell
+from jpc_env.core.problem import Problem
+from jpc_env.families import as_problem
 
 
-class Changes(NamedTuple):
-    """The flags of the same names, which change what `--scenario` names."""
-
-    buffer_size: int | None = None
-    cell: int | None = None
-    fading: tuple[int, float, float] | None = None
-
-    def given(self) -> str | None:
-        """The first of these flags that was given."""
-        fields = (field for field, value in self._asdict().items() if value is not None)
-        return next((f"--{field.replace('_', '-')}" for field in fields), None)
-
-    def apply(self, problem: Problem) -> Problem:
-        """The changed problem. Its name says what was changed about the cell."""
-        cell, name = as_cell(problem), problem.name
-        scenario = cell.scenario if isinstance(problem, Cell) else problem
-        if self.buffer_size is not None:
-            scenario = scenario.replace(buffer_size=self.buffer_size)
-        if isinstance(problem, Scenario) and self.cell is None and self.fading is None:
-            return scenario
-        users, channel = cell.users, cell.channel
-        if self.cell is not None:
-            users, name = self.cell, f"{name} x{self.cell}"
-        if self.fading is not None:
-            channel, name = Channel.rayleigh(*self.fading), f"{name} with fading"
-        return Cell(scenario, users, channel, name)
+def changed(problem: Problem, changes: Changes) -> Problem:
+    """The changed problem. Its name says what was changed about the cell."""
+    if changes.buffer_size is not None:
+        problem = problem.with_buffer_size(changes.buffer_size)
+    if changes.cell is not None:
+        problem = in_cell(problem, users=changes.cell, name=f"{problem.name} x{changes.cell}")
+    if changes.fading is not None:
+        channel = Channel.rayleigh(*changes.fading)
+        problem = in_cell(problem, channel=channel, name=f"{problem.name} with fading")
+    return problem
 
 
 def load_scenario(source: str, changes: Changes) -> Problem:
-    """A preset or a file, of a scenario or a cell, with a name and with these changes."""
+    """A preset or a file, of any family, with a name and with these changes."""
     found = as_problem(source, changes.buffer_size)
-    return changes.apply(found.replace(name=found.name or Path(source).stem))
+    return changed(found.replace(name=found.name or Path(source).stem), changes)
 
 
 def check_out(path: Path, source: str | Path | None, *suffixes: str) -> None:

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
@@ -19,41 +20,58 @@ ScenarioOption = Annotated[
     str | None, Parameter(help=f"{SCENARIO_HELP} The default is a saved agent's own, or mixed.")
 ]
 Policies = Annotated[list[str] | None, Parameter(consume_multiple=True, help=POLICY_HELP)]
-BufferSize = Annotated[
-    int | None,
-    Parameter(help="How many items the buffer holds. It replaces the scenario's own number."),
-]
-CellUsers = Annotated[
-    int | None, Parameter(help="Put the scenario in a cell of so many users, who share one link.")
-]
-Fading = Annotated[
-    tuple[int, float, float] | None,
-    Parameter(
-        negative=(),
-        help="STATES PRICE CORRELATION. Put the scenario in a cell whose link has Rayleigh fading, "
-        "such as 4 0.4 0.7. The price is the cost of a push at the mean power gain.",
-    ),
-]
-UserRdi = Annotated[
-    Literal["causal", "statistical", "noncausal"] | None,
-    Parameter(
-        help="The request delay information (RDI) of your policies: whether they see each request "
-        "after its slot (causal, the default), none (statistical) or all in advance (noncausal)."
-    ),
-]
 Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
-AllowPickle = Annotated[
-    Flag,
-    Parameter(help="Load Stable-Baselines3 zips and Zoo statistics. They can run any code."),
-]
-Stochastic = Annotated[
-    Flag,
-    Parameter(help="Have stochastic models draw their actions, and not take the most likely ones."),
-]
-EnvOption = Annotated[
-    str | None,
-    Parameter(
-        help="module:factory. Your policies play through the env that it makes, with its wrappers. "
-        "It is given scenario and rdi if it has parameters of those names."
-    ),
-]
+
+
+@Parameter(name="*")
+@dataclass(frozen=True)
+class Changes:
+    """The flags that change what `--scenario` names.
+
+    Parameters
+    ----------
+    buffer_size
+        How many items the buffer holds. It replaces the scenario's own number.
+    cell
+        Put the scenario in a cell of so many users, who share one link.
+    fading
+        STATES PRICE CORRELATION. Put the scenario in a cell whose link has Rayleigh fading, such as
+        4 0.4 0.7. The price is the cost of a push at the mean power gain.
+    """
+
+    buffer_size: int | None = None
+    cell: int | None = None
+    fading: Annotated[tuple[int, float, float] | None, Parameter(negative=())] = None
+
+    def given(self) -> str | None:
+        """The first of these flags that was given."""
+        fields = (field for field, value in vars(self).items() if value is not None)
+        return next((f"--{field.replace('_', '-')}" for field in fields), None)
+
+
+@Parameter(name="*")
+@dataclass(frozen=True)
+class Options:
+    """The flags that say how the user's policies play. They do not apply to baselines.
+
+    Parameters
+    ----------
+    env
+        module:factory. Your policies play through the env that it makes, with its wrappers. It is
+        given scenario and rdi if it has parameters of those names.
+    rdi
+        The request delay information (RDI) of your policies: whether they see each request after
+        its slot (causal, the default), none (statistical) or all in advance (noncausal).
+    allow_pickle
+        Load Stable-Baselines3 zips and Zoo statistics. They can run any code.
+    stochastic
+        Have stochastic models draw their actions, and not take the most likely ones.
+    """
+
+    env: str | None = None
+    rdi: Literal["causal", "statistical", "noncausal"] | None = None
+    allow_pickle: Flag = False
+    stochastic: Flag = False
+
+
+UNCHANGED, USUAL = Changes(), Options()

@@ -10,14 +10,15 @@ from typing import Any
 import jpc_agents
 from jpc_agents.settings import ALGOS, GENERAL
 from jpc_baselines import BASELINES
+from jpc_baselines.families import family_of
 from jpc_baselines.playing.players import FITTED, Player, parameters
 from jpc_baselines.playing.user_env import UserEnv
 from jpc_cli.inputs import user_modules
-from jpc_cli.inputs.arguments import Changes, load_scenario
-from jpc_env import CELL_PRESETS, PRESETS, Cell
+from jpc_cli.inputs.arguments import load_scenario
+from jpc_cli.inputs.options import Changes, Options
 from jpc_env.core.checks import noting
-from jpc_env.core.types import Rdi
-from jpc_env.families import Problem
+from jpc_env.core.problem import Problem
+from jpc_env.families import ALL_PRESETS
 from jpc_env.storage.files import warn_if_also_a_path
 
 SHIPPED = "shipped"
@@ -26,20 +27,11 @@ LEARNERS = (FITTED, *ALGOS)
 Factory = Callable[..., Any]
 
 
-@dataclass(frozen=True)
-class Options:
-    """The flags of the same names. They do not apply to baselines."""
-
-    env: str | None = None
-    rdi: Rdi | None = None
-    allow_pickle: bool = False
-    stochastic: bool = False
-
-    def check(self, specs: Sequence[str]) -> None:
-        """Refuse flags that no policy is there to take."""
-        for flag in "env", "stochastic":
-            if getattr(self, flag) and set(specs) <= set(BASELINES):
-                raise ValueError(f"--{flag} needs a --policy of your own; baselines play without")
+def check_taken(options: Options, specs: Sequence[str]) -> None:
+    """Refuse flags that no policy is there to take."""
+    for flag in "env", "stochastic":
+        if getattr(options, flag) and set(specs) <= set(BASELINES):
+            raise ValueError(f"--{flag} needs a --policy of your own; baselines play without")
 
 
 @dataclass(frozen=True)
@@ -119,9 +111,9 @@ def problem_and_players(
 ) -> Iterator[tuple[Problem, dict[str, Player]]]:
     """With no scenario named, it is the env's, an agent's, or `mixed`. Envs are closed after.
 
-    `specs` of None stands for one baseline: `causal`, or `index` in a cell.
+    `specs` of None stands for the family's default baseline.
     """
-    options.check(specs or ())
+    check_taken(options, specs or ())
     found = {spec: find(spec, options) for spec in specs or ()}
     with ExitStack() as closing:
         own = (each.own_scenario(closing) for each in found.values())
@@ -131,7 +123,7 @@ def problem_and_players(
         elif flag := changes.given():
             raise ValueError(f"{flag} needs --scenario")
         if specs is None:
-            default = "index" if isinstance(scenario, Cell) else "causal"
+            default = family_of(scenario).default
             found = {default: find(default, options)}
         players = {}
         for spec, each in found.items():
@@ -153,7 +145,7 @@ def close(env: Any) -> None:
 
 
 def _load(spec: str, options: Options) -> tuple[Any, Path]:
-    if spec in (*PRESETS, *CELL_PRESETS, GENERAL) or Path(spec).exists():
+    if spec in (*ALL_PRESETS, GENERAL) or Path(spec).exists():
         loaded = jpc_agents.load(spec, allow_pickle=options.allow_pickle)
         from jpc_agents.saved import loading, zoo
 

@@ -11,7 +11,8 @@ from PIL import Image
 from jpc_baselines.playing.actors import as_actor
 from jpc_cli.output import figures
 from jpc_env.core.checks import check_count, noting
-from jpc_env.families import Problem, check_options
+from jpc_env.core.problem import Problem
+from jpc_env.families import check_options
 from jpc_env.pictures import drawing
 from jpc_env.pictures.rendering import RENDER_FPS
 from jpc_env.pictures.timeline import AnyTimeline, replay

@@ -4,16 +4,26 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from jpc_baselines import Estimate, gap_by_slot
+from jpc_baselines.core.estimator import PLAIN_MEAN
+from jpc_baselines.families import family_of
 from jpc_baselines.playing.players import Player
-from jpc_baselines.scoring.cross_check import PLAIN_MEAN
 from jpc_baselines.scoring.regret import Decision, Regret
+from jpc_baselines.scoring.tight import at_hand
 from jpc_cli.output import text
 from jpc_cli.output.scorecard import Scorecard
-from jpc_env.families import Problem, as_cell
-from jpc_env.scenario.presets import as_scenario
+from jpc_env.core.problem import Problem
 
 _MOST_SLOT_ROWS = 40
 _MOST_GAP_EPISODES = 1_000
+
+
+def check(problem: Problem, bound: Path | None) -> None:
+    """Refuse, before any work is done, a problem that has nothing to measure regret against."""
+    family = family_of(problem)
+    if not (family.gaps and at_hand(problem, bound)):
+        other = "a --bound" if family.gaps else f"a smaller {problem.family}"
+        advice = f"So it is out of reach, and --regret needs the optimum; give {other}."
+        family.check_optimum(problem, advice)
 
 
 def show(card: Scorecard, players: Mapping[str, Player], bound: Path | None) -> None:
@@ -29,8 +39,7 @@ def show(card: Scorecard, players: Mapping[str, Player], bound: Path | None) -> 
             _show_regret(score.regret, card, name)
         else:
             count = min(score.episodes, _MOST_GAP_EPISODES)
-            scenario = as_scenario(card.scenario)
-            gaps = gap_by_slot(players[name], scenario, count, card.seed, bound=bound)
+            gaps = gap_by_slot(players[name], card.scenario, count, card.seed, bound=bound)
             _show_gaps(gaps, name, count)
 
 
@@ -66,19 +75,18 @@ def _show_slots(losses: Sequence[Estimate], kind: str, name: str) -> None:
     text.show_table(["slot", kind, ""], rows, left=3)
 
 
-def _decision(decision: Decision, scenario: Problem) -> list[str]:
-    cell = as_cell(scenario)
-    labels, none = cell.scenario.labels, cell.num_items
-    whose = [f" of user {user}" * (cell.users > 1) for user in range(cell.users)]
+def _decision(decision: Decision, problem: Problem) -> list[str]:
+    labels, no_item, users = problem.labels, problem.num_items, problem.users
+    whose = [f" of user {user}" if users > 1 else "" for user in range(problem.num_evictions)]
 
     def listed(items: tuple[int, ...]) -> str:
-        by_user = [[labels[i % none] for i in items if i // none == u] for u in range(cell.users)]
+        by_user = [[labels[i % no_item] for i in items if i // no_item == u] for u in range(users)]
         shown = " | ".join(", ".join(own) or "-" for own in by_user)
         return f"{len(items)} items" if len(items) > 12 else shown
 
     def move(action: tuple[int, ...]) -> str:
-        parts = zip(["push", *["evict"] * cell.users], action, ["", *whose], strict=True)
-        said = (f"{verb} {labels[i]}{user}" for verb, i, user in parts if i < none)
+        parts = zip(["push", *["evict"] * len(whose)], action, ["", *whose], strict=True)
+        said = (f"{verb} {labels[i]}{user}" for verb, i, user in parts if i < no_item)
         return ", ".join(said) or "nothing"
 
     state = [str(decision.slot), listed(decision.cached), listed(decision.outdated)]

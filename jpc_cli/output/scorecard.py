@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from jpc_baselines import Estimate, Score, compare
-from jpc_baselines.scenario.policies import applicable, practical
+from jpc_baselines.families import family_of
 from jpc_cli.output import text
-from jpc_env import Cell, __version__
+from jpc_env import __version__
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import RDIS
-from jpc_env.families import Problem, as_cell
 from jpc_env.storage.files import write_json
 
 FORMAT = 1
@@ -38,40 +39,26 @@ def make(
     bound: Path | None = None,
 ) -> Scorecard:
     """Score the policies, and the baselines beside them."""
-    added = practical(scenario) if baselines else []
+    family = family_of(scenario)
+    added = family.practical(scenario) if baselines else []
     everyone = {**policies, **{name: name for name in added if name not in policies}}
     replayed = scenario.replays is not None and len(scenario.replays) > 1
     with text.progress_bar("Scoring", transient=True) as bar:
-        model = compare(
-            everyone,
-            scenario,
-            episodes,
-            seed,
-            bound=bound,
-            progress=lambda done: bar(done, episodes),
-        )
+        progress = partial(bar, total=episodes)
+        model = compare(everyone, scenario, episodes, seed, bound=bound, progress=progress)
     return Scorecard(
         scenario,
         seed,
         next(iter(policies), None),
         model,
         compare(everyone, scenario, seed=seed, replays=True) if replayed else None,
-        [name for name in applicable(scenario) if baselines and name not in everyone],
+        [name for name in family.applicable(scenario) if baselines and name not in everyone],
     )
 
 
 def describe(problem: Problem) -> str:
-    """A scenario's or a cell's name and size."""
-    cell = as_cell(problem)
-    scenario = cell.scenario
-    users = f"{cell.users} user{'s' * (cell.users > 1)}, " * isinstance(problem, Cell)
-    options = f", {len(scenario.types.shares)} types" if scenario.types else ""
-    options += ", push costs" * cell.has_costs
-    options += f", {cell.num_states} channel states" * (cell.num_states > 1)
-    return (
-        f"{problem.name or 'scenario'}: {users}{cell.num_items} items, {cell.num_slots} slots, "
-        f"buffer of {scenario.buffer_size}{options}"
-    )
+    """A problem's name and size."""
+    return f"{problem.name or problem.family}: {problem.describe()}"
 
 
 def show(card: Scorecard) -> None:
@@ -84,7 +71,7 @@ def show(card: Scorecard) -> None:
         "statistical one none, and a noncausal one all in advance. A share is of the best reward "
         "with that RDI, or of an upper bound on it."
     )
-    if (users := as_cell(card.scenario).users) > 1:
+    if (users := card.scenario.users) > 1:
         text.say(f"Figures are sums over the {users} users.")
     if card.replays:
         text.say()
@@ -118,9 +105,7 @@ def write(card: Scorecard, path: Path) -> None:
 
 def scenario_record(scenario: Problem) -> dict[str, Any]:
     """What a result says about its scenario."""
-    fields = "name", "num_items", "num_slots", "buffer_size", "fingerprint"
-    of_cell = ("users", "num_states") if isinstance(scenario, Cell) else ()
-    return {field: getattr(scenario, field) for field in (*fields, *of_cell)}
+    return {"name": scenario.name, **scenario.sizes(), "fingerprint": scenario.fingerprint}
 
 
 def score_row(score: Score) -> dict[str, Any]:
@@ -144,17 +129,16 @@ def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
     def row(name: str) -> list[str]:
         score = scores[name]
         cells = [f" {name}", text.number(score), text.number(score.share, ".2%")]
-        cells += [text.number(score.hits, ".2f")] * costly
+        if costly:
+            cells.append(text.number(score.hits, ".2f"))
         return [*cells, text.number(score.pushes, ".1f"), *([minus(name)] if focus else [])]
 
     def minus(name: str) -> str:
         mine = scores[focus or name]
         gap: Estimate | None = mine.rdi_gaps.get(name)
-        return (
-            f"({text.number(gap, '+.3f')})"
-            if gap
-            else text.number(mine.differences.get(name), "+.4f")
-        )
+        if gap:
+            return f"({text.number(gap, '+.3f')})"
+        return text.number(mine.differences.get(name), "+.4f")
 
     sections = []
     for rdi in RDIS:
@@ -167,7 +151,7 @@ def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
     headers += ["pushes", *([f"{focus} minus this"] if focus else [])]
     text.show_table(headers, *sections)
     if focus:
-        other = " Brackets mark a policy with another RDI." * bool(scores[focus].rdi_gaps)
+        other = " Brackets mark a policy with another RDI." if scores[focus].rdi_gaps else ""
         text.say(
             f"The last column is {focus} minus that row's policy, on the same requests.{other}"
         )

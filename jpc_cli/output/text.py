@@ -46,7 +46,7 @@ def show_table(headers: Sequence[str], *sections: Iterable[Sequence[str]], left:
             for row in part:
                 table.add_row(*(row[column] for column in columns if column < len(row)))
             table.add_section()
-        console.print(*[""] * bool(number), table)
+        console.print(*(["", table] if number else [table]))
 
 
 def _console() -> Console:

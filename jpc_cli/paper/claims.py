@@ -18,10 +18,8 @@ def check(by_slots: Sequence[dict[str, Any]], by_buffer: Sequence[dict[str, Any]
     """The four claims. "About 50%" is taken as from 45% to 55%."""
     setting = by_slots[-1]
     lost = setting["noncausal"] - setting["statistical"]
-    loss, recovered = (
-        lost / setting["noncausal"],
-        (setting["causal"] - setting["statistical"]) / lost,
-    )
+    loss = lost / setting["noncausal"]
+    recovered = (setting["causal"] - setting["statistical"]) / lost
     gains = {
         row["buffer_size"]: row["causal"] / row["statistical"] - 1
         for row in by_buffer

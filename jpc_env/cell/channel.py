@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jpc_env.core.checks import check_count, check_limit
+from jpc_env.core.fields import MAX_COST, NOISE, ROUNDING, as_numbers, frozen
 from jpc_env.core.jit import kernel
 from jpc_env.core.types import FloatArray, IntArray
-from jpc_env.scenario import fields
 
 MAX_STATES = 32
 _DIGITS = 9  # `rayleigh` rounds, so that a channel has the same fingerprint on every machine
@@ -33,20 +33,20 @@ class Channel:
 
     def __init__(self, transitions: ArrayLike, costs: ArrayLike, start: ArrayLike) -> None:
         form = "a square table with a row and a column for each state"
-        table = fields.as_numbers("transitions", transitions, form, 2)
+        table = as_numbers("transitions", transitions, form, 2)
         if table.shape[0] != table.shape[1]:
             raise ValueError(f"transitions has shape {table.shape}; it must be {form}")
         check_limit("a channel's number of states", len(table), MAX_STATES)
-        prices = fields.as_numbers("costs", costs, "a number for each state", 1)
-        first = fields.as_numbers("start", start, "a chance for each state", 1)
+        prices = as_numbers("costs", costs, "a number for each state", 1)
+        first = as_numbers("start", start, "a chance for each state", 1)
         for name, values in ("costs", prices), ("start", first):
             if len(values) != len(table):
                 raise ValueError(f"{name} has {len(values)} entries, for {len(table)} states")
-        check_limit("a channel's cost", prices.max(), fields.MAX_COST, "It is counted in hits.")
+        check_limit("a channel's cost", prices.max(), MAX_COST, "It is counted in hits.")
         for state, row in enumerate(table):
             _normalise(f"transitions[{state}]", row)
         _normalise("start", first)
-        arrays = map(fields.frozen, (table, prices, first))
+        arrays = map(frozen, (table, prices, first))
         vars(self).update(zip(self.__dataclass_fields__, arrays, strict=True))
 
     @classmethod
@@ -61,7 +61,7 @@ class Channel:
         """
         states = check_count("states", states)
         check_limit("a channel's number of states", states, MAX_STATES)
-        ranges = ("price", price, fields.MAX_COST), ("correlation", correlation, _MOST_CORRELATION)
+        ranges = ("price", price, MAX_COST), ("correlation", correlation, _MOST_CORRELATION)
         for name, value, most in ranges:
             if isinstance(value, bool) or not (
                 isinstance(value, numbers.Real) and 0 <= value <= most
@@ -111,9 +111,9 @@ class Channel:
 
 
 def _normalise(name: str, chances: FloatArray) -> None:
-    if abs(chances.sum() - 1) > fields.ROUNDING:
+    if abs(chances.sum() - 1) > ROUNDING:
         raise ValueError(f"{name} sums to {chances.sum():.8g}; it must sum to 1")
-    if abs(chances.sum() - 1) > fields.NOISE:
+    if abs(chances.sum() - 1) > NOISE:
         chances /= chances.sum()
 
 

@@ -1,13 +1,16 @@
 """A batch of a cell's episodes. Its users are a batch of single episodes that share a push."""
 
+from typing import Any
+
 import numpy as np
 
+from jpc_env.cell import spaces
 from jpc_env.cell.model import Cell
 from jpc_env.cell.spaces import CellBatch
+from jpc_env.core.episodes import BaseEpisodes
 from jpc_env.core.jit import kernel
-from jpc_env.core.types import FloatArray, IntArray, Observation
+from jpc_env.core.types import BoolArray, FloatArray, IntArray, Observation, Rdi
 from jpc_env.scenario.dynamics import Episodes
-from jpc_env.scenario.spaces import Batch
 
 
 class CellEpisodes(Episodes):
@@ -18,21 +21,17 @@ class CellEpisodes(Episodes):
         states: The channel's, shape (episodes, K). Those of one slot lie together in memory.
     """
 
-    def __init__(self, cell: Cell, rows: IntArray) -> None:
+    def __init__(self, cell: Cell, rdi: Rdi, rows: IntArray) -> None:
         """`rows` are as `Cell.draw` gives them. Their channel states must be valid."""
         requests, states = cell.split(rows)
         users = requests.reshape(-1, cell.num_items)
-        super().__init__(cell.scenario, "causal", users, len(users))
-        self.shape, self.width, self.states = (
-            requests.shape,
-            1 + cell.users,
-            states.T.astype(np.int8, order="C").T,
-        )
+        super().__init__(cell.scenario, rdi, users)
+        self.shape, self.width = requests.shape, 1 + cell.users
+        self.states = states.T.astype(np.int8, order="C").T
         self.costs = None  # the cell pays for a push, and no single user does
         self._cell, self._hits = cell, np.empty(len(users))
 
     def play(self, actions: IntArray, rewards: FloatArray) -> None:
-        """Play a slot with flat, checked `actions`, and fill in each episode's reward."""
         slot = self.slot
         super().play(actions if self.width == 2 else _pairs(actions, self.width), self._hits)
         link = self._cell.costs[slot], self.states[:, slot]
@@ -40,18 +39,20 @@ class CellEpisodes(Episodes):
         self.paid = paid if self._cell.has_costs else None
 
     def batch(self) -> CellBatch:
-        """`observe` as a policy of this project reads it. The next slot changes its arrays."""
-        count, users, num_items = self.shape
-        cached, outdated = (flags.reshape(-1, num_items) for flags in self.flags())
-        slots, unknown = np.full(count * users, self.slot), np.empty((count * users, 0), np.int64)
-        rows = Batch(cached, ~(cached | outdated), slots, unknown, False)
-        return CellBatch(rows, slots[:count], self._state(), False)
+        users = super().batch()
+        return CellBatch(users, users.slot[: self.shape[0]], self._channel(), False)
+
+    def action_masks(self) -> BoolArray:
+        return spaces.action_masks(*self.flags())
+
+    def observe_one(self) -> Any:
+        return BaseEpisodes.observe_one(self)
 
     def observe(self) -> Observation:
         """The users' observations, and the channel's state. After the last slot it stays."""
-        return super().observe() | {"channel": self._state()}
+        return super().observe() | {"channel": self._channel()}
 
-    def _state(self) -> IntArray:
+    def _channel(self) -> IntArray:
         return self.states[:, min(self.slot, self.num_slots - 1)].astype(np.int64)
 
 
@@ -78,7 +79,7 @@ def _settle(
     costs: FloatArray,
     states: IntArray,
     actions: IntArray,
-    none: int,
+    no_item: int,
     rewards: FloatArray,
 ) -> FloatArray:
     """Fill in each episode's users' `hits` less what it paid, and return what it paid."""
@@ -87,6 +88,6 @@ def _settle(
         total, push = hits[np.uint64(episode * users)], actions[np.uint64(episode * (1 + users))]
         for user in range(1, users):
             total += hits[np.uint64(episode * users + user)]
-        paid[episode] = costs[np.uint64(states[episode])] * (push < none)
+        paid[episode] = costs[np.uint64(states[episode])] * (push < no_item)
         rewards[episode] = total - paid[episode]
     return paid

@@ -1,4 +1,4 @@
-"""`jpc_env.look_ahead` for a cell: each user's features, and then the channel's."""
+"""`LookAhead` for a cell: each user's features, and then the channel's."""
 
 from functools import lru_cache
 from typing import Any
@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from jpc_env.cell.channel import Channel
 from jpc_env.cell.model import Cell
 from jpc_env.cell.spaces import read_batch
-from jpc_env.core.types import FloatArray, Floats
+from jpc_env.core.types import FloatArray, Floats, Rdi
 from jpc_env.scenario import features as look_ahead
 
 
@@ -19,10 +19,10 @@ def feature_space(cell: Cell) -> Box:
     return Box(0, 1, (cell.users * each + channel_features(cell.link).shape[1],), np.float32)
 
 
-def features(observation: Any, cell: Cell) -> Floats:
+def features(observation: Any, cell: Cell, rdi: Rdi) -> Floats:
     """One observation or a batch as flat vectors, laid out as `wrappers.LookAhead` describes."""
-    batch = read_batch(observation, cell)
-    flat = look_ahead.batch_features(batch.users, cell.scenario, "causal")
+    batch = read_batch(observation, cell, rdi)
+    flat = look_ahead.batch_features(batch.users, cell.scenario, rdi)
     flat = flat.reshape(len(batch.slot), cell.users * flat.shape[1])
     if cell.num_states > 1:
         flat = np.hstack([flat, channel_features(cell.link)[batch.channel]])
@@ -46,9 +46,9 @@ def costs_ahead(channel: Channel) -> FloatArray:
     return channel.expected_costs(look_ahead.WINDOWS[-1] + 1)[list(look_ahead.WINDOWS)].T
 
 
-def expected_hits(observation: Any, cell: Cell) -> FloatArray:
+def expected_hits(observation: Any, cell: Cell, rdi: Rdi) -> FloatArray:
     """The mean hits of all users in the slot that each observation begins."""
-    users = read_batch(observation, cell).users
+    users = read_batch(observation, cell, rdi).users
     chances = cell.scenario.hazard_given(users.slot, ~(users.cached | users.waiting))
     playing = users.cached & (users.slot < cell.num_slots)[:, None]
     return (chances * playing).reshape(-1, cell.users * cell.num_items).sum(axis=1)

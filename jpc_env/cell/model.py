@@ -5,26 +5,30 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from jpc_env.cell import file as cell_file
 from jpc_env.cell.channel import Channel
-from jpc_env.core.checks import check_count, check_limit
+from jpc_env.core.checks import UnsupportedError, check_count, check_limit, reading, unsupported
+from jpc_env.core.fields import as_name, frozen
+from jpc_env.core.problem import Problem, ProblemLike
 from jpc_env.core.types import FilePath, FloatArray, IntArray
-from jpc_env.scenario import fields
-from jpc_env.scenario.file import check_fields, read_record
+from jpc_env.lookup import find
+from jpc_env.scenario.family import SCENARIO
 from jpc_env.scenario.model import Scenario
-from jpc_env.scenario.presets import ScenarioLike, as_scenario
+from jpc_env.storage.problem_file import check_fields, read_record
 
+CELL_PRESETS = "fading", "pair", "stadium", "commute"  # `presets` builds them
+"""The names of the cells that ship with the package."""
 MAX_USERS = 1_000
 MAX_USER_ITEMS = 1_000_000
 _STEADY = Channel([[1]], [0], [1])
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Cell:
+class Cell(Problem):
     """U users who hear the same pushes. Immutable.
 
     Args:
@@ -41,17 +45,23 @@ class Cell:
     channel: Channel | None
     name: str | None
     replays = None  # a cell has no recorded episodes
+    family = "cell"
+    _RULES = "scenario", "users", "channel", "link", "num_states", "split"
+    _COMPARED = "name", "scenario", "channel"
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        scenario: ProblemLike,
         users: int = 1,
         channel: Channel | Mapping[str, Any] | None = None,
         name: str | None = None,
     ) -> None:
-        if name is not None and not isinstance(name, str):
-            raise ValueError(f"name must be text, not {name!r}")
-        demand, users = as_scenario(scenario), check_count("users", users)
+        if isinstance(scenario, str) and scenario in CELL_PRESETS:
+            raise UnsupportedError(f"{scenario!r} is a cell, and a cell's users need a scenario")
+        demand = find(scenario, [SCENARIO])
+        if not isinstance(demand, Scenario):
+            raise unsupported(demand.family, "place in a cell", "a cell's users need a scenario")
+        users = check_count("users", users)
         check_limit("a cell's number of users", users, MAX_USERS)
         check_limit("a cell's users x num_items", users * demand.num_items, MAX_USER_ITEMS)
         if isinstance(channel, Mapping):
@@ -60,29 +70,45 @@ class Cell:
         if not isinstance(channel, Channel | None):
             raise ValueError(f"channel must be a Channel or None, not {repr(channel)[:60]}")
         demand = demand if demand.replays is None else demand.replace(replays=None)
-        vars(self).update(scenario=demand, users=users, channel=channel, name=name)
+        vars(self).update(scenario=demand, users=users, channel=channel, name=as_name(name))
 
     @classmethod
     def load(cls, path: FilePath) -> "Cell":
         """Read a cell's file (JSON)."""
-        try:
-            return cls(**cell_file.as_fields(read_record(path, 1)))
-        except ValueError as error:
-            raise type(error)(f"{path}: {error}") from None
+        with reading(path):
+            return cls(**cell_file.read_arguments(read_record(path, 1), None))
 
     def save(self, path: FilePath) -> None:
         """Write a cell's file, atomically, with the scenario in it. `load` gives an equal cell."""
         cell_file.write(path, self.as_record(), self.scenario)
-
-    def replace(self, **changes: Any) -> "Cell":
-        """A copy with these arguments changed, and all others kept."""
-        return type(self)(**self._fields() | changes)
 
     def as_record(self) -> dict[str, Any]:
         """Its arguments other than the scenario, as JSON values."""
         channel = self.channel and self.channel.as_record()
         record = {"name": self.name, "users": self.users, "channel": channel}
         return {field: value for field, value in record.items() if value is not None}
+
+    def as_arguments(self) -> dict[str, Any]:
+        return self.as_record() | {"scenario": self.scenario.as_arguments()}
+
+    def with_no_demand(self) -> Self:
+        return self.replace(scenario=self.scenario.with_no_demand(), name=None)
+
+    def with_buffer_size(self, buffer_size: int) -> Self:
+        return self.replace(scenario=self.scenario.with_buffer_size(buffer_size))
+
+    def relabel(self, rows: IntArray, order: IntArray) -> IntArray:
+        requests, states = self.split(rows)
+        return np.hstack([requests[..., order].reshape(len(rows), -1), states])
+
+    def sizes(self) -> dict[str, int]:
+        return super().sizes() | {"users": self.users, "num_states": self.num_states}
+
+    def describe(self) -> str:
+        users = f"{self.users} users" if self.users > 1 else "1 user"
+        options = self.scenario._options(costs=", push costs" if self.has_costs else "")
+        fading = f", {self.num_states} channel states" if self.num_states > 1 else ""
+        return f"{users}, {super().describe()}{options}{fading}"
 
     def draw(self, rng: np.random.Generator, episodes: int) -> IntArray:
         """A row for each episode: every user's L request slots, and then the K channel states.
@@ -131,14 +157,19 @@ class Cell:
         return self.scenario.buffer_size
 
     @property
-    def capacity(self) -> int:
-        """The most items that one user can have cached, min(N, L)."""
-        return self.scenario.capacity
+    def labels(self) -> tuple[str, ...]:
+        """The scenario's."""
+        return self.scenario.labels
+
+    @property
+    def num_evictions(self) -> int:
+        """One for each user."""
+        return self.users
 
     @cached_property
     def costs(self) -> FloatArray:
         """What a push costs in each slot and channel state, shape (K, C)."""
-        return fields.frozen(self.scenario.costs[:, None] + self.link.costs)
+        return frozen(self.scenario.costs[:, None] + self.link.costs)
 
     @cached_property
     def has_costs(self) -> bool:
@@ -151,21 +182,11 @@ class Cell:
         problem = ["cell", self.scenario.fingerprint, self.users, self.link.as_record()]
         return hashlib.sha256(json.dumps(problem).encode()).hexdigest()[:16]
 
-    def _fields(self) -> dict[str, Any]:
-        return {field: getattr(self, field) for field in self.__dataclass_fields__}
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Cell) and self._fields() == other._fields()
-
-    def __hash__(self) -> int:
-        return hash(self.fingerprint)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._fields().values())
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Cell":
-        return self
-
     def __repr__(self) -> str:
         channel = f", channel={self.channel}" if self.channel else ""
         return f"Cell(name={self.name!r}, users={self.users}, scenario={self.scenario}{channel})"
+
+
+def in_cell(problem: Problem, **changes: Any) -> Cell:
+    """A cell with these arguments changed, or a new one that has them around a scenario."""
+    return problem.replace(**changes) if isinstance(problem, Cell) else Cell(problem, **changes)

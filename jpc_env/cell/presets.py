@@ -3,9 +3,9 @@
 from functools import cache
 
 from jpc_env.cell.channel import Channel
-from jpc_env.cell.model import Cell
+from jpc_env.cell.model import CELL_PRESETS, Cell
 from jpc_env.core.types import FilePath
-from jpc_env.scenario.presets import CELL_PRESETS, DATA, ScenarioLike, as_scenario
+from jpc_env.scenario.presets import DATA, ScenarioLike
 
 CellLike = Cell | FilePath
 """A cell, a cell preset's name or a path."""
@@ -25,4 +25,4 @@ def cell_preset(name: str) -> Cell:
     if name not in CELL_PRESETS:
         raise ValueError(f"unknown cell {name!r}; the cells are {', '.join(CELL_PRESETS)}")
     scenario, users, fading = _PARTS[name]
-    return Cell(as_scenario(scenario), users, Channel.rayleigh(*fading) if fading else None, name)
+    return Cell(scenario, users, Channel.rayleigh(*fading) if fading else None, name)

@@ -4,35 +4,29 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Dict, Discrete, MultiBinary, MultiDiscrete
+from gymnasium.spaces import Dict, Discrete, MultiBinary
 
 from jpc_env.cell.model import Cell
-from jpc_env.core.checks import check_integers, check_rdi
-from jpc_env.core.types import BoolArray, IntArray, Rdi
+from jpc_env.core.checks import check_integers
+from jpc_env.core.types import BoolArray, IntArray, Rdi, RowParts
 from jpc_env.scenario import spaces
 
 _KEYS = "buffer", "outdated", "timeslot", "channel"
 
 
-def check_supported(rdi: Any = "causal", replays: Any = False) -> Rdi:
-    """Refuse the options of a scenario that a cell does not have."""
-    if check_rdi(rdi) != "causal":
-        raise ValueError(f"a cell has causal RDI only, not rdi={rdi!r}")
-    if replays:
-        raise ValueError("a cell has no replays: its users are drawn from the scenario's q")
-    return "causal"
-
-
-def observation_space(cell: Cell) -> Dict:
+def observation_space(cell: Cell, rdi: Rdi) -> Dict:
     """The space of one observation."""
     flags = [MultiBinary((cell.users, cell.num_items)) for _ in range(2)]
     parts = *flags, Discrete(cell.num_slots + 1), Discrete(cell.num_states)
     return Dict(dict(zip(_KEYS, parts, strict=True)))
 
 
-def action_space(cell: Cell) -> MultiDiscrete:
-    """The space of one action: the push, then each user's eviction. L means none."""
-    return MultiDiscrete([cell.num_items + 1] * (1 + cell.users))
+def reset_options(cell: Cell) -> RowParts:
+    """What `reset` may be given of an episode."""
+    return {
+        "request_slots": ((cell.users, cell.num_items), cell.num_slots),
+        "channel_states": ((cell.num_slots,), cell.num_states - 1),
+    }
 
 
 def action_masks(buffer: np.ndarray, outdated: np.ndarray) -> BoolArray:
@@ -56,12 +50,15 @@ class CellBatch(NamedTuple):
         """The observations of these numbers."""
         each = len(self.users.slot) // len(self.slot)
         own = (rows[:, None] * each + np.arange(each)).ravel()
-        cached, waiting, slots, unknown, _ = self.users
-        users = spaces.Batch(cached[own], waiting[own], slots[own], unknown[own], False)
-        return CellBatch(users, self.slot[rows], self.channel[rows], False)
+        return CellBatch(self.users.take(own), self.slot[rows], self.channel[rows], False)
+
+    @property
+    def cached(self) -> BoolArray:
+        """A row for each buffer."""
+        return self.users.cached
 
 
-def read_batch(observation: Any, cell: Cell) -> CellBatch:
+def read_batch(observation: Any, cell: Cell, rdi: Rdi) -> CellBatch:
     """Check one observation or a batch against a cell."""
     if not isinstance(observation, Mapping) or not all(key in observation for key in _KEYS):
         given = list(observation) if isinstance(observation, Mapping) else type(observation)
@@ -82,6 +79,4 @@ def read_batch(observation: Any, cell: Cell) -> CellBatch:
         key: np.reshape(observation[key], (-1, cell.num_items)) for key in _KEYS[:2]
     }
     rows["timeslot"] = np.repeat(slot, cell.users)
-    return CellBatch(
-        spaces.read_batch(rows, cell.scenario, "causal"), slot, channel, len(shape) == 2
-    )
+    return CellBatch(spaces.read_batch(rows, cell.scenario, rdi), slot, channel, len(shape) == 2)

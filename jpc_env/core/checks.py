@@ -1,6 +1,6 @@
 """Checks on what users pass in. Kernels trust their arguments, so everything comes by here."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,6 +11,15 @@ from jpc_env.core.types import RDIS, IntArray, Rdi
 
 class TooLargeError(ValueError):
     """The job is past a stated limit. It is raised before the job allocates anything."""
+
+
+class UnsupportedError(ValueError):
+    """The problem's family does not have this feature. The message names both."""
+
+
+def unsupported(family: str, feature: str, advice: str) -> UnsupportedError:
+    """The error to raise for a feature that a family lacks."""
+    return UnsupportedError(f"a {family} has no {feature}; {advice}")
 
 
 @contextmanager
@@ -61,3 +70,21 @@ def check_integers(name: str, values: Any, shape: tuple[int, ...], most: int) ->
         place = str([int(index) for index in where]) if where else ""
         raise ValueError(f"{name}{place} is {array[where]}; it must be from 0 to {most}")
     return checked
+
+
+@contextmanager
+def reading(source: object) -> Iterator[None]:
+    """Put the file's name, or the part of it, before any `ValueError` about its content."""
+    try:
+        yield
+    except ValueError as error:
+        raise type(error)(f"{source}: {error}") from None
+
+
+def is_within_limits(check: Callable[..., None], *arguments: Any) -> bool:
+    """Whether `check(*arguments)` raises no `TooLargeError`."""
+    try:
+        check(*arguments)
+    except TooLargeError:
+        return False
+    return True

@@ -1,143 +1,103 @@
-"""What the single and the vector env share: their spec, their reset options, and the tape."""
+"""What every env shares: its episodes, their source and log, and `reset`'s options."""
 
-import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection
 from difflib import get_close_matches
-from enum import Enum
 from typing import Any
 
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
+from gymnasium.error import ResetNeeded
 
-from jpc_env.core.types import IntArray
-from jpc_env.families import Problem, as_problem, as_record
-from jpc_env.scenario.model import Scenario
-from jpc_env.scenario.presets import as_scenario
-
-NOT_STARTED = "there is no episode yet; call reset() first"
-_PROBLEMS = "scenario", "cell"  # the envs' arguments that may hold one
+from jpc_env.core.checks import check_integers, unsupported
+from jpc_env.core.episodes import BaseEpisodes
+from jpc_env.core.requests import EpisodeLog, Given, ReplayedRequests, RequestSource
+from jpc_env.core.types import IntArray, RowParts
 
 
-class Tape:
-    """Episodes that an env plays, and the actions that reach it through its wrappers.
-
-    `drawn` says that the env drew the requests itself.
-    """
-
-    def __init__(self, scenario: Problem, requests: IntArray, drawn: bool = False) -> None:
-        self.scenario: Any = scenario
-        self.requests, self.drawn = requests, drawn
-        self.actions: list[IntArray] = []
-
-    @property
-    def full(self) -> bool:
-        """Whether the episodes have been played. An autoreset after that leaves the tape alone."""
-        return len(self.actions) == self.scenario.num_slots
-
-    def record(self, actions: IntArray) -> None:
-        """Note a slot's checked actions."""
-        self.actions.append(actions.astype(np.int32).reshape(len(self.requests), -1))
-
-
-class Base:
+class BaseEnv:
     """The part of every env of this project that has nothing to do with its spaces."""
 
     replays = False
-    _tape: Tape | None = None  # what a score has cued
-    _listeners: tuple[Callable[[Tape], object], ...] = ()  # each gets every finished tape
-    _recording: Tape | None = None
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        """Gymnasium's record of how the env was made. It can always be written as JSON."""
-        return vars(self).get("spec")
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        vars(self)["spec"] = spec and portable(spec)
+    _episodes: BaseEpisodes | None = None
+    _source = RequestSource()
+    _keeps_logs = False  # it costs time, so only an env that is asked to notes its actions
+    _log: EpisodeLog | None = None
+    _listeners: tuple[Callable[[EpisodeLog], object], ...] = ()
 
     def _visit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Run `function(self, *arguments)`. Vector envs can call this in another process."""
         return function(self, *arguments)
 
+    def _use(self, source: RequestSource, keep_logs: bool = False) -> None:
+        """Take requests from this source, from the next reset on."""
+        self._source = source
+        self._keeps_logs |= keep_logs
+
+    def _begin(self, problem: Any, count: int, given: Given | None) -> EpisodeLog:
+        """The next episodes."""
+        self._log = self._source.start(problem, self.np_random, count, given)  # type: ignore[attr-defined]
+        return self._log
+
+    def _record(self, actions: IntArray) -> None:
+        """Log a slot's checked actions."""
+        if log := self._log:
+            log.actions.append(actions.astype(np.int32).reshape(len(log.requests), -1))
+            self._source.played(log)
+            for listener in self._listeners if log.full else ():
+                listener(log)
+
+    def _started(self) -> BaseEpisodes:
+        if self._episodes is None:
+            raise ResetNeeded("there is no episode yet; call reset() first")
+        return self._episodes
+
     def _ended(self) -> bool:
         """Whether the last step ended an episode."""
-        raise NotImplementedError
+        return self._episodes is not None and self._episodes.over
 
-    def _cued(self) -> Tape | None:
-        """The tape, rewound, if a reset is to play it."""
-        self._recording = None if self._tape is None or self._tape.full else self._tape
-        if self._recording:
-            self._recording.actions.clear()
-        return self._recording
-
-    def _record(self, scenario: Problem, requests: IntArray, drawn: bool) -> None:
-        """Start a tape of episodes that were not cued, if anyone listens."""
-        if self._listeners and not self._recording:
-            self._recording = Tape(scenario, requests, drawn)
-
-    def _note(self, actions: IntArray) -> None:
-        """Put a slot's checked actions on the tape that is `_recording`."""
-        tape = self._recording
-        assert tape is not None
-        tape.record(actions)
-        if tape.full:
-            self._recording = None
-            for listener in self._listeners:
-                listener(tape)
-
-    @staticmethod
-    def _problem(source: Any) -> Any:
-        """What the env's first argument stands for."""
-        return as_scenario(source)
-
-    def _given(self, options: dict[str, Any] | None) -> Any:
-        """What `reset`'s options fix of the episodes, or None."""
-        return given_options(options, ("request_slots",)).get("request_slots")
-
-    def _draw(self, scenario: Problem, rng: np.random.Generator, count: int) -> IntArray:
-        if self.replays and scenario.replays is not None:
-            return scenario.replays[(rng.random(count) * len(scenario.replays)).astype(int)]
-        return scenario.draw(rng, count)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Up to 0.3.0, three attributes had other names and there was no source."""
+        renamed = {"_episode": "_episodes", "_none": "_no_item", "_recording": "_log"}
+        vars(self).update({renamed.get(name, name): value for name, value in state.items()})
+        if self.replays and "_source" not in state:
+            self._source = ReplayedRequests()
+        if old := state.get("_recording"):
+            self._log = EpisodeLog(old.scenario, old.requests, old.drawn, old.actions)
+        self._keeps_logs |= bool(state.get("_listeners"))
 
 
-class _PortableSpec(EnvSpec):
-    """Writes its scenario out in full, so that the env can be made again anywhere."""
-
-    def to_json(self) -> str:
-        kwargs = {k: v.value if isinstance(v, Enum) else v for k, v in self.kwargs.items()}
-        kwargs |= {key: as_record(as_problem(kwargs[key])) for key in _PROBLEMS if key in kwargs}
-        return EnvSpec.to_json(dataclasses.replace(self, kwargs=kwargs))
-
-
-def portable(spec: EnvSpec) -> EnvSpec:
-    """`spec`, with a `to_json` that also takes a `Scenario`, a `Cell` or a `Path`."""
-    if all(isinstance(spec.kwargs.get(key), str | Mapping | None) for key in _PROBLEMS):
-        return spec
-    fields = (field.name for field in dataclasses.fields(spec) if field.init)
-    return _PortableSpec(**{field: getattr(spec, field) for field in fields})
-
-
-def check_replays(replays: Any, scenario: Scenario) -> bool:
-    """The envs' `replays` argument, if the scenario can serve it."""
-    if not isinstance(replays, bool | np.bool_):
-        raise ValueError("replays is True or False; recorded episodes go in the scenario")
-    if replays and scenario.replays is None:
-        raise ValueError(f"{scenario} has no replays; use Scenario.sample, or fit with a hold-out")
-    return bool(replays)
-
-
-def given_options(options: dict[str, Any] | None, names: Sequence[str]) -> dict[str, Any]:
+def given_options(options: dict[str, Any], names: Collection[str], family: str) -> dict[str, Any]:
     """Those of `reset`'s options that have these names, and are not None.
 
     Other libraries pass options of their own, so only a near miss of ours is an error.
     """
-    if not options:
-        return {}
-    if "channel_states" in options and "channel_states" not in names:
-        raise ValueError("the reset option 'channel_states' is for a cell, and this env has none")
-    meant = {name: name for name in names} | {"slots": "request_slots"}
-    for key in (key for key in options if key not in names):
-        for near in get_close_matches(str(key).lower(), meant, 1, 0.7):
-            raise ValueError(f"unknown reset option {key!r}; did you mean {meant[near]!r}?")
+    meant = {name: name for name in names} | {"slots": next(iter(names))}
+    for key in options.keys() - names:
+        if key == "channel_states":
+            raise unsupported(family, "reset option 'channel_states'", "that is for a cell")
+        if matches := get_close_matches(str(key).lower(), meant, n=1, cutoff=0.7):
+            raise ValueError(f"unknown reset option {key!r}; did you mean {meant[matches[0]]!r}?")
     return {name: options[name] for name in names if options.get(name) is not None}
+
+
+def given_rows(
+    parts: RowParts, given: dict[str, Any], copies: tuple[int, ...], draw: Callable[[], IntArray]
+) -> IntArray:
+    """Rows that hold the `given` parts. `copies` is (num_envs,), or () for a single env.
+
+    What is not given, such as a copy's row that is None, is what would have been drawn.
+    """
+
+    def has_gaps(values: Any) -> bool:
+        return bool(copies) and isinstance(values, list) and any(row is None for row in values)
+
+    ends = np.cumsum([math.prod(shape) for shape, _ in parts.values()])
+    is_whole = len(parts) == 1 and not any(map(has_gaps, given.values()))
+    rows = np.empty((math.prod(copies), ends[-1]), np.int64) if is_whole else draw()
+    for (name, (shape, most)), columns in zip(parts.items(), np.hsplit(rows, ends), strict=False):
+        if (values := given.get(name)) is not None:
+            part = columns.reshape(*copies, *shape)
+            if has_gaps(values) and len(values) == len(part):
+                values = [part[n] if row is None else row for n, row in enumerate(values)]
+            part[:] = check_integers(name, values, part.shape, most)
+    return rows

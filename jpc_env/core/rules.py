@@ -1,12 +1,10 @@
-"""A scenario as a learning algorithm may know it: its rules, and nothing of its demand."""
+"""A problem as a learning algorithm may know it: its rules, and nothing of its demand."""
 
 from typing import Any, NoReturn
 
-import numpy as np
+from jpc_env.core.problem import Problem
 
-from jpc_env.scenario.model import Scenario
-
-_TOLD = "num_items", "num_slots", "buffer_size", "capacity", "push_cost", "costs", "has_costs"
+_ALWAYS_TOLD = "num_items", "num_slots", "buffer_size", "capacity", "costs", "has_costs"
 
 
 class HiddenDemandError(ValueError, AttributeError):
@@ -14,37 +12,44 @@ class HiddenDemandError(ValueError, AttributeError):
 
 
 class Rules:
-    """Has a `Scenario`'s sizes and costs, and refuses all else of it by name."""
+    """Has a problem's sizes and costs, and refuses all else of it by name."""
 
     name = None
 
-    def __init__(self, scenario: Scenario) -> None:
-        vars(self).update({field: getattr(scenario, field) for field in _TOLD})
-        self.fingerprint = repr(self)
+    def __init__(self, problem: Problem) -> None:
+        self._blank = blank = problem.with_no_demand()
+        self._told = *_ALWAYS_TOLD, *problem._RULES
+        for name in (*self._told, "family", "users", "num_evictions", "sizes"):
+            value = getattr(blank, name)
+            setattr(self, name, Rules(value) if isinstance(value, Problem) else value)
+        self.fingerprint = f"Rules({blank.describe()})"
 
-    def with_no_demand(self) -> Scenario:
-        """A scenario of these rules in which nothing is requested."""
-        q = np.zeros((self.num_items, self.num_slots))
-        return Scenario(q, self.buffer_size, push_cost=self.push_cost)
+    def with_no_demand(self) -> Any:
+        """A problem of these rules in which nothing is requested."""
+        return self._blank
 
     def refuse(self, what: str) -> NoReturn:
         """Say that `what` cannot be had."""
         raise HiddenDemandError(
-            f"{what} needs the demand, q, which the envs of score_algorithm do not tell. They tell "
-            f"only {', '.join(_TOLD)}, as attributes of env.unwrapped.scenario"
+            f"{what} needs the demand, which the envs of score_algorithm do not tell. They tell "
+            f"only {', '.join(self._told)}, as attributes of env.unwrapped.scenario"
         )
 
     def __getattr__(self, name: str) -> Any:
-        if not name.startswith("_") and name in (*dir(Scenario), *Scenario.__dataclass_fields__):
-            self.refuse(f"scenario.{name}")
+        if not name.startswith("_") and name in dir(vars(self).get("_blank")):
+            self.refuse(f"{self.family}.{name}")
         raise AttributeError(name)
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{field}={getattr(self, field)}" for field in _TOLD[:3])
-        return f"Rules({sizes}{', with push costs' * self.has_costs})"
+        return self.fingerprint
 
 
-def check_known(scenario: Any, what: str) -> None:
-    """Refuse `Rules`, or a cell that has them, where `what` needs a whole scenario."""
-    if isinstance(rules := getattr(scenario, "scenario", scenario), Rules):
-        rules.refuse(what)
+def check_known(problem: object, what: str) -> None:
+    """Refuse `Rules`, where `what` needs a whole problem."""
+    if isinstance(problem, Rules):
+        problem.refuse(what)
+
+
+def playable(problem: Any) -> Any:
+    """A problem that an env can be made of, from a problem or its `Rules`."""
+    return problem.with_no_demand() if isinstance(problem, Rules) else problem

@@ -11,6 +11,7 @@ FloatArray = NDArray[np.float64]
 Floats = NDArray[np.float32]
 IntArray = NDArray[np.integer[Any]]
 Observation = dict[str, Any]
+RowParts = dict[str, tuple[tuple[int, ...], int]]  # by name and in order: a shape and a maximum
 FilePath = str | PathLike[str]
 
 Rdi = Literal["noncausal", "causal", "statistical"]

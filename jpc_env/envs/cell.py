@@ -1,57 +1,24 @@
 """The environments of a cell."""
 
-from typing import Any
-
 from gymnasium.vector import AutoresetMode
 
 from jpc_env.cell.model import Cell
 from jpc_env.cell.presets import CellLike
-from jpc_env.cell.spaces import check_supported
-from jpc_env.core.checks import check_count, check_integers, check_limit
-from jpc_env.core.env import Base, given_options
-from jpc_env.core.types import IntArray, Observation, Rdi
+from jpc_env.core.checks import check_limit
+from jpc_env.core.types import Rdi
+from jpc_env.envs.base import ProblemEnv
 from jpc_env.envs.single import JPCEnv
-from jpc_env.envs.vector import MAX_ENV_CELLS, JPCVectorEnv
-from jpc_env.families import as_problem
-from jpc_env.scenario.dynamics import Episodes
-
-_OPTIONS = "request_slots", "channel_states"
+from jpc_env.envs.vector import MAX_ENV_ENTRIES, JPCVectorEnv
 
 
-class _InCell(Base):
-    """What the two envs share. Scores and wrappers find the cell as the env's `scenario`."""
-
-    scenario: Any
+class _InCell(ProblemEnv):
+    _family = "cell"
+    _advice = "; make one with Cell(scenario, users=...)"
 
     @property
     def cell(self) -> Cell:
-        """The cell that it plays."""
+        """The cell that it plays. `scenario` is the same."""
         return self.scenario
-
-    @staticmethod
-    def _problem(source: Any) -> Cell:
-        problem = as_problem(source)
-        if not isinstance(problem, Cell):
-            raise ValueError(f"{problem} is no cell; put it in one with Cell(scenario, users=...)")
-        return problem
-
-    def _given(self, options: dict[str, Any] | None) -> Any:
-        return given_options(options, _OPTIONS) or None
-
-    def _rows(self, given: Any, count: int) -> IntArray:
-        """Episodes are always drawn whole, so what is not given is the same as it would be."""
-        cell = self.cell
-        rows = self._draw(cell, self.np_random, count)  # type: ignore[attr-defined]
-        tops = cell.num_slots, cell.num_states - 1
-        for name, part, most in zip(_OPTIONS, cell.split(rows), tops, strict=True):
-            if (values := (given or {}).get(name)) is None:
-                continue
-            if isinstance(self, JPCEnv):
-                part = part[0]
-            elif isinstance(values, list) and len(values) == count:
-                values = [part[n] if row is None else row for n, row in enumerate(values)]
-            part[:] = check_integers(name, values, part.shape, most)
-        return rows
 
 
 class JPCCellEnv(_InCell, JPCEnv):  # type: ignore[misc]
@@ -100,11 +67,7 @@ class JPCCellEnv(_InCell, JPCEnv):  # type: ignore[misc]
         render_mode: str | None = None,
         replays: bool = False,
     ) -> None:
-        super().__init__(cell, check_supported(rdi, replays), render_mode)  # type: ignore[arg-type]
-        self._action_shape = self.action_space.shape
-
-    def _observe(self, episode: Episodes) -> Observation:
-        return {key: batch[0] for key, batch in episode.observe().items()}
+        super().__init__(cell, rdi, render_mode, replays)
 
 
 class JPCCellVectorEnv(_InCell, JPCVectorEnv):  # type: ignore[misc]
@@ -123,7 +86,10 @@ class JPCCellVectorEnv(_InCell, JPCVectorEnv):  # type: ignore[misc]
         max_episode_steps: int | None = None,
         replays: bool = False,
     ) -> None:
-        own, rdi = self._problem(cell), check_supported(rdi, replays)
-        size = check_count("num_envs", num_envs) * (own.users * own.num_items + own.num_slots)
-        check_limit("num_envs x (users x num_items + num_slots)", size, MAX_ENV_CELLS)
-        super().__init__(num_envs, own, rdi, autoreset_mode, render_mode, max_episode_steps)  # type: ignore[arg-type]
+        super().__init__(
+            num_envs, cell, rdi, autoreset_mode, render_mode, max_episode_steps, replays
+        )
+
+    def _check_size(self, num_envs: int) -> None:
+        size = num_envs * (self.cell.users * self.cell.num_items + self.cell.num_slots)
+        check_limit("num_envs x (users x num_items + num_slots)", size, MAX_ENV_ENTRIES)

@@ -5,24 +5,24 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, MultiDiscrete
 from gymnasium.vector import AutoresetMode
 
-from jpc_env import generated
 from jpc_env.core.checks import check_count, check_integers, check_limit
-from jpc_env.core.env import NOT_STARTED, Base
+from jpc_env.core.env import BaseEnv, given_options
+from jpc_env.core.episodes import BaseEpisodes
+from jpc_env.core.requests import Given, RequestSource
 from jpc_env.core.types import BoolArray, Floats, IntArray
-from jpc_env.envs.generated_demand import Demand, cued, drawn
-from jpc_env.envs.vector import LockstepVectorEnv
+from jpc_env.core.vector import LockstepVectorEnv
+from jpc_env.envs.generated_demand import Demand, drawn, scripted
 from jpc_env.scenario import features as look_ahead
-from jpc_env.scenario import spaces
+from jpc_env.scenario import generated
 from jpc_env.scenario.dynamics import Episodes
 from jpc_env.scenario.features import ITEM_FEATURES, WINDOWS
 from jpc_env.scenario.model import Scenario
 
 MAX_ITEMS = 1_000
-MAX_ENV_CELLS = 500_000
+MAX_GENERATED_ENTRIES = 500_000
 _TAIL = len(WINDOWS) + 5
 
 
@@ -36,11 +36,9 @@ class PaddedEpisodes(Episodes):
         (count, num_slots), place = demand.costs.shape, (demand.copy, demand.row)
         padded, self._unused = np.full((count, size), num_slots), np.ones((count, size + 1), bool)
         padded[place], self._unused[place], self._unused[:, -1] = demand.requests, False, False
-        self.items = np.repeat(
-            demand.num_items[:, None], size + 1, 1
-        )  # what each action stands for
+        self.items = np.repeat(demand.num_items[:, None], size + 1, 1)  # of each action
         self.items[place] = demand.item
-        super().__init__(Scenario(np.zeros((size, num_slots)), 1), "causal", padded, count)
+        super().__init__(Scenario(np.zeros((size, num_slots)), 1), "causal", padded)
         self.outdated[:] = self._unused[:, :-1].ravel()
         self._room[:] = self._capacity = demand.capacity
         self.costs = demand.costs.T
@@ -59,7 +57,7 @@ class PaddedEpisodes(Episodes):
         checked = super().check_actions(actions)
         return np.where(np.take_along_axis(self._unused, checked, 1), self.shape[1], checked)
 
-    def in_scenario(self, actions: Any) -> IntArray:
+    def in_problem(self, actions: Any) -> IntArray:
         """Actions on rows, as actions on each scenario's items."""
         return np.take_along_axis(self.items, np.asarray(actions), 1)
 
@@ -71,9 +69,21 @@ class PaddedEpisodes(Episodes):
         flat[:, -2], flat[:, -1] = 1 - self._room / self._capacity, self._room == 0
         return flat
 
+    def observe_one(self) -> Any:
+        return self.observe()[0]
 
-class _Generated(Base):
+
+class _NoRequests(RequestSource):
+    """The env draws the requests with each scenario."""
+
+    def draw(self, problem: None, rng: np.random.Generator, count: int) -> IntArray:
+        return np.empty((count, 0), np.int64)
+
+
+class _Generated(BaseEnv):
     rdi = "causal"
+    np_random: np.random.Generator
+    _source = _NoRequests()
     _seeds: list[int]
 
     @cached_property
@@ -87,18 +97,20 @@ class _Generated(Base):
         size = self.max_items * ITEM_FEATURES + _TAIL
         return Box(0, 1, (size,), np.float32), MultiDiscrete([self.max_items + 1] * 2)
 
-    def _generate(self, rng: np.random.Generator, count: int, given: Any) -> PaddedEpisodes:
-        if given is not None:
+    def _given(self, options: dict[str, Any] | None) -> None:
+        if given_options(options or {}, ["request_slots"], "scenario"):
             raise ValueError("request_slots cannot be given, since the scenario is drawn at reset")
-        if tape := self._cued():
-            self.scenarios = [tape.scenario] * count
-            return PaddedEpisodes(
-                cued(tape.scenario, tape.requests, self.max_items), self.max_items
-            )
+
+    def _new_episodes(self, count: int, given: Given | None) -> BaseEpisodes:
+        log, rng, size = self._begin(None, count, given), self.np_random, self.max_items
+        if log.problem:
+            self.scenarios = [log.problem] * count
+            return PaddedEpisodes(scripted(log.problem, log.requests, size), size)
+        self._log = None
         num_slots = int(rng.choice(generated.TRAINING_SLOTS))
-        self._seeds = generated.training_seeds(rng, num_slots, self.max_items, count)
+        self._seeds = generated.training_seeds(rng, num_slots, size, count)
         vars(self).pop("scenarios", None)
-        return PaddedEpisodes(drawn(self._seeds, rng), self.max_items)
+        return PaddedEpisodes(drawn(self._seeds, rng), size)
 
 
 class JPCGeneratedEnv(_Generated, gymnasium.Env[Floats, Any]):  # type: ignore[misc]
@@ -129,37 +141,30 @@ class JPCGeneratedEnv(_Generated, gymnasium.Env[Floats, Any]):  # type: ignore[m
         if render_mode is not None:
             raise ValueError("this env does not render; draw one of its scenarios with jpc show")
         self.observation_space, self.action_space = self._spaces(max_items)
-        self._episode: PaddedEpisodes | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         """Draw a scenario, and start an episode of it."""
+        self._given(options)
         super().reset(seed=seed)
-        self._episode = self._generate(self.np_random, 1, self._given(options))
-        return self._episode.observe()[0], {}
+        self._episodes = self._new_episodes(1, None)
+        return self._episodes.observe_one(), {}
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Play one slot."""
         episode = self._started()
         actions = check_integers("action", action, (2,), self.max_items)[None]
         reward = episode.step(actions).item()
-        if self._recording:
-            self._note(episode.in_scenario(actions))
+        if self._keeps_logs:
+            self._record(episode.in_problem(actions))
         assert episode.paid is not None
-        return episode.observe()[0], reward, episode.over, False, {"push_cost": episode.paid.item()}
+        info = {"push_cost": episode.paid.item()}
+        return episode.observe_one(), reward, episode.over, False, info
 
     def action_masks(self) -> BoolArray:
         """As `JPCEnv.action_masks`, shape (2 (M + 1),). Rows with no item are masked out."""
-        return spaces.action_masks(*self._started().flags())[0]
-
-    def _started(self) -> PaddedEpisodes:
-        if self._episode is None:
-            raise ResetNeeded(NOT_STARTED)
-        return self._episode
-
-    def _ended(self) -> bool:
-        return self._episode is not None and self._episode.over
+        return self._started().action_masks()[0]
 
 
 class JPCGeneratedVectorEnv(_Generated, LockstepVectorEnv):  # type: ignore[misc]
@@ -178,10 +183,6 @@ class JPCGeneratedVectorEnv(_Generated, LockstepVectorEnv):  # type: ignore[misc
         max_episode_steps: int | None = None,
     ) -> None:
         single = self._spaces(max_items)
-        check_limit(
-            "num_envs x max_items", check_count("num_envs", num_envs) * max_items, MAX_ENV_CELLS
-        )
+        size = check_count("num_envs", num_envs) * max_items
+        check_limit("num_envs x max_items", size, MAX_GENERATED_ENTRIES)
         super().__init__(num_envs, *single, autoreset_mode, render_mode, max_episode_steps)
-
-    def _new_episodes(self, requests: Any) -> Episodes:
-        return self._generate(self.np_random, self.num_envs, requests)

@@ -1,13 +1,12 @@
-"""The episodes that a generated env is to play: drawn from the training set, or cued by a score."""
+"""A generated env's episodes: drawn from the training set, or given by a score."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jpc_env import generated
 from jpc_env.core.jit import kernel
 from jpc_env.core.types import FloatArray, Floats, IntArray
-from jpc_env.scenario import draws
+from jpc_env.scenario import draws, generated
 from jpc_env.scenario import features as look_ahead
 from jpc_env.scenario.model import Scenario
 from jpc_env.scenario.user_types import DOUBT
@@ -28,14 +27,12 @@ class Demand(NamedTuple):
 
 def drawn(seeds: list[int], rng: np.random.Generator) -> Demand:
     """An episode of each of these training scenarios, as `Scenario.draw` gives them in turn."""
-    made = generated.family("training", seeds)
+    made = generated.draw_many("training", seeds)
     sizes = np.diff(made.first)
     copy = np.repeat(np.arange(len(seeds)), sizes)
     rows = np.arange(len(copy)) - made.first[copy]
-    uniforms, starts = (
-        rng.random(len(copy) + made.typed.sum()),
-        made.first[:-1] + made.typed.cumsum(),
-    )
+    uniforms = rng.random(len(copy) + made.typed.sum())
+    starts = made.first[:-1] + made.typed.cumsum()
     reached = made.shares.cumsum(axis=1)
     types = (reached <= (uniforms[starts - 1] * reached[:, -1])[:, None]).sum(axis=1)
     wanted = made.popularity[np.arange(len(copy)), types[copy]]
@@ -48,23 +45,15 @@ def drawn(seeds: list[int], rng: np.random.Generator) -> Demand:
     items = Scenario(marginal[:, None] * made.delays, 1)
     scales = _independent_scales(items)
     for n in np.flatnonzero(made.typed).tolist():
-        _typed_scales(
-            made.shares[n],
-            made.first[n],
-            made.first[n + 1],
-            made.popularity,
-            made.delays,
-            requests,
-            scales,
-        )
-    features = look_ahead.demand_features(
-        items, scales, requests >= np.arange(len(scales))[:, None]
-    )
+        own = made.shares[n], made.first[n], made.first[n + 1]
+        _typed_scales(*own, made.popularity, made.delays, requests, scales)
+    live = requests >= np.arange(len(scales))[:, None]
+    features = look_ahead.demand_features(items, scales, live)
     capacity = np.minimum(made.buffer_sizes, sizes)
     return Demand(copy, rows, rows, requests, features, sizes, capacity, made.costs)
 
 
-def cued(scenario: Scenario, requests: IntArray, size: int) -> Demand:
+def scripted(scenario: Scenario, requests: IntArray, size: int) -> Demand:
     """These episodes of any scenario, with its `size` items of most demand shown."""
     shown = np.sort(np.argsort(-scenario.q[:, 1:].sum(axis=1), kind="stable")[:size])
     count, slots = len(requests), np.arange(scenario.num_slots + 1)

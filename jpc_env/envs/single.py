@@ -1,22 +1,19 @@
-"""The single environment."""
+"""The single env of a scenario, on which those of the other families build."""
 
 from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.error import ResetNeeded
 
-from jpc_env import families as problems
-from jpc_env.core.checks import check_integers, check_rdi
-from jpc_env.core.env import NOT_STARTED, Base, check_replays
-from jpc_env.core.types import BoolArray, IntArray, Observation, Rdi
+from jpc_env.core.checks import check_integers
+from jpc_env.core.episodes import INT64
+from jpc_env.core.problem import ProblemLike
+from jpc_env.core.types import BoolArray, Observation, Rdi
+from jpc_env.envs.base import ProblemEnv
 from jpc_env.pictures.rendering import RENDER_FPS, RENDER_MODES, Viewer
-from jpc_env.scenario.dynamics import INT64, Episodes
-from jpc_env.scenario.model import Scenario
-from jpc_env.scenario.presets import ScenarioLike
 
 
-class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
+class JPCEnv(ProblemEnv, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
     """Joint pushing and caching (Chen and Poor, arXiv 1602.04500).
 
     A base station pushes one of L items a slot into a user's buffer of N items, so that items
@@ -65,20 +62,15 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
 
     def __init__(
         self,
-        scenario: ScenarioLike = "paper",
+        scenario: ProblemLike = "paper",
         rdi: Rdi = "causal",
         render_mode: str | None = None,
         replays: bool = False,
     ) -> None:
-        self.scenario: Scenario = self._problem(scenario)
-        self.rdi = check_rdi(rdi)
-        self.replays = check_replays(replays, self.scenario)
+        self.observation_space, self.action_space = self._set_up(scenario, rdi, replays)
         self.render_mode = render_mode
-        self.observation_space = problems.observation_space(self.scenario, rdi)
-        self.action_space = problems.action_space(self.scenario)
         self._viewer = None if render_mode is None else Viewer(render_mode, self.scenario, rdi)
-        self._episode: Episodes | None = None
-        self._none = self.scenario.num_items
+        self._action_shape, self._no_item = self.action_space.shape, self.scenario.num_items
         self._hits = np.zeros(1)
 
     def reset(
@@ -87,69 +79,43 @@ class JPCEnv(Base, gymnasium.Env[Observation, Any]):  # type: ignore[misc]
         """Start an episode."""
         given = self._given(options)
         super().reset(seed=seed)
-        requests = tape.requests if (tape := self._cued()) else self._rows(given, 1)
-        self._episode = problems.start(self.scenario, self.rdi, requests)
-        self._record(self.scenario, requests, drawn=given is None)
-        if self._viewer:
-            self._viewer.start(requests[0])
-        return self._observe(self._episode), {}
+        self._episodes = self._new_episodes(1, given)
+        if self._viewer and self._log:
+            self._viewer.start(self._log.requests[0])
+        return self._episodes.observe_one(), {}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Play one slot."""
-        episode = self._episode
-        if episode is None:
-            raise ResetNeeded(NOT_STARTED)
+        episode = self._episodes or self._started()
         # The full check costs more than the slot, so what is plainly right skips it.
         plain = type(action) is np.ndarray and action.dtype is INT64 and action.shape == (2,)
         if plain := plain and self._action_shape == (2,):
             push, evict = action.tolist()
-            plain = 0 <= push <= self._none and 0 <= evict <= self._none
+            plain = 0 <= push <= self._no_item and 0 <= evict <= self._no_item
         if not plain:
-            action = check_integers("action", action, self._action_shape, self._none)
+            action = check_integers("action", action, self._action_shape, self._no_item)
         episode.play(action, self._hits)
         if self._viewer:
             self._viewer.add(action)
-        if self._recording:
-            self._note(action)
+        if self._keeps_logs:
+            self._record(action)
         terminated = episode.slot == episode.num_slots
         info = {} if episode.paid is None else {"push_cost": episode.paid.item()}
-        return self._observe(episode), self._hits.item(), terminated, False, info
+        return episode.observe_one(), self._hits.item(), terminated, False, info
 
     def action_masks(self) -> BoolArray:
         """Useful actions, shape (2 (L + 1),): the push mask, then the evict mask.
 
         Push what is neither cached nor outdated, evict what is cached; none is always allowed.
         """
-        if self._episode is None:
-            raise ResetNeeded(NOT_STARTED)
-        return problems.action_masks(self._episode)[0]
+        return self._started().action_masks()[0]
 
     def render(self) -> Any:
         """The episode so far, as `render_mode` asks."""
-        if self._episode is None:
-            raise ResetNeeded(NOT_STARTED)
+        self._started()
         return self._viewer.render() if self._viewer else None
 
     def close(self) -> None:
         """Close the window, if there is one."""
         if self._viewer:
             self._viewer.close()
-
-    def _rows(self, given: Any, count: int) -> IntArray:
-        if given is None:
-            return self._draw(self.scenario, self.np_random, count)
-        checked = check_integers("request_slots", given, (self._none,), self.scenario.num_slots)
-        return checked[None].copy()
-
-    def _ended(self) -> bool:
-        return self._episode is not None and self._episode.over
-
-    def _observe(self, episode: Episodes) -> Observation:
-        observation = {
-            "buffer": episode.buffer.copy(),
-            "outdated": episode.outdated.copy(),
-            "timeslot": np.int64(episode.slot),
-        }
-        if self.rdi == "noncausal":
-            observation["request_slot"] = episode.request_slots[0].copy()
-        return observation

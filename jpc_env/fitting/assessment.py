@@ -64,8 +64,9 @@ def assess(
     replayed = _hits(greedy.play(model, held[:most])) if len(held) > 1 else None
 
     figures = {"on the model": promised, "cross-validated": crossed, "on held-out users": replayed}
+    costs = ", less push costs" if model.has_costs else ""
     notes = [
-        f"Trust: a greedy policy's hits for each user{', less push costs' * model.has_costs}: "
+        f"Trust: a greedy policy's hits for each user{costs}: "
         f"{', '.join(f'{hits} {where}' for where, hits in figures.items() if hits)}."
     ]
     if crossed is None:
@@ -76,14 +77,13 @@ def assess(
         own = greedy.play(model, visits.first(most).replays()).mean()
         if promised.mean > crossed.mean and own - crossed.mean > promised.mean - own:
             cause = "has learnt its users' noise"
-            flags = ["--smoothing auto"] * (estimator.width == 0) + ["fewer --types"] * (types > 1)
-            flags += ["fewer --slots of a longer --slot-length", "a longer log"]
+            helps = {"--smoothing auto": estimator.width == 0, "fewer --types": types > 1}
+            others = ["fewer --slots of a longer --slot-length", "a longer log"]
         else:
             cause = "misses how one user's requests go together"
-            flags = ["--types auto"] * (not tried_types) + ["less --smoothing"] * bool(
-                estimator.width
-            )
-            flags += [other_clock, "another --slot-length"]
+            helps = {"--types auto": not tried_types, "less --smoothing": bool(estimator.width)}
+            others = [other_clock, "another --slot-length"]
+        flags = [flag for flag, applies in helps.items() if applies] + others
         notes.append(
             f"Warning: the model promises {promised.mean:.3g} hits and unseen users give "
             f"{crossed.mean:.3g}: it {cause}. Go by scores on replays, and try "

@@ -10,7 +10,7 @@ from jpc_env.fitting import greedy
 from jpc_env.fitting.em import fit_types
 from jpc_env.fitting.smoothing import as_width, blend, smooth
 from jpc_env.fitting.visits import FOLDS, Visits
-from jpc_env.scenario.fields import MAX_CELLS, MAX_TYPES
+from jpc_env.scenario.fields import MAX_ENTRIES, MAX_TYPES
 from jpc_env.scenario.model import Scenario
 
 _LADDER = 2, 3, 4, 6, 8, 12, 16, 24, 32
@@ -41,15 +41,15 @@ def estimate(
     return estimator.fit(visits, count or estimator.choose_types(visits)[0])
 
 
-def as_count(types: int | str, cells: int) -> int | None:
-    """A `types` argument as a number, or None for "auto". `cells` is L x K."""
+def as_count(types: int | str, entries: int) -> int | None:
+    """A `types` argument as a number, or None for "auto". `entries` is L x K."""
     if types == "auto":
         return None
     count = int(types) if isinstance(types, str) and types.isdecimal() else types
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
         raise ValueError(f"types must be 'auto' or a whole number of at least 1, not {types!r}")
     check_limit("types", count, MAX_TYPES)
-    check_limit("types x num_items x num_slots", count * cells, MAX_CELLS)
+    check_limit("types x num_items x num_slots", count * entries, MAX_ENTRIES)
     return int(count)
 
 
@@ -79,7 +79,7 @@ class Estimator:
 
     def choose_types(self, visits: Visits) -> tuple[int, dict[int, float]]:
         """The number of types to fit, and the cross-validated hits of each that was tried."""
-        most = min(visits.count // _USERS_A_TYPE, MAX_CELLS // self.template.q.size)
+        most = min(visits.count // _USERS_A_TYPE, MAX_ENTRIES // self.template.q.size)
         if most < 2:
             return 1, {}
         rng, played = np.random.default_rng([self.seed, 2]), greedy.most_users(self.template)

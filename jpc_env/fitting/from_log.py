@@ -21,7 +21,7 @@ from jpc_env.fitting.visits import FOLDS, Visits
 from jpc_env.logs import ids
 from jpc_env.logs.log import naming, path_of, read_log, sources_of
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.scenario.fields import MAX_REPLAY_CELLS, as_push_cost, check_size
+from jpc_env.scenario.fields import MAX_REPLAY_ENTRIES, as_push_cost, check_size
 from jpc_env.scenario.model import Scenario
 
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
@@ -126,7 +126,7 @@ def fit(
             f"in time, so {out.mean():.0%} of the episodes are held out and not {holdout:.0%}."
         )
     check_limit(
-        "held-out users x items", out.sum() * len(items), MAX_REPLAY_CELLS, "Lower holdout."
+        "held-out users x items", out.sum() * len(items), MAX_REPLAY_ENTRIES, "Lower holdout."
     )
     visits, held = everyone.where(~out), everyone.where(out)
 
@@ -140,7 +140,7 @@ def fit(
     estimator, replays = Estimator(template, width, seed), held.replays()
     model = estimator.fit(visits, count or _choose_types(estimator, visits, notes))
     other_clock = "--clock item" if clock == "user" else "--clock user"
-    other_clock += " without --published" * (options.published is not None)
+    other_clock += " without --published" if options.published is not None else ""
     trust = assess(
         estimator,
         model,
@@ -180,12 +180,12 @@ def _shuffled(
 def _choose_types(estimator: Estimator, visits: Visits, notes: list[str]) -> int:
     best, tried = estimator.choose_types(visits)
     figures = ", ".join(f"{hits:.3f} with {types}" for types, hits in tried.items())
-    costs = " less push costs" * estimator.template.has_costs
+    costs = " less push costs" if estimator.template.has_costs else ""
     why = (
         f"A greedy policy's cross-validated hits{costs}: {figures}." if tried else "Too few users."
     )
-    why += " More do not clearly win." * bool(tried and max(tried) > best)
-    notes.append(f"Types: {best}{', which is none' * (best == 1)}. {why}")
+    why += " More do not clearly win." if tried and max(tried) > best else ""
+    notes.append(f"Types: {best}{', which is none' if best == 1 else ''}. {why}")
     return best
 
 

@@ -10,12 +10,12 @@ from jpc_env.scenario.dynamics import Episodes
 from jpc_env.scenario.model import Scenario
 
 _MOST_USERS, _LEAST_USERS = 5000, 100
-_MOST_CELLS = 20_000_000  # users x L x K
+_MOST_ENTRIES = 20_000_000  # users x L x K
 
 
 def most_users(model: Scenario) -> int:
     """How many users it can play in about a second."""
-    return int(np.clip(_MOST_CELLS // model.q.size, _LEAST_USERS, _MOST_USERS))
+    return int(np.clip(_MOST_ENTRIES // model.q.size, _LEAST_USERS, _MOST_USERS))
 
 
 def play(model: Scenario, requests: IntArray) -> FloatArray:
@@ -26,7 +26,7 @@ def play(model: Scenario, requests: IntArray) -> FloatArray:
     evicts the item of least worth when that gains more than the cost; else it pushes only if that
     is free, speculatively.
     """
-    episodes, none = Episodes(model, "causal", requests, len(requests)), model.num_items
+    episodes, no_item = Episodes(model, "causal", requests), model.num_items
     rows, total = np.arange(len(requests)), np.zeros(len(requests))
     # "Soon" fades over as many slots as the buffer takes to fill.
     soon, ever = _later(model, 1 - 1 / model.capacity), _later(model, 1)
@@ -44,7 +44,7 @@ def play(model: Scenario, requests: IntArray) -> FloatArray:
         best, full = waiting[rows, push], np.count_nonzero(cached, axis=1) >= model.capacity
         evicts = full & (best - held[rows, evict] > cost)
         pushes = (best > 0) & (evicts | ~full | (cost == 0))
-        total += episodes.step(np.where(np.c_[pushes, evicts], np.c_[push, evict], none))
+        total += episodes.step(np.where(np.c_[pushes, evicts], np.c_[push, evict], no_item))
     return total
 
 

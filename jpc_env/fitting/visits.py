@@ -37,8 +37,8 @@ class Visits:
 
     def counts(self) -> FloatArray:
         """The number of requests for each item in each slot."""
-        cells = np.bincount(self.item * self.shape[1] + self.slot, minlength=np.prod(self.shape))
-        return cells.reshape(self.shape).astype(float)
+        entries = np.bincount(self.item * self.shape[1] + self.slot, minlength=np.prod(self.shape))
+        return entries.reshape(self.shape).astype(float)
 
     def where(self, users: BoolArray) -> "Visits":
         """These users alone, in the same order."""

@@ -96,7 +96,7 @@ class Choice:
     def called(self, *at: int) -> str:
         """Columns as a sentence names them."""
         return " + ".join(
-            f"column {n + 1}" + f" ({self.header[n]})" * bool(self.header[n]) for n in at
+            f"column {n + 1}" + (f" ({self.header[n]})" if self.header[n] else "") for n in at
         )
 
     def flag(self, *at: int, suffix: str = "") -> str:

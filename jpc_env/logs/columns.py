@@ -79,7 +79,7 @@ def choose(
     # Where fields have no names, the string that made them would give them some.
     bare = (header is None or known is not None) and not all(choice.header)
     by_format = bare and options.separator is None and options.header is None
-    advice = "; or give a web server's format string with --log-format" * by_format
+    advice = "; or give a web server's format string with --log-format" if by_format else ""
     for role in ROLES:
         if (given := getattr(options, role)) is not None:
             whole = "+" not in str(given) or key_of(str(given)) in map(key_of, choice.header)

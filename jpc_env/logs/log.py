@@ -55,7 +55,7 @@ def naming(sources: Sequence[Any]) -> Iterator[None]:
     except ValueError as error:
         if not path_of(sources[0]):
             raise
-        more = f" and {len(sources) - 1} more" * (len(sources) > 1)
+        more = f" and {len(sources) - 1} more" if len(sources) > 1 else ""
         raise type(error)(f"{sources[0]}{more}: {error}") from None
 
 
@@ -77,21 +77,22 @@ def read_log(log: Any, options: LogFormat) -> Log:
             unmet += [table.choice.unmet for table in tables]
             if number == len(sources):
                 _check_flags_apply(unmet)
-            before, lack = (
-                len(parts),
-                "has no row that counts as a request" if tables else "is empty",
-            )
+            before = len(parts)
+            lack = "has no row that counts as a request" if tables else "is empty"
             while tables:  # each is let go once it is clean
                 table = tables.pop(0)
                 notes += _account(table, name, options)
-                rows, origin = _clean(table, options, notes, f" of {name}" * (len(sources) > 1))
+                rows, origin = _clean(
+                    table, options, notes, f" of {name}" if len(sources) > 1 else ""
+                )
                 dropped.update(table.skipped)
                 del table
                 if len(rows):
                     parts.append(rows)
                     origins["epoch" if origin == "wall" and options.timezone else origin] = name
                     check_limit("the logs' number of rows", sum(map(len, parts)), MAX_ROWS)
-            notes += [f"Warning: {name} {lack}."] * (len(parts) == before)
+            if len(parts) == before:
+                notes.append(f"Warning: {name} {lack}.")
     with naming(sources):
         if not parts:
             fates = ", ".join(f"{count:,} {fate}" for fate, count in (+dropped).items())
@@ -174,7 +175,7 @@ def _clean(
         place = f"{table.unit} {cells['line'][at]}"
         if not options.skip_bad_rows:
             value = f": {cells[role][at] or ''!r}" if role and fault != f"no {role}" else ""
-            others = f", as do {count - 1:,} more" * (count > 1)
+            others = f", as do {count - 1:,} more" if count > 1 else ""
             advice = _advice(table, role, count / (len(rows) - int(bad.sum())))
             raise ValueError(f"{place} has {fault}{value}{others}. {advice}")
         table.skipped[f"{fault} (first: {place}{where})"] += count

@@ -107,7 +107,7 @@ def _proxies(table: Table, options: LogFormat) -> Iterator[_Doubt]:
                 f"{doubt}, and {choice.called(n)} has {len(theirs)} other addresses, like "
                 f"{theirs[0]!r}; choose with --user {choice.flag(n, *joined)}"
                 f"{' --skip-bad-rows' * gaps} or --user {choice.flag(first, *joined)}",
-                "user" * likely,
+                "user" if likely else "",
             )
             return
     if private and not joined and 1 < len(ours) <= min(4, len(cells) / 5):
@@ -132,7 +132,7 @@ def _times(choice: Choice, options: LogFormat) -> Iterator[_Doubt]:
             f"the times in {choice.called(*at)} {kind} not in order, while "
             f"{choice.called(others[0])} has dates{' in order' * bool(ordered)}; "
             f"choose with --time {choice.flag(others[0])} or --time {choice.flag(*at)}",
-            "time" * (numbers and bool(ordered)),
+            "time" if numbers and ordered else "",
         )
     elif time_columns.is_duration(at[0], choice):
         yield _Doubt(
@@ -196,7 +196,7 @@ def _kind(name: str, cells: pl.Series) -> str:
     else:
         coded = cells.is_in(_STATUSES).sum() > 0.9 * len(cells) and "200" in cells
         coded = coded and (cells == "200").sum() > len(cells) / 5
-    return "statuses" * bool(coded)
+    return "statuses" if coded else ""
 
 
 def _spellings(names: pl.Series, role: str) -> Iterator[str]:

@@ -42,7 +42,7 @@ def with_zone(role: str, choice: Choice, options: LogFormat) -> tuple[int, ...]:
             return (*at, n)
         signed = offsets and mostly(cells[n], r"[+:]|-0")
         if named or signed or (beside and (offsets or mostly(cells[n], _OTHER_ZONE))):
-            joined = f"join them with --{role} {choice.flag(*at, n)}, or " * offsets
+            joined = f"join them with --{role} {choice.flag(*at, n)}, or " if offsets else ""
             raise ValueError(
                 f"the times have no zone, and column {choice.flag(n)} holds zones such as "
                 f"{cells[n].drop_nulls()[0]!r}; {joined}give one for all with --timezone"

@@ -15,8 +15,8 @@ from matplotlib.ticker import MaxNLocator
 
 from jpc_env.cell.model import Cell
 from jpc_env.core.checks import check_limit
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import BoolArray
-from jpc_env.families import Problem, as_cell
 from jpc_env.pictures.timeline import AnyTimeline, CellTimeline, Timeline, printable
 from jpc_env.scenario.model import Scenario
 
@@ -46,24 +46,25 @@ class _Strip(NamedTuple):
 
 
 def check_size(problem: Problem) -> None:
-    """Refuse a scenario or a cell that no picture could show."""
+    """Refuse a problem that no picture could show."""
     check_limit("a picture's number of items", problem.num_items, MAX_ITEMS)
     check_limit("a picture's number of slots", problem.num_slots, MAX_SLOTS)
-    check_limit("a picture's number of users", as_cell(problem).users, MAX_USERS)
+    check_limit("a picture's number of users", problem.users, MAX_USERS)
 
 
 def draw(panels: Mapping[str, AnyTimeline], figure: Figure | None = None) -> Figure:
-    """Timelines of one scenario or cell, side by side, with items in the order of their demand."""
-    problem = next(iter(panels.values())).scenario
+    """Timelines of one problem, side by side, with items in the order of their demand."""
+    first = next(iter(panels.values()))
+    problem = first.scenario
     check_size(problem)
     width = float(np.clip(0.2 * problem.num_slots, 4.4, 6.6 if problem.num_slots <= 80 else 12))
     across = min(len(panels), 2 if len(panels) == 4 else 3, int(14 // width))
     down = -(-len(panels) // across)
-    items = _Items(as_cell(problem).scenario, width)
-    strips = _cell_strips(problem, items) if isinstance(problem, Cell) else _strips(problem, items)
+    items = _Items(first.users[0].scenario, width)
+    strips = _STRIPS[problem.family](problem, items)
     heights = [strip.height for strip in strips]
     is_flat = problem.has_costs and not _costs_vary(problem)
-    flat_cost = f" (each push costs {problem.costs.max():.3g})" * is_flat
+    flat_cost = f" (each push costs {problem.costs.max():.3g})" if is_flat else ""
 
     figure = figure or Figure(dpi=100)
     figure.clear()
@@ -117,10 +118,8 @@ class _Items:
         num_items, num_slots = scenario.q.shape
         totals = np.maximum(scenario.q.sum(axis=1), 1e-300)
         mean_slots = (scenario.q @ np.arange(num_slots) / totals).round(6)
-        self._order, self._every = (
-            np.argsort(mean_slots, kind="stable"),
-            -(-num_items // _MOST_LABELS),
-        )
+        self._order = np.argsort(mean_slots, kind="stable")
+        self._every = -(-num_items // _MOST_LABELS)
         self.labels = [plain(scenario.labels[item]) for item in self._order[:: self._every]]
         self.height = float(np.clip(0.17 * num_items, min(2.8, 0.6 + 0.3 * num_items), 12))
         self.slot_width = width / num_slots
@@ -150,7 +149,8 @@ class _Items:
 
 def _strips(scenario: Scenario, items: _Items) -> list[_Strip]:
     strips = [items.strip(lambda timeline: timeline, "item")]
-    strips += [_Strip(_draw_costs, 0.6)] * _costs_vary(scenario)
+    if _costs_vary(scenario):
+        strips.append(_Strip(_draw_costs, 0.6))
     if scenario.types:
         strips.append(_Strip(_draw_belief, min(0.3 + 0.13 * len(scenario.types.shares), 1.5)))
     return strips
@@ -169,6 +169,9 @@ def _cell_strips(cell: Cell, items: _Items) -> list[_Strip]:
         return items.strip(lambda timeline: timeline.users[user], f"item, of user {user}")
 
     return [*strips, *map(of_user, range(cell.users))]
+
+
+_STRIPS: dict[str, Callable[..., list[_Strip]]] = {"scenario": _strips, "cell": _cell_strips}
 
 
 def _costs_vary(problem: Problem) -> bool:
@@ -196,7 +199,7 @@ def _draw_link(axes: Axes, timeline: CellTimeline) -> None:
     label = "cost of a\npush, and\nlink's state" if numbered else "cost of\na push"
     axes.set(ylabel=label if varies else "link")
     axes.set_ylim(-0.4 * top, 1.3 * top if varies or numbered else 0)
-    axes.set_yticks([0, top] * varies, ["0", f"{top:.3g}"] * varies)
+    axes.set_yticks(*(([0, top], ["0", f"{top:.3g}"]) if varies else ([], [])))
 
 
 def _draw_users(axes: Axes, timeline: CellTimeline, mark: float) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import IntArray, Rdi
-from jpc_env.families import Problem
 from jpc_env.pictures.timeline import as_text, replay
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
@@ -16,10 +16,10 @@ RENDER_FPS = 4
 class Viewer:
     """Keeps one episode's actions, and shows its timeline."""
 
-    def __init__(self, mode: str, scenario: Problem, rdi: Rdi) -> None:
+    def __init__(self, mode: str, problem: Problem, rdi: Rdi) -> None:
         if mode not in RENDER_MODES:
             raise ValueError(f"render_mode must be one of {', '.join(RENDER_MODES)}, not {mode!r}")
-        self._mode, self._scenario, self._rdi = mode, scenario, rdi
+        self._mode, self._scenario, self._rdi = mode, problem, rdi
         self._requests: IntArray = np.empty(0, np.int64)
         self._actions: list[IntArray] = []
         self._window: Any = None

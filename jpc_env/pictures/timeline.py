@@ -1,12 +1,13 @@
 """What happened in one episode, item by item and slot by slot."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from jpc_env.cell.model import Cell
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import BoolArray, FloatArray, IntArray, Rdi
 from jpc_env.scenario.dynamics import Episodes
 from jpc_env.scenario.model import Scenario
@@ -24,6 +25,11 @@ class Timeline:
     missed: BoolArray
     pushed: BoolArray  # a push that landed
     wasted: BoolArray  # a push that changed nothing
+
+    @property
+    def users(self) -> tuple["Timeline"]:
+        """Each user's timeline."""
+        return (self,)
 
     def until(self, slot: int) -> "Timeline":
         """The first `slot` slots."""
@@ -44,6 +50,11 @@ class Timeline:
         paid = (self.pushed | self.wasted).sum(axis=0) @ self.scenario.costs[: self.hit.shape[1]]
         counts = self.hit.sum(), self.missed.sum(), pushes, self.wasted.sum()
         return _in_words(paid if self.scenario.has_costs else None, *counts)
+
+    def lines(self) -> list[tuple[str, str]]:
+        """The labels and the rows of `as_text`."""
+        costs = _cost_lines(self.scenario, self.scenario.costs)
+        return [*_item_lines(self), *costs, *_belief_lines(self)]
 
 
 @dataclass(frozen=True)
@@ -79,6 +90,16 @@ class CellTimeline:
         paid = sent @ self.costs[: len(sent)] if self.scenario.has_costs else None
         return _in_words(paid, hits, misses, sent.sum(), link.wasted.sum())
 
+    def lines(self) -> list[tuple[str, str]]:
+        """The labels and the rows of `as_text`."""
+        cell, states = self.scenario, "".join(np.base_repr(state, 36) for state in self.states)
+        lines = [("channel", states)] if cell.num_states > 1 else []
+        lines += _cost_lines(cell, self.costs)
+        for number, user in enumerate(self.users):
+            lines += [(f"user {number}", "-" * cell.num_slots)]
+            lines += [*_item_lines(user), *_belief_lines(user)]
+        return lines
+
 
 AnyTimeline = Timeline | CellTimeline
 
@@ -88,24 +109,24 @@ def _in_words(paid: float | None, hits: Any, misses: Any, pushes: Any, wasted: A
     return f"{reward}hits {hits}, misses {misses}, pushes {pushes} ({wasted} wasted)"
 
 
-def replay(
-    problem: Scenario | Cell, rdi: Rdi, row: IntArray, actions: Sequence[IntArray]
-) -> AnyTimeline:
+def replay(problem: Problem, rdi: Rdi, row: IntArray, actions: Sequence[IntArray]) -> AnyTimeline:
     """Play `actions` against one row of `problem.draw`, and note every event."""
-    if isinstance(problem, Scenario):
-        return _replay(problem, rdi, row, actions)
-    (requests,), (states,) = problem.split(row[None])
+    return _REPLAYS[problem.family](problem, rdi, row, actions)
+
+
+def _replay_cell(cell: Cell, rdi: Rdi, row: IntArray, actions: Sequence[IntArray]) -> CellTimeline:
+    (requests,), (states,) = cell.split(row[None])
     users = tuple(
-        _replay(problem.scenario, rdi, own, [action[[0, 1 + user]] for action in actions])
+        _replay(cell.scenario, rdi, own, [action[[0, 1 + user]] for action in actions])
         for user, own in enumerate(requests)
     )
-    return CellTimeline(problem, users, states[: len(actions) + 1])
+    return CellTimeline(cell, users, states[: len(actions) + 1])
 
 
 def _replay(
     scenario: Scenario, rdi: Rdi, request_slots: IntArray, actions: Sequence[IntArray]
 ) -> Timeline:
-    episode = Episodes(scenario, rdi, request_slots[None], 1)
+    episode = Episodes(scenario, rdi, request_slots[None])
     cached = np.zeros((scenario.num_items, len(actions) + 1), bool)
     for slot, action in enumerate(actions):
         episode.step(action[None])
@@ -119,22 +140,17 @@ def _replay(
     )
 
 
+_REPLAYS: dict[str, Callable[..., AnyTimeline]] = {"scenario": _replay, "cell": _replay_cell}
+
+
 def as_text(timeline: AnyTimeline) -> str:
     """A line for each item, of each user in a cell, and a character for each slot."""
-    problem, key = timeline.scenario, "> push  ! wasted push  = cached  O hit  x miss"
-    users = (timeline,) if isinstance(timeline, Timeline) else timeline.users
-    costs = timeline.scenario.costs if isinstance(timeline, Timeline) else timeline.costs
-    priced = [("cost", _digits(costs / problem.costs.max()))] if problem.has_costs else []
-    key += f"  cost 9 = {problem.costs.max():.3g}" * problem.has_costs
-    key += "  type 9 = certain" * bool(users[0].scenario.types)
-    if isinstance(timeline, Timeline):
-        lines = [*_item_lines(timeline), *priced, *_belief_lines(timeline)]
-    else:
-        states = "".join(np.base_repr(state, 36) for state in timeline.states)
-        lines = [("channel", states)] * (timeline.scenario.num_states > 1) + priced
-        for number, user in enumerate(users):
-            lines += [(f"user {number}", "-" * problem.num_slots)]
-            lines += [*_item_lines(user), *_belief_lines(user)]
+    problem, lines = timeline.scenario, timeline.lines()
+    key = "> push  ! wasted push  = cached  O hit  x miss"
+    if problem.has_costs:
+        key += f"  cost 9 = {problem.costs.max():.3g}"
+    if timeline.users[0].belief() is not None:
+        key += "  type 9 = certain"
     key += "".join(
         f"  {mark} {meaning}"
         for mark, meaning in _TWO_EVENTS.items()
@@ -142,7 +158,7 @@ def as_text(timeline: AnyTimeline) -> str:
     )
     width = max(len(label) for label, _ in lines)
     rows = [f"{label:>{width}} |{row:<{problem.num_slots}}|" for label, row in lines]
-    title = f"slot {users[0].cached.shape[1]} of {problem.num_slots}: {timeline.summary()}"
+    title = f"slot {timeline.users[0].cached.shape[1]} of {problem.num_slots}: {timeline.summary()}"
     return "\n".join([title, *rows, key]) + "\n"
 
 
@@ -160,6 +176,10 @@ def _item_lines(timeline: Timeline) -> list[tuple[str, str]]:
     table = np.select(list(events.values()), list(events), ".")
     rows = zip(timeline.scenario.labels, table, strict=True)
     return [(printable(label), "".join(marks)) for label, marks in rows]
+
+
+def _cost_lines(problem: Problem, costs: FloatArray) -> list[tuple[str, str]]:
+    return [("cost", _digits(costs / problem.costs.max()))] if problem.has_costs else []
 
 
 def _belief_lines(timeline: Timeline) -> list[tuple[str, str]]:

@@ -131,10 +131,8 @@ def _fill(
     """
     (num_items, num_slots), windows, size = q.shape, len(WINDOWS), flat.shape[1]
     edge, made_for, out = num_items * ITEM_FEATURES, -1, flat.reshape(-1)
-    table, cheapest = (
-        np.zeros((num_items, windows)),
-        np.zeros(size - edge - SHARED_FEATURES, np.float32),
-    )
+    table = np.zeros((num_items, windows))
+    cheapest = np.zeros(size - edge - SHARED_FEATURES, np.float32)
     chances = table.reshape(-1)
 
     def shown(n: int, factor: float) -> np.float32:
@@ -166,8 +164,6 @@ def _fill(
                 flat[state, i * ITEM_FEATURES + 2 + w] = 1
         for w in range(len(cheapest)):
             flat[state, edge + w] = cheapest[w]
-        flat[state, size - 3], flat[state, size - 2] = (
-            1 - slot / num_slots,
-            min(filled / capacity, 1),
-        )
+        flat[state, size - 3] = 1 - slot / num_slots
+        flat[state, size - 2] = min(filled / capacity, 1)
         flat[state, size - 1] = filled >= capacity

@@ -1,24 +1,20 @@
 """Checks each argument of a `Scenario`, and brings it to the one form in which it is kept."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from jpc_env.core.checks import check_count, check_integers, check_limit
+from jpc_env.core.fields import MAX_COST, NOISE, ROUNDING, as_numbers, frozen, is_list
 from jpc_env.core.types import FloatArray, IntArray
 from jpc_env.scenario.user_types import UserTypes, marginal
 
 MAX_ITEMS = 100_000
 MAX_SLOTS = 100_000
-MAX_CELLS = 20_000_000
-MAX_REPLAY_CELLS = 100_000_000
+MAX_ENTRIES = 20_000_000
+MAX_REPLAY_ENTRIES = 100_000_000
 MAX_TYPES = 64
-MAX_COST = 1_000_000
-ROUNDING = 1e-6  # a row may pass 1 by this much, as float32 tables do
-NOISE = 1e-12  # a row this close to 1 is taken to sum to 1
-
-Array = TypeVar("Array", bound=np.ndarray)
 
 
 def check_size(num_items: int, num_slots: int) -> None:
@@ -26,27 +22,18 @@ def check_size(num_items: int, num_slots: int) -> None:
     num_items, num_slots = check_count("num_items", num_items), check_count("num_slots", num_slots)
     check_limit("num_items", num_items, MAX_ITEMS)
     check_limit("num_slots", num_slots, MAX_SLOTS)
-    check_limit("num_items x num_slots", num_items * num_slots, MAX_CELLS)
-
-
-def frozen(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or np.ndim(value) > 0
+    check_limit("num_items x num_slots", num_items * num_slots, MAX_ENTRIES)
 
 
 def as_table(q: Any) -> FloatArray:
     rows = q if isinstance(q, list | tuple) else np.asarray(q)
-    if not _is_list(rows) or len(rows) == 0 or not _is_list(rows[0]) or len(rows[0]) == 0:
+    if not is_list(rows) or len(rows) == 0 or not is_list(rows[0]) or len(rows[0]) == 0:
         raise ValueError("q must be a table with a row for each item and a column for each slot")
     check_size(len(rows), len(rows[0]))
     is_plain = isinstance(rows, np.ndarray) and rows.ndim == 2 and rows.dtype.kind in "fiub"
     for item, row in enumerate(() if is_plain else rows):
-        if not _is_list(row) or len(row) != len(rows[0]):
-            found = f"{len(row)} slots" if _is_list(row) else "no row"
+        if not is_list(row) or len(row) != len(rows[0]):
+            found = f"{len(row)} slots" if is_list(row) else "no row"
             raise ValueError(f"q is ragged: item {item} has {found}, and item 0 has {len(rows[0])}")
         if not (isinstance(row, np.ndarray) and row.ndim == 1 and row.dtype.kind in "fiub"):
             for slot, value in enumerate(row):
@@ -75,39 +62,12 @@ def as_chances(table: FloatArray, labels: tuple[str, ...] | None, name: str = "q
     return table
 
 
-def as_labels(items: Any, num_items: int) -> tuple[str, ...] | None:
-    if items is None:
-        return None
-    if not _is_list(items) or len(items) != num_items:
-        raise ValueError(f"items must be a list of {num_items} labels, one for each row of q")
-    for item, label in enumerate(items):
-        if not isinstance(label, str | int | np.integer):
-            raise ValueError(f"items[{item}] must be text, not {label!r}")
-    return tuple(map(str, items))
-
-
 def as_replays(replays: Any, num_items: int, num_slots: int) -> IntArray | None:
-    if replays is not None and not _is_list(replays):
+    if replays is not None and not is_list(replays):
         raise ValueError("replays must be a list of episodes, each a request slot for every item")
     if replays is None or len(replays) == 0:
         return None
     return frozen(check_integers("replays", replays, (len(replays), num_items), num_slots).copy())
-
-
-def as_numbers(name: str, values: Any, form: str, *dimensions: int) -> FloatArray:
-    """`values` as floats of at least 0, with one of these numbers of `dimensions`."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise ValueError(f"{name} is ragged; it must be {form}") from None
-    if array.dtype.kind not in "fiu" or array.ndim not in dimensions or array.size == 0:
-        raise ValueError(f"{name} must be {form}, not {repr(values)[:60]}")
-    array = np.array(array + 0.0, np.float64, order="C")
-    good = np.isfinite(array) & (array >= 0)
-    if not good.all():
-        place = np.argwhere(~good)[0].tolist() if array.ndim else ""
-        raise ValueError(f"{name}{place} is {array[~good][0]}; it must be finite and at least 0")
-    return array
 
 
 def as_push_cost(push_cost: Any, num_slots: int) -> float | FloatArray:
@@ -147,9 +107,10 @@ def check_types_fit(types: UserTypes, q: FloatArray) -> None:
     """Refuse types of which `q` cannot be the marginal."""
     if types.popularity.shape[1] != len(q):
         raise ValueError(f"popularity has {types.popularity.shape[1]} columns, for {len(q)} items")
-    check_limit("types x num_items x num_slots", len(types.shares) * q.size, MAX_CELLS)
+    check_limit("types x num_items x num_slots", len(types.shares) * q.size, MAX_ENTRIES)
     wanted, requested = marginal(types), q.sum(axis=1)
-    for item in np.flatnonzero(requested > wanted + ROUNDING):
+    if (too_often := requested > wanted + ROUNDING).any():
+        item = too_often.argmax()
         raise ValueError(
             f"types disagree with q: item {item} is requested with chance {requested[item]:.6g}, "
             f"but shares and popularity have it wanted with only {wanted[item]:.6g}"

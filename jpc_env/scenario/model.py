@@ -5,21 +5,25 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpc_env.core.checks import check_count, check_limit
+from jpc_env.core.checks import check_count, check_limit, reading
+from jpc_env.core.fields import NOISE, ROUNDING, as_labels, as_name, as_numbers, frozen
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import BoolArray, FilePath, FloatArray, IntArray
-from jpc_env.scenario import draws, fields
+from jpc_env.scenario import draws, fields, file
 from jpc_env.scenario.user_types import Mixture, UserTypes, marginal
+from jpc_env.storage.files import write_atomically
+from jpc_env.storage.problem_file import read_record
 
 _SAMPLE_STREAM = 100
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Scenario:
+class Scenario(Problem):
     """L items, K timeslots and a buffer of N items. Immutable.
 
     Args:
@@ -43,6 +47,8 @@ class Scenario:
     replays: IntArray | None
     push_cost: float | FloatArray
     types: UserTypes | None
+    family = "scenario"
+    _RULES = ("push_cost",)
 
     def __init__(
         self,
@@ -54,15 +60,13 @@ class Scenario:
         push_cost: ArrayLike = 0.0,
         types: UserTypes | Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        if name is not None and not isinstance(name, str):
-            raise ValueError(f"name must be text, not {name!r}")
         buffer_size = check_count("buffer_size", buffer_size)
         table = fields.as_table(q)
-        labels = fields.as_labels(items, len(table))
+        labels = as_labels(items, len(table))
         vars(self).update(
-            q=fields.frozen(fields.as_chances(table, labels)),
+            q=frozen(fields.as_chances(table, labels)),
             buffer_size=buffer_size,
-            name=name,
+            name=as_name(name),
             items=labels,
             replays=fields.as_replays(replays, *table.shape),
             push_cost=fields.as_push_cost(push_cost, table.shape[1]),
@@ -99,7 +103,7 @@ class Scenario:
         """
         types = fields.as_types({"shares": shares, "popularity": popularity})
         form = "a table with a row for each item and a column for each slot"
-        table = fields.as_chances(fields.as_numbers("delays", delays, form, 2), None, "delays")
+        table = fields.as_chances(as_numbers("delays", delays, form, 2), None, "delays")
         if len(table) != types.popularity.shape[1]:
             columns = types.popularity.shape[1]
             raise ValueError(f"delays has {len(table)} rows, but popularity has {columns} items")
@@ -130,7 +134,7 @@ class Scenario:
         for field, seconds in ("slot_seconds", slot_seconds), ("lifetime", lifetime):
             if not 0 < seconds < math.inf:
                 raise ValueError(f"{field} must be positive and finite, not {seconds!r}")
-        num_slots = math.ceil(lifetime / slot_seconds * (1 - fields.NOISE))
+        num_slots = math.ceil(lifetime / slot_seconds * (1 - NOISE))
         fields.check_size(len(delays), num_slots)
         wanted = np.asarray(popularity, dtype=float).reshape(-1, 1)
         if len(wanted) not in (1, len(delays)) or not ((wanted >= 0) & (wanted <= 1)).all():
@@ -138,7 +142,7 @@ class Scenario:
         for item, delay in enumerate(delays):
             if not hasattr(delay, "cdf"):
                 raise ValueError(f"the delay of item {item} has no cdf: {delay!r}")
-            if delay.cdf(0) > fields.ROUNDING:
+            if delay.cdf(0) > ROUNDING:
                 raise ValueError(
                     f"the delay of item {item} is 0 or less with chance {delay.cdf(0):.3g}; "
                     "truncate it at 0, as scipy.stats.truncnorm does"
@@ -153,22 +157,27 @@ class Scenario:
 
         A table needs `buffer_size`. For a scenario file it replaces the stored one.
         """
-        from jpc_env.scenario.file import read_fields
-
-        try:
-            return cls(**read_fields(path, buffer_size))
-        except ValueError as error:
-            raise type(error)(f"{path}: {error}") from None
+        with reading(path):
+            return cls(**file.read_arguments(read_record(path, buffer_size), buffer_size))
 
     def save(self, path: FilePath) -> None:
         """Write a scenario file, atomically. `load` gives back an equal scenario."""
-        from jpc_env.scenario.file import write_fields
+        write_atomically(path, file.text_of(self.as_arguments()) + "\n")
 
-        write_fields(path, self._fields())
+    def as_arguments(self) -> dict[str, Any]:
+        return file.as_record(self._fields())
 
-    def replace(self, **changes: Any) -> "Scenario":
-        """A copy with these arguments changed, and all others kept."""
-        return type(self)(**self._fields() | changes)
+    def with_no_demand(self) -> Self:
+        return type(self)(np.zeros_like(self.q), self.buffer_size, push_cost=self.push_cost)
+
+    def relabel(self, rows: IntArray, order: IntArray) -> IntArray:
+        return rows[:, order]
+
+    def describe(self) -> str:
+        return super().describe() + self._options(costs=", push costs" if self.has_costs else "")
+
+    def _options(self, costs: str) -> str:
+        return f", {len(self.types.shares)} types{costs}" if self.types else costs
 
     def draw(self, rng: np.random.Generator, episodes: int) -> IntArray:
         """Request slots, shape (episodes, L). One call for many equals many calls for one."""
@@ -190,7 +199,7 @@ class Scenario:
         users are not those that an env or a score meets with the same seed.
         """
         users, seed = check_count("users", users), check_count("seed", seed, 0)
-        check_limit("users x num_items", users * self.num_items, fields.MAX_REPLAY_CELLS)
+        check_limit("users x num_items", users * self.num_items, fields.MAX_REPLAY_ENTRIES)
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SAMPLE_STREAM,)))
         return self._counting(self.draw(rng, users))
 
@@ -211,11 +220,6 @@ class Scenario:
         return self.q.shape[1]
 
     @property
-    def capacity(self) -> int:
-        """The most items that can be cached at once, min(N, L)."""
-        return min(self.buffer_size, self.num_items)
-
-    @property
     def labels(self) -> tuple[str, ...]:
         """`items`, or the items' numbers if there are no labels."""
         return self.items or tuple(map(str, range(self.num_items)))
@@ -223,7 +227,7 @@ class Scenario:
     @cached_property
     def costs(self) -> FloatArray:
         """`push_cost` in each slot, shape (K,)."""
-        return fields.frozen(np.zeros(self.num_slots) + self.push_cost)
+        return frozen(np.zeros(self.num_slots) + self.push_cost)
 
     @cached_property
     def has_costs(self) -> bool:
@@ -239,9 +243,9 @@ class Scenario:
     def survival(self) -> FloatArray:
         """Chance that item i is not requested before slot k, shape (L, K)."""
         never = 1 - self.q.sum(axis=1, keepdims=True)
-        never[never < fields.NOISE] = 0
+        never[never < NOISE] = 0
         # Summed from the far end, so that rounding never puts a hazard above 1.
-        return fields.frozen(never + np.cumsum(self.q[:, ::-1], axis=1)[:, ::-1])
+        return frozen(never + np.cumsum(self.q[:, ::-1], axis=1)[:, ::-1])
 
     @cached_property
     def hazard(self) -> FloatArray:
@@ -250,9 +254,7 @@ class Scenario:
         It ignores what other requests say about the user's type; `hazard_given` does not.
         """
         alive = self.survival > 0
-        return fields.frozen(
-            np.divide(self.q, self.survival, out=np.zeros_like(self.q), where=alive)
-        )
+        return frozen(np.divide(self.q, self.survival, out=np.zeros_like(self.q), where=alive))
 
     def hazard_given(self, slots: IntArray, outdated: BoolArray) -> FloatArray:
         """Shape (n, L): the chance of each request in n `slots`, given all earlier ones."""
@@ -275,29 +277,8 @@ class Scenario:
             digest.update(field.encode() + array.astype("<f8").tobytes())
         return digest.hexdigest()[:16]
 
-    def _fields(self) -> dict[str, Any]:
-        return {field: getattr(self, field) for field in self.__dataclass_fields__}
-
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Scenario)
-            and self.fingerprint == other.fingerprint
-            and (self.name, self.items) == (other.name, other.items)
-            and np.array_equal(np.asarray(self.replays), np.asarray(other.replays))
-        )
-
-    def __hash__(self) -> int:
-        return hash(self.fingerprint)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._fields().values())
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
-        return self
-
     def __repr__(self) -> str:
-        options = f", {len(self.types.shares)} types" if self.types else ""
-        options += ", with push costs" * self.has_costs
+        options = self._options(costs=", with push costs" if self.has_costs else "")
         return (
             f"Scenario(name={self.name!r}, num_items={self.num_items}, "
             f"num_slots={self.num_slots}, buffer_size={self.buffer_size}{options})"

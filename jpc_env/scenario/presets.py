@@ -1,23 +1,17 @@
 """The benchmark's scenarios. Their numbers never change: new numbers get a new name."""
 
-import os
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-import gymnasium
 import numpy as np
 
-from jpc_env import generated
-from jpc_env.core.rules import check_known
 from jpc_env.core.types import FilePath, FloatArray
 from jpc_env.scenario.model import Scenario
 
 ScenarioLike = Scenario | FilePath
 """A scenario, a preset's name, a generated scenario's such as test-0, or a path."""
 
-_IS_A_CELL = "is a cell, whose env is JPC-Cell-v0, and a scenario of one user is needed here"
 DATA = Path(__file__).parent.parent / "data"
 
 
@@ -63,8 +57,6 @@ _BUILDERS: dict[str, Callable[[], Scenario]] = {
 }
 PRESETS = tuple(_BUILDERS)
 """The names of the scenarios that ship with the package."""
-CELL_PRESETS = "fading", "pair", "stadium", "commute"  # `cell.presets` builds them
-"""The names of the cells that ship with the package."""
 
 
 @cache
@@ -73,39 +65,3 @@ def preset(name: str) -> Scenario:
     if name not in _BUILDERS:
         raise ValueError(f"unknown preset {name!r}; the presets are {', '.join(PRESETS)}")
     return _BUILDERS[name]().replace(name=name)
-
-
-def as_scenario(source: object) -> Scenario:
-    """The scenario meant by a `Scenario`, a preset's name or a path. A cell is refused."""
-    if isinstance(source, Scenario):
-        return source
-    check_known(source, "a baseline, a score or a new env")
-    if isinstance(source, Mapping) and "q" in source:  # from an env's spec in JSON
-        return Scenario(**source)
-    if not isinstance(source, str | os.PathLike):
-        if hasattr(source, "users"):
-            raise ValueError(f"{source} {_IS_A_CELL}")
-        kind = type(source).__name__
-        raise ValueError(f"scenario must be a Scenario, a preset's name or a path, not a {kind}")
-    if source in PRESETS:
-        return preset(str(source))
-    if not is_readable(source):
-        if named := re.fullmatch(rf"({'|'.join(generated.SETS)})-(\d+)", str(source)):
-            return generated.scenario(named[1], int(named[2]))
-        if source in CELL_PRESETS:
-            raise ValueError(f"{source!r} {_IS_A_CELL}")
-        if str(source).rpartition(":")[2] in gymnasium.registry:
-            raise ValueError(
-                f"{str(source)!r} is an env's id, and not a scenario. Give a preset's name or a "
-                "file; score and compare also take the env that gymnasium.make gives"
-            )
-        raise ValueError(
-            f"scenario {str(source)!r} is neither a file nor a preset ({', '.join(PRESETS)}; "
-            f"the cells are {', '.join(CELL_PRESETS)})"
-        )
-    return Scenario.load(source)
-
-
-def is_readable(path: FilePath) -> bool:
-    """Whether this is a file or a pipe."""
-    return Path(path).exists() and not Path(path).is_dir()

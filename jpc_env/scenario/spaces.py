@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from jpc_env.core.checks import check_integers
 from jpc_env.core.jit import kernel
-from jpc_env.core.types import BoolArray, IntArray, Rdi
+from jpc_env.core.types import BoolArray, IntArray, Rdi, RowParts
 from jpc_env.scenario.model import Scenario
 
 _INT8, _INT64 = np.dtype(np.int8), np.dtype(np.int64)
@@ -26,19 +26,9 @@ def observation_space(scenario: Scenario, rdi: Rdi) -> spaces.Dict:
     return spaces.Dict(parts)
 
 
-def action_space(scenario: Scenario) -> spaces.MultiDiscrete:
-    """The space of one action, (push, evict). L means none."""
-    return spaces.MultiDiscrete([scenario.num_items + 1] * 2)
-
-
-def num_items_of(space: spaces.Space) -> int:
-    """L, from the space of one action."""
-    if not isinstance(space, spaces.MultiDiscrete) or space.shape != (2,):
-        raise ValueError(
-            f"this needs the env's own actions, (push, evict), not {space}; a cell of several "
-            "users has too many actions to number"
-        )
-    return int(space.nvec[0]) - 1
+def reset_options(scenario: Scenario) -> RowParts:
+    """What `reset` may be given of an episode."""
+    return {"request_slots": ((scenario.num_items,), scenario.num_slots)}
 
 
 def action_masks(buffer: np.ndarray, outdated: np.ndarray) -> BoolArray:
@@ -50,28 +40,6 @@ def action_masks(buffer: np.ndarray, outdated: np.ndarray) -> BoolArray:
     return masks
 
 
-def joint_masks(masks: BoolArray) -> BoolArray:
-    """`action_masks` for the single action `push * (L + 1) + evict`."""
-    push, evict = np.split(masks, 2, axis=-1)
-    return (push[..., :, None] & evict[..., None, :]).reshape(*masks.shape[:-1], -1)
-
-
-def split_actions(joint: Any, num_items: int, shape: tuple[int, ...]) -> IntArray:
-    """(push, evict) pairs from single actions of this `shape`."""
-    checked = check_integers("action", joint, shape, (num_items + 1) ** 2 - 1)
-    return np.stack(np.divmod(checked, num_items + 1), axis=-1).reshape(*shape, 2)
-
-
-def unbatch(observations: Any) -> list[Any]:
-    """A batch of observations as a list of single ones. Dicts and tuples may be nested."""
-    if isinstance(observations, tuple):
-        return list(zip(*map(unbatch, observations), strict=True))
-    if not isinstance(observations, dict):
-        return list(observations)
-    keys, parts = list(observations), map(unbatch, observations.values())
-    return [dict(zip(keys, row, strict=True)) for row in zip(*parts, strict=True)]
-
-
 class Batch(NamedTuple):
     """Checked observations, with a row for each."""
 
@@ -81,12 +49,19 @@ class Batch(NamedTuple):
     request_slot: IntArray  # (n, L) under noncausal, else (n, 0)
     single: bool  # one observation was given, not a batch
 
+    def take(self, rows: IntArray) -> "Batch":
+        """The observations of these numbers."""
+        parts: list[Any] = [part[rows] for part in self[:4]]
+        return Batch._make([*parts, False])
+
 
 def read_batch(observation: Any, scenario: Scenario, rdi: Rdi) -> Batch:
     """Check one observation or a batch against a scenario, and keep what `rdi` allows."""
     if rdi == "causal" and (batch := _plainly_right(observation, scenario)):
         return batch  # the full check costs several steps of a vector env
-    keys = ["buffer", "outdated", "timeslot"] + ["request_slot"] * (rdi == "noncausal")
+    keys = ["buffer", "outdated", "timeslot"]
+    if rdi == "noncausal":
+        keys.append("request_slot")
     if not isinstance(observation, Mapping):
         raise ValueError(
             f"an observation is a dict of {', '.join(keys)}, not a {type(observation).__name__}"

@@ -75,7 +75,8 @@ def _only_member(file: IO[bytes]) -> IO[bytes]:
     litter = r"/$|^__MACOSX/|(^|/)\.DS_Store$"
     names = [name for name in archive.namelist() if not re.search(litter, name)]
     if len(names) != 1:
-        listing = f" ({', '.join(names[:5])}{', ...' * (len(names) > 5)})" * bool(names)
+        shown = [*names[:5], "..."] if len(names) > 5 else names
+        listing = f" ({', '.join(shown)})" if names else ""
         raise ValueError(
             f"the zip archive holds {len(names)} files{listing}, not one; "
             "unpack it and name what to read"

@@ -79,7 +79,7 @@ def test_an_agent_keeps_its_types_and_costs_in_its_file(rdi):
     loaded = jpc_agents.load("agent")
     assert loaded.scenario == scenario
     assert score(loaded, scenario, 50, against=()) == score(trained, scenario, 50, against=())
-    with pytest.raises(ValueError, match="types or push_cost differ"):
+    with pytest.raises(ValueError, match="whose push_cost differs"):
         score(loaded, "tastes")
     with pytest.raises(ValueError, match="does not fit"):
         jpc_agents.load("agent", scenario="tastes")

@@ -5,7 +5,7 @@ import torch
 import jpc_agents
 from cell_support import STICKY, play_cell
 from jpc_agents.saved.runs import Run
-from jpc_agents.training import recipes
+from jpc_agents.training import models
 from jpc_baselines import compare, make, score
 from jpc_env import CELL_PRESETS, Cell, Scenario, cell_preset, preset
 
@@ -21,7 +21,8 @@ def test_before_it_learns_it_plays_as_index_does():
 
 def test_its_actions_are_drawn_with_the_chances_that_ppo_is_told():
     cell = Cell(Scenario([[0.1, 0.3, 0.2], [0, 0.3, 0.3], [0.1, 0.35, 0.1]], 1), 2)
-    model = recipes.make_model(recipes.recipe_for(Run(cell, jpc_agents.Settings(), False)))
+    run = Run(cell, jpc_agents.Settings(), False)
+    model = models.make_model(run, models.recipe_for(run))
     model.env.seed(0)
     model.env.reset()
     seen = torch.from_numpy(model.env.step(np.tile([0, 3, 3], (model.n_envs, 1)))[0])
@@ -77,10 +78,13 @@ def test_each_cell_has_a_shipped_agent_that_reaches_its_target(name):
     ("act", "message"),
     [
         (lambda: jpc_agents.train("pair", rdi="statistical"), "causal RDI only"),
-        (lambda: jpc_agents.train("pair", algo="dqn"), "not 'dqn'"),
-        (lambda: jpc_agents.train("pair", start="general"), "general agent plays one user"),
-        (lambda: jpc_agents.load("general", scenario="pair"), "general agent plays one user"),
-        (lambda: score("general", "pair"), "general agent plays one user"),
+        (lambda: jpc_agents.train("pair", algo="dqn"), "no agent of algo='dqn'"),
+        (lambda: jpc_agents.train("pair", start="general"), "general agent, which plays one user"),
+        (
+            lambda: jpc_agents.load("general", scenario="pair"),
+            "general agent, which plays one user",
+        ),
+        (lambda: score("general", "pair"), "general agent, which plays one user"),
         (lambda: jpc_agents.train(Cell("catalog", 1000)), "over the limit"),
     ],
 )

@@ -71,7 +71,8 @@ def test_once_saved_for_one_scenario_it_can_be_moved_to_another(general):
 
 def test_training_meets_only_the_training_set_and_resumes_to_the_same_weights(monkeypatch):
     made, make = [], generated.scenario
-    monkeypatch.setattr(generated, "scenario", lambda *given: made.append(given) or make(*given))
+    for module in generated, general_env.generated:
+        monkeypatch.setattr(module, "scenario", lambda *given: made.append(given) or make(*given))
     monkeypatch.setattr(loop, "VALIDATION_SEEDS", (0, 23))
 
     def interrupt(done, total):

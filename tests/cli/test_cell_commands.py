@@ -58,7 +58,7 @@ def test_the_benchmark_takes_cells_and_has_their_track(jpc):
     [
         ("score --scenario pair --policy myopic", "a cell has no 'myopic'"),
         ("score --scenario stadium --regret", "needs the optimum"),
-        ("score --scenario stadium --regret", "items can be 12 at most"),
+        ("score --scenario stadium --regret", "users x items is 800, over the limit of 12"),
         ("score --scenario mixed --cell 0", "users must be"),
         ("score --policy pair --cell 3", "--cell needs --scenario"),
         ("show --scenario pair --replay 0", "no replays"),

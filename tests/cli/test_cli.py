@@ -177,7 +177,8 @@ def test_without_the_extra_baselines_work_and_train_names_the_command():
 def test_kernels_work_from_an_install_that_cannot_be_written(tmp_path, home_is_writable):
     """A file in a folder's place stops even root."""
     shutil.copytree(ROOT / "jpc_env", "jpc_env", ignore=shutil.ignore_patterns("__pycache__"))
-    Path("jpc_env/__pycache__").touch()
+    for package in Path("jpc_env").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
     Path("home").mkdir() if home_is_writable else Path("home").touch()
     env = {key: value for key, value in os.environ.items() if "CACHE" not in key}
     code = "import jpc_env as j; e = j.JPCEnv(); e.reset(); print(e.step([0, 0])[1], j.__file__)"

@@ -1,18 +1,15 @@
 import copy
 import pickle
-import warnings
 
 import gymnasium
 import numpy as np
 import pytest
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
-from gymnasium.utils.env_checker import check_env, data_equivalence
+from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
-from jpc_env import PRESETS, JPCEnv, JPCVectorEnv, Scenario, preset
+from jpc_env import JPCEnv, JPCVectorEnv, Scenario, preset
 from support import RDIS, python, random_steps, scenarios, slot_rule
 
 
@@ -85,14 +82,6 @@ def test_nothing_tells_more_than_the_rdi_allows(rdi, slots_alike):
     assert data_equivalence(seen([1, 3, 4]), seen([1, 6, 3]))
 
 
-@pytest.mark.parametrize("rdi", RDIS)
-def test_both_checkers_pass_with_no_warning(rdi):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        check_env(gymnasium.make("jpc_env:JPC-v0", scenario="mixed", rdi=rdi))
-        sb3_check_env(gymnasium.make("jpc_env:JPC-v0", scenario="mixed", rdi=rdi))
-
-
 def test_a_fresh_process_makes_the_env_without_torch():
     code = (
         "import sys, gymnasium; env = gymnasium.make('jpc_env:JPC-v0'); env.reset();"
@@ -100,12 +89,6 @@ def test_a_fresh_process_makes_the_env_without_torch():
         "print(env.action_masks().sum(), {'torch', 'polars', 'matplotlib'} & set(sys.modules))"
     )
     assert python(code) == "12 set()"
-
-
-@pytest.mark.parametrize("name", PRESETS)
-def test_a_preset_has_an_id_whose_spec_survives_json(name):
-    spec = gymnasium.make(f"jpc_env:JPC-{name.capitalize()}-v0").spec
-    assert gymnasium.make(EnvSpec.from_json(spec.to_json())).unwrapped.scenario == preset(name)
 
 
 def test_a_scenario_can_be_a_path(tmp_path):

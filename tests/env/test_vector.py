@@ -6,28 +6,8 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
-from hypothesis import given
-from hypothesis import strategies as st
 
-from jpc_env import JPCEnv, JPCVectorEnv, TooLargeError
-from jpc_env.scenario.spaces import unbatch
-from support import RDIS, scenarios, with_options
-
-
-@given(scenarios() | with_options(), st.sampled_from(RDIS), st.integers(0, 999))
-def test_copy_j_is_the_single_envs_episode_j(scenario, rdi, seed):
-    vector, single = JPCVectorEnv(3, scenario, rdi), JPCEnv(scenario, rdi)
-    actions = np.random.default_rng(seed).integers(0, scenario.num_items + 1, (6, 3, 2))
-    first, _ = vector.reset(seed=seed)
-    steps = [(vector.step(each), vector.action_masks()) for each in actions[: scenario.num_slots]]
-    for j in range(3):
-        assert data_equivalence(single.reset(seed=None if j else seed)[0], unbatch(first)[j])
-        for action, ((observations, *rest, _), masks) in zip(actions, steps, strict=False):
-            observation, *own, _ = single.step(action[j])
-            assert observations in vector.observation_space
-            assert data_equivalence(observation, unbatch(observations)[j])
-            assert own == [each[j] for each in rest]
-            assert (single.action_masks() == masks[j]).all()
+from jpc_env import JPCVectorEnv, TooLargeError
 
 
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])

@@ -2,36 +2,26 @@
 
 from typing import Any
 
-import numpy as np
 from gymnasium.vector import VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from jpc_agents.cell.features import Features, feature_space
+from jpc_agents.core.shared_requests import SharedRequests
+from jpc_agents.scenario.recipe import reward_unit
 from jpc_baselines.scenario.index import Numbers
 from jpc_env import Cell, JPCCellVectorEnv, vector_wrappers
 from jpc_env.cell.spaces import read_batch
-from jpc_env.core.types import IntArray
-
-
-class _SharedEpisodes(JPCCellVectorEnv):
-    """Each run of `group` copies meets the same requests and channel; see `shared_requests`."""
-
-    group = 1
-
-    def _rows(self, given: Any, count: int) -> IntArray:
-        return np.repeat(super()._rows(None, count // self.group), self.group, axis=0)
 
 
 class CellTrainingEnv(VectorWrapper):
     """Gives the agent's features, and pays `ExpectedReward`'s early reward, for one user."""
 
-    def __init__(self, num_envs: int, group: int, cell: Cell, numbers: Numbers) -> None:
-        shared = _SharedEpisodes(num_envs, cell)
-        shared.group = group
+    def __init__(self, num_envs: int, cell: Cell, numbers: Numbers) -> None:
+        shared = JPCCellVectorEnv(num_envs, cell)
+        shared._use(SharedRequests())
         super().__init__(vector_wrappers.ExpectedReward(shared, early=True))
         self._cell, self._features = cell, Features(cell, numbers)
-        # The critic cannot resolve returns far below 1, so rare requests are paid more.
-        self._unit = cell.users * (min(1.0, float(cell.scenario.q.sum())) or 1.0)
+        self._unit = cell.users * reward_unit(cell.scenario)
         self.single_observation_space = feature_space(cell)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
 
@@ -40,10 +30,10 @@ class CellTrainingEnv(VectorWrapper):
     ) -> tuple[Any, dict[str, Any]]:
         """Start an episode in every copy."""
         observations, _ = self.env.reset(seed=seed, options=options)
-        return self._features(read_batch(observations, self._cell)), {}
+        return self._features(read_batch(observations, self._cell, "causal")), {}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Play one slot."""
         observations, rewards, terminated, truncated, _ = self.env.step(actions)
-        features = self._features(read_batch(observations, self._cell))
+        features = self._features(read_batch(observations, self._cell, "causal"))
         return features, rewards / self._unit, terminated, truncated, {}

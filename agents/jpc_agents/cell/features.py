@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from jpc_baselines.scenario.index import Numbers, Rule
+from jpc_baselines.cell.policies import cell_rule
+from jpc_baselines.scenario.index import Numbers
 from jpc_env.cell.features import costs_ahead
 from jpc_env.cell.model import Cell
 from jpc_env.cell.spaces import CellBatch
@@ -49,7 +50,7 @@ class Features:
     """Makes the features of a cell's observations, given the two numbers of `index`."""
 
     def __init__(self, cell: Cell, numbers: Numbers) -> None:
-        self._cell, self._rule = cell, Rule(cell, numbers)
+        self._cell, self._rule = cell, cell_rule(cell, numbers)
         self._unit = float(self._rule.gains.max(axis=-1).mean()) or 1.0
         starts = np.arange(cell.num_slots + 1)[:, None, None] + look_ahead.WINDOWS
         costs = cell.scenario.costs.take(starts, mode="clip") + costs_ahead(cell.link)
@@ -58,7 +59,7 @@ class Features:
     def __call__(self, batch: CellBatch) -> Floats:
         """Shape (n, size)."""
         cell, count = self._cell, len(batch.slot)
-        choice = self._rule(batch, explain=True)
+        choice = self._rule(batch.users, batch.channel, explain=True)
         own = look_ahead.batch_features(batch.users, cell.scenario, "causal")
         mean = own.reshape(count, cell.users, -1).mean(axis=1)
         cached, waiting = (flags.reshape(choice.gains.shape) for flags in batch.users[:2])
@@ -83,13 +84,13 @@ def _by_user(
     gains: FloatArray, unit: float, cached: BoolArray, waiting: BoolArray, capacity: int
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """`offers`, `held` and `kept`; and each item's mean gain where it is waiting and cached."""
-    count, users, none = gains.shape
-    offers, means = np.empty(gains.shape, np.float32), np.zeros((count, none, 3), np.float32)
-    held = np.full((count, users, capacity), none, np.float32)
-    kept, found = np.zeros_like(held), np.empty(none + 1, np.int64)
+    count, users, no_item = gains.shape
+    offers, means = np.empty(gains.shape, np.float32), np.zeros((count, no_item, 3), np.float32)
+    held = np.full((count, users, capacity), no_item, np.float32)
+    kept, found = np.zeros_like(held), np.empty(no_item + 1, np.int64)
     for e, u in np.ndindex(count, users):
         filled = 0
-        for i in range(none):
+        for i in range(no_item):
             gain = gains[e, u, i] / unit
             offers[e, u, i] = gain * waiting[e, u, i]
             means[e, i, 0] += gain * waiting[e, u, i] / users

@@ -45,6 +45,10 @@ class CellItemPolicy(ItemPolicy):
             torch.nn.init.zeros_(weights)
         return network
 
+    def explore(self, entropy: float, temperature: float) -> float:
+        self.temperature = temperature
+        return entropy
+
     def start_from(self, numbers: Numbers, features: Tensor) -> None:
         """Note the numbers of `index`, and scale the inputs to these typical features."""
         self.numbers[:] = torch.tensor(numbers)
@@ -94,12 +98,12 @@ class CellItemPolicy(ItemPolicy):
 
     def _evictions(self, judged: _Judged, pushes: Tensor) -> tuple[Tensor, Tensor]:
         """Each user's logits and the items that they stand for, shape (n, U, 1 + N); none first."""
-        count, users, none = judged.offers.shape
-        chosen = pushes.clamp(max=none - 1)[:, None].expand(count, users, 1)
-        offer = judged.offers.gather(2, chosen) * (pushes < none)[:, None]
+        count, users, no_item = judged.offers.shape
+        chosen = pushes.clamp(max=no_item - 1)[:, None].expand(count, users, 1)
+        offer = judged.offers.gather(2, chosen) * (pushes < no_item)[:, None]
         logits = (_SHARPNESS / self.temperature * (offer - judged.kept)).where(offer > 0, NEVER)
         first = torch.zeros_like(offer)
-        return torch.cat([first, logits], 2), torch.cat([first.long() + none, judged.held], 2)
+        return torch.cat([first, logits], 2), torch.cat([first.long() + no_item, judged.held], 2)
 
 
 def _log_chance(

@@ -69,9 +69,9 @@ def _best_actions(weights: tuple, features: Floats) -> IntArray:
         weights
     )
     size, width, tail = len(scale), encode_1.shape[1], len(extra_scale) + SHARED_FEATURES
-    none = (features.shape[1] - tail) // size
-    actions = np.full((len(features), 2), none)
-    codes, pooled = np.empty((none, width), np.float32), np.empty(3 * width + tail, np.float32)
+    no_item = (features.shape[1] - tail) // size
+    actions = np.full((len(features), 2), no_item)
+    codes, pooled = np.empty((no_item, width), np.float32), np.empty(3 * width + tail, np.float32)
     inputs, shift = np.empty(size, np.float32), np.empty(width, np.float32)
     hidden, logits = np.empty(width, np.float32), np.empty(3, np.float32)
     middle, context = np.empty(2 * width, np.float32), np.empty(2 * width, np.float32)
@@ -81,7 +81,7 @@ def _best_actions(weights: tuple, features: Floats) -> IntArray:
             pooled[3 * width + j] = value * extra_scale[j] if j < len(extra_scale) else value
         _apply(extras, pooled[3 * width : -SHARED_FEATURES], -np.inf, shift)
         counts = np.ones(2, np.float32)
-        for i in range(none):
+        for i in range(no_item):
             if row[i * size] or row[i * size + 1]:
                 for j in range(size):
                     inputs[j] = row[i * size + j] * scale[j]
@@ -101,7 +101,7 @@ def _best_actions(weights: tuple, features: Floats) -> IntArray:
         _apply(context_0, pooled, -np.inf, middle)
         _apply(context_1, middle, 0, context)
         _apply(rest, context[width:], 0, logits)
-        for i in range(none - 1, -1, -1):  # backwards, so that of equals the first wins
+        for i in range(no_item - 1, -1, -1):  # backwards, so that of equals the first wins
             side = int(row[i * size + 1] == 0)
             if side == 0 or (row[i * size] and row[-1]):
                 logit = np.float32(0)

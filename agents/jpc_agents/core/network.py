@@ -14,13 +14,13 @@ from jpc_env.scenario.features import ITEM_FEATURES, SHARED_FEATURES
 NEVER = -1e8
 
 
-def only_for_room(actions: IntArray, none: int) -> IntArray:
+def only_for_room(actions: IntArray, no_item: int) -> IntArray:
     """These actions, with no eviction where there is no push.
 
     Push and eviction are chosen independently. Where pushing nothing is often right, as with
     costs, this lets the eviction be the best one *if* there is a push.
     """
-    return np.where(actions[:, :1] == none, none, actions)
+    return np.where(actions[:, :1] == no_item, no_item, actions)
 
 
 class ItemNetwork(nn.Module):
@@ -123,6 +123,10 @@ class ItemPolicy(MaskableActorCriticPolicy):
 
     def _make_network(self) -> ItemNetwork:
         return ItemNetwork(*self._shape)
+
+    def explore(self, entropy: float, temperature: float) -> float:
+        """Take in how much training is to explore now. Returns MaskablePPO's `ent_coef`."""
+        return entropy
 
     def logits_and_values(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         """The network's outputs."""

@@ -1,4 +1,4 @@
-"""Takes the luck of the requests out of PPO's advantages.
+"""Takes the noise of the requests out of PPO's advantages.
 
 Good actions differ by hundredths of a hit, while one request moves a return by a whole one. So
 envs train in groups that meet the same requests, and an action is judged against the others of
@@ -12,25 +12,17 @@ import numpy as np
 import torch
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 
-from jpc_agents.core.network import only_for_room
-from jpc_env import JPCVectorEnv
-from jpc_env.scenario.dynamics import Episodes
+from jpc_env.core.requests import RequestSource
+from jpc_env.core.types import IntArray
 
 GROUP = 8
 
 
-class SharedRequestsEnv(JPCVectorEnv):
-    """Each run of `GROUP` copies meets the same requests."""
+class SharedRequests(RequestSource):
+    """Each run of `GROUP` copies meets the same episode."""
 
-    def step(self, actions: Any) -> Any:
-        """Play one slot, with the actions that the agent makes of these."""
-        if self.scenario.has_costs:
-            actions = only_for_room(actions, self.scenario.num_items)
-        return super().step(actions)
-
-    def _start(self, requests: Any = None) -> Episodes:
-        drawn = self._draw(self.scenario, self.np_random, self.num_envs // GROUP)
-        return super()._start(np.repeat(drawn, GROUP, axis=0) if requests is None else requests)
+    def draw(self, problem: Any, rng: np.random.Generator, count: int) -> IntArray:
+        return np.repeat(problem.draw(rng, count // GROUP), GROUP, axis=0)
 
 
 class GroupedBuffer(MaskableRolloutBuffer):

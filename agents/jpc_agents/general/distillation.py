@@ -25,7 +25,7 @@ def lessons(optimum: Induction, batch: Batch, seen: Seen, unit: float) -> Floats
     state, push, evict = np.nonzero(pushes[:, :, None] & evictions[:, None, EVICTIONS])
     actions = only_for_room(np.c_[push, np.take(EVICTIONS, evict)], ROWS)
     actions = seen.items[state[:, None], actions]
-    _, regrets = optimum.judge(batch.slot[0], batch.cached[state], batch.waiting[state], actions)
+    _, regrets = optimum.judge(batch.take(state), actions)
     taught = np.zeros((len(rows), LESSON), np.float32)
     taught[:, 0] = 1
     taught[state, 1 + push * len(EVICTIONS) + evict] = regrets / (unit * _TOLERANCE)

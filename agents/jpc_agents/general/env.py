@@ -9,14 +9,14 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from jpc_agents.core.shared_requests import GROUP
 from jpc_agents.general import distillation
-from jpc_agents.general import network as teaching
+from jpc_agents.general.network import LESSON
 from jpc_agents.general.shortlist import ROWS, SIZE, Shortlist
 from jpc_baselines.scenario import limits
 from jpc_baselines.scenario.optimum import Induction
-from jpc_env import Scenario, generated
+from jpc_env import Scenario
 from jpc_env.core.types import FloatArray, IntArray
+from jpc_env.scenario import generated
 from jpc_env.scenario.dynamics import Episodes
-from jpc_env.scenario.spaces import Batch
 
 BLOCK = 2 * GROUP
 _RETURN = 10  # of a whole episode, in any scenario, so that each counts alike
@@ -35,7 +35,7 @@ class _Block:
         self._shortlist, self._optimum = _study(scenario)
         group = 1 if self._optimum else GROUP
         requests = np.repeat(scenario.draw(rng, BLOCK // group), group, axis=0)
-        self.episodes = Episodes(scenario, "causal", requests, BLOCK)
+        self.episodes = Episodes(scenario, "causal", requests)
         self._look()
 
     def step(self, actions: IntArray) -> FloatArray:
@@ -48,11 +48,9 @@ class _Block:
         return rewards * (0 if self._optimum else _RETURN / self._shortlist.unit)
 
     def _look(self) -> None:
-        cached, outdated = self.episodes.flags()
-        slots, unknown = np.full(BLOCK, self.episodes.slot), np.empty((BLOCK, 0), int)
-        batch = Batch(cached, ~(cached | outdated), slots, unknown, False)
+        batch = self.episodes.batch()
         self._seen = self._shortlist(batch)
-        lessons = np.zeros((BLOCK, teaching.LESSON), np.float32)
+        lessons = np.zeros((BLOCK, LESSON), np.float32)
         if self._optimum and not self.episodes.over:
             lessons = distillation.lessons(self._optimum, batch, self._seen, self._shortlist.unit)
         self.observations = np.concatenate([self._seen.features, lessons], axis=1)
@@ -68,7 +66,7 @@ class GeneralEnv(VectorEnv):
 
     def __init__(self, num_envs: int, scenario: Scenario | None) -> None:
         self.num_envs, self._scenario = num_envs, scenario
-        self.single_observation_space = Box(-np.inf, np.inf, (SIZE + teaching.LESSON,), np.float32)
+        self.single_observation_space = Box(-np.inf, np.inf, (SIZE + LESSON,), np.float32)
         self.single_action_space = MultiDiscrete([ROWS + 1] * 2)
         self._blocks: dict[int, _Block] = {}
 
@@ -80,7 +78,7 @@ class GeneralEnv(VectorEnv):
         rng, mask = self.np_random, (options or {}).get("reset_mask", np.ones(self.num_envs))
         for block in np.flatnonzero(mask[::BLOCK]).tolist():
             num_slots = int(rng.choice(generated.TRAINING_SLOTS))
-            drawn = generated.training_seed(rng, num_slots, generated.TRAINING_ITEMS[-1])
+            (drawn,) = generated.training_seeds(rng, num_slots, generated.TRAINING_ITEMS[-1], 1)
             scenario = self._scenario or generated.scenario("training", drawn)
             self._blocks[block] = _Block(scenario, rng)
         return self._observe(), {}

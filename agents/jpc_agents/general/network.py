@@ -24,6 +24,10 @@ class GeneralPolicy(ItemPolicy):
     def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
         super().__init__(*args, width=2 * width, num_extras=EXTRAS, per_item=PER_ITEM, **kwargs)
 
+    def explore(self, entropy: float, temperature: float) -> float:
+        self.exploration = entropy
+        return 1.0
+
     def logits_and_values(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         """Steps with a lesson have no reward, so their value and their advantage are 0."""
         logits, values = self.network(obs[:, :SIZE])

@@ -98,19 +98,19 @@ def _see(
     waiting: BoolArray,
     slots: IntArray,
 ) -> tuple[Floats, IntArray, FloatArray, FloatArray]:
-    (count, none), num_slots = cached.shape, len(tables) - 1
-    features, items = np.zeros((count, SIZE), np.float32), np.full((count, ROWS + 1), none)
+    (count, no_item), num_slots = cached.shape, len(tables) - 1
+    features, items = np.zeros((count, SIZE), np.float32), np.full((count, ROWS + 1), no_item)
     hits, potential = np.zeros(count), np.zeros(count)
-    table, ahead = np.empty((5, none)), np.empty((3, 2))
+    table, ahead = np.empty((5, no_item)), np.empty((3, 2))
     for state, slot in enumerate(slots):
         table[:], ahead[:] = 0, 0
         for t, chance in enumerate(belief[state]):
             for part in range(5):
-                for i in range(none):
+                for i in range(no_item):
                     table[part, i] += chance * tables[slot, t, part, i]
             ahead += chance * price_table[slot : slot + 3, t]
         gains, rows, no_hit, filled, unit = table[_NEXT], items[state], 1.0, 0, 1e-4 * whole
-        for i in range(none):
+        for i in range(no_item):
             if cached[state, i]:
                 hits[state] += table[_HAZARD, i]
                 potential[state] += table[_NOW, i]
@@ -120,7 +120,7 @@ def _see(
         for i in rows[:shown]:
             unit = max(unit, gains[i])
         worst, best = gains[rows[0]] if held else 0.0, gains[rows[held]] if shown > held else 0.0
-        costs = plain[state, none * ITEM_FEATURES : -SHARED_FEATURES]
+        costs = plain[state, no_item * ITEM_FEATURES : -SHARED_FEATURES]
         cost = costs[0] if len(costs) else 0.0
         for n, i in enumerate(rows[:shown]):
             row, old = features[state, n * PER_ITEM :], plain[state, i * ITEM_FEATURES :]
@@ -128,18 +128,10 @@ def _see(
             for w, start in enumerate(WINDOWS):
                 end = WINDOWS[w + 1] if w + 1 < len(WINDOWS) else num_slots - slot
                 row[2 + w] = np.log1p(2 * old[2 + w] / max(end - start, 1) / unit)
-            row[10], row[11], row[12] = (
-                gains[i] / unit,
-                table[_HAZARD, i],
-                np.log1p(table[_LEFT, i] / unit),
-            )
-            differences = (
-                best,
-                worst,
-                table[_LATER, i],
-                ahead[0, 1] + ahead[1, 0] + cost,
-                cost + 0.0,
-            )
+            row[10], row[11] = gains[i] / unit, table[_HAZARD, i]
+            row[12] = np.log1p(table[_LEFT, i] / unit)
+            price = ahead[0, 1] + ahead[1, 0] + cost
+            differences = best, worst, table[_LATER, i], price, cost + 0.0
             for d, other in enumerate(differences):
                 row[13 + d] = np.arcsinh(_FINE * (gains[i] - other) / unit) / 2
         extras = features[state, ROWS * PER_ITEM :]

@@ -3,7 +3,8 @@
 import warnings
 
 from jpc_agents.general.shortlist import Shortlist
-from jpc_env import Scenario, generated
+from jpc_env import Scenario
+from jpc_env.scenario import generated
 
 MOST_LOST = 0.5
 MOST_LOST_WHEN_LONG = 0.15  # with more slots than any training scenario has

@@ -1,89 +1,51 @@
-"""The file of a saved agent or a checkpoint: safetensors, under a JSON header.
+"""Reads a saved agent or a checkpoint. `core.agent` writes them, and lists the formats."""
 
-Format 2 adds types, costs, the general agent and `replay-ppo`. Format 3 adds cells. An agent
-is written in the oldest format that holds it, so that as many releases as possible read it.
-"""
-
-import json
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import safetensors
 import safetensors.torch
-import torch
-from stable_baselines3.common.policies import BasePolicy
 
+from jpc_agents.core.agent import FORMAT, HEADER_KEY, Tensors, Trained
 from jpc_agents.core.rng_guard import isolated
+from jpc_agents.core.shared_requests import GROUP
+from jpc_agents.families import FAMILIES, new_agent, trainer_of
 from jpc_agents.settings import Settings
-from jpc_agents.training import recipes
-from jpc_env import Cell, Scenario
-from jpc_env.core.types import FilePath
-from jpc_env.families import Problem, as_cell
-from jpc_env.scenario import file as scenario_file
-from jpc_env.storage.files import parse_versioned, write_atomically
+from jpc_env.storage.files import parse_versioned
 
-FORMAT = 3
 SHIPPED = Path(__file__).parent.parent / "shipped"
-_KEY = "jpc_agent"
-
-Tensors = dict[str, torch.Tensor]
 
 
-class Record(NamedTuple):
-    """The fields of `agent.Trained`. A general agent need have no scenario."""
-
-    scenario: Problem | None
-    settings: Settings
-    general: bool
-    versions: dict[str, str]
-    curve: list[list[float]]
-    network: BasePolicy
-
-
-def write(path: FilePath, record: Record, extras: Tensors) -> None:
-    """Write an agent's file. A checkpoint is one with `extras`."""
-    tensors = {f"network.{k}": value.clone() for k, value in record.network.state_dict().items()}
-    fields = {}
-    if record.scenario:
-        scenario = as_cell(record.scenario).scenario
-        fields = scenario_file.as_record(scenario._fields() | {"q": None})
-        tensors["q"] = torch.tensor(scenario.q)
-    newer = record.general or record.settings.algo == "replay-ppo"
-    header = {
-        "format": 2 if newer else scenario_file.format_of(fields),
-        "scenario": fields,
-        "settings": record.settings.as_record(),
-        "general": record.general,
-        "versions": record.versions,
-        "curve": record.curve,
-    }
-    if isinstance(record.scenario, Cell):
-        header |= {"format": FORMAT, "cell": record.scenario.as_record()}
-    write_atomically(path, safetensors.torch.save(tensors | extras, {_KEY: json.dumps(header)}))
-
-
-def read(path: Path) -> tuple[Record, Tensors]:
+def read(path: Path) -> tuple[Trained, Tensors]:
     """The agent in a file, and all the file's tensors. Nothing in it is executed."""
     try:
         with safetensors.safe_open(path, "pt") as file:
-            header = parse_versioned((file.metadata() or {}).get(_KEY, "{}"), "saved agent", FORMAT)
+            text = (file.metadata() or {}).get(HEADER_KEY, "{}")
             tensors: Tensors = {key: file.get_tensor(key).clone() for key in file.keys()}  # noqa: SIM118
-        scenario: Problem | None = None
-        general = header.get("general", False)
-        if header["scenario"] or not general:
-            scenario = Scenario(tensors["q"].numpy(), **header["scenario"])
-            scenario = Cell(scenario, **header["cell"]) if "cell" in header else scenario
-        settings = Settings(**header["settings"])
-        with isolated():
-            network = recipes.make_network(None if general else scenario, settings)
-        network.load_state_dict(with_prefix("network.", tensors))
-        about = header["versions"], header["curve"]
+        return _agent(parse_versioned(text, "saved agent", FORMAT), tensors), tensors
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     except (safetensors.SafetensorError, KeyError, TypeError, RuntimeError) as error:
         reason = " ".join(str(error).split())[:200]
         raise ValueError(f"{path} is damaged or is no saved agent: {reason}") from None
-    return Record(scenario, settings, general, *about, network), tensors
+
+
+def _agent(header: dict[str, Any], tensors: Tensors) -> Trained:
+    general, settings = header.get("general", False), Settings(**header["settings"])
+    held = [name for name in FAMILIES if header.get(name)]  # a family may build on an earlier one
+    problem = FAMILIES[held[-1]].unpack(header, tensors) if held else None
+    if not (problem or general):
+        raise KeyError("scenario")
+    trainer = trainer_of(problem, general)
+    with isolated():
+        kind, options = trainer.network(problem, settings)
+        env = trainer.env(problem, settings, GROUP, False)
+        spaces = env.single_observation_space, env.single_action_space
+        network = kind(*spaces, lambda _: 0.0, **options)
+    network.load_state_dict(with_prefix("network.", tensors))
+    agent = new_agent(problem, settings, network, general)
+    agent.versions, agent.curve = header["versions"], header["curve"]
+    return agent
 
 
 def with_prefix(prefix: str, tensors: Tensors) -> dict[str, Any]:

@@ -10,14 +10,13 @@ import stable_baselines3
 
 from jpc_agents.saved import agent_file
 from jpc_agents.saved.runs import AGENT_FILE
-from jpc_agents.scenario.agent import from_record
 from jpc_agents.settings import GENERAL
-from jpc_env import CELL_PRESETS, PRESETS
+from jpc_env.core.problem import ProblemLike
 from jpc_env.core.types import FilePath
-from jpc_env.families import ProblemLike, as_problem
+from jpc_env.families import ALL_PRESETS, as_problem
 from jpc_env.storage.files import warn_if_also_a_path
 
-_NAMES = (*PRESETS, *CELL_PRESETS, GENERAL)
+_NAMES = (*ALL_PRESETS, GENERAL)
 
 
 def load(
@@ -38,7 +37,7 @@ def load(
         zipped = file.read(4) == b"PK\x03\x04"
     if not zipped:
         chosen = None if scenario is None else as_problem(scenario)
-        return from_record(agent_file.read(path)[0], chosen)
+        return agent_file.read(path)[0]._for(chosen)
     if scenario is not None:
         raise ValueError(f"{path} is a Stable-Baselines3 zip, and cannot be made for a scenario")
     if not allow_pickle:

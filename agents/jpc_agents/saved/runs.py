@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jpc_agents.settings import Settings
-from jpc_env import Cell
-from jpc_env.families import Problem, as_problem
+from jpc_env.core.problem import Problem
+from jpc_env.families import as_problem
 from jpc_env.storage.files import parse_versioned, write_json
 
 FORMAT = 3  # adds cells; a run on anything else is still written as format 2
@@ -29,6 +29,11 @@ class Run:
     tensorboard: bool
     format: int = _BEFORE_CELLS
 
+    @property
+    def is_general(self) -> bool:
+        """Whether it trains the general agent's network."""
+        return self.scenario is None or bool(self.settings.start)
+
     def start_in(self, folder: Path, versions: dict[str, str]) -> None:
         """Record the run in a new or empty folder."""
         folder.mkdir(parents=True, exist_ok=True)
@@ -40,8 +45,7 @@ class Run:
             self.scenario.save(folder / SCENARIO_FILE)
         record = {"settings": self.settings.as_record(), "tensorboard": self.tensorboard}
         record["generated"] = self.scenario is None
-        version = FORMAT if isinstance(self.scenario, Cell) else self.format
-        write_json(folder / RUN_FILE, {"format": version, **record, "versions": versions})
+        write_json(folder / RUN_FILE, {"format": self.format, **record, "versions": versions})
 
     @classmethod
     def read(cls, folder: Path) -> "Run":

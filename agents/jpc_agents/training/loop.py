@@ -7,6 +7,7 @@ its replay buffer is not saved, and refills.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,18 +18,21 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import set_random_seed
 
 import jpc_baselines
+from jpc_agents.core.agent import Tensors, Trained, current_versions
 from jpc_agents.core.rng_guard import isolated
+from jpc_agents.families import FAMILIES, new_agent
 from jpc_agents.saved import agent_file
-from jpc_agents.saved.agent_file import Tensors, with_prefix
+from jpc_agents.saved.agent_file import with_prefix
 from jpc_agents.saved.runs import AGENT_FILE, CHECKPOINT_FILE, Run
-from jpc_agents.scenario.agent import General, Trained, current_versions, from_record
+from jpc_agents.scenario.agent import General
 from jpc_agents.settings import GENERATED, Settings
-from jpc_agents.training import recipes
+from jpc_agents.training import models
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.scoring.intervals import mean_of
 from jpc_env import generated
+from jpc_env.core.problem import ProblemLike
 from jpc_env.core.types import FilePath, Rdi
-from jpc_env.families import ProblemLike, as_problem
+from jpc_env.families import as_problem
 
 ROUNDS = 25
 VALIDATION_EPISODES = 200
@@ -50,7 +54,7 @@ def train(
     """Train an agent from rewards. That of a cell starts from the rule of `index`.
 
     Args:
-        scenario: A `Scenario`, a `Cell`, a preset's name or a path. "generated" trains a
+        scenario: A problem of any family, a preset's name or a path. "generated" trains a
             general agent on `jpc_env.generated`'s training set.
         rdi: What the agent is told about requests.
         seed: The same seed gives the same agent, on the same versions and kind of CPU.
@@ -72,7 +76,9 @@ def train(
 
 def start(run: Run, folder: Path) -> None:
     """Check a run and record it in a new folder, ready for `resume`."""
-    recipes.recipe_for(run)
+    models.recipe_for(run)
+    if run.scenario:
+        run = replace(run, format=max(run.format, FAMILIES[run.scenario.family].format))
     run.start_in(folder, current_versions())
 
 
@@ -81,24 +87,22 @@ def resume(folder: FilePath, *, progress: Progress | None = None) -> Any:
     folder = Path(folder)
     run = Run.read(folder)
     if (folder / AGENT_FILE).exists():
-        return from_record(agent_file.read(folder / AGENT_FILE)[0])
+        return agent_file.read(folder / AGENT_FILE)[0]
     return _train(run, folder, progress)
 
 
 def _train(run: Run, folder: Path | None, progress: Progress | None) -> Any:
-    recipe, settings = recipes.recipe_for(run), run.settings
+    recipe, settings = models.recipe_for(run), run.settings
     rollout = recipe.num_envs * recipe.rollout_slots
     rollouts = math.ceil(recipe.steps / rollout)
     rounds = np.array_split(np.arange(rollouts), min(ROUNDS, rollouts))
     with isolated():
         set_random_seed(_seed(settings, Stream.TRAINING, 0) % 2**32)
-        model = recipes.make_model(recipe)
+        model = models.make_model(run, recipe)
         if settings.start:
             first = agent_file.read(agent_file.SHIPPED / f"{settings.start}.safetensors")[0]
-            model.policy.load_state_dict(first.network.state_dict())
-        about = settings, recipe.general, current_versions()
-        record = agent_file.Record(run.scenario, *about, curve=[], network=model.policy)
-        agent = from_record(record)
+            model.policy.load_state_dict(first._network.state_dict())
+        agent = new_agent(run.scenario, settings, model.policy, run.is_general)
         if folder and (folder / CHECKPOINT_FILE).exists():
             _restore(model, agent, folder / CHECKPOINT_FILE)
         logs = [TensorBoardOutputFormat(f"{folder}/tensorboard")] if run.tensorboard else []
@@ -107,14 +111,12 @@ def _train(run: Run, folder: Path | None, progress: Progress | None) -> Any:
             for number in range(len(agent.curve), len(rounds)):
                 _reseed(model, _seed(settings, Stream.TRAINING, 1 + number))
                 for done in rounds[number].tolist():
-                    recipes.learn_once(model, recipe, left=1 - done / rollouts)
+                    models.learn_once(model, recipe, left=1 - done / rollouts)
                     if progress:
                         progress(model.num_timesteps, rollouts * rollout)
                 _validate(model, agent)
                 if folder:
-                    agent_file.write(
-                        folder / CHECKPOINT_FILE, agent.record(), _optimizer_state(model)
-                    )
+                    agent._write(folder / CHECKPOINT_FILE, _optimizer_state(model))
         finally:
             model.logger.close()
     if folder:
@@ -138,7 +140,7 @@ def _reseed(model: BaseAlgorithm, seed: int) -> None:
 def _validate(model: BaseAlgorithm, agent: Trained) -> None:
     """Add a point to the learning curve. It selects nothing: the last weights are the agent."""
     seed = _seed(agent.settings, Stream.VALIDATION, 0)
-    now = from_record(agent.record())  # an agent keeps the weights that it first acted on
+    now = agent._for(None)  # an agent keeps the weights that it first acted on
     measure = partial(jpc_baselines.score, now, episodes=VALIDATION_EPISODES, seed=seed, against=())
     result: jpc_baselines.Estimate
     if not isinstance(now, General):
@@ -161,7 +163,8 @@ def _optimizer_state(model: BaseAlgorithm) -> Tensors:
 
 def _restore(model: BaseAlgorithm, agent: Trained, path: Path) -> None:
     saved, tensors = agent_file.read(path)
-    if (saved.settings, saved.scenario) != (agent.settings, agent.record().scenario):
+    problems = [getattr(each, "scenario", None) for each in (saved, agent)]
+    if saved.settings != agent.settings or problems[0] != problems[1]:
         raise ValueError(f"{path} is from other settings or another scenario than its folder's")
     model.policy.load_state_dict(with_prefix("network.", tensors))
     optimizer = model.policy.optimizer.state_dict()

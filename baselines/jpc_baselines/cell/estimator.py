@@ -1,20 +1,43 @@
-"""The channel's luck: a control variate that takes the link's ups and downs out of a score."""
+"""A cell's estimator where there is no optimum: its users' control variates, and the channel's."""
 
 from functools import lru_cache
 
 import numpy as np
 
+from jpc_baselines.cell.bound import one_user
+from jpc_baselines.cell.policies import CellIndex
+from jpc_baselines.core.estimator import Bound
 from jpc_baselines.core.seeding import Stream, generator
-from jpc_baselines.scenario import index
-from jpc_env.cell.dynamics import CellEpisodes
+from jpc_baselines.scenario import estimator
+from jpc_baselines.scenario.estimator import MartingaleEstimator
+from jpc_env.cell.dynamics import CellEpisodes, each_users_action
 from jpc_env.cell.model import Cell
-from jpc_env.core.types import FloatArray, IntArray
+from jpc_env.core.types import FloatArray, IntArray, Rdi
 
 _PILOT_WORK = 20_000_000  # users x items x slots, over all its episodes
 _MOST_EPISODES, _LEAST_EPISODES = 4_000, 100
 
 
-def channel_luck(cell: Cell, states: IntArray) -> FloatArray:
+class CellEstimator(MartingaleEstimator):
+    """The sum of the users' terms, and `channel_control_variate`."""
+
+    def __init__(self, cell: Cell, rdi: Rdi, modelled: bool, tight: Bound | None) -> None:
+        super().__init__(cell, one_user(cell), tight)
+
+    def correct(self, episodes: CellEpisodes, actions: IntArray, sums: FloatArray) -> None:
+        if episodes.slot == 0:
+            sums += channel_control_variate(self.problem, episodes.states)
+        super().correct(episodes, each_users_action(actions), sums)
+
+
+def largest_jump(cell: Cell) -> float:
+    """A user's, unless the link fades: one move of it can change the worth of every later push."""
+    if cell.num_states > 1:
+        return cell.num_slots * max(cell.users, float(cell.costs.max()))
+    return estimator.largest_jump(cell.scenario)
+
+
+def channel_control_variate(cell: Cell, states: IntArray) -> FloatArray:
     """For each episode, a guess at what these channel states add to its reward.
 
     It is the sum over slots of a fixed worth times the channel's surprise, so its mean is zero.
@@ -35,9 +58,9 @@ def _worths(cell: Cell) -> FloatArray:
     count = min(_PILOT_WORK // (cell.users * cell.scenario.q.size), _MOST_EPISODES)
     if cell.num_states == 1 or count < _LEAST_EPISODES:
         return worths
-    rule = index.Rule(cell, index.best_numbers(cell))
-    episodes = CellEpisodes(cell, cell.draw(generator(0, Stream.PILOT), count))
-    rewards = [episodes.step(rule(episodes.batch()).actions) for _ in range(cell.num_slots)]
+    rule = CellIndex(cell)
+    episodes = CellEpisodes(cell, "causal", cell.draw(generator(0, Stream.PILOT), count))
+    rewards = [episodes.step(rule.act(episodes.batch())) for _ in range(cell.num_slots)]
     surprises, to_come = cell.link.surprises(episodes.states), np.zeros(count)
     for slot in reversed(range(cell.num_slots)):
         to_come += rewards[slot] - rewards[slot].mean()

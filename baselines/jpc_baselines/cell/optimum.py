@@ -1,33 +1,46 @@
 """The best causal policy of a cell and its value, by backward induction over C x 3^(U L) states.
 
-A state has a digit for each item of each user, as in `solvers.induction`. For each push, one table
+A state has a digit for each item of each user, as in `scenario.induction`. For each push, one table
 holds the mean of the next slot's values from every state *after* the evictions. The best eviction
 is then taken one user's axis at a time. Tables keep only the states whose buffers do not overflow.
 """
 
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
-from jpc_baselines.scenario import induction, limits
+from jpc_baselines.core.optimum import TIE, BaseInduction
+from jpc_baselines.scenario import induction
 from jpc_env.cell.model import Cell
 from jpc_env.cell.spaces import CellBatch
+from jpc_env.core.checks import check_limit, unsupported
 from jpc_env.core.types import FloatArray, IntArray
 
+MAX_USER_ITEMS = 12
+MAX_VALUES = 110_000_000
 KEPT_BYTES = 512 << 20
 _WAITING, _CACHED = 1, 2
 
 
-class CellInduction:
+def check_optimum(cell: Cell, advice: str = "Use jpc_baselines.tight_bound instead.") -> None:
+    """Refuse a cell that is too large for the optimum."""
+    pairs = cell.users * cell.num_items
+    check_limit("the optimum's users x items", pairs, MAX_USER_ITEMS, advice)
+    values = cell.num_slots * cell.num_states * 3**pairs
+    check_limit("the optimum's table, K x C x 3^(U L),", values, MAX_VALUES, advice)
+
+
+class CellInduction(BaseInduction):
     """The optimal values of every state and action.
 
     The pushes' tables are kept for as many slots as fit in `KEPT_BYTES`. The others are made again
     from the next slot's values when they are needed.
     """
 
-    def __init__(self, cell: Cell) -> None:
-        limits.check_optimum(cell)
+    def __init__(self, cell: Cell, speculative: bool = True) -> None:
+        if not speculative:
+            raise unsupported("cell", "speculative=False", "its users cannot decline a push")
+        check_optimum(cell)
         self._cell, items = cell, cell.num_items
         self._powers = 3 ** np.arange(items)
         digits = (np.arange(3**items)[:, None] // self._powers % 3).astype(np.int8)
@@ -58,10 +71,6 @@ class CellInduction:
         return float(self._cell.link.start @ self._values[0][:, first.item()])
 
     def judge(self, batch: CellBatch, taken: IntArray) -> tuple[IntArray, FloatArray]:
-        """The best actions, and the regret `V(s) - Q(s, taken)`, for checked states of one slot.
-
-        Of equal actions the best is the one that does least.
-        """
         self._solve()
         cell, slot, rows = self._cell, int(batch.slot[0]), np.arange(len(taken))
         tables = self._tables[slot] if slot in self._tables else self._push_values(slot)
@@ -74,7 +83,7 @@ class CellInduction:
         pushes = np.roll(np.arange(len(tables)), 1)  # none first
         worths = tables[pushes[:, None], batch.channel[:, None, None], options[:, None]]
         best = worths.max(axis=(1, 2))
-        near = worths >= best[:, None, None] - induction.TIE
+        near = worths >= best[:, None, None] - TIE
         push, choice = np.divmod(near.reshape(len(taken), -1).argmax(axis=1), len(choices))
         actions = np.c_[pushes[push], self._evictions[places, choices[choice]]]
 
@@ -82,17 +91,8 @@ class CellInduction:
         after = self._place[codes - leaves @ self._powers].reshape(places.shape) @ strides
         return actions, best - tables[taken[rows, 0], batch.channel, after]
 
-    def judge_slot(self, episodes: Any, taken: IntArray) -> tuple[IntArray, FloatArray]:
-        """`judge` for the coming slot of `CellEpisodes`."""
-        return self.judge(episodes.batch(), taken)
-
-    def add_regrets(self, episodes: Any, taken: IntArray, totals: FloatArray) -> None:
-        """Add the regrets of the coming slot to `totals`."""
-        totals += self.judge_slot(episodes, taken)[1]
-
     @property
     def fits_whole(self) -> bool:
-        """Whether the tables of every slot are kept."""
         self._solve()
         return len(self._tables) == self._cell.num_slots
 
@@ -130,7 +130,7 @@ class CellInduction:
         return tables
 
     def _masses(self, slot: int) -> FloatArray | float:
-        """With types, values are averaged times their states' masses; see `solvers.induction`."""
+        """With types, values are averaged times their states' masses; see `scenario.induction`."""
         if not (mixture := self._cell.scenario.mixture):
             return 1.0
         live = (self._digits > 0) @ (1 << np.arange(self._cell.num_items))

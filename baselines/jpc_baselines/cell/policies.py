@@ -1,33 +1,51 @@
 """The baselines of a cell."""
 
 from collections.abc import Callable
+from functools import lru_cache
+from operator import attrgetter
 
 import numpy as np
 
-from jpc_baselines.core.policy import CellPolicy
-from jpc_baselines.core.seeding import Stream, generator
-from jpc_baselines.scenario import index, planner, rules
-from jpc_baselines.scenario import optimum as exact
+from jpc_baselines.cell.optimum import CellInduction, check_optimum
+from jpc_baselines.core.optimum import OptimalPolicy
+from jpc_baselines.core.policy import Policy, RandomPolicy
+from jpc_baselines.scenario import index, limits, planner, rules
 from jpc_baselines.scenario.replanner import replanner_of
 from jpc_env.cell.channel import MAX_STATES
 from jpc_env.cell.model import Cell
 from jpc_env.cell.spaces import CellBatch
+from jpc_env.core.checks import is_within_limits, unsupported
 from jpc_env.core.types import IntArray
 
 
-class CellIndex(CellPolicy):
+def cell_rule(cell: Cell, numbers: index.Numbers) -> index.Rule:
+    """The rule of `index` for a cell's users."""
+    return index.Rule(cell.scenario, _link(cell), numbers)
+
+
+@lru_cache(maxsize=64)
+def cell_numbers(cell: Cell) -> index.Numbers:
+    """Its best numbers."""
+    return index.search(cell, cell.scenario, _link(cell), attrgetter("users", "channel"))
+
+
+def _link(cell: Cell) -> index.Link:
+    return index.Link(cell.users, cell.costs, cell.link.transitions)
+
+
+class CellIndex(Policy):
     """`Index` with each item's worth summed over the users, and gains that follow the channel."""
 
     def __init__(self, cell: Cell) -> None:
         super().__init__(cell)
-        self.numbers = index.best_numbers(cell)
-        self._rule = index.Rule(cell, self.numbers)
+        self.numbers = cell_numbers(cell)
+        self._rule = cell_rule(cell, self.numbers)
 
     def act(self, batch: CellBatch) -> IntArray:
-        return self._rule(batch).actions
+        return self._rule(batch.users, batch.channel).actions
 
 
-class CellStatistical(CellPolicy):
+class CellStatistical(Policy):
     """The paper's fixed plan, problem (9), sent to all users. It looks at nothing but the slot.
 
     It is planned for a user who pays a U-th of each slot's mean cost, and evicts only for room.
@@ -36,9 +54,8 @@ class CellStatistical(CellPolicy):
     def __init__(self, cell: Cell) -> None:
         super().__init__(cell)
         costs = cell.scenario.costs + cell.link.expected_costs(cell.num_slots) @ cell.link.start
-        planned = planner.plan(
-            cell.scenario.replace(push_cost=np.minimum(costs / cell.users, 1))
-        ).cached
+        alone = cell.scenario.replace(push_cost=np.minimum(costs / cell.users, 1))
+        planned = planner.plan(alone).cached
         self._actions = np.full((cell.num_slots + 1, 1 + cell.users), cell.num_items)
         held = np.zeros(cell.num_items, bool)
         for slot, wanted in enumerate(planned.T[1:]):
@@ -52,12 +69,14 @@ class CellStatistical(CellPolicy):
         return self._actions[batch.slot]
 
 
-class CellCausal(CellPolicy):
+class CellCausal(Policy):
     """The paper's `causal` for one user, at the costs that the channel leads it to expect."""
 
-    def __init__(self, cell: Cell) -> None:
+    def __init__(self, cell: Cell, printed: bool = False) -> None:
+        if printed:
+            raise unsupported("cell", "printed equations in the paper", "leave out printed")
         if cell.users > 1:
-            raise ValueError(f"'causal' plans for one user, and this cell has {cell.users}")
+            raise unsupported(f"cell of {cell.users} users", "'causal'", "that plans for one user")
         super().__init__(cell)
         self._replan = replanner_of(cell.scenario, False, False)
         self._expected = cell.link.expected_costs(cell.num_slots)
@@ -70,29 +89,11 @@ class CellCausal(CellPolicy):
         return actions
 
 
-class CellOptimal(CellPolicy):
-    """The best causal policy. Of equal actions it takes the one that does least."""
-
-    def __init__(self, cell: Cell) -> None:
-        super().__init__(cell)
-        self._induction = exact.induction_of(cell)
-
-    def act(self, batch: CellBatch) -> IntArray:
-        cell = self.scenario
-        actions = np.full((len(batch.slot), 1 + cell.users), cell.num_items)
-        for slot in np.unique(batch.slot[batch.slot < cell.num_slots]):
-            rows = np.flatnonzero(batch.slot == slot)
-            actions[rows], _ = self._induction.judge(batch.take(rows), actions[rows])
-        return actions
+class CellOptimal(OptimalPolicy):
+    solver = CellInduction
 
 
-class CellRandom(CellPolicy):
-    """Uniform over the masks, from a generator of its own. `score` seeds it afresh."""
-
-    def __init__(self, cell: Cell, seed: int = 0) -> None:
-        super().__init__(cell)
-        self._rng = generator(seed, Stream.RANDOM_POLICY)
-
+class CellRandom(RandomPolicy):
     def act(self, batch: CellBatch) -> IntArray:
         cell, (cached, waiting, *_) = self.scenario, batch.users
         shape = len(batch.slot), cell.users
@@ -101,13 +102,25 @@ class CellRandom(CellPolicy):
         return np.c_[pairs[:: cell.users, 0], pairs[:, 1].reshape(shape)]
 
 
-CELL_POLICIES: dict[str, Callable[..., CellPolicy]] = {
+POLICIES: dict[str, Callable[..., Policy]] = {
     "optimal": CellOptimal,
     "causal": CellCausal,
     "random": CellRandom,
     "statistical": CellStatistical,
     "index": CellIndex,
 }
+
+
+def applicable(cell: Cell) -> list[str]:
+    """Re-planning is for one user."""
+    return [name for name in POLICIES if name != "causal" or cell.users == 1]
+
+
+def practical(cell: Cell) -> list[str]:
+    """The `applicable` baselines that play thousands of episodes in minutes at most."""
+    able, optimum = limits.of(cell.scenario), is_within_limits(check_optimum, cell)
+    needs = {"optimal": optimum, "statistical": able.plan, "causal": able.replanning}
+    return [name for name in applicable(cell) if needs.get(name, True)]
 
 
 def _groups(batch: CellBatch) -> list[tuple[int, int, IntArray]]:

@@ -1,28 +1,23 @@
 """What every policy of this project is: a rule from checked observations to actions."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
-from jpc_env.cell import spaces as cell_spaces
-from jpc_env.cell.model import Cell
-from jpc_env.cell.spaces import CellBatch
-from jpc_env.core.types import BoolArray, IntArray, Rdi
-from jpc_env.scenario.model import Scenario
-from jpc_env.scenario.spaces import Batch, read_batch
-
-Setting = TypeVar("Setting", Scenario, Cell)
-Checked = TypeVar("Checked", Batch, CellBatch)
+from jpc_baselines.core.seeding import Stream, generator
+from jpc_env.core.problem import Problem
+from jpc_env.core.types import IntArray, Rdi
+from jpc_env.families import family_of
 
 
-class BasePolicy(ABC, Generic[Setting, Checked]):
-    """A policy for one `scenario` or cell, which sees what its `rdi` allows and keeps no memory."""
+class Policy(ABC):
+    """A policy for one problem, which is its `scenario`. It sees what its `rdi` allows."""
 
     rdi: Rdi = "causal"
 
-    def __init__(self, scenario: Setting) -> None:
-        self.scenario: Setting = scenario
+    def __init__(self, scenario: Problem) -> None:
+        self.scenario: Any = scenario
 
     def predict(
         self,
@@ -31,13 +26,13 @@ class BasePolicy(ABC, Generic[Setting, Checked]):
         episode_start: Any = None,
         deterministic: bool = True,
         action_masks: Any = None,
-    ) -> tuple[IntArray, None]:
+    ) -> tuple[IntArray, Any]:
         """As in Stable-Baselines3: `(action, None)` for one observation or a batch.
 
         An action has shape (2,), or (1 + U,) in a cell. The other arguments are not used.
         """
-        batch, cached = self._read(observation)
-        filled = (cached @ np.ones(self.scenario.num_items, np.float32)).max(initial=0)
+        batch = family_of(self.scenario).read_batch(observation, self.scenario, self.rdi)
+        filled = (batch.cached @ np.ones(self.scenario.num_items, np.float32)).max(initial=0)
         if filled > self.scenario.capacity:
             raise ValueError(
                 f"the observation has {filled:.0f} items cached, which does not fit {self.scenario}"
@@ -46,25 +41,17 @@ class BasePolicy(ABC, Generic[Setting, Checked]):
         return (actions[0] if batch.single else actions), None
 
     @abstractmethod
-    def act(self, batch: Checked) -> IntArray:
+    def act(self, batch: Any) -> IntArray:
         """A row of actions for each observation of a batch that `predict` has checked."""
 
-    @abstractmethod
-    def _read(self, observation: Any) -> tuple[Checked, BoolArray]:
-        """The checked batch, and a row of cached items for each buffer in it."""
+    def _idle(self, batch: Any) -> IntArray:
+        """No push and no eviction, for each observation."""
+        return np.full((len(batch.slot), 1 + self.scenario.num_evictions), self.scenario.num_items)
 
 
-class Policy(BasePolicy[Scenario, Batch]):
-    """A policy for a scenario."""
+class RandomPolicy(Policy):
+    """Uniform over the masks, from a generator of its own. `score` seeds it afresh."""
 
-    def _read(self, observation: Any) -> tuple[Batch, BoolArray]:
-        batch = read_batch(observation, self.scenario, self.rdi)
-        return batch, batch.cached
-
-
-class CellPolicy(BasePolicy[Cell, CellBatch]):
-    """A policy for a cell, which is its `scenario`."""
-
-    def _read(self, observation: Any) -> tuple[CellBatch, BoolArray]:
-        batch = cell_spaces.read_batch(observation, self.scenario)
-        return batch, batch.users.cached
+    def __init__(self, scenario: Problem, seed: int = 0) -> None:
+        super().__init__(scenario)
+        self._rng = generator(seed, Stream.RANDOM_POLICY)

@@ -23,7 +23,7 @@ class Stream(IntEnum):
     TRAINING = 3
     VALIDATION = 4
     WRAPPERS = 5
-    STAKES = 6
+    PENALTY_WEIGHTS = 6
     BOUND = 7
     INDEX = 8
     RELABELLING = 20
@@ -49,11 +49,8 @@ def own_globals(seeds: np.random.Generator | None = None) -> Iterator[None]:
         if torch:
             restore.callback(torch.set_rng_state, torch.get_rng_state())
         if seeds:
-            for seed_it in (
-                random.seed,
-                np.random.seed,
-                torch and torch.default_generator.manual_seed,
-            ):
-                if seed_it:
-                    seed_it(int(seeds.integers(2**32)))
+            random.seed(int(seeds.integers(2**32)))
+            np.random.seed(int(seeds.integers(2**32)))  # noqa: NPY002
+        if seeds and torch:
+            torch.default_generator.manual_seed(int(seeds.integers(2**32)))
         yield

@@ -17,8 +17,9 @@ from jpc_baselines.scoring.intervals import Estimate, mean_of
 from jpc_baselines.scoring.scores import Score, score
 from jpc_baselines.scoring.tight import TightBound
 from jpc_env.core.checks import check_count, check_rdi, noting
+from jpc_env.core.problem import Problem, ProblemLike
 from jpc_env.core.types import FilePath, FloatArray, IntArray, Rdi
-from jpc_env.families import Problem, ProblemLike, as_problem
+from jpc_env.families import as_problem
 
 _ENTRY_POINTS = "jpc_env.algorithms"
 _MOST_POINTS, _LEAST_EPISODES_A_POINT = 20, 10
@@ -83,13 +84,13 @@ def score_algorithm(
         bound: As in `score`.
         scoring: `score`'s `against` and `deterministic`. The baselines know the true demand.
     """
-    scenario, steps = as_problem(scenario), check_count("steps", steps)
+    problem, steps = as_problem(scenario), check_count("steps", steps)
     check_count("episodes", episodes, 2)
-    for name in set(scoring) - {"against", "deterministic"}:
-        raise ValueError(f"score_algorithm takes no {name}")
+    if unknown := set(scoring) - {"against", "deterministic"}:
+        raise ValueError(f"score_algorithm takes no {min(unknown)}")
     function = as_algorithm(algorithm)
-    log = _Log(scenario, EpisodeScorer(scenario, check_rdi(rdi), False, bound))
-    make_env = MakeEnv(scenario, rdi, steps, seed, log.add)
+    log = _Log(problem, EpisodeScorer(problem, check_rdi(rdi), False, bound))
+    make_env = MakeEnv(problem, rdi, steps, seed, log.add)
     try:
         with noting("while the algorithm ran"):
             made = function(make_env, steps, seed)
@@ -99,7 +100,7 @@ def score_algorithm(
     make_env.check()
     curve, curve_mean = log.curve(steps)
     player = replace(as_player(made), sample=make_env.rules, order=make_env.order)  # type: ignore[arg-type]
-    result = score(player, scenario, episodes, seed, rdi=rdi, bound=bound, **scoring)
+    result = score(player, problem, episodes, seed, rdi=rdi, bound=bound, **scoring)
     return AlgorithmScore(**vars(result), steps=make_env.steps, curve=curve, curve_mean=curve_mean)
 
 
@@ -129,8 +130,8 @@ def as_algorithm(found: Any) -> Algorithm:
 class _Log:
     """The estimate of each finished training episode, and the step at which it ended."""
 
-    def __init__(self, scenario: Problem, scorer: EpisodeScorer) -> None:
-        self._num_slots, self._scorer = scenario.num_slots, scorer
+    def __init__(self, problem: Problem, scorer: EpisodeScorer) -> None:
+        self._num_slots, self._scorer = problem.num_slots, scorer
         self._ends: list[IntArray] = []
         self._scores: list[FloatArray] = []
         self._waiting: list[tuple[IntArray, IntArray]] = []

@@ -3,12 +3,12 @@
 import numpy as np
 
 from jpc_baselines.core.seeding import Stream, generator
-from jpc_baselines.scenario import hindsight
+from jpc_baselines.families import family_of
 from jpc_baselines.scoring import cross_check, estimation
 from jpc_baselines.scoring.intervals import Moments
 from jpc_baselines.scoring.tight import TightBound, at_hand
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import FilePath, FloatArray, IntArray, Rdi
-from jpc_env.families import Problem
 
 _PILOT_EPISODES = 2_000
 _MOST_UNTESTED = 1 << 16  # tests grow rarer up to this many episodes, so false alarms stay rare
@@ -23,11 +23,11 @@ class EpisodeScorer:
     """
 
     def __init__(
-        self, scenario: Problem, rdi: Rdi, replays: bool, bound: TightBound | FilePath | None
+        self, problem: Problem, rdi: Rdi, replays: bool, bound: TightBound | FilePath | None
     ) -> None:
-        self._scenario, self._rdi, self._replays = scenario, rdi, replays
-        tight = at_hand(scenario, bound)
-        self._estimator = estimation.for_training(scenario, rdi, not replays, tight)
+        self._problem, self._rdi, self._replays = problem, rdi, replays
+        tight = at_hand(problem, bound)
+        self._estimator = estimation.estimator_for(problem, rdi, not replays, tight, training=True)
         self.best = self._sampled_best() if self._estimator.best is None else self._estimator.best
         self.sound, self._moments = True, Moments(2)
         self._count = 0
@@ -38,12 +38,12 @@ class EpisodeScorer:
         played = estimation.replay(self._estimator, self._rdi, requests, taken)
         if not (drawn and self.sound):
             return np.array([played.rewards] * 2)
-        luck = np.zeros(len(requests))
+        control_variate = np.zeros(len(requests))
         if self._rdi == "noncausal" and not self._replays:
-            luck = hindsight.luck(
-                self._scenario, requests, hindsight.most(self._scenario, requests)
-            )
-        both = np.array([self._estimator.total(played, luck), played.rewards])
+            family, problem = family_of(self._problem), self._problem
+            most = family.hindsight(problem, requests)
+            control_variate = family.control_variate(problem, requests, most)
+        both = np.array([self._estimator.total(played, control_variate), played.rewards])
         self._untested.append(both)
         self._count += len(requests)
         if self._count >= min(2 * self._moments.count, self._moments.count + _MOST_UNTESTED):
@@ -55,13 +55,13 @@ class EpisodeScorer:
         if self._untested:
             self._moments.add(np.hstack(self._untested))
             self._untested = []
-        about = self._scenario, "the policy in training", self._rdi
+        about = self._problem, "the policy in training", self._rdi
         self.sound = self.sound and not cross_check.disagree(self._moments, 0, 1, *about)
 
     def _sampled_best(self) -> float:
-        scenario = self._scenario
-        if self._replays and scenario.replays is not None:
-            return float(hindsight.most(scenario, scenario.replays).mean())
-        requests = scenario.draw(generator(0, Stream.PILOT, 1), _PILOT_EPISODES)
-        most = hindsight.most(scenario, requests)
-        return float((most - hindsight.luck(scenario, requests, most)).mean())
+        family, problem = family_of(self._problem), self._problem
+        if self._replays and problem.replays is not None:
+            return float(family.hindsight(problem, problem.replays).mean())
+        requests = problem.draw(generator(0, Stream.PILOT, 1), _PILOT_EPISODES)
+        most = family.hindsight(problem, requests)
+        return float((most - family.control_variate(problem, requests, most)).mean())

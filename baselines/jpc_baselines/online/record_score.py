@@ -12,7 +12,8 @@ from gymnasium.vector import VectorEnv
 from jpc_baselines.online.episode_scores import EpisodeScorer
 from jpc_baselines.scoring.tight import TightBound
 from jpc_env import stacks
-from jpc_env.core.env import Base, Tape
+from jpc_env.core.env import BaseEnv
+from jpc_env.core.requests import EpisodeLog
 from jpc_env.core.types import BoolArray, FilePath
 from jpc_env.vector_wrappers import _Forwarding
 
@@ -97,25 +98,28 @@ class _Recorder:
 
     def _visit(self, *call: Any) -> list[Any]:
         base = self._base
-        return [base._visit(*call)] if isinstance(base, Base) else list(base.call("_visit", *call))
+        return (
+            [base._visit(*call)] if isinstance(base, BaseEnv) else list(base.call("_visit", *call))
+        )
 
 
 class _Inbox:
     """Holds the last finished episodes until they are collected."""
 
-    tape: Tape | None = None
+    tape: EpisodeLog | None = None
 
-    def __call__(self, tape: Tape) -> None:
+    def __call__(self, tape: EpisodeLog) -> None:
         self.tape = tape
 
 
-def _listen(env: Base) -> None:
+def _listen(env: BaseEnv) -> None:
     if any(isinstance(each, _Inbox) for each in env._listeners):
         raise ValueError("this env is behind a RecordScore already")
     env._listeners += (_Inbox(),)
+    env._keeps_logs = True
 
 
-def _collect(env: Base) -> Tape | None:
+def _collect(env: BaseEnv) -> EpisodeLog | None:
     (inbox,) = (each for each in env._listeners if isinstance(each, _Inbox))
     tape, inbox.tape = inbox.tape, None
     return tape

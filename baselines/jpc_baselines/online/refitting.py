@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from jpc_baselines.families import family_of, make
 from jpc_baselines.playing.players import Player
-from jpc_baselines.scenario.policies import make
+from jpc_env.core.checks import unsupported
 from jpc_env.core.types import IntArray
 
 _FIRST_EPISODES = 8
@@ -23,9 +24,9 @@ def refitting(learner: str, make_env: Callable[..., Any], steps: int, seed: int)
         raise ValueError(
             f"{learner} learns from the requests that causal RDI shows, not {first.rdi}"
         )
-    if hasattr(first, "cell"):
-        raise ValueError(f"{learner} learns from one user's recorded episodes, and a cell has none")
     rules = first.scenario
+    if not family_of(rules).has_learners:
+        raise unsupported(rules.family, f"{learner!r} from play", "that learns from recorded users")
     known = rules.with_no_demand()
     policy, seen = make("random", known, seed=seed), np.empty((0, rules.num_items), np.int64)
     while count := min(max(len(seen), _FIRST_EPISODES), steps // rules.num_slots - len(seen)):

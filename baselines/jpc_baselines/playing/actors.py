@@ -10,28 +10,27 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from jpc_baselines.cell.policies import CellRandom
-from jpc_baselines.core.policy import BasePolicy
+from jpc_baselines.core.policy import Policy, RandomPolicy
 from jpc_baselines.core.seeding import Stream, generator, own_globals
-from jpc_baselines.online.budget import in_scenario
+from jpc_baselines.families import make
 from jpc_baselines.playing import compatibility, inferred_wrappers
 from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
 from jpc_baselines.playing.players import Player, as_player
 from jpc_baselines.playing.policy_adapters import Adapter
 from jpc_baselines.playing.user_env import ClosedError, UserEnv, is_env
-from jpc_baselines.scenario.policies import Random, make
-from jpc_env import Cell
-from jpc_env import families as problems
+from jpc_env import families
+from jpc_env.core.problem import Problem
+from jpc_env.core.rules import playable
+from jpc_env.core.spaces import action_space, joint_masks, split_actions
 from jpc_env.core.types import BoolArray, IntArray, Rdi
-from jpc_env.families import Problem
-from jpc_env.scenario import spaces
+from jpc_env.families import as_scenario
 
 Tick = Callable[[int], object]
 
 
 @dataclass(frozen=True)
 class Actor:
-    """`play(requests, tick)` gives these episodes' checked actions, shape (K, episodes, 1 + U).
+    """`play(requests, tick)` gives these episodes' checked actions, shape (K, episodes, width).
 
     A slow one calls `tick` with the number of episodes that it has done.
     """
@@ -40,26 +39,26 @@ class Actor:
     play: Callable[[IntArray, Tick], IntArray]
 
 
-def as_actor(source: Any, scenario: Problem, seed: int, env: UserEnv | None = None) -> Actor:
+def as_actor(source: Any, problem: Problem, seed: int, env: UserEnv | None = None) -> Actor:
     """The actor of a `Player`, or of anything that one may hold.
 
     It plays through its own env, else through `env`, else through one that its model carries.
     A baseline that is given by name plays through none.
     """
-    player = as_player(source).resolve(scenario, seed)
-    policy, known = player.policy, player.sample or scenario
+    player = as_player(source).resolve(problem, seed)
+    policy, known = player.policy, player.sample or problem
     if isinstance(policy, str):
         policy, env = make(policy, known), None
     elif player.env is not None:
         env = UserEnv(player.env)
-    if isinstance(policy, Random | CellRandom):
+    if isinstance(policy, RandomPolicy):
         policy = make("random", policy.scenario, seed=seed)
     if player.sample:
-        compatibility.check_learnt(policy, env or _carried_env(policy), known, scenario)
+        compatibility.check_learnt(policy, env or _carried_env(policy), known, problem)
     else:
-        compatibility.check_made_for(policy, scenario)
+        compatibility.check_made_for(policy, problem)
     env, rdi = _place(policy, env, known, player)
-    problems.check_options(scenario, rdi)
+    families.check_options(problem, rdi)
     adapter, batches = Adapter(policy, player.deterministic), count(1)
     samples = _samples(player, adapter)
     if env is None and not adapter.takes_batches:  # in turn, so that a function may keep state
@@ -83,10 +82,8 @@ def as_actor(source: Any, scenario: Problem, seed: int, env: UserEnv | None = No
 
     if (order := player.order) is None:
         return Actor(rdi, play)
-    return Actor(
-        rdi,
-        lambda rows, tick: in_scenario(play(problems.relabel(scenario, rows, order), tick), order),
-    )
+    own_items = np.append(order, len(order)).astype(np.int32)  # no item stays no item
+    return Actor(rdi, lambda rows, tick: own_items[play(problem.relabel(rows, order), tick)])
 
 
 def _samples(player: Player, adapter: Adapter) -> bool:
@@ -101,30 +98,30 @@ def _samples(player: Player, adapter: Adapter) -> bool:
 
 
 def _place(
-    policy: Any, env: UserEnv | None, scenario: Problem, player: Player
+    policy: Any, env: UserEnv | None, problem: Problem, player: Player
 ) -> tuple[UserEnv | None, Rdi]:
     """The env to play through, or None for the bare model; and the rdi there."""
     asked = player.rdi
-    if env and isinstance(policy, BasePolicy) and not _suits_ours(policy, env):
+    if env and isinstance(policy, Policy) and not _suits_ours(policy, env):
         env = None
     if env is None:
         env = _carried_env(policy)
         if env is None:
-            return None, _rdi_with_no_env(policy, scenario, asked)
-        moved = env.scenario is not None and env.scenario.fingerprint != scenario.fingerprint
+            return None, _rdi_with_no_env(policy, problem, asked)
+        moved = env.scenario is not None and env.scenario.fingerprint != problem.fingerprint
         if env.transparent and not (moved and "jpc_env.LookAhead" in env.layers):
             compatibility.check_not_normalised(policy)
             return None, compatibility.rdi_of(policy, asked, env) or env.rdi  # the same, and faster
         if moved and not (env.replays or player.sample):
-            compatibility.check_same_rules("the policy's env plays", env.scenario, scenario)
+            compatibility.check_same_rules("the policy's env plays", env.scenario, problem)
             raise ValueError(
-                f"the model's env shows it the demand of {env.scenario}, not of {scenario}. To "
+                f"the model's env shows it the demand of {env.scenario}, not of {problem}. To "
                 "keep that, add env=model.get_env(); to show it the new demand, pass a new env"
             )
-    if env.scenario is None and isinstance(scenario, Cell):
-        raise ValueError("the generated env has one user, so it cannot play a cell")
+    if env.scenario is None:
+        as_scenario(playable(problem), "the generated env, which has one user,")
     compatibility.rdi_of(policy, asked, env)
-    compatibility.check_same_rules("the policy's env plays", env.scenario, scenario)
+    compatibility.check_same_rules("the policy's env plays", env.scenario, problem)
     compatibility.check_spaces(policy, env)
     for name in env.empty_normalisers():
         warnings.warn(
@@ -142,14 +139,11 @@ def _carried_env(policy: Any) -> UserEnv | None:
     return None
 
 
-def _suits_ours(policy: BasePolicy, env: UserEnv) -> bool:
+def _suits_ours(policy: Policy, env: UserEnv) -> bool:
     """Whether a baseline or an agent of this project is to play through the env."""
     if env.transparent:
         return False
-    own = (
-        problems.observation_space(policy.scenario, env.rdi),
-        problems.action_space(policy.scenario),
-    )
+    own = families.observation_space(policy.scenario, env.rdi), action_space(policy.scenario)
     if policy.rdi == env.rdi and own == (env.observation_space, env.action_space):
         return True
     warnings.warn(
@@ -160,20 +154,20 @@ def _suits_ours(policy: BasePolicy, env: UserEnv) -> bool:
     return False
 
 
-def _rdi_with_no_env(policy: Any, scenario: Problem, asked: Rdi | None) -> Rdi:
+def _rdi_with_no_env(policy: Any, problem: Problem, asked: Rdi | None) -> Rdi:
     rdi = compatibility.rdi_of(policy, asked, None)
     space = getattr(policy, "observation_space", None)
     if space is None:
         return rdi or "causal"
     compatibility.check_not_normalised(policy)
-    if rdi is None and inferred_wrappers.saw_requests(policy, scenario):
+    if rdi is None and inferred_wrappers.saw_requests(policy, problem):
         raise ValueError(
             "the model's last observation shows the requests to come, so it seems trained under "
             f"rdi='noncausal'; name its rdi, or {PASS_THE_ENV}"
         )
     informed = isinstance(space, gymnasium.spaces.Dict) and "request_slot" in space.spaces
     rdi = rdi or ("noncausal" if informed else "causal")
-    wrappers = " and ".join(inferred_wrappers.view_for(policy, scenario, rdi).wrappers)
+    wrappers = " and ".join(inferred_wrappers.view_for(policy, problem, rdi).wrappers)
     warnings.warn(
         f"the model carries no open env, so it is assumed to be trained under rdi={rdi!r}, behind "
         f"{f'{wrappers} alone' if wrappers else 'no wrapper'}. If it was not, {PASS_THE_ENV}",
@@ -182,19 +176,18 @@ def _rdi_with_no_env(policy: Any, scenario: Problem, asked: Rdi | None) -> Rdi:
     return rdi
 
 
-def _play_bare(adapter: Adapter, scenario: Problem, rdi: Rdi, requests: IntArray) -> IntArray:
-    view, call = inferred_wrappers.view_for(adapter.policy, scenario, rdi), adapter.for_batches()
-    episodes = problems.start(scenario, rdi, requests)
-    taken = np.empty((scenario.num_slots, len(requests), episodes.width), np.int32)
+def _play_bare(adapter: Adapter, problem: Problem, rdi: Rdi, requests: IntArray) -> IntArray:
+    view, call = inferred_wrappers.view_for(adapter.policy, problem, rdi), adapter.for_batches()
+    episodes = families.start(problem, rdi, requests)
+    taken = np.empty((problem.num_slots, len(requests), episodes.width), np.int32)
 
     def masks() -> BoolArray:
-        both = problems.action_masks(episodes)
-        return spaces.joint_masks(both) if view.joint else both
+        return joint_masks(episodes.action_masks()) if view.joint else episodes.action_masks()
 
-    for slot in range(scenario.num_slots):
+    for slot in range(problem.num_slots):
         actions = call(view.observe(episodes.observe()), np.full(len(requests), slot == 0), masks)
         if view.joint:
-            actions = spaces.split_actions(actions, scenario.num_items, (len(requests),))
+            actions = split_actions(actions, problem.num_items, (len(requests),))
         taken[slot] = actions = episodes.check_actions(actions)
         episodes.step(actions)
     return taken

@@ -12,9 +12,9 @@ import gymnasium
 
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.playing.wrapper_state import Restore, freeze
-from jpc_env.core.env import Tape
+from jpc_env.core.problem import Problem
+from jpc_env.core.requests import ScriptedRequests
 from jpc_env.core.types import IntArray, Rdi
-from jpc_env.families import Problem
 
 Key = tuple[int, int]
 
@@ -61,15 +61,15 @@ def borrow(env: Any, client: int, seed: int, numbers: dict[Key, int]) -> None:
     env.np_random = generator(seed, Stream.WRAPPERS, numbers[_key(env)])
 
 
-def cue(env: Any, scenario: Problem, requests: dict[Key, IntArray]) -> None:
+def script(env: Any, problem: Problem, requests: dict[Key, IntArray]) -> None:
     """Have the next reset start these episodes."""
-    env._tape = Tape(scenario, requests[_key(env)])
+    env._use(ScriptedRequests(problem, requests[_key(env)], then=env._source), keep_logs=True)
 
 
 def collect(env: Any) -> list[IntArray]:
-    """The actions that reached the env since its cue, slot by slot."""
-    tape, env._tape = env._tape, None
-    return tape.actions
+    """The actions that reached the env since `script`, slot by slot."""
+    scripted, env._source = env._source, env._source.then
+    return scripted.log.actions
 
 
 def stand_still(env: Any, ended: dict[Key, bool]) -> None:

@@ -8,10 +8,9 @@ import gymnasium
 from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
 from jpc_baselines.playing.policy_adapters import Adapter, has_negative
 from jpc_baselines.playing.user_env import UserEnv
-from jpc_env.cell.model import Cell
 from jpc_env.core.checks import check_rdi
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import Rdi
-from jpc_env.families import Problem, as_cell
 
 
 def check_learnt(policy: Any, env: UserEnv | None, sample: Problem, truth: Problem) -> None:
@@ -30,25 +29,25 @@ def check_learnt(policy: Any, env: UserEnv | None, sample: Problem, truth: Probl
         warnings.warn("the learner's policy was made for the true scenario", stacklevel=2)
 
 
-def check_made_for(policy: Any, scenario: Problem) -> None:
+def check_made_for(policy: Any, problem: Problem) -> None:
     """Refuse a policy that was made for another scenario."""
     made_for = getattr(policy, "scenario", None)
-    if isinstance(made_for, Problem) and made_for.fingerprint != scenario.fingerprint:
-        same_size = _size(made_for) == _size(scenario)
-        own, asked = as_cell(made_for), as_cell(scenario)
-        differs = "q differs" if same_size and (own.scenario.q != asked.scenario.q).any() else ""
-        differs = (
-            differs or "channel differs" * (own.link != asked.link) or "types or push_cost differ"
-        )
+    if isinstance(made_for, Problem) and made_for.fingerprint != problem.fingerprint:
+        whose = ""
+        if made_for.sizes() == problem.sizes():
+            whose = (
+                f", whose {_difference(made_for.as_arguments(), problem.as_arguments())} differs"
+            )
         raise ValueError(
-            f"the policy was made for {made_for} and does not fit {scenario}"
-            f"{f', whose {differs}' * same_size}; make or train one for this scenario"
+            f"the policy was made for {made_for} and does not fit {problem}{whose}; "
+            f"make or train one for this {problem.family}"
         )
 
 
-def _size(scenario: Problem) -> tuple[int, ...]:
-    of_cell = (scenario.users, scenario.num_states) if isinstance(scenario, Cell) else ()
-    return scenario.num_items, scenario.num_slots, scenario.buffer_size, *of_cell
+def _difference(own: dict[str, Any], other: dict[str, Any]) -> str:
+    """The arguments in which two problems differ, labels aside."""
+    fields = [field for field in own | other if field not in ("name", "items", "replays")]
+    return " or ".join(field for field in fields if own.get(field) != other.get(field))
 
 
 def rdi_of(policy: Any, asked: Rdi | None, env: UserEnv | None) -> Rdi | None:
@@ -71,11 +70,11 @@ def _outline(space: Any) -> Any:
     return space.shape if isinstance(space, gymnasium.spaces.Box) else space
 
 
-def check_same_rules(whose: str, own: Problem | None, scenario: Problem) -> None:
+def check_same_rules(whose: str, own: Problem | None, problem: Problem) -> None:
     """Refuse another size or other costs. Demand may differ."""
-    if own and (_size(own) != _size(scenario) or (own.costs != scenario.costs).any()):
+    if own and (own.sizes() != problem.sizes() or (own.costs != problem.costs).any()):
         raise ValueError(
-            f"{whose} {own}, which does not fit {scenario}: "
+            f"{whose} {own}, which does not fit {problem}: "
             "their sizes and push_cost must be the same"
         )
 

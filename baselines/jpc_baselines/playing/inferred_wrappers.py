@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
-from jpc_env import Cell, JPCCellEnv, JPCEnv, wrappers
-from jpc_env import families as problems
-from jpc_env.core.rules import check_known
+from jpc_env import families, wrappers
+from jpc_env.core.problem import Problem
+from jpc_env.core.rules import check_known, playable
+from jpc_env.core.spaces import action_space, unbatch
 from jpc_env.core.types import Observation, Rdi
-from jpc_env.families import Problem
+from jpc_env.families import family_of
+from jpc_env.registration import new_env
 from jpc_env.scenario import features as look_ahead
-from jpc_env.scenario import spaces
 
 PASS_THE_ENV = (
     "pass the env that it was trained in, with its wrappers, in the scenario's place "
@@ -28,53 +29,51 @@ class View(NamedTuple):
     joint: bool
 
 
-def view_for(model: Any, scenario: Problem, rdi: Rdi) -> View:
+def view_for(model: Any, problem: Problem, rdi: Rdi) -> View:
     """The view that fits a model's spaces. One without spaces gets the env's own."""
-    names, observe = _observer(getattr(model, "observation_space", None), scenario, rdi)
+    names, observe = _observer(getattr(model, "observation_space", None), problem, rdi)
     space = getattr(model, "action_space", None)
-    if space is None or space == problems.action_space(scenario):
+    if space is None or space == action_space(problem):
         return View(names, observe, False)
-    alone = problems.action_space(scenario).shape == (2,)
-    if alone and space == gymnasium.spaces.Discrete((scenario.num_items + 1) ** 2):
+    alone = problem.num_evictions == 1
+    if alone and space == gymnasium.spaces.Discrete((problem.num_items + 1) ** 2):
         return View([*names, "DiscreteActions"], observe, True)
-    raise ValueError(f"the model's action space, {space}, does not fit {scenario}; {PASS_THE_ENV}")
+    raise ValueError(f"the model's action space, {space}, does not fit {problem}; {PASS_THE_ENV}")
 
 
-def single_env(model: Any, scenario: Problem, rdi: Rdi) -> gymnasium.Env:
+def single_env(model: Any, problem: Problem, rdi: Rdi) -> gymnasium.Env:
     """A single env behind the wrappers that a model's spaces stand for."""
-    own = problems.playable(scenario)
-    env: gymnasium.Env = JPCCellEnv(own, rdi) if isinstance(own, Cell) else JPCEnv(own, rdi)
-    for name in view_for(model, scenario, rdi).wrappers:
+    env = new_env(playable(problem), rdi)
+    for name in view_for(model, problem, rdi).wrappers:
         env = getattr(wrappers if name in wrappers.__all__ else gymnasium.wrappers, name)(env)
     return env
 
 
-def saw_requests(model: Any, scenario: Problem) -> bool:
+def saw_requests(model: Any, problem: Problem) -> bool:
     """Whether the last observation that a model keeps is `LookAhead`'s under noncausal RDI."""
     last = getattr(model, "_last_obs", None)
-    if (
-        not isinstance(last, np.ndarray)
-        or isinstance(scenario, Cell)
-        or last.shape[1:] != look_ahead.feature_space(scenario).shape
-    ):
+    family = family_of(problem)
+    if not isinstance(last, np.ndarray) or "noncausal" not in family.rdis:
         return False
-    items = last[:, : scenario.num_items * look_ahead.ITEM_FEATURES]
+    if last.shape[1:] != family.feature_space(problem).shape:
+        return False
+    items = last[:, : problem.num_items * look_ahead.ITEM_FEATURES]
     chances = items.reshape(-1, look_ahead.ITEM_FEATURES)[:, 2:]
-    return bool(np.isin(chances, (0, 1)).all() and chances.any() and scenario.hazard.max() < 1)
+    return bool(np.isin(chances, (0, 1)).all() and chances.any() and problem.hazard.max() < 1)
 
 
-def _observer(space: Any, scenario: Problem, rdi: Rdi) -> tuple[list[str], Callable[..., Any]]:
-    own = problems.observation_space(scenario, rdi)
+def _observer(space: Any, problem: Problem, rdi: Rdi) -> tuple[list[str], Callable[..., Any]]:
+    own = families.observation_space(problem, rdi)
     if space is None or space == own:
         return [], lambda observations: observations
-    if space == problems.feature_space(scenario):
-        check_known(scenario, "a model with LookAhead's observations")
-        return ["LookAhead"], lambda observations: problems.features(observations, scenario, rdi)
+    if space == family_of(problem).feature_space(problem):
+        check_known(problem, "a model with LookAhead's observations")
+        return ["LookAhead"], lambda observations: families.features(observations, problem, rdi)
     if space == gymnasium.spaces.flatten_space(own):
         return ["FlattenObservation"], lambda observations: np.array(
-            [gymnasium.spaces.flatten(own, each) for each in spaces.unbatch(observations)]
+            [gymnasium.spaces.flatten(own, each) for each in unbatch(observations)]
         )
     raise ValueError(
-        f"the model's observation space does not fit {scenario} under rdi={rdi!r}, plain or "
+        f"the model's observation space does not fit {problem} under rdi={rdi!r}, plain or "
         f"behind LookAhead or FlattenObservation; {PASS_THE_ENV}"
     )

@@ -7,11 +7,11 @@ from functools import partial
 from importlib.metadata import entry_points
 from typing import Any
 
-from jpc_baselines.scenario.policies import BASELINES, make
+from jpc_baselines.families import BASELINES, make
 from jpc_env.core.checks import noting
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import IntArray, Rdi
-from jpc_env.families import Problem
-from jpc_env.scenario.presets import as_scenario
+from jpc_env.families import as_scenario
 
 FITTED = "fitted"
 _ENTRY_POINTS = "jpc_env.learners"
@@ -40,16 +40,16 @@ class Player:
     sample: Problem | None = None
     order: IntArray | None = None
 
-    def resolve(self, scenario: Problem, seed: int) -> "Player":
+    def resolve(self, problem: Problem, seed: int) -> "Player":
         """With a finished policy, or a baseline's name. Resolving that again changes nothing."""
         found = self.policy
         if isinstance(found, tuple) and len(found) == 2:
             env = found[1] if self.env is None else self.env
-            return replace(self, policy=found[0], env=env).resolve(scenario, seed)
+            return replace(self, policy=found[0], env=env).resolve(problem, seed)
         if maker := _maker_of(found):
             with noting(f"while making {getattr(found, '__name__', 'the policy')}"):
-                made = _call(maker, self.sample or scenario, seed)
-            return replace(self, policy=made).resolve(scenario, seed)
+                made = _call(maker, self.sample or problem, seed)
+            return replace(self, policy=made).resolve(problem, seed)
         _check_policy(found)
         return self
 
@@ -117,8 +117,8 @@ def _maker_of(found: Any) -> Maker | None:
     return (lambda _: found()) if is_class else None
 
 
-def _call(maker: Maker, scenario: Problem, seed: int) -> Any:
-    return maker(scenario, **({"seed": seed} if "seed" in parameters(maker) else {}))
+def _call(maker: Maker, problem: Problem, seed: int) -> Any:
+    return maker(problem, **({"seed": seed} if "seed" in parameters(maker) else {}))
 
 
 def _check_policy(found: Any) -> None:
@@ -142,4 +142,4 @@ def refuse_algorithm(found: Any) -> None:
 def _fitted(sample: Problem, seed: int) -> Any:
     from jpc_env.fitting.estimator import estimate
 
-    return make("bayesian", estimate(as_scenario(sample), seed=seed))
+    return make("bayesian", estimate(as_scenario(sample, FITTED), seed=seed))

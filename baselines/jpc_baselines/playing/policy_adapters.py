@@ -12,7 +12,7 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 from jpc_baselines.core.policy import Policy
 from jpc_baselines.playing.players import parameters
-from jpc_env.scenario.spaces import unbatch
+from jpc_env.core.spaces import unbatch
 
 Call = Callable[[Any, Any, Callable[[], Any]], Any]
 """Takes observations, whether each begins an episode, and a way to get their masks."""

@@ -1,7 +1,7 @@
 """A user's own env, wrappers and all, as a place for a policy to play given requests.
 
-The env at the bottom is cued with the requests and tapes the actions that reach it. The score is
-of that tape, so no wrapper needs to be understood and no reward wrapper can touch it.
+The env at the bottom is given the requests and logs the actions that reach it. The score is
+of that log, so no wrapper needs to be understood and no reward wrapper can touch it.
 """
 
 import os
@@ -17,21 +17,20 @@ from gymnasium.vector import AsyncVectorEnv, VectorEnv
 from jpc_baselines.playing import base_envs
 from jpc_baselines.playing.policy_adapters import Adapter, checked
 from jpc_baselines.playing.wrapper_state import freeze
-from jpc_env import families as problems
 from jpc_env import stacks
-from jpc_env.core.env import Base
+from jpc_env.core.env import BaseEnv
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import BoolArray, IntArray
-from jpc_env.families import Problem
+from jpc_env.families import FAMILIES
 
 # Layers that keep no state which a policy sees, and whose effect the spaces show.
 _TRANSPARENT = {
     "gymnasium": "AsyncVectorEnv FlattenObservation OrderEnforcing PassiveEnvChecker "
     "RecordEpisodeStatistics SyncVectorEnv",
     "jpc_agents": "VecEnvAdapter",
-    "jpc_baselines": "RecordScore TrainingCellEnv TrainingCellVectorEnv TrainingEnv "
-    "TrainingVectorEnv VectorRecordScore",
-    "jpc_env": "DiscreteActions ExpectedReward JPCCellEnv JPCCellVectorEnv JPCEnv JPCVectorEnv "
-    "LookAhead",
+    "jpc_baselines": "RecordScore VectorRecordScore",
+    "jpc_env": "DiscreteActions ExpectedReward LookAhead "
+    + " ".join(f"{each.env}Env {each.env}VectorEnv" for each in FAMILIES.values()),
     "stable_baselines3": "DummyVecEnv Monitor SubprocVecEnv VecMonitor",
 }
 _MOST_STEPS_A_SLOT = 1_000
@@ -83,19 +82,18 @@ class UserEnv:
     def play(
         self,
         policy: Adapter,
-        scenario: Problem,
+        problem: Problem,
         requests: IntArray,
         seed: int,
         tick: Callable[[int], object],
     ) -> IntArray:
-        """The actions that reach the bottom, shape (K, episodes, 1 + U). `tick` gets those done."""
-        (width,) = problems.action_space(scenario).shape
-        taken = np.empty((scenario.num_slots, len(requests), width), np.int32)
+        """The actions that reach the bottom, shape (K, episodes, width). `tick` gets those done."""
+        taken = np.empty((problem.num_slots, len(requests), 1 + problem.num_evictions), np.int32)
         with self._borrowed(seed):
             for start in range(0, len(requests), self._copies):
                 part = requests[start : start + self._copies]
                 padded = np.resize(part, (self._copies, part.shape[1]))
-                actions = self._play_round(policy, scenario, padded)
+                actions = self._play_round(policy, problem, padded)
                 taken[:, start : start + len(part)] = actions[:, : len(part)]
                 tick(start + len(part))
         return taken
@@ -106,14 +104,15 @@ class UserEnv:
         for layer in self._local:
             found = vars(layer).get("obs_rms")
             counts = found.values() if isinstance(found, dict) else [found]
-            names += [type(layer).__name__] * any(getattr(each, "count", 1) < 1 for each in counts)
+            if any(getattr(each, "count", 1) < 1 for each in counts):
+                names.append(type(layer).__name__)
         return names
 
     def _unwind(self, layer: Any) -> Iterator[Callable[..., Sequence[Any]]]:
         """Note the layers in this process, and give a way to visit the envs at the bottom."""
         self._local.append(layer)
         inside = vars(layer)
-        if isinstance(layer, Base):
+        if isinstance(layer, BaseEnv):
             yield lambda *call: [layer._visit(*call)]
         elif is_env(inner := inside.get("venv", inside.get("env"))):
             yield from self._unwind(inner)
@@ -153,22 +152,22 @@ class UserEnv:
                     layer.call("_visit", base_envs.stand_still, ended)
                     layer.step(layer.action_space.sample())
 
-    def _play_round(self, policy: Adapter, scenario: Problem, requests: IntArray) -> IntArray:
+    def _play_round(self, policy: Adapter, problem: Problem, requests: IntArray) -> IntArray:
         ends = accumulate(each.copies for each in self._facts)
-        cues = {
+        scripts = {
             each.key: requests[end - each.copies : end]
             for each, end in zip(self._facts, ends, strict=True)
         }
-        self._visit(base_envs.cue, scenario, cues)
+        self._visit(base_envs.script, problem, scripts)
         run = self._run_single if isinstance(self._env, gymnasium.Env) else self._run_copies
-        run(policy, _MOST_STEPS_A_SLOT * scenario.num_slots)
-        tapes = self._visit(base_envs.collect)
-        if min(map(len, tapes)) < scenario.num_slots:
+        run(policy, _MOST_STEPS_A_SLOT * problem.num_slots)
+        logs = self._visit(base_envs.collect)
+        if min(map(len, logs)) < problem.num_slots:
             raise ValueError(
-                f"the env ends its episodes before their {scenario.num_slots} slots are played; "
+                f"the env ends its episodes before their {problem.num_slots} slots are played; "
                 "score it without the time limit or the wrapper that does so"
             )
-        return np.concatenate([np.array(tape) for tape in tapes], axis=1)
+        return np.concatenate([np.array(log) for log in logs], axis=1)
 
     def _run_single(self, policy: Adapter, most_steps: int) -> None:
         env, call = self._env, policy.for_one_episode(self.observation_space)

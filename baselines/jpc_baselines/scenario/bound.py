@@ -7,11 +7,10 @@ import numpy as np
 
 from jpc_baselines.scenario import limits, prices
 from jpc_env.core.types import FloatArray
-from jpc_env.families import Problem, ProblemLike, as_cell, as_problem
 from jpc_env.scenario.model import Scenario
 
 
-class Relaxation(NamedTuple):
+class Solution(NamedTuple):
     """The bound, and the dual prices of a buffer place and of a push in each slot, shape (K,)."""
 
     value: float
@@ -19,27 +18,13 @@ class Relaxation(NamedTuple):
     push_price: FloatArray
 
 
-def upper_bound(scenario: ProblemLike) -> float:
-    """No causal policy has a higher throughput than this. A linear program, solved by HiGHS.
-
-    With types it is the mean of the types' programs, as if the user's type were told. For a cell it
-    is U times that of `one_user`.
-    """
-    problem = as_problem(scenario)
-    alone = sum(share * each.value for share, _, each in relax_each(one_user(problem)))
-    return as_cell(problem).users * alone
-
-
-def one_user(problem: Problem) -> Scenario:
-    """A cell's user with a link of their own, who pays a U-th of the cheapest state's cost."""
-    if isinstance(problem, Scenario):
-        return problem
-    costs = problem.costs.min(axis=1) / problem.users  # no push earns a user more than 1
-    return problem.scenario.replace(push_cost=np.minimum(costs, 1))
+def upper_bound(scenario: Scenario) -> float:
+    """The linear program's value. With types it is the mean of theirs, as if the type were told."""
+    return sum(share * each.value for share, _, each in relax_each(scenario))
 
 
 @lru_cache(maxsize=4)
-def relax_each(scenario: Scenario) -> list[tuple[float, Scenario, Relaxation]]:
+def relax_each(scenario: Scenario) -> list[tuple[float, Scenario, Solution]]:
     """Each type's share, its scenario of independent items, and its program."""
     limits.check_bound(scenario)
     return [(share, each, _relax(each)) for share, each in by_type(scenario)]
@@ -56,7 +41,7 @@ def by_type(scenario: Scenario) -> list[tuple[float, Scenario]]:
     ]
 
 
-def _relax(scenario: Scenario) -> Relaxation:
+def _relax(scenario: Scenario) -> Solution:
     """Maximise `sum(hazard * x - cost * u)`; x is the chance of being cached, u of being pushed.
 
     The constraints are `x[i, 0] = 0`, `x[i, k+1] <= (1 - hazard[i, k]) (x[i, k] + u[i, k])`,
@@ -64,7 +49,7 @@ def _relax(scenario: Scenario) -> Relaxation:
     """
     from scipy import optimize, sparse
 
-    (num_items, num_slots), cells = scenario.q.shape, scenario.q.size
+    (num_items, num_slots), entries = scenario.q.shape, scenario.q.size
     carried = sparse.diags(1 - scenario.hazard.ravel())
     now, then = (
         sparse.kron(sparse.eye(num_items), sparse.eye(num_slots - 1, num_slots, k)) for k in (0, 1)
@@ -77,21 +62,21 @@ def _relax(scenario: Scenario) -> Relaxation:
         A_ub=sparse.bmat(
             [[per_slot, None], [None, per_slot], [then - now @ carried, -now @ carried]]
         ),
-        b_ub=np.repeat([scenario.capacity, 1, 0], [num_slots, num_slots, cells - num_items]),
-        bounds=np.c_[np.zeros(2 * cells), np.append(most, np.full(cells, np.inf))],
+        b_ub=np.repeat([scenario.capacity, 1, 0], [num_slots, num_slots, entries - num_items]),
+        bounds=np.c_[np.zeros(2 * entries), np.append(most, np.full(entries, np.inf))],
         method="highs",
         options={"dual_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9},
     )
     if not result.success:
         raise RuntimeError(f"HiGHS could not solve the bound of {scenario}: {result.message}")
     duals = -result.ineqlin.marginals[: 2 * num_slots].reshape(2, num_slots)
-    return Relaxation(0.0 - float(result.fun), *duals)
+    return Solution(0.0 - float(result.fun), *duals)
 
 
-def item_values(scenario: Scenario, relaxation: Relaxation) -> FloatArray:
+def item_values(scenario: Scenario, solution: Solution) -> FloatArray:
     """`prices.item_values` at the program's prices. Their sum is a rough value of a state."""
-    push_price = relaxation.push_price + scenario.costs
-    return prices.item_values(scenario.hazard.T.copy(), relaxation.place_price.copy(), push_price)
+    push_price = solution.push_price + scenario.costs
+    return prices.item_values(scenario.hazard.T.copy(), solution.place_price.copy(), push_price)
 
 
 def values_by_type(scenario: Scenario, exact: bool) -> FloatArray:
@@ -111,5 +96,5 @@ def _rough_values(scenario: Scenario) -> FloatArray:
         duals = np.zeros((2, each.num_slots))
         if limits.of(scenario).prices:
             duals = prices.rough_prices(each.hazard.T.copy(), each.costs, each.capacity)
-        values.append(item_values(each, Relaxation(0.0, *duals)))
+        values.append(item_values(each, Solution(0.0, *duals)))
     return np.array(values)

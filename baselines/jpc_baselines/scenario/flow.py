@@ -295,18 +295,18 @@ def informed_moves(
     request_slots: IntArray,
 ) -> IntArray:
     """The best actions for states whose requests are known, shape (n, 2)."""
-    num_slots, none = len(toll), cached.shape[1]
-    actions, scale = np.full((len(slots), 2), none), np.full(none, SCALE)
+    num_slots, no_item = len(toll), cached.shape[1]
+    actions, scale = np.full((len(slots), 2), no_item), np.full(no_item, SCALE)
     for state, k in enumerate(slots):
         if k + 1 < num_slots:
             due = request_slots[state]
             staying, coming = cached[state] & (due != k), (due > k) & (due < num_slots)
-            q = np.zeros((num_slots - k, none))
+            q = np.zeros((num_slots - k, no_item))
             for i in np.flatnonzero(coming):
                 q[due[i] - k, i] = 1
             items = np.flatnonzero(staying | (waiting[state] & coming))
             for side, item in enumerate(_first_move(q, scale, toll[k:], items, staying, capacity)):
-                actions[state, side] = item if item >= 0 else none
+                actions[state, side] = item if item >= 0 else no_item
     return actions
 
 

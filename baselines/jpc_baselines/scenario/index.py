@@ -4,22 +4,21 @@ An item's *gain* is what it is worth cached less what it is worth waiting, found
 its own that ignores the other items. Two numbers stand in for them: a `discount` for the price of
 a buffer place, and `later` for the chance that the link is free in a later slot.
 
-The rule is written for a cell. A scenario is a cell of one user on a link that does not fade.
+The rule takes several users and a link of several states, so that a cell can build on it.
 """
 
 from collections.abc import Callable
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jpc_baselines.core.policy import Policy
 from jpc_baselines.core.seeding import Stream, generator
-from jpc_env.cell.dynamics import CellEpisodes
-from jpc_env.cell.model import Cell
-from jpc_env.cell.spaces import CellBatch
 from jpc_env.core.jit import kernel
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import BoolArray, FloatArray, IntArray
+from jpc_env.families import start
 from jpc_env.scenario.model import Scenario
 from jpc_env.scenario.spaces import Batch
 
@@ -35,6 +34,14 @@ _SLOT_WORK, _USER_WORK = 5_000, 15  # what a slot costs beyond that: once, and f
 _LEAST_EPISODES, _MOST_USERS = 4, 4_000
 
 
+class Link(NamedTuple):
+    """Who shares the pushes, and what they cost."""
+
+    users: int
+    costs: FloatArray  # (K, C)
+    transitions: FloatArray  # (C, C)
+
+
 class Index(Policy):
     """Push the item of highest worth, if that is above the cost of the push.
 
@@ -48,11 +55,15 @@ class Index(Policy):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.numbers = best_numbers(Cell(scenario))
-        self._rule = Rule(Cell(scenario), self.numbers)
+        self.numbers = best_numbers(scenario)
+        self._rule = Rule(scenario, _own_link(scenario), self.numbers)
 
     def act(self, batch: Batch) -> IntArray:
-        return self._rule(CellBatch(batch, batch.slot, np.zeros_like(batch.slot), False)).actions
+        return self._rule(batch, np.zeros_like(batch.slot)).actions
+
+
+def _own_link(scenario: Scenario) -> Link:
+    return Link(1, scenario.costs[:, None], np.ones((1, 1)))
 
 
 class Choice(NamedTuple):
@@ -66,51 +77,68 @@ class Choice(NamedTuple):
 
 
 class Rule:
-    """The rule with given numbers, for the users of a cell."""
+    """The rule with given numbers, for users of one scenario."""
 
-    def __init__(self, cell: Cell, numbers: Numbers) -> None:
-        self._scenario, mixture = cell.scenario, cell.scenario.mixture
-        hazard = mixture.hazard if mixture else cell.scenario.hazard.T[:, None].copy()
-        self.gains = _gains(hazard, cell.costs / cell.users, cell.link.transitions, *numbers)
-        self._tables = self.gains, hazard, cell.costs, cell.capacity, cell.users
+    def __init__(self, scenario: Scenario, link: Link, numbers: Numbers) -> None:
+        self._scenario, mixture = scenario, scenario.mixture
+        hazard = mixture.hazard if mixture else scenario.hazard.T[:, None].copy()
+        self.gains = _gains(hazard, link.costs / link.users, link.transitions.copy(), *numbers)
+        self._tables = self.gains, hazard, link.costs.copy(), scenario.capacity, link.users
 
     def __call__(
-        self, batch: CellBatch, belief: FloatArray | None = None, explain: bool = False
+        self,
+        users: Batch,
+        states: IntArray,
+        belief: FloatArray | None = None,
+        explain: bool = False,
     ) -> Choice:
-        """`belief` saves working it out, and `explain` asks for the gains and worths."""
-        cached, waiting, slots = batch.users[:3]
+        """`users` has U rows for each of the link's `states`. `belief` saves working it out."""
+        cached, waiting, slots = users[:3]
         if belief is None:
             belief = _belief(self._scenario, slots, ~(cached | waiting))
-        states = belief, cached, waiting, batch.slot, batch.channel
-        return Choice(*_choose(*self._tables, *states, explain))
+        return Choice(*_choose(*self._tables, belief, cached, waiting, slots, states, explain))
 
 
 @lru_cache(maxsize=64)
-def best_numbers(cell: Cell) -> Numbers:
-    """A larger problem is simulated on fewer episodes, and one too large for any keeps `_START`."""
-    scenario = cell.scenario
+def best_numbers(scenario: Scenario) -> Numbers:
+    """`search`, for one user."""
+
+    def look(batch: Batch) -> tuple[Batch, IntArray]:
+        return batch, np.zeros_like(batch.slot)
+
+    return search(scenario, scenario, _own_link(scenario), look)
+
+
+def search(
+    problem: Problem, scenario: Scenario, link: Link, look: Callable[[Any], tuple[Batch, IntArray]]
+) -> Numbers:
+    """The best numbers by simulation. `look` turns the problem's batch into a `Rule`'s arguments.
+
+    A larger problem is simulated on fewer episodes, and one too large for any keeps `_START`.
+    """
+    states, (num_items, num_slots) = len(link.transitions), scenario.q.shape
     types = len(scenario.types.shares) if scenario.types else 1
-    tables = _SLOT_WORK + cell.num_items * types * (cell.num_states**2 - 1)
-    each = cell.num_items * (1 + types) // 2 + _USER_WORK
-    count = min((_TRIAL_WORK // cell.num_slots - tables) // each, _MOST_USERS) // cell.users
+    tables = _SLOT_WORK + num_items * types * (states**2 - 1)
+    each = num_items * (1 + types) // 2 + _USER_WORK
+    count = min((_TRIAL_WORK // num_slots - tables) // each, _MOST_USERS) // link.users
     if count < _LEAST_EPISODES:
         return _on_grid(_START)
-    rows = cell.draw(generator(0, Stream.INDEX), count)
+    rows = problem.draw(generator(0, Stream.INDEX), count)
     beliefs: dict[int, FloatArray] = {}  # actions do not change them, so all trials share them
 
     def mean_reward(numbers: Numbers) -> float:
-        rule, episodes, total = Rule(cell, numbers), CellEpisodes(cell, rows), 0.0
-        for slot in range(cell.num_slots):
-            batch = episodes.batch()
+        rule, episodes, total = Rule(scenario, link, numbers), start(problem, "causal", rows), 0.0
+        for slot in range(num_slots):
+            users, channel = look(episodes.batch())
             if slot not in beliefs:
-                beliefs[slot] = _belief(scenario, batch.users.slot, episodes.request_slots < slot)
-            choice = rule(batch, beliefs[slot])
+                beliefs[slot] = _belief(scenario, users.slot, ~(users.cached | users.waiting))
+            choice = rule(users, channel, beliefs[slot])
             episodes.step(choice.actions)
             total += choice.reward
         return total / count
 
     # On a fading link the good numbers lie along a narrow ridge, on which both rise together.
-    return _climb(mean_reward, _STRAIGHT + _DIAGONAL * (cell.num_states > 1))
+    return _climb(mean_reward, _STRAIGHT + _DIAGONAL if states > 1 else _STRAIGHT)
 
 
 def _climb(value: Callable[[Numbers], float], moves: list[tuple[int, int]]) -> Numbers:
@@ -169,26 +197,27 @@ def _choose(
     states: IntArray,
     explain: bool,
 ) -> tuple[IntArray, float, FloatArray, FloatArray, FloatArray]:
-    """The fields of a `Choice`. `belief`, `cached` and `waiting` have a row for each user."""
-    explained, lands = len(slots) * explain, np.ones((len(slots), users))
-    none, reward = cached.shape[1], 0.0
-    actions, worth = np.full((len(slots), 1 + users), none), np.empty(none)
-    gains, worths = np.zeros((explained, users, none)), np.zeros((explained, none))
-    own, least = np.empty((users, none)), np.empty(users)
-    held, weakest = np.empty(none + 1, np.int64), np.empty(users, np.int64)
-    for e, k in enumerate(slots):
+    """The fields of a `Choice`. From `belief` to `slots`, there is a row for each user."""
+    explained, lands = len(states) * explain, np.ones((len(states), users))
+    no_item, reward = cached.shape[1], 0.0
+    actions, worth = np.full((len(states), 1 + users), no_item), np.empty(no_item)
+    gains, worths = np.zeros((explained, users, no_item)), np.zeros((explained, no_item))
+    own, least = np.empty((users, no_item)), np.empty(users)
+    held, weakest = np.empty(no_item + 1, np.int64), np.empty(users, np.int64)
+    for e in range(len(states)):
+        k = slots[e * users]
         if k == len(gain):
             continue
         worth[:] = 0
         for u in range(users):
             row, filled, calm = e * users + u, 0, 0.0
-            for i in range(none):
+            for i in range(no_item):
                 held[filled] = i
                 filled += cached[row, i]
                 own[u, i] = 0
             for t in range(belief.shape[1]):
                 chance = belief[row, t]
-                for i in range(none):
+                for i in range(no_item):
                     own[u, i] += chance * gain[k, states[e], t, i]
                 for n in range(filled):
                     reward += belief[row, t] * hazard[k, t, held[n]]
@@ -199,15 +228,15 @@ def _choose(
                 if own[u, held[n]] < lowest:
                     lowest, weakest[u] = own[u, held[n]], held[n]
             least[u], lands[e, u] = lowest, free
-            for i in range(none):
+            for i in range(no_item):
                 worth[i] += waiting[row, i] * max(own[u, i] - lowest, own[u, i] * free)
-        for u, i in np.ndindex(users * explain, none):
+        for u, i in np.ndindex(users * explain, no_item):
             gains[e, u, i], worths[e, i] = own[u, i], worth[i]
-        push, highest = none, costs[k, states[e]]
-        for i in range(none):
+        push, highest = no_item, costs[k, states[e]]
+        for i in range(no_item):
             if worth[i] > highest:
                 push, highest = i, worth[i]
-        if push < none:
+        if push < no_item:
             actions[e, 0] = push
             reward -= costs[k, states[e]]
             for u in range(users):

@@ -23,13 +23,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from jpc_baselines.core.optimum import TIE
 from jpc_env.core.jit import kernel
 from jpc_env.core.types import BoolArray, FloatArray, IntArray
 from jpc_env.scenario.model import Scenario
 from jpc_env.scenario.user_types import Mixture
-
-TIE = 1e-12  # a push or an eviction has to gain this much over the action before it
-
 
 VALUE, MEAN, QUIET, _SPARE = range(4)  # the rows of the `tables` that a backup updates in place
 HITS = _SPARE  # afterwards, it holds the part of each value that is the slot's own hits
@@ -236,15 +234,15 @@ def judge(
     `mass` is from `masses`, and empty without types.
     """
     waiting_step, cached_step = steps
-    none = len(hazard)
+    no_item = len(hazard)
 
     def worth(state: int, index: int, filled: int, no_hit: float, push: int, evict: int) -> float:
-        if evict < none and cached[state, evict]:
+        if evict < no_item and cached[state, evict]:
             if push == evict:
                 return mean[index]
             index += waiting_step[evict] - cached_step[evict]
             filled -= 1
-        if push == none or not waiting[state, push]:
+        if push == no_item or not waiting[state, push]:
             return mean[index]
         gone = index - waiting_step[push]
         value = mean[gone + cached_step[push]]
@@ -253,11 +251,11 @@ def judge(
         return value
 
     actions, regrets = np.empty((len(cached), 2), np.int64), np.empty(len(cached))
-    pushes, evictions = np.full(none + 2, none), np.full(none + 2, none)
-    distinct = none if waiting_step[0] != waiting_step[-1] else 1  # of identical items, try one
+    pushes, evictions = np.full(no_item + 2, no_item), np.full(no_item + 2, no_item)
+    distinct = no_item if waiting_step[0] != waiting_step[-1] else 1  # of identical items, try one
     for state in range(len(cached)):
         index, filled, num_waiting, live, no_hit = 0, 0, 0, 0, 1.0
-        for i in range(none):
+        for i in range(no_item):
             index += waiting_step[i] * waiting[state, i] + cached_step[i] * cached[state, i]
             no_hit *= 1 - hazard[i] * cached[state, i]
             pushes[1 + num_waiting], evictions[1 + filled] = i, i
@@ -265,7 +263,7 @@ def judge(
             filled += cached[state, i]
         unit = 1.0
         if len(mass):
-            for i in range(none):
+            for i in range(no_item):
                 live += (waiting[state, i] | cached[state, i]) << i
             unit, no_hit = 1 / mass[live], 1.0
         best = -1.0
@@ -277,7 +275,7 @@ def judge(
                     best, actions[state, 0], actions[state, 1] = value, pushes[p], evictions[e]
         push, evict = taken[state, 0], taken[state, 1]
         value = worth(state, index, filled, no_hit, push, evict)
-        regrets[state] = best - (value * unit - cost * (push < none))
+        regrets[state] = best - (value * unit - cost * (push < no_item))
     return actions, regrets
 
 
@@ -301,39 +299,34 @@ def add_regrets(
     `buffer` and `outdated` are flat, as `Episodes` has them. The regrets are added to `totals`.
     """
     waiting_step, cached_step = steps
-    none = len(hazard)
+    no_item = len(hazard)
     places, weights = np.empty((len(totals), 4), np.uint32), np.empty((len(totals), 3))
     for state in range(len(totals)):
-        first, index, filled, live, no_hit = state * none, 0, 0, 0, 1.0
-        for i in range(none):
+        first, index, filled, live, no_hit = state * no_item, 0, 0, 0, 1.0
+        for i in range(no_item):
             held, gone = buffer[np.uint64(first + i)], outdated[np.uint64(first + i)]
             index += waiting_step[i] * (1 - held - gone) + cached_step[i] * held
             no_hit *= 1 - hazard[i] * held
             filled += held
         unit = 1.0
         if len(mass):
-            for i in range(none):
+            for i in range(no_item):
                 live += (1 - outdated[np.uint64(first + i)]) << i
             unit, no_hit = 1 / mass[live], 1.0
         push, evict = taken[state, 0], taken[state, 1]
-        p, e = np.uint64(min(push, none - 1)), np.uint64(min(evict, none - 1))
+        p, e = np.uint64(min(push, no_item - 1)), np.uint64(min(evict, no_item - 1))
         row = np.uint64(first)
-        leaves = buffer[row + e] * (evict < none) * (push != evict)
-        arrives = (1 - buffer[row + p] - outdated[row + p]) * (push < none)
+        leaves = buffer[row + e] * (evict < no_item) * (push != evict)
+        arrives = (1 - buffer[row + p] - outdated[row + p]) * (push < no_item)
         left = index + leaves * (waiting_step[e] - cached_step[e])
         without = left - arrives * waiting_step[p]
-        pushed, speculates = (
-            without + arrives * cached_step[p],
-            arrives * (filled - leaves == capacity),
-        )
+        pushed = without + arrives * cached_step[p]
+        speculates = arrives * (filled - leaves == capacity)
         places[state, 0], places[state, 1] = index, pushed
         places[state, 2], places[state, 3] = left * speculates, without * speculates
-        weights[state, 0], weights[state, 1], weights[state, 2] = (
-            unit,
-            speculates * no_hit,
-            hazard[p],
-        )
-        totals[state] += cost * (push < none)
+        weights[state, 0], weights[state, 1] = unit, speculates * no_hit
+        weights[state, 2] = hazard[p]
+        totals[state] += cost * (push < no_item)
     for state in range(len(totals)):  # a loop of its own, so that the cache misses overlap
         value = mean[places[state, 1]]
         missed = quiet[places[state, 2]] - weights[state, 2] * quiet[places[state, 3]]

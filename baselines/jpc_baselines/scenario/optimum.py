@@ -1,38 +1,22 @@
 """The best causal policy and its value, by backward induction."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from jpc_baselines.cell.optimum import CellInduction
+from jpc_baselines.core.optimum import BaseInduction
 from jpc_baselines.scenario import induction, limits
-from jpc_env.core.types import BoolArray, FloatArray, IntArray
-from jpc_env.families import Problem, ProblemLike, as_problem
+from jpc_env.core.types import FloatArray, IntArray
 from jpc_env.scenario.dynamics import Episodes
 from jpc_env.scenario.model import Scenario
+from jpc_env.scenario.spaces import Batch
 
 BLOCK_BYTES = 512 << 20
 
 Tables = tuple[FloatArray, FloatArray, FloatArray]
 
 
-def optimum(scenario: ProblemLike, *, speculative: bool = True) -> float:
-    """The highest mean reward of any causal policy; exact.
-
-    With `speculative=False`, of any that never pushes into a full buffer without evicting.
-    Raises `TooLargeError` at once past 13 unlike or 1,000 identical items, or in a cell past
-    users x items of 12.
-    """
-    problem = as_problem(scenario)
-    if isinstance(problem, Scenario):
-        return Induction(problem, speculative).optimum()
-    if not speculative:
-        raise ValueError("a cell's users cannot decline a push, so it has no speculative=False")
-    return induction_of(problem).optimum()
-
-
-class Induction:
+class Induction(BaseInduction):
     """The optimal values of every state and action.
 
     Tables are kept for one block of slots at a time, of at most `BLOCK_BYTES`. For the other
@@ -65,22 +49,15 @@ class Induction:
             self._sweep(0, wanted=0)
         return float(self._values[0][self._steps[0].sum()])
 
-    def judge(
-        self, slot: int, cached: BoolArray, waiting: BoolArray, taken: IntArray
-    ) -> tuple[IntArray, FloatArray]:
-        """The best actions, and the regret `V(s) - Q(s, taken)`, for checked states of a slot."""
+    def judge(self, batch: Batch, taken: IntArray) -> tuple[IntArray, FloatArray]:
+        slot = int(batch.slot[0])
         tables = self._block.get(slot)
         if tables is None:
             self._block = {}  # frees the old block first
             self._block = block = self._sweep(slot - slot % self._block_slots, self._block_slots)
             tables = block[slot]
-        known: Any = *tables, *self._rules(slot), cached, waiting, taken
+        known: Any = *tables, *self._rules(slot), batch.cached, batch.waiting, taken
         return induction.judge(*known)
-
-    def judge_slot(self, episodes: Episodes, taken: IntArray) -> tuple[IntArray, FloatArray]:
-        """`judge` for the coming slot of these episodes."""
-        cached, outdated = episodes.flags()
-        return self.judge(episodes.slot, cached, ~(cached | outdated), taken)
 
     @property
     def fits_whole(self) -> bool:
@@ -117,9 +94,3 @@ class Induction:
             if bests is not None:
                 bests[slot] = tables[induction.VALUE] - tables[induction.HITS]
         return block
-
-
-@lru_cache(maxsize=1)
-def induction_of(problem: Problem) -> Any:
-    """One `Induction` or `CellInduction` for the optimal policy and the scores to share."""
-    return Induction(problem) if isinstance(problem, Scenario) else CellInduction(problem)

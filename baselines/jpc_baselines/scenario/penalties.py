@@ -1,11 +1,11 @@
 """The charges of the tight bound, and their gradient (Brown, Smith and Sun, 2010).
 
 A *surprise* is `requested - hazard` for an item that is not outdated. Keeping or pushing item i in
-slot k is charged a sum of terms of mean zero, each times a *stake* that is known before the
-slot's requests. So the charges of a causal policy have mean zero, whatever the stakes are.
+slot k is charged a sum of terms of mean zero, each times a *weight* that is known before the
+slot's requests. So the charges of a causal policy have mean zero, whatever the weights are.
 
-A small network reads the outdated set and the belief, and gives *gates*. `listen` forms a few sums
-of all the surprises. A charge has these parts, of which all but the first are gated:
+A small network reads the outdated set and the belief, and gives *gates*. `projection` forms a few
+sums of all the surprises. A charge has these parts, of which all but the first are gated:
 
 | table | multiplies |
 |---|---|
@@ -18,36 +18,57 @@ of all the surprises. A charge has these parts, of which all but the first are g
 Products have mean zero only if items are independent, so the last two are empty with types.
 """
 
+from typing import Any
+
 import numpy as np
 
-from jpc_baselines.scenario import bound, flow
-from jpc_baselines.scenario.penalty_weights import RANK, Stakes, shapes
-from jpc_env.cell.model import Cell
+from jpc_baselines.scenario import bound, flow, limits
+from jpc_baselines.scenario.penalty_weights import RANK, PenaltyWeights, shapes
 from jpc_env.core.types import FloatArray, Floats, IntArray
 from jpc_env.scenario.model import Scenario
 
 
-def first_stakes(problem: Scenario | Cell, rng: np.random.Generator) -> Stakes:
-    """Each item's cached less waiting value at the linear program's prices, and a little noise."""
-    stakes = Stakes(*(np.zeros(shape, np.float32) for shape in shapes(problem)))
-    values = bound.values_by_type(bound.one_user(problem), exact=True)[:, 1:]
-    stakes.worth[:] = (values[:, :, 1] - values[:, :, 0]).swapaxes(0, 1)
-    for table, size in (stakes.listen, 0.1), (stakes.reads, 0.3), (stakes.gates, 0.1):
-        table[:] = size * rng.standard_normal(table.shape)
-    return stakes
+class Relaxation:
+    """A scenario's information relaxation, as `descent` needs it.
+
+    Attributes:
+        user: The scenario of one user alone, from whose linear program the weights start.
+        shapes: Those of the `PenaltyWeights` that it has.
+        flows: About how many flows' work a user takes in training.
+    """
+
+    flows = 1.0
+
+    def __init__(self, scenario: Scenario) -> None:
+        limits.check_tight_bound(scenario, users=1, states=1)
+        self.problem: Any = scenario
+        self.user, self.shapes = scenario, shapes(scenario)
+
+    def penalties(self, weights: PenaltyWeights, rows: IntArray, training: bool) -> "Penalties":
+        """These episodes under these weights."""
+        return Penalties(self.problem, weights, rows)
+
+    def first_weights(self, rng: np.random.Generator) -> PenaltyWeights:
+        """Each item's cached less waiting value at the program's prices, and a little noise."""
+        weights = PenaltyWeights(*(np.zeros(shape, np.float32) for shape in self.shapes))
+        values = bound.values_by_type(self.user, exact=True)[:, 1:]
+        weights.worth[:] = (values[:, :, 1] - values[:, :, 0]).swapaxes(0, 1)
+        for table, size in (weights.projection, 0.1), (weights.reads, 0.3), (weights.gates, 0.1):
+            table[:] = size * rng.standard_normal(table.shape)
+        return weights
 
 
 class Penalties:
-    """A batch of episodes under some stakes.
+    """A batch of episodes under some weights.
 
     Attributes:
         hazard: The chance of each request given the past, shape (K, n, L).
         table: The charge for keeping and for pushing each item, shape (2, K, n, L).
-        luck: The control variate of each episode, shape (n,).
+        control_variate: The control variate of each episode, shape (n,).
     """
 
-    def __init__(self, scenario: Scenario, stakes: Stakes, requests: IntArray) -> None:
-        self._scenario, self._stakes, self._requests = scenario, stakes, requests
+    def __init__(self, scenario: Scenario, weights: PenaltyWeights, requests: IntArray) -> None:
+        self._scenario, self._weights, self._requests = scenario, weights, requests
         slots = np.arange(scenario.num_slots + 1)[:, None, None]
         live = (requests >= slots).astype(np.float32)
         self._live, self._left = live[:-1], live[1:]
@@ -57,76 +78,80 @@ class Penalties:
         self._surprise = surprise = self._live - self._left - self.hazard
 
         self._seen = np.concatenate([1 - self._live, self._belief], axis=2)
-        self._hidden = np.tanh(self._seen @ stakes.reads + stakes.hidden_bias)
-        gates = self._hidden @ stakes.gates
+        self._hidden = np.tanh(self._seen @ weights.reads + weights.hidden_bias)
+        gates = self._hidden @ weights.gates
         self._gates, self._own_gates = 1 + gates[..., :RANK], gates[..., RANK:].copy()
-        self._sums = surprise @ stakes.listen.mT
+        self._sums = surprise @ weights.projection.mT
         self._gated = self._sums * self._gates
 
-        table = self._own_gates @ stakes.own
+        table = self._own_gates @ weights.own
         if not scenario.types:
             self._squares = surprise**2
-            self._products = self._sums**2 - self._squares @ (stakes.listen**2).mT
-            table += self._gated @ stakes.joint
-            table -= (self._gates @ (stakes.joint * stakes.listen)) * surprise
+            self._products = self._sums**2 - self._squares @ (weights.projection**2).mT
+            table += self._gated @ weights.joint
+            table -= (self._gates @ (weights.joint * weights.projection)) * surprise
         table *= surprise
-        table += self._gated @ stakes.cross
+        table += self._gated @ weights.cross
         if not scenario.types:
-            table += (self._products * self._gates) @ stakes.pairs
-        table += _mix(self._then, stakes.worth) * self._left
-        table -= _mix(self._belief, stakes.worth * self._calm)
+            table += (self._products * self._gates) @ weights.pairs
+        table += _mix(self._then, weights.worth) * self._left
+        table -= _mix(self._belief, weights.worth * self._calm)
         table *= self._live
         self.table = table
 
-        self._luck_gates = np.concatenate([np.ones_like(gates[..., :1]), self._own_gates], axis=2)
+        self._control_gates = np.concatenate(
+            [np.ones_like(gates[..., :1]), self._own_gates], axis=2
+        )
         shifts = self._then - self._belief if scenario.types else self._products
         self._noise = np.concatenate([surprise, shifts], axis=2)
-        self.luck = ((self._noise @ stakes.luck.mT) * self._luck_gates).sum((0, 2), dtype=float)
-        self.luck -= (table @ stakes.usual.mT).sum((0, 1, 3), dtype=float)
+        self.control_variate = (
+            (self._noise @ weights.control_variate.mT) * self._control_gates
+        ).sum((0, 2), dtype=float)
+        self.control_variate -= (table @ weights.usual.mT).sum((0, 1, 3), dtype=float)
 
     def best(self) -> tuple[FloatArray, Floats]:
         """Each episode's value to a planner who knows it, and its decisions, shaped as `table`."""
         rules = self._scenario.costs, self._scenario.capacity
         return flow.best_charged(self.hazard, self.table, *rules, self._requests)
 
-    def gradient(self, decisions: Floats, errors: FloatArray) -> Stakes:
-        """Of the episodes' summed values; for `luck`, of half the sum of their `errors` squared.
+    def gradient(self, decisions: Floats, errors: FloatArray) -> PenaltyWeights:
+        """Of the episodes' summed values; for the control variate, of half their `errors` squared.
 
         Penalties have mean zero, so taking out the `usual` decisions removes only noise.
         """
-        stakes, surprise, gates = self._stakes, self._surprise, self._gates
-        slope = (stakes.usual - decisions) * self._live
-        staked = slope * surprise
-        to_gated = (slope @ stakes.cross.mT).sum(axis=0)
-        to_sums = to_gates = to_listen = np.float32(0)
-        joint, pairs = stakes.joint, stakes.pairs
+        weights, surprise, gates = self._weights, self._surprise, self._gates
+        slope = (weights.usual - decisions) * self._live
+        weighted = slope * surprise
+        to_gated = (slope @ weights.cross.mT).sum(axis=0)
+        to_sums = to_gates = to_projection = np.float32(0)
+        joint, pairs = weights.joint, weights.pairs
         if not self._scenario.types:
-            twice = staked * surprise
-            to_gated += (staked @ stakes.joint.mT).sum(axis=0)
-            to_products = (slope @ stakes.pairs.mT).sum(axis=0)
+            twice = weighted * surprise
+            to_gated += (weighted @ weights.joint.mT).sum(axis=0)
+            to_products = (slope @ weights.pairs.mT).sum(axis=0)
             to_gates = to_products * self._products
-            to_gates -= (twice @ (stakes.joint * stakes.listen).mT).sum(axis=0)
+            to_gates -= (twice @ (weights.joint * weights.projection).mT).sum(axis=0)
             to_sums = 2 * to_products * gates * self._sums
             itself = gates.mT @ twice
-            to_listen = -(itself * stakes.joint).sum(axis=0)
-            to_listen -= 2 * stakes.listen * ((to_products * gates).mT @ self._squares)
-            joint = self._gated.mT @ staked - itself * stakes.listen
+            to_projection = -(itself * weights.joint).sum(axis=0)
+            to_projection -= 2 * weights.projection * ((to_products * gates).mT @ self._squares)
+            joint = self._gated.mT @ weighted - itself * weights.projection
             pairs = (self._products * gates).mT @ slope
-        to_own_gates = (staked @ stakes.own.mT).sum(axis=0)
+        to_own_gates = (weighted @ weights.own.mT).sum(axis=0)
         to_all = np.concatenate([to_gates + to_gated * self._sums, to_own_gates], axis=2)
-        to_hidden = (to_all @ stakes.gates.mT) * (1 - self._hidden**2)
+        to_hidden = (to_all @ weights.gates.mT) * (1 - self._hidden**2)
         misses = errors.astype(np.float32)[:, None]
-        return Stakes(
+        return PenaltyWeights(
             worth=self._then.mT @ (slope * self._left) - (self._belief.mT @ slope) * self._calm,
-            own=self._own_gates.mT @ staked,
+            own=self._own_gates.mT @ weighted,
             cross=self._gated.mT @ slope,
             joint=joint,
             pairs=pairs,
-            listen=to_listen + (to_sums + to_gated * gates).mT @ surprise,
+            projection=to_projection + (to_sums + to_gated * gates).mT @ surprise,
             reads=(self._seen.mT @ to_hidden).sum(axis=0),
             hidden_bias=to_hidden.sum(axis=1, keepdims=True),
             gates=self._hidden.mT @ to_all,
-            luck=(self._luck_gates * -misses).mT @ self._noise,
+            control_variate=(self._control_gates * -misses).mT @ self._noise,
             usual=slope.sum(axis=2, keepdims=True),
         )
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jpc_env.cell.model import Cell
 from jpc_env.core.types import Floats
 from jpc_env.scenario.model import Scenario
 
@@ -12,7 +11,7 @@ HIDDEN, RANK, GATES = 32, 8, 8
 _UNUSED = np.empty(0, np.float32)
 
 
-class Stakes(NamedTuple):
+class PenaltyWeights(NamedTuple):
     """float32 tables. The leading 2 is keep, then push; T is 1 without types."""
 
     worth: Floats  # (2, K, T, L)
@@ -20,30 +19,22 @@ class Stakes(NamedTuple):
     cross: Floats  # (2, K, RANK, L)
     joint: Floats  # (2, K, RANK or 0, L)
     pairs: Floats  # (2, K, RANK or 0, L)
-    listen: Floats  # (K, RANK, L)
+    projection: Floats  # (K, RANK, L)
     reads: Floats  # (L + T, HIDDEN)
     hidden_bias: Floats  # (K, 1, HIDDEN)
     gates: Floats  # (K, HIDDEN, RANK + GATES)
     # The control variate, which is paid whatever is decided: it cuts noise and moves no mean.
-    luck: Floats  # (K, 1 + GATES, L + (RANK or T)): gated surprises, and products or belief shifts
+    # It weighs gated surprises, and their products or the shifts of the belief.
+    control_variate: Floats  # (K, 1 + GATES, L + (RANK or T))
     usual: Floats  # (2, K, 1, L): how often each decision is made; so much is refunded
     # For a cell alone. `cell.penalties` says what the Y signals are.
     link: Floats = _UNUSED  # (2, K, Y, L)
     crowd: Floats = _UNUSED  # (2, K, 1, L)
-    link_luck: Floats = _UNUSED  # (K, C x C, 1): the control variate of the channel's surprises
+    link_control_variate: Floats = _UNUSED  # (K, C x C, 1), for the channel's surprises
 
 
-def shapes(problem: Scenario | Cell) -> list[tuple[int, ...]]:
-    """The shape of each of the `Stakes`."""
-    if isinstance(problem, Scenario):
-        return [*_own_shapes(problem), *[_UNUSED.shape] * len(Stakes._field_defaults)]
-    slots, items, states = problem.num_slots, problem.num_items, problem.num_states
-    signals = states**2 + states * RANK + RANK
-    link = (2, slots, signals, items), (2, slots, 1, items), (slots, states**2, 1)
-    return [*_own_shapes(problem.scenario), *link]
-
-
-def _own_shapes(scenario: Scenario) -> list[tuple[int, ...]]:
+def shapes(scenario: Scenario) -> list[tuple[int, ...]]:
+    """The shape of each table that one user has."""
     (items, slots), types = scenario.q.shape, len(scenario.types.shares) if scenario.types else 1
     paired = 0 if scenario.types else RANK
     return [

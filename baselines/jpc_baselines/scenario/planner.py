@@ -7,8 +7,9 @@ import numpy as np
 
 from jpc_baselines.scenario import flow, limits
 from jpc_env.core.types import BoolArray, FloatArray, IntArray
+from jpc_env.families import as_scenario
 from jpc_env.scenario.model import Scenario
-from jpc_env.scenario.presets import ScenarioLike, as_scenario
+from jpc_env.scenario.presets import ScenarioLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Plan:
 
 def plan(scenario: ScenarioLike) -> Plan:
     """Solve problem (9) exactly: the best that can be done under statistical RDI."""
-    return _plan(as_scenario(scenario))
+    return _plan(as_scenario(scenario, "plan"))
 
 
 @lru_cache(maxsize=8)

@@ -1,20 +1,17 @@
-"""The reference policies."""
+"""The baselines of a scenario."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from jpc_baselines.cell.policies import CELL_POLICIES
-from jpc_baselines.core.policy import BasePolicy, Policy
-from jpc_baselines.core.seeding import Stream, generator
+from jpc_baselines.core.optimum import OptimalPolicy
+from jpc_baselines.core.policy import Policy, RandomPolicy
 from jpc_baselines.scenario import flow, limits, planner, rules
-from jpc_baselines.scenario import optimum as exact
 from jpc_baselines.scenario.index import Index
+from jpc_baselines.scenario.optimum import Induction
 from jpc_baselines.scenario.replanner import replanner_of
 from jpc_env.core import cores
 from jpc_env.core.types import FloatArray, IntArray
-from jpc_env.families import Problem, ProblemLike, as_problem
 from jpc_env.scenario.model import Scenario
 from jpc_env.scenario.spaces import Batch
 
@@ -40,29 +37,16 @@ class Noncausal(Policy):
     def act(self, batch: Batch) -> IntArray:
         scenario, (cached, waiting, slots, due, _) = self.scenario, batch
         if np.ndim(scenario.push_cost):
-            return cores.by_rows(
-                lambda rows: flow.informed_moves(
-                    self._tolls,
-                    scenario.capacity,
-                    cached[rows],
-                    waiting[rows],
-                    slots[rows],
-                    due[rows],
-                ),
-                len(batch.slot),
-                scenario.q.size * scenario.capacity,
-            )
+
+            def planned(rows: slice) -> IntArray:
+                states = cached[rows], waiting[rows], slots[rows], due[rows]
+                return flow.informed_moves(self._tolls, scenario.capacity, *states)
+
+            return cores.by_rows(planned, len(slots), scenario.q.size * scenario.capacity)
         if scenario.costs[0] >= 1:  # each push is one hit
-            return np.full((len(batch.slot), 2), scenario.num_items)
-        return rules.nearest_request(
-            batch.cached,
-            batch.waiting,
-            batch.slot,
-            batch.request_slot,
-            self.scenario.num_slots,
-            self.scenario.capacity,
-            not self._printed,
-        )
+            return self._idle(batch)
+        sizes = scenario.num_slots, scenario.capacity
+        return rules.nearest_request(cached, waiting, slots, due, *sizes, not self._printed)
 
 
 class Statistical(Policy):
@@ -153,7 +137,7 @@ class Bayesian(Speculative):
             return super()._extra_pushes(batch)
         belief = mixture.belief(batch.slot, ~(batch.cached | batch.waiting))
         scores = np.where(batch.waiting, mixture.hazards(batch.slot + 1, belief), -1)
-        actions = np.full((len(belief), 2), scenario.num_items)
+        actions = self._idle(batch)
         useful = batch.waiting.any(axis=1) & (batch.slot + 1 < scenario.num_slots)
         actions[useful, 0] = scores.argmax(axis=1)[useful]
         _drop_unpaid(actions, mixture.hazard, belief, batch, scenario)
@@ -183,37 +167,17 @@ class Popular(Policy):
         return actions
 
 
-class Optimal(Policy):
-    """The best causal policy. Of equal actions it takes the one that does least."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        self._induction = exact.induction_of(scenario)
-
-    def act(self, batch: Batch) -> IntArray:
-        actions = np.full((len(batch.slot), 2), self.scenario.num_items)
-        slots = np.flatnonzero(np.bincount(batch.slot)[: self.scenario.num_slots])
-        for slot in slots.tolist():
-            rows = slice(None) if (batch.slot == slot).all() else batch.slot == slot
-            actions[rows], _ = self._induction.judge(
-                slot, batch.cached[rows], batch.waiting[rows], actions[rows]
-            )
-        return actions
+class Optimal(OptimalPolicy):
+    solver = Induction
 
 
-class Random(Policy):
-    """Uniform over the masks, from a generator of its own. `score` seeds it afresh."""
-
-    def __init__(self, scenario: Scenario, seed: int = 0) -> None:
-        super().__init__(scenario)
-        self._rng = generator(seed, Stream.RANDOM_POLICY)
-
+class Random(RandomPolicy):
     def act(self, batch: Batch) -> IntArray:
         draws = self._rng.random((len(batch.slot), 2))
         return rules.uniform_choice(batch.cached, batch.waiting, draws)
 
 
-_POLICIES: dict[str, Callable[..., Policy]] = {
+POLICIES: dict[str, Callable[..., Policy]] = {
     "noncausal": Noncausal,
     "optimal": Optimal,
     "speculative": Speculative,
@@ -225,35 +189,14 @@ _POLICIES: dict[str, Callable[..., Policy]] = {
     "index": Index,
     "popular": Popular,
 }
-BASELINES = tuple(_POLICIES)
-"""The names that `make` takes."""
 
 
-def make(name: str, scenario: ProblemLike, **options: Any) -> BasePolicy:
-    """The baseline of this name, one of `BASELINES`, for a scenario or a cell.
-
-    `causal` and `noncausal` take `printed=True`, and `random` takes a `seed`.
-    """
-    if name not in _POLICIES:
-        raise ValueError(f"unknown baseline {name!r}; the baselines are {', '.join(BASELINES)}")
-    problem = as_problem(scenario)
-    if isinstance(problem, Scenario):
-        return _POLICIES[name](problem, **options)
-    if name not in CELL_POLICIES:
-        raise ValueError(f"a cell has no {name!r}; its baselines are {', '.join(CELL_POLICIES)}")
-    if "printed" in options:
-        raise ValueError("the paper's printed equations have no cell; leave out printed")
-    return CELL_POLICIES[name](problem, **options)
+def applicable(scenario: Scenario) -> list[str]:
+    """Without types, `bayesian` is `speculative`."""
+    return [name for name in POLICIES if name != "bayesian" or scenario.types]
 
 
-def applicable(problem: Problem) -> list[str]:
-    """The baselines of this problem, size aside. Without types `bayesian` is `speculative`."""
-    if isinstance(problem, Scenario):
-        return [name for name in BASELINES if name != "bayesian" or problem.types]
-    return [name for name in CELL_POLICIES if name != "causal" or problem.users == 1]
-
-
-def practical(scenario: Problem) -> list[str]:
+def practical(scenario: Scenario) -> list[str]:
     """The `applicable` baselines that play thousands of episodes in minutes at most."""
     able = limits.of(scenario)
     needs = {

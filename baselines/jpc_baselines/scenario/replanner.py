@@ -75,9 +75,8 @@ class Replanner:
             belief = self._mixture.belief(slots, ~(cached | waiting))
             scale = np.where(scale > 0, flow.SCALE * self._mixture.scales(slots, belief), 0)
         q, own, kinds, capacity = self._problem
-        return flow.first_moves(
-            q, own if toll is None else toll, kinds, capacity, scale, cached, waiting, slots
-        )
+        toll = own if toll is None else toll
+        return flow.first_moves(q, toll, kinds, capacity, scale, cached, waiting, slots)
 
 
 replanner_of = lru_cache(maxsize=4)(Replanner)

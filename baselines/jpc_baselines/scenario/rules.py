@@ -17,16 +17,16 @@ def nearest_request(
     hits_make_room: bool,
 ) -> IntArray:
     """Eq. (3): push the uncached item that is requested soonest after this slot, given room."""
-    count, none = cached.shape
-    actions = np.full((count, 2), none)
+    count, no_item = cached.shape
+    actions = np.full((count, 2), no_item)
     for state, slot in enumerate(slots):
-        staying, push, nearest = 0, none, num_slots
-        for i in range(none):
+        staying, push, nearest = 0, no_item, num_slots
+        for i in range(no_item):
             due = request_slots[state, i]
             staying += cached[state, i] & ((due != slot) | (not hits_make_room))
             nearer = waiting[state, i] & (due > slot) & (due < nearest)
             push, nearest = (i, due) if nearer else (push, nearest)
-        actions[state, 0] = push if staying < capacity else none
+        actions[state, 0] = push if staying < capacity else no_item
     return actions
 
 
@@ -38,11 +38,11 @@ def greedy(
 
     If the buffer is full, evict the cached item of lowest score when that is lower.
     """
-    count, none = cached.shape
-    actions = np.full((count, 2), none)
+    count, no_item = cached.shape
+    actions = np.full((count, 2), no_item)
     for state, slot in enumerate(slots):
-        push, highest, evict, lowest, filled = none, -1e-300, none, np.inf, 0
-        for i in range(none):
+        push, highest, evict, lowest, filled = no_item, -1e-300, no_item, np.inf, 0
+        for i in range(no_item):
             score = scores[slot, i]
             higher = waiting[state, i] & (score > highest)
             push, highest = (i, score) if higher else (push, highest)
@@ -50,7 +50,7 @@ def greedy(
             evict, lowest = (i, score) if lower else (evict, lowest)
             filled += cached[state, i]
         actions[state, 0] = push
-        if push < none and filled >= capacity and lowest < highest:
+        if push < no_item and filled >= capacity and lowest < highest:
             actions[state, 1] = evict
     return actions
 
@@ -58,15 +58,15 @@ def greedy(
 @kernel
 def uniform_choice(cached: BoolArray, waiting: BoolArray, draws: FloatArray) -> IntArray:
     """Push a waiting item or none, and evict a cached item or none, by two uniform `draws`."""
-    count, none = cached.shape
-    actions, options = np.empty((count, 2), np.int64), np.empty(none + 1, np.int64)
+    count, no_item = cached.shape
+    actions, options = np.empty((count, 2), np.int64), np.empty(no_item + 1, np.int64)
     for side, allowed in enumerate((waiting, cached)):
         for state in range(count):
             found = 0
-            for i in range(none):
+            for i in range(no_item):
                 options[found] = i
                 found += allowed[state, i]
-            options[found] = none
+            options[found] = no_item
             actions[state, side] = options[int(draws[state, side] * (found + 1))]
     return actions
 
@@ -85,18 +85,18 @@ def drop_unpaid(
 
     The product is averaged over `belief`, shape (n, T). `hazard` has shape (K, T, L).
     """
-    none = cached.shape[1]
+    no_item = cached.shape[1]
     for state, slot in enumerate(slots):
         push = actions[state, 0]
-        if push == none:
+        if push == no_item:
             continue
-        full = actions[state, 1] == none and cached[state].sum() >= capacity
+        full = actions[state, 1] == no_item and cached[state].sum() >= capacity
         worth = 0.0
         for t, chance in enumerate(belief[state]):
             no_room = 1.0 * full
-            for i in range(none if full else 0):
+            for i in range(no_item if full else 0):
                 no_room *= 1 - hazard[slot, t, i] * cached[state, i]
             lands = (1 - no_room) * (1 - hazard[slot, t, push])
             worth += chance * lands * hazard[slot + 1, t, push]
         if worth < costs[slot]:
-            actions[state] = none
+            actions[state] = no_item

@@ -6,11 +6,11 @@ differ by more than chance explains, the policy saw more, and only the plain mea
 
 import warnings
 
+from jpc_baselines.families import family_of
 from jpc_baselines.scoring.intervals import Moments
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import Rdi
-from jpc_env.families import Problem, as_cell
 
-PLAIN_MEAN = "plain mean"
 _FALSE_ALARMS = 1e-5
 _FORESIGHT = (
     "sees requests before they come, by stepping a copy of the env or by drawing episodes with the "
@@ -24,7 +24,7 @@ _CAUSES = {
 
 
 def disagree(
-    moments: Moments, estimate: int, plain: int, scenario: Problem, name: str, rdi: Rdi
+    moments: Moments, estimate: int, plain: int, problem: Problem, name: str, rdi: Rdi
 ) -> bool:
     """Whether these two rows of `moments` differ beyond chance. If they do, it warns.
 
@@ -34,7 +34,8 @@ def disagree(
     from scipy.special import stdtrit
 
     count, gap = moments.count, abs(moments.means[estimate] - moments.means[plain])
-    variance = moments.variance([estimate, plain], [1, -1]) + _largest_jump(scenario) * gap
+    jump = family_of(problem).largest_jump(problem)
+    variance = moments.variance([estimate, plain], [1, -1]) + jump * gap
     if count < 2 or gap**2 <= stdtrit(count - 1, _FALSE_ALARMS / 2) ** 2 * variance / count:
         return False
     warnings.warn(
@@ -44,16 +45,3 @@ def disagree(
         stacklevel=3,
     )
     return True
-
-
-def _largest_jump(problem: Problem) -> float:
-    """How far one request can move an episode's value: a hit, or all those of the type it shows.
-
-    One move of a channel can change the worth of every push that is left.
-    """
-    cell = as_cell(problem)
-    if cell.num_states > 1:
-        return cell.num_slots * max(cell.users, float(cell.costs.max()))
-    scenario = cell.scenario
-    wanted = scenario.types.popularity.sum(axis=1).max() if scenario.types else 1
-    return max(1, min(wanted, scenario.num_slots))

@@ -5,7 +5,8 @@ from typing import Any
 from jpc_baselines.playing.players import Maker, Player
 from jpc_baselines.scoring.scores import Score, score
 from jpc_env.core.checks import check_count
-from jpc_env.scenario.presets import ScenarioLike, as_scenario
+from jpc_env.families import as_scenario
+from jpc_env.scenario.presets import ScenarioLike
 
 
 def score_learner(
@@ -33,7 +34,7 @@ def score_learner(
         scoring: `score`'s `rdi`, `against`, `bound` and `deterministic`. The baselines know the
             true demand.
     """
-    scenario = as_scenario(scenario)
+    scenario = as_scenario(scenario, "score_learner")
     check_count("episodes", episodes, 2)
     player = Player(learner).learn(scenario.sample(users, seed), seed)
     return score(player, scenario, episodes, seed, **scoring)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jpc_baselines.scoring.intervals import Estimate, Moments
-from jpc_env.core.types import BoolArray, FloatArray, IntArray
+from jpc_env.core.episodes import BaseEpisodes
+from jpc_env.core.types import FloatArray, IntArray
 
 DECISIONS_KEPT = 10
 _SLOTS_SHOWN = 5
@@ -60,14 +61,8 @@ class Regret:
             if loss.mean > _NOTHING
         )
         decisions = (f"  {decision}" for decision in self.decisions)
-        return "\n".join(
-            [
-                "Slots with the most regret in an episode:",
-                *slots,
-                "Costliest decisions:",
-                *decisions,
-            ]
-        )
+        heading = "Slots with the most regret in an episode:"
+        return "\n".join([heading, *slots, "Costliest decisions:", *decisions])
 
 
 class RegretLog:
@@ -79,25 +74,19 @@ class RegretLog:
         self.worst_episode = 0.0
 
     def add(
-        self,
-        slot: int,
-        cached: BoolArray,
-        outdated: BoolArray,
-        actions: IntArray,
-        better: IntArray,
-        costs: FloatArray,
+        self, episodes: BaseEpisodes, actions: IntArray, better: IntArray, costs: FloatArray
     ) -> None:
-        """Note one slot of a batch of episodes."""
-        self._by_slot[slot].add(costs[None])
+        """Note the coming slot of a batch of episodes."""
+        self._by_slot[episodes.slot].add(costs[None])
         full = len(self._decisions) == DECISIONS_KEPT
         rows = np.flatnonzero(costs > (self._decisions[-1].cost if full else _NOTHING))
         for _ in range(DECISIONS_KEPT):
             if not len(rows):
                 break
             top = rows[costs[rows].argmax()]
-            state = [np.flatnonzero(cached[top]), np.flatnonzero(outdated[top])]
-            parts = [tuple(part.tolist()) for part in (*state, actions[top], better[top])]
-            self._decisions.append(Decision(float(costs[top]), slot, *parts))
+            moves = {"action": tuple(actions[top].tolist()), "better": tuple(better[top].tolist())}
+            state = episodes.state(int(top))
+            self._decisions.append(Decision(float(costs[top]), episodes.slot, **state, **moves))
             rows = rows[((actions[rows] != actions[top]) | (better[rows] != better[top])).any(1)]
         worst: dict[object, Decision] = {}
         for decision in sorted(self._decisions, key=lambda decision: -decision.cost):

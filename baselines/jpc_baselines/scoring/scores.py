@@ -6,21 +6,22 @@ from typing import Any, Literal
 
 import numpy as np
 
+from jpc_baselines.core.estimator import PLAIN_MEAN, Estimator, Yardstick
+from jpc_baselines.families import family_of
 from jpc_baselines.playing.actors import as_actor
 from jpc_baselines.playing.players import as_player
 from jpc_baselines.playing.user_env import UserEnv, is_env
-from jpc_baselines.scenario import hindsight
-from jpc_baselines.scenario.policies import practical
 from jpc_baselines.scoring import cross_check, estimation
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_baselines.scoring.regret import Regret
 from jpc_baselines.scoring.tight import TightBound, at_hand
 from jpc_env.core.checks import check_count, check_limit, noting
+from jpc_env.core.problem import Problem, ProblemLike
 from jpc_env.core.types import FilePath, IntArray, Rdi
-from jpc_env.families import Problem, ProblemLike, as_cell, as_problem, check_options
+from jpc_env.families import as_problem, check_options
 
 MAX_EPISODES = 1_000_000_000
-_BATCH_CELLS = 1 << 17
+_BATCH_ENTRIES = 1 << 17
 _BATCH_STEPS = 1 << 22
 _ESTIMATE, _HITS, _PUSHES, _BEST, _REWARD = range(5)  # what is measured of each policy
 _UNNAMED = "the policy"
@@ -63,7 +64,7 @@ class Score(Estimate):
     rdi_gaps: dict[str, Estimate]
     regret: Regret | None
     reward: Estimate | None = None  # these two are None only in a score that 0.1.0 pickled
-    yardstick: estimation.Yardstick | None = None
+    yardstick: Yardstick | None = None
 
     def __repr__(self) -> str:
         best = {"optimum": "optimum", "tight bound": "tight bound", None: self.best_kind}.get(
@@ -117,11 +118,13 @@ def score(
     scenario = scenario if is_env(scenario) else problem  # a pipe can be read only once
     if isinstance(against, str):
         against = [against]
-    others = {name: name for name in (practical(problem) if against is None else against)}
+    others = {
+        name: name
+        for name in (family_of(problem).practical(problem) if against is None else against)
+    }
     policies = {_UNNAMED: as_player(policy, rdi, deterministic), **others}
-    return compare(policies, scenario, episodes, seed, replays=replays, env=env, bound=bound)[
-        _UNNAMED
-    ]
+    scores = compare(policies, scenario, episodes, seed, replays=replays, env=env, bound=bound)
+    return scores[_UNNAMED]
 
 
 def compare(
@@ -142,29 +145,32 @@ def compare(
     The arguments are as in `score`; `rdis` gives a policy's `rdi` by its name, and `progress` is
     called now and then with the number of episodes played.
     """
-    scenario, through, recorded = _setting(scenario, env)
+    problem, through, recorded = _setting(scenario, env)
     replays = replays or recorded
     episodes, seed = check_count("episodes", episodes, 2), check_count("seed", seed, 0)
     check_limit("episodes", episodes, MAX_EPISODES)
-    check_options(scenario, replays=replays)
-    if replays and (scenario.replays is None or len(scenario.replays) < 2):
-        raise ValueError(f"{scenario} needs two or more replays; fit it with a hold-out")
-    tight, rdis = at_hand(scenario, bound), rdis or {}
+    check_options(problem, replays=replays)
+    if replays and (problem.replays is None or len(problem.replays) < 2):
+        raise ValueError(f"{problem} needs two or more replays; fit it with a hold-out")
+    family, tight, rdis = family_of(problem), at_hand(problem, bound), rdis or {}
     actors = {
-        name: as_actor(as_player(policy, rdis.get(name), deterministic), scenario, seed, through)
+        name: as_actor(as_player(policy, rdis.get(name), deterministic), problem, seed, through)
         for name, policy in policies.items()
     }
-    gauges = [
-        estimation.estimator_for(scenario, a.rdi, not replays, tight) for a in actors.values()
+    estimators = [
+        estimation.estimator_for(problem, a.rdi, not replays, tight) for a in actors.values()
     ]
     moments = Moments(5 * len(actors))
-    for requests in _batches(scenario, episodes, seed, replays):
-        most = luck = np.zeros(len(requests))
-        if any(gauge.best is None for gauge in gauges):
-            most = hindsight.most(scenario, requests)
-            luck = luck if replays else hindsight.luck(scenario, requests, most)
+    for requests in _batches(problem, episodes, seed, replays):
+        most = control_variate = np.zeros(len(requests))
+        if any(estimator.best is None for estimator in estimators):
+            most = family.hindsight(problem, requests)
+            if not replays:
+                control_variate = family.control_variate(problem, requests, most)
         samples = np.empty((len(actors), 5, len(requests)))
-        for row, ((name, actor), gauge) in enumerate(zip(actors.items(), gauges, strict=True)):
+        for row, ((name, actor), estimator) in enumerate(
+            zip(actors.items(), estimators, strict=True)
+        ):
 
             def tick(done: int, before: int = row * len(requests)) -> None:
                 if progress:
@@ -172,56 +178,58 @@ def compare(
 
             with noting(f"while playing {name}"):
                 taken = actor.play(requests, tick)
-            played = estimation.replay(gauge, actor.rdi, requests, taken)
-            samples[row, _ESTIMATE], samples[row, _REWARD] = (
-                gauge.total(played, luck),
-                played.rewards,
-            )
+            played = estimation.replay(estimator, actor.rdi, requests, taken)
+            best = most - control_variate if estimator.best is None else estimator.best
+            samples[row, _ESTIMATE] = estimator.total(played, control_variate)
             samples[row, _HITS], samples[row, _PUSHES] = played.hits, played.pushes
-            samples[row, _BEST] = most - luck if gauge.best is None else gauge.best
+            samples[row, _BEST], samples[row, _REWARD] = best, played.rewards
         moments.add(samples.reshape(-1, len(requests)))
         if progress:
             progress(moments.count)
-    return _scores(moments, {name: actor.rdi for name, actor in actors.items()}, gauges)
+    return _scores(moments, {name: actor.rdi for name, actor in actors.items()}, estimators)
 
 
 def _scores(
-    moments: Moments, rdis: dict[str, Rdi], gauges: list[estimation.Estimator]
+    moments: Moments, rdis: dict[str, Rdi], estimators: list[Estimator]
 ) -> dict[str, Score]:
     """`moments` has five rows for each policy."""
     firsts, trusted = {name: 5 * number for number, name in enumerate(rdis)}, {}
-    for (name, first), gauge in zip(firsts.items(), gauges, strict=True):
+    for (name, first), estimator in zip(firsts.items(), estimators, strict=True):
         pair = first + _ESTIMATE, first + _REWARD
-        trusted[name] = pair[cross_check.disagree(moments, *pair, gauge.scenario, name, rdis[name])]
+        trusted[name] = pair[
+            cross_check.disagree(moments, *pair, estimator.problem, name, rdis[name])
+        ]
 
     def differences(name: str, same_rdi: bool) -> dict[str, Estimate]:
         others = (other for other in rdis if (rdis[other] == rdis[name]) == same_rdi)
         return {o: moments.difference(trusted[name], trusted[o]) for o in others if o != name}
 
-    def score_of(name: str, gauge: estimation.Estimator) -> Score:
+    def score_of(name: str, estimator: Estimator) -> Score:
         first, sound = firsts[name], trusted[name] == firsts[name] + _ESTIMATE
         return Score(
             **vars(moments.mean(trusted[name])),
             rdi=rdis[name],
             episodes=moments.count,
-            method=gauge.method if sound else cross_check.PLAIN_MEAN,
+            method=estimator.method if sound else PLAIN_MEAN,
             hits=moments.mean(first + _HITS),
             pushes=moments.mean(first + _PUSHES),
             best=float(moments.means[first + _BEST]),
-            best_kind="optimum" if gauge.yardstick == "optimum" else "bound",
+            best_kind="optimum" if estimator.yardstick == "optimum" else "bound",
             share=moments.ratio(trusted[name], first + _BEST),
             differences=differences(name, True),
             rdi_gaps=differences(name, False),
-            regret=gauge.regret() if sound else None,
+            regret=estimator.regret() if sound else None,
             reward=moments.mean(first + _REWARD),
-            yardstick=gauge.yardstick,
+            yardstick=estimator.yardstick,
         )
 
-    return {name: score_of(name, gauge) for name, gauge in zip(rdis, gauges, strict=True)}
+    return {
+        name: score_of(name, estimator) for name, estimator in zip(rdis, estimators, strict=True)
+    }
 
 
 def _setting(where: Any, env: Any) -> tuple[Problem, UserEnv | None, bool]:
-    """The scenario, the env to play through, and whether that asks for the scenario's replays."""
+    """The problem, the env to play through, and whether that asks for the problem's replays."""
     if not is_env(where):
         return as_problem(where), None if env is None else UserEnv(env), False
     if env is not None:
@@ -232,13 +240,13 @@ def _setting(where: Any, env: Any) -> tuple[Problem, UserEnv | None, bool]:
     return as_problem(through.scenario), through, through.replays
 
 
-def _batches(scenario: Problem, episodes: int, seed: int, replays: bool) -> Iterator[IntArray]:
-    users, slots = as_cell(scenario).users, scenario.num_slots
-    size = max(1, min(_BATCH_CELLS // max(scenario.num_items, 10), _BATCH_STEPS // slots) // users)
-    if replays and scenario.replays is not None:
-        for start in range(0, len(scenario.replays), size):
-            yield scenario.replays[start : start + size]
+def _batches(problem: Problem, episodes: int, seed: int, replays: bool) -> Iterator[IntArray]:
+    most = min(_BATCH_ENTRIES // max(problem.num_items, 10), _BATCH_STEPS // problem.num_slots)
+    size = max(1, most // problem.users)
+    if replays and problem.replays is not None:
+        for start in range(0, len(problem.replays), size):
+            yield problem.replays[start : start + size]
         return
     rng = np.random.default_rng(seed)
     for start in range(0, episodes, size):
-        yield scenario.draw(rng, min(size, episodes - start))
+        yield problem.draw(rng, min(size, episodes - start))

@@ -8,23 +8,25 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from jpc_baselines.core.seeding import Stream, generator
-from jpc_baselines.scenario import bound, descent, limits
-from jpc_baselines.scenario.penalty_weights import Stakes, shapes
+from jpc_baselines.families import family_of
+from jpc_baselines.scenario import descent
+from jpc_baselines.scenario.penalty_weights import PenaltyWeights
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_env.core.checks import check_count
+from jpc_env.core.problem import Problem, ProblemLike
 from jpc_env.core.types import FilePath, Floats
-from jpc_env.families import Problem, ProblemLike, as_cell, as_problem
+from jpc_env.families import as_problem
 from jpc_env.storage.files import parse_versioned, write_atomically
 
 FORMAT = 2  # adds the tables of a cell; a scenario's bound is still written as format 1
 SHIPPED = Path(__file__).parent.parent / "shipped"
 _LEAST_MEASURED = 1_000  # users
-_LEAST_CELLS = 50  # episodes, however many users each has
+_LEAST_EPISODES = 50  # however many users each has
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +37,14 @@ class TightBound(Estimate):
         linear_program: `upper_bound` of the same scenario, which scores use if it is lower.
         fingerprint: That of the one scenario for which it holds.
         seed, episodes: As given to `tight_bound`.
-        stakes: What the planner is charged.
+        stakes: The trained weights of the penalty.
     """
 
     linear_program: float
     fingerprint: str
     seed: int
     episodes: int
-    stakes: Stakes = field(repr=False)
+    stakes: PenaltyWeights = field(repr=False)
 
     def lowest(self) -> tuple[float, Literal["tight bound", "linear program"]]:
         """What scores take shares of, and its name."""
@@ -51,10 +53,11 @@ class TightBound(Estimate):
         return self.linear_program, "linear program"
 
     def save(self, path: FilePath) -> None:
-        """Write a NumPy archive, atomically: the stakes, and a JSON header with the rest."""
+        """Write a NumPy archive, atomically: the weights, and a JSON header with the rest."""
         version = FORMAT if self.stakes.link.size else 1
         header = {"format": version} | {k: v for k, v in vars(self).items() if k != "stakes"}
-        tables = {name: getattr(self.stakes, name).astype(np.float16) for name in _tables(version)}
+        named = zip(_tables(version), self.stakes, strict=False)
+        tables: dict[str, Any] = {name: table.astype(np.float16) for name, table in named}
         file = io.BytesIO()
         np.savez_compressed(file, header=json.dumps(header), **tables)
         write_atomically(path, file.getvalue())
@@ -69,7 +72,7 @@ class TightBound(Estimate):
             with np.load(io.BytesIO(content), allow_pickle=False) as archive:
                 header = parse_versioned(str(archive["header"]), "saved bound", FORMAT)
                 names = _tables(header.pop("format"))
-                stakes = Stakes(*(archive[name].astype(np.float32) for name in names))
+                stakes = PenaltyWeights(*(archive[name].astype(np.float32) for name in names))
             return cls(**header, stakes=stakes)
         except (ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
             raise ValueError(f"{path} is damaged or is no saved bound: {error}") from None
@@ -91,51 +94,56 @@ def tight_bound(
     Args:
         scenario: A `Scenario`, a `Cell`, a preset's name or a path.
         seed: The same seed gives the same bound, on any number of cores.
-        episodes: The budget of work: so many train the charges, and a quarter as many, 1,000
+        episodes: The budget of work: so many train the penalty, and a quarter as many, 1,000
             users at least, measure the bound. The default takes up to a few minutes on two cores.
         progress: Called now and then with the episodes done and the episodes in all.
     """
-    scenario = as_problem(scenario)
-    limits.check_tight_bound(scenario)
+    problem = as_problem(scenario)
+    relaxation = family_of(problem).relaxation(problem)
     seed = check_count("seed", seed, 0)
     if episodes is None:
-        episodes = descent.default_episodes(scenario)
+        episodes = descent.default_episodes(relaxation)
     episodes = check_count("episodes", episodes)
-    measured = max(episodes // 4, _LEAST_MEASURED // as_cell(scenario).users, _LEAST_CELLS)
+    measured = max(episodes // 4, _LEAST_MEASURED // problem.users, _LEAST_EPISODES)
     report = progress or (lambda done, total: None)
     total = episodes + measured
-    trained = descent.descend(
-        scenario, episodes, generator(seed, Stream.STAKES), lambda done: report(done, total)
-    )
-    stakes = Stakes(*map(_as_saved, trained))
+    rng = generator(seed, Stream.PENALTY_WEIGHTS)
+    trained = descent.descend(relaxation, episodes, rng, lambda done: report(done, total))
+    weights = PenaltyWeights(*map(_as_saved, trained))
     moments = Moments(1)
-    for values in descent.measure(scenario, stakes, measured, generator(seed, Stream.BOUND)):
+    for values in descent.measure(relaxation, weights, measured, generator(seed, Stream.BOUND)):
         moments.add(values[None])
         report(episodes + moments.count, total)
     return TightBound(
         **vars(moments.mean(0)),
-        linear_program=bound.upper_bound(scenario),
-        fingerprint=scenario.fingerprint,
+        linear_program=family_of(problem).upper_bound(problem),
+        fingerprint=problem.fingerprint,
         seed=seed,
         episodes=episodes,
-        stakes=stakes,
+        stakes=weights,
     )
 
 
-def at_hand(scenario: Problem, given: TightBound | FilePath | None) -> TightBound | None:
+def at_hand(problem: Problem, given: TightBound | FilePath | None) -> TightBound | None:
     """The lower of the `given` bound and the one shipped for this scenario, if there is either."""
-    bounds = [_shipped(path) for path in SHIPPED.glob(f"*-{scenario.fingerprint}.npz")]
+    bounds = [_shipped(path) for path in SHIPPED.glob(f"*-{problem.fingerprint}.npz")]
     if given is not None:
         bounds.insert(0, given if isinstance(given, TightBound) else TightBound.load(given))
     for each in bounds:
-        tables = [table.shape for table in each.stakes]
-        if each.fingerprint != scenario.fingerprint or tables != shapes(scenario):
-            raise ValueError(f"the bound was computed for another scenario than {scenario}")
+        if each.fingerprint != problem.fingerprint or not _fits(each.stakes, problem):
+            raise ValueError(f"the bound was computed for another scenario than {problem}")
     return min(bounds, key=lambda each: each.ci_high, default=None)
 
 
+def _fits(weights: PenaltyWeights, problem: Problem) -> bool:
+    shapes = family_of(problem).relaxation(problem).shapes
+    return [table.shape for table in weights[: len(shapes)]] == shapes
+
+
 def _tables(version: int) -> list[str]:
-    return [name for name in Stakes._fields if version > 1 or name not in Stakes._field_defaults]
+    """The archive's name for each of the `PenaltyWeights` that a format has."""
+    names = "worth own cross joint pairs listen reads hidden_bias gates luck usual"
+    return (f"{names} link crowd link_luck" if version > 1 else names).split()
 
 
 def _as_saved(table: Floats) -> Floats:

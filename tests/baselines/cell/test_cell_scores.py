@@ -18,9 +18,9 @@ from jpc_baselines import (
     score_learner,
     theory,
 )
-from jpc_baselines.cell import estimator as luck
-from jpc_baselines.scenario import limits
-from jpc_baselines.scoring import estimation as estimators
+from jpc_baselines.cell import estimator as cell_estimator
+from jpc_baselines.cell import optimum as cell_optimum
+from jpc_baselines.scoring import estimation
 from jpc_env import (
     Cell,
     JPCCellEnv,
@@ -41,10 +41,10 @@ def test_each_estimate_is_unbiased_over_every_possible_episode(cell, exact):
     rows, chances = all_cell_episodes(cell)
     rewards, steps = play_cell(erratic_in_cell, cell, rows)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(limits, "MAX_CELL_ITEMS", 12 * exact)
-        estimator = estimators.estimator_for(cell, "causal", True, None)
+        patch.setattr(cell_optimum, "MAX_USER_ITEMS", 12 * exact)
+        estimator = estimation.estimator_for(cell, "causal", True, None)
     assert estimator.method == ("regret sum" if exact else "control variate")
-    played = estimators.replay(estimator, "causal", rows, np.array([each for _, each in steps]))
+    played = estimation.replay(estimator, "causal", rows, np.array([each for _, each in steps]))
     np.testing.assert_allclose(played.rewards, rewards, atol=1e-12)
     assert estimator.total(played, 0) @ chances == pytest.approx(rewards @ chances, abs=1e-9)
 
@@ -53,9 +53,9 @@ def test_the_estimates_are_quiet_and_take_out_the_channels_luck(monkeypatch):
     exact = score("index", "fading", 1000, 7, against=())
     assert exact.margin < exact.reward.margin / 20
     assert (exact.best, exact.yardstick) == (pytest.approx(optimum("fading")), "optimum")
-    monkeypatch.setattr(limits, "MAX_CELL_ITEMS", 0)
+    monkeypatch.setattr(cell_optimum, "MAX_USER_ITEMS", 0)
     quiet = score("index", "fading", 1000, 7, against=())
-    monkeypatch.setattr(luck, "_worths", lambda cell: np.zeros((24, 4)))
+    monkeypatch.setattr(cell_estimator, "_worths", lambda cell: np.zeros((24, 4)))
     requests_alone = score("index", "fading", 1000, 7, against=())
     assert quiet.margin < 0.9 * requests_alone.margin < 0.5 * quiet.reward.margin
     assert abs(quiet.mean - exact.mean) < 2 * quiet.margin

@@ -13,9 +13,9 @@ from cell_support import (
 )
 from jpc_baselines import TightBound, make, optimum, plan, score, tight_bound, upper_bound
 from jpc_baselines.cell import optimum as cell_optimum
-from jpc_baselines.cell.penalties import CellPenalties
+from jpc_baselines.cell.penalties import CellPenalties, CellRelaxation
 from jpc_baselines.scenario import descent
-from jpc_baselines.scenario.penalty_weights import Stakes, shapes
+from jpc_baselines.scenario.penalty_weights import PenaltyWeights
 from jpc_baselines.scoring import tight
 from jpc_env import Cell, Channel, JPCCellEnv, JPCEnv, Scenario, TooLargeError, cell_preset, preset
 from support import CASES, random_steps, read_json
@@ -129,7 +129,9 @@ def test_a_shuffled_batch_gets_the_actions_of_its_single_observations(name):
 def arbitrary(cell, seed):
     rng = np.random.default_rng(seed)
     size = rng.choice([0.05, 0.3, 1])
-    return Stakes(*(np.float32(size * rng.standard_normal(shape)) for shape in shapes(cell)))
+    return PenaltyWeights(
+        *(np.float32(size * rng.standard_normal(shape)) for shape in CellRelaxation(cell).shapes)
+    )
 
 
 @given(TINY, SEEDS, st.sampled_from([erratic_in_cell, "optimal"]))
@@ -149,13 +151,15 @@ def test_no_policy_beats_an_episodes_value_and_its_charges_have_mean_zero(cell, 
     noise = 2e-6 * (1 + float(np.abs(charges.table).max()))
     assert (earned - charged <= charges.best()[0] + 5 * noise).all()
     assert charged @ chances == pytest.approx(0, abs=noise)
-    assert charges.luck @ chances == pytest.approx(0, abs=10 * noise)
+    assert charges.control_variate @ chances == pytest.approx(0, abs=10 * noise)
 
 
 @pytest.mark.parametrize("field", ["link", "crowd"])
 def test_the_gradient_is_the_slope_of_the_charges(field):
     cell, rng = Cell("tastes", 3, STICKY), np.random.default_rng(0)
-    stakes = Stakes(*(0.3 * rng.standard_normal(shape) for shape in shapes(cell)))
+    stakes = PenaltyWeights(
+        *(0.3 * rng.standard_normal(shape) for shape in CellRelaxation(cell).shapes)
+    )
     stakes, rows = stakes._replace(usual=0 * stakes.usual), cell.draw(rng, 4)
     charges, step = CellPenalties(cell, stakes, rows, 1), rng.random(getattr(stakes, field).shape)
     moved = CellPenalties(cell, stakes._replace(**{field: getattr(stakes, field) + step}), rows, 1)
@@ -168,7 +172,7 @@ def test_the_gradient_is_the_slope_of_the_charges(field):
 @given(TINY, SEEDS)
 def test_the_bounds_exact_mean_is_never_below_the_optimum(cell, seed):
     rows, chances = all_cell_episodes(cell)
-    stakes = descent.descend(cell, 1_500, np.random.default_rng(seed), int)
+    stakes = descent.descend(CellRelaxation(cell), 1_500, np.random.default_rng(seed), int)
     values, _ = CellPenalties(cell, stakes, rows, rounds=48).best()
     assert values @ chances >= optimum(cell) - 1e-5
 
@@ -198,7 +202,9 @@ def test_a_shipped_bound_is_what_its_stakes_give(name, episodes, excess):
     """
     cell, rng = cell_preset(name), np.random.default_rng(9)
     bound = tight.at_hand(cell, None)
-    values = np.concatenate(list(descent.measure(cell, bound.stakes, episodes, rng)))
+    values = np.concatenate(
+        list(descent.measure(CellRelaxation(cell), bound.stakes, episodes, rng))
+    )
     assert abs(values.mean() - bound.mean) < 4 * values.std() / episodes**0.5
     assert values.mean() - bound.mean == pytest.approx(excess, abs=0.002)
     assert bound.margin == pytest.approx(1.96 * values.std() / (bound.episodes / 4) ** 0.5, rel=0.2)

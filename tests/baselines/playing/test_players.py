@@ -146,7 +146,7 @@ def test_and_is_played_behind_one_that_does(normalised):
 def test_a_stochastic_model_draws_its_actions_on_request_and_by_the_seed(monkeypatch):
     model = PPO("MlpPolicy", LookAhead(JPCEnv("mixed")), seed=0)  # all actions about alike
     greedy, before = score(model, "mixed", 400, against=()), torch.get_rng_state()
-    monkeypatch.setattr(scores, "_BATCH_CELLS", 20)
+    monkeypatch.setattr(scores, "_BATCH_ENTRIES", 20)
     drawn = score(model, "mixed", 40, against=["myopic"], deterministic=False)
     assert drawn == score(model, "mixed", 40, against=["myopic"], deterministic=False)
     assert drawn.pushes.mean == pytest.approx(16 * 10 / 11, abs=0.6) != greedy.pushes.mean

@@ -245,4 +245,4 @@ def test_an_env_is_put_back_even_if_the_policy_fails():
     with pytest.raises(ZeroDivisionError):
         score(lambda _: 1 / 0, env)
     assert env.training
-    assert env.get_attr("unwrapped")[0]._tape is None
+    assert env.get_attr("unwrapped")[0]._source is JPCEnv._source

@@ -93,7 +93,7 @@ def test_mistakes_are_named(learner, message):
 )
 def test_the_agents_are_learners_by_name(name, steps, share, monkeypatch):
     """`random` gets 25%, and the best that the raw `q` allows is about 70%."""
-    from jpc_agents.training import recipes
+    from jpc_agents.core import recipes
 
-    monkeypatch.setattr(recipes, "_STEPS", dict.fromkeys(recipes._STEPS, steps))
+    monkeypatch.setattr(recipes, "STEPS", dict.fromkeys(recipes.STEPS, steps))
     assert share < score_learner(name, TRUTH, 1000, episodes=500, against=()).share.mean < 0.9

@@ -14,7 +14,7 @@ from jpc_agents import VecEnvAdapter
 from jpc_baselines import RecordScore, batched, make, optimum, score
 from jpc_baselines.scenario import optimum as exact
 from jpc_env import JPCEnv, JPCVectorEnv, Scenario, preset, vector_wrappers, wrappers
-from jpc_env.scenario.spaces import unbatch
+from jpc_env.core.spaces import unbatch
 from support import ROOT, erratic, scenarios, with_options
 
 

@@ -1,5 +1,6 @@
 import os
 import tracemalloc
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -9,11 +10,17 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from jpc_baselines import BASELINES, compare, make, optimum, score, upper_bound
+from jpc_baselines.core.estimator import Estimator
 from jpc_baselines.playing.actors import as_actor
 from jpc_baselines.playing.players import Player
 from jpc_baselines.scenario import hindsight, limits
-from jpc_baselines.scoring import estimation as estimators
-from jpc_baselines.scoring import scores
+from jpc_baselines.scenario.estimator import (
+    MartingaleEstimator,
+    NoncausalEstimator,
+    StatisticalEstimator,
+)
+from jpc_baselines.scoring import estimation, scores
+from jpc_baselines.scoring.estimation import RegretEstimator
 from jpc_env import JPCEnv, JPCVectorEnv, Scenario, preset
 from support import all_episodes, enumerated_throughput, erratic, hits_of, scenarios, with_options
 
@@ -39,11 +46,18 @@ def test_every_meter_is_unbiased_over_all_possible_episodes(scenario, kind):
     rdi = {"StatisticalEstimator": "statistical", "NoncausalEstimator": "noncausal"}.get(
         kind, "causal"
     )
-    meter = getattr(estimators, kind)(scenario, *[True] * (rdi == "noncausal"))
+    meter = {
+        "Estimator": Estimator,
+        "NoncausalEstimator": partial(NoncausalEstimator, modelled=True),
+        "StatisticalEstimator": StatisticalEstimator,
+        "RegretEstimator": partial(RegretEstimator, explain=True),
+        "QuickRegretEstimator": partial(RegretEstimator, explain=False),
+        "MartingaleEstimator": partial(MartingaleEstimator, user=scenario, tight=None),
+    }[kind](scenario)
     requests, chances = all_episodes(scenario)
     taken = as_actor(Player(erratic, rdi=rdi), scenario, 0).play(requests, int)
-    played = estimators.replay(meter, rdi, requests, taken)
-    luck = hindsight.luck(scenario, requests, hindsight.most(scenario, requests))
+    played = estimation.replay(meter, rdi, requests, taken)
+    luck = hindsight.control_variate(scenario, requests, hindsight.most(scenario, requests))
     assert meter.total(played, luck) @ chances == pytest.approx(played.rewards @ chances, abs=1e-9)
 
 
@@ -85,7 +99,7 @@ def test_past_the_optimum_the_share_is_of_the_bound_and_noise_is_still_cut():
 
 
 def test_past_the_linear_program_noise_is_cut_all_the_same(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_QUICK_BOUND_CELLS", 0)
+    monkeypatch.setattr(limits, "MAX_QUICK_BOUND_ENTRIES", 0)
     result = score("myopic", preset("catalog").replace(buffer_size=5), 300, against=())
     assert result.yardstick == "noncausal bound"
     assert result.margin < result.hits.margin / 3
@@ -117,7 +131,7 @@ def test_the_requests_are_the_envs_and_batches_do_not_matter(monkeypatch):
             observation, reward, *_ = env.step(action)
             hits[-1] += reward
             pushes += action[0] < 10
-    monkeypatch.setattr(scores, "_BATCH_CELLS", 70)
+    monkeypatch.setattr(scores, "_BATCH_ENTRIES", 70)
     result = score(policy, "mixed", 50, 7, against=())
     interval = stats.ttest_1samp(hits, 0).confidence_interval()
     assert (result.hits.ci_low, result.hits.ci_high) == pytest.approx(interval)

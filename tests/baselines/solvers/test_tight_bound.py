@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 from jpc_baselines import TightBound, gap_by_slot, optimum, score, tight_bound, upper_bound
 from jpc_baselines.playing.actors import as_actor
 from jpc_baselines.scenario import descent, limits
-from jpc_baselines.scenario.penalties import Penalties
-from jpc_baselines.scenario.penalty_weights import Stakes, shapes
+from jpc_baselines.scenario.penalties import Penalties, Relaxation
+from jpc_baselines.scenario.penalty_weights import PenaltyWeights, shapes
 from jpc_baselines.scoring import tight
 from jpc_env import PRESETS, JPCVectorEnv, Scenario, preset
 from jpc_env.core import cores
@@ -25,7 +25,9 @@ SEEDS = st.integers(0, 999)
 def arbitrary(scenario, seed):
     rng = np.random.default_rng(seed)
     size = rng.choice([0.05, 0.3, 1])
-    return Stakes(*(np.float32(size * rng.standard_normal(shape)) for shape in shapes(scenario)))
+    return PenaltyWeights(
+        *(np.float32(size * rng.standard_normal(shape)) for shape in shapes(scenario))
+    )
 
 
 def play(policy, scenario, requests, charges):
@@ -60,7 +62,7 @@ def test_the_charges_of_a_causal_policy_and_the_control_variate_have_mean_zero(
     charges = Penalties(scenario, arbitrary(scenario, seed), requests)
     noise = 1e-6 * (1 + float(np.abs(charges.table).max()))
     assert play(policy, scenario, requests, charges)[1] @ chances == pytest.approx(0, abs=noise)
-    assert charges.luck @ chances == pytest.approx(0, abs=10 * noise)
+    assert charges.control_variate @ chances == pytest.approx(0, abs=10 * noise)
 
 
 def test_a_policy_that_knows_the_requests_is_charged_for_it():
@@ -73,7 +75,7 @@ def test_a_policy_that_knows_the_requests_is_charged_for_it():
 @given(SMALL, SEEDS)
 def test_the_exact_mean_is_never_below_the_optimum(scenario, seed):
     requests, chances = all_episodes(scenario)
-    trained = descent.descend(scenario, 3_000, np.random.default_rng(seed), int)
+    trained = descent.descend(Relaxation(scenario), 3_000, np.random.default_rng(seed), int)
     for stakes in arbitrary(scenario, seed), trained:
         assert Penalties(scenario, stakes, requests).best()[0] @ chances >= optimum(scenario) - 1e-5
 
@@ -121,12 +123,12 @@ def test_an_episodes_flow_equals_a_linear_program(scenario, seed):
 @pytest.mark.parametrize("name", ["tariff", "tastes"])
 def test_the_gradient_is_the_slope_of_the_charges(name):
     scenario, rng = preset(name), np.random.default_rng(0)
-    stakes = Stakes(*(0.3 * rng.standard_normal(shape) for shape in shapes(scenario)))
+    stakes = PenaltyWeights(*(0.3 * rng.standard_normal(shape) for shape in shapes(scenario)))
     requests = scenario.draw(rng, 4)
     charges = Penalties(scenario, stakes._replace(usual=0 * stakes.usual), requests)
     decisions = rng.random(charges.table.shape) < 0.2
     gradient = charges.gradient(decisions, np.zeros(4))
-    for field in Stakes._fields[: Stakes._fields.index("luck")]:
+    for field in PenaltyWeights._fields[: PenaltyWeights._fields.index("control_variate")]:
         step = 1e-6 * rng.standard_normal(getattr(stakes, field).shape)
         moved = Penalties(
             scenario, stakes._replace(**{field: getattr(stakes, field) + step}), requests
@@ -175,7 +177,9 @@ def test_a_score_takes_the_lowest_bound_at_its_upper_limit_and_names_it():
 @pytest.mark.parametrize("name", [name for name in PRESETS if not limits.of(preset(name)).optimum])
 def test_the_shipped_stakes_give_their_bound_again(name):
     stored = tight.at_hand(preset(name), None)
-    (values,) = descent.measure(preset(name), stored.stakes, 240, np.random.default_rng(9))
+    (values,) = descent.measure(
+        Relaxation(preset(name)), stored.stakes, 240, np.random.default_rng(9)
+    )
     assert abs(values.mean() - stored.mean) < 4 * values.std() / len(values) ** 0.5
     assert stored.linear_program == pytest.approx(upper_bound(name))
     assert score("myopic", name, 2, against=()).best == stored.ci_high

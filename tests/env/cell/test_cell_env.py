@@ -1,13 +1,7 @@
-import pickle
-
-import gymnasium
 import numpy as np
 import pytest
-from gymnasium.envs.registration import EnvSpec
-from gymnasium.utils.env_checker import check_env
 from hypothesis import given
 from hypothesis import strategies as st
-from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 from cell_support import (
     STICKY,
@@ -19,13 +13,11 @@ from cell_support import (
     requested_in,
 )
 from jpc_env import (
-    CELL_PRESETS,
     Cell,
     JPCCellEnv,
     JPCCellVectorEnv,
     JPCEnv,
     TooLargeError,
-    cell_preset,
     vector_wrappers,
     wrappers,
 )
@@ -71,23 +63,6 @@ def test_one_user_with_no_channel_is_the_papers_env(name):
     assert (features[0] == features[1]).all()
 
 
-def test_each_copy_of_the_vector_env_is_an_episode_of_the_single_env():
-    many, one = JPCCellVectorEnv(3, SMALL), JPCCellEnv(SMALL)
-    seen, steps = many.reset(seed=5)[0], []
-    for _ in range(SMALL.num_slots):
-        masks, actions = many.action_masks(), erratic_in_cell(seen)
-        seen, rewards, *_ = many.step(actions)
-        assert seen in many.observation_space
-        steps.append((masks, actions, seen, rewards))
-    for copy in range(3):
-        one.reset(seed=None if copy else 5)
-        for masks, actions, seen, rewards in steps:
-            assert (one.action_masks() == masks[copy]).all()
-            own, reward, *_ = one.step(actions[copy])
-            assert reward == rewards[copy]
-            assert all((own[key] == seen[key][copy]).all() for key in own)
-
-
 def test_either_half_of_an_episode_can_be_given_and_the_other_is_the_seeds():
     def episode(**options):
         env = JPCCellEnv(SMALL)
@@ -101,25 +76,6 @@ def test_either_half_of_an_episode_can_be_given_and_the_other_is_the_seeds():
     many = JPCCellVectorEnv(2, SMALL)
     seen, _ = many.reset(seed=2, options={"channel_states": [None, [1 - states[0]] * 16]})
     assert seen["channel"].tolist() == [states[0], 1 - states[0]]
-
-
-@pytest.mark.filterwarnings("ignore:.*unconventional shape")
-@pytest.mark.parametrize("name", CELL_PRESETS)
-def test_each_preset_has_an_id_and_passes_the_checkers(name):
-    env = gymnasium.make(f"jpc_env:JPC-{name.capitalize()}-v0")
-    assert env.cell == cell_preset(name)
-    check_env(env, skip_render_check=True)
-    check_for_sb3(env)
-    assert type(gymnasium.make_vec(env.spec.id, 2)) is JPCCellVectorEnv
-
-
-def test_an_env_survives_json_and_a_pickle():
-    env = gymnasium.make("jpc_env:JPC-Cell-v0", cell=SMALL, render_mode="ansi")
-    assert gymnasium.make(EnvSpec.from_json(env.spec.to_json())).cell == SMALL
-    env.reset(seed=0)
-    env.step([1, 10, 10, 10])
-    copy = pickle.loads(pickle.dumps(env))
-    assert (copy.step([2] * 4)[1], copy.render()) == (env.step([2] * 4)[1], env.render())
 
 
 @pytest.mark.parametrize(

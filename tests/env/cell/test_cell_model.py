@@ -92,7 +92,7 @@ def test_a_file_may_name_a_preset_and_neither_kind_is_read_as_the_other():
         ({"users": 0}, "users must be a whole number"),
         ({"user": 2}, "unknown field 'user'"),
         ({"scenario": "other.json"}, "preset's name"),
-        ({"scenario": {"format": 1, "q": [[2]], "buffer_size": 1}}, "in its scenario, q of item 0"),
+        ({"scenario": {"format": 1, "q": [[2]], "buffer_size": 1}}, "in its scenario: q of item 0"),
         ({"channel": {"costs": [1]}}, "'transitions' is missing"),
         ({"channel": [4, 0.2, 0]}, "channel must be a Channel"),
     ],

@@ -1,0 +1,51 @@
+"""The table of families, with what each provides to training and to saved agents."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from stable_baselines3.common.policies import BasePolicy
+
+from jpc_agents.cell import agent as cell_agent
+from jpc_agents.cell import recipe as cell_recipe
+from jpc_agents.core.agent import Tensors, Trained
+from jpc_agents.core.recipes import Trainer
+from jpc_agents.general import recipe as general_recipe
+from jpc_agents.scenario import agent, recipe
+from jpc_agents.settings import Settings
+from jpc_env.core.problem import Problem
+from jpc_env.families import as_scenario
+
+
+class Family(NamedTuple):
+    """`unpack` reads the problem in an agent's file. `format` is the first to have the family."""
+
+    trainer: Trainer
+    agent: Callable[[Any, Settings, BasePolicy], Trained]
+    unpack: Callable[[dict[str, Any], Tensors], Problem]
+    format: int
+
+
+FAMILIES = {
+    "scenario": Family(recipe.TRAINER, agent.Agent, agent.unpack, 1),
+    "cell": Family(cell_recipe.TRAINER, cell_agent.CellAgent, cell_agent.unpack, 3),
+}
+
+
+def trainer_of(problem: Problem | None, general: bool) -> Trainer:
+    """The general agent needs no problem."""
+    if problem and not general:
+        return FAMILIES[problem.family].trainer
+    if problem:
+        as_scenario(problem, "the general agent, which plays one user,")
+    return general_recipe.TRAINER
+
+
+def new_agent(problem: Any, settings: Settings, network: BasePolicy, general: bool) -> Trained:
+    """The agent that has this network."""
+    if not general:
+        return FAMILIES[problem.family].agent(problem, settings, network)
+    return (
+        agent.Agent(problem, settings, network, True)
+        if problem
+        else agent.General(settings, network)
+    )

@@ -1,0 +1,59 @@
+"""From a run to an untrained Stable-Baselines3 model, and one rollout of its training."""
+
+from typing import Any
+
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from jpc_agents.adapter import VecEnvAdapter
+from jpc_agents.core.network import ItemPolicy
+from jpc_agents.core.recipes import Recipe
+from jpc_agents.core.shared_requests import GroupedBuffer
+from jpc_agents.families import trainer_of
+from jpc_agents.saved.runs import Run
+
+
+def recipe_for(run: Run) -> Recipe:
+    """Fill in the defaults, or refuse a run that cannot be done."""
+    return trainer_of(run.scenario, run.is_general).recipe(run.scenario, run.settings, run.format)
+
+
+def make_model(run: Run, recipe: Recipe) -> BaseAlgorithm:
+    """An untrained model with its env."""
+    trainer, about = trainer_of(run.scenario, run.is_general), (run.scenario, run.settings)
+    kind, options = trainer.network(*about)
+    common: dict[str, Any] = {"learning_rate": recipe.learning_rate, "policy_kwargs": options}
+    common |= {"policy": kind, "device": "cpu"}
+    common["env"] = VecEnvAdapter(trainer.env(*about, recipe.num_envs, True))
+    if run.settings.algo == "dqn":
+        return DQN(buffer_size=100_000, train_freq=1, **common)
+    common |= {"n_steps": recipe.rollout_slots, "batch_size": _batch_size(recipe)}
+    if run.settings.algo == "ppo":
+        return PPO(**common)
+    if run.settings.algo == "replay-ppo":
+        return MaskablePPO(n_epochs=4, gamma=1.0, **common)
+    model = MaskablePPO(
+        n_epochs=2, gamma=1.0, gae_lambda=0.9, rollout_buffer_class=GroupedBuffer, **common
+    )
+    trainer.prepare(*about, model.policy)
+    return model
+
+
+def learn_once(model: BaseAlgorithm, recipe: Recipe, left: float) -> None:
+    """Train on one rollout, given the share of the run that is `left`."""
+    options: dict[str, Any] = {"reset_num_timesteps": False, "log_interval": None}
+    if isinstance(model, DQN):  # the stock schedule: from 1 to 0.05 over the first tenth
+        model.exploration_schedule = lambda _: max(0.05, 1 - 9.5 * (1 - left))
+    elif isinstance(model, MaskablePPO) and isinstance(model.policy, ItemPolicy):
+        model.lr_schedule = lambda _: recipe.learning_rate * left
+        # Without early entropy, some seeds settle before they find the speculative push.
+        entropy, temperature = recipe.entropy * left**2, recipe.temperature ** (1 - left)
+        model.ent_coef = model.policy.explore(entropy, temperature)
+        options["use_masking"] = False  # the network reads the masks off its features
+    model.learn(recipe.num_envs * recipe.rollout_slots, **options)
+
+
+def _batch_size(recipe: Recipe) -> int:
+    steps, about = recipe.num_envs * recipe.rollout_slots, recipe.batch_steps
+    return min((n for n in range(2, 2 * about) if steps % n == 0), key=lambda n: abs(n - about))

@@ -1,0 +1,48 @@
+"""What a family provides to the baselines, the bounds and the scores."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from jpc_baselines.core.estimator import Bound, Estimator
+from jpc_baselines.core.optimum import BaseInduction
+from jpc_baselines.core.policy import Policy
+from jpc_env.core.types import FloatArray, IntArray, Rdi
+
+
+@dataclass(frozen=True)
+class Family:
+    """Each function takes a problem first. Its room's files say what each does.
+
+    Attributes:
+        baselines: Their makers, by name.
+        applicable, practical: The names of those that a problem has; and of those among them that
+            play thousands of episodes in minutes at most.
+        default, reference: The baseline that commands show, and the one that tables compare with.
+        check_optimum: Raises `TooLargeError`, with the given advice, if `induction` would.
+        relaxation: What the tight bound needs to know.
+        estimator: The best one that needs no optimum.
+        hindsight: The most that each of some known episodes allows, or a bound on that.
+        control_variate: A guess, of mean zero, at how far those lie above their mean.
+        largest_jump: How far one request can move an episode's value.
+        gaps: Where a policy falls behind the tight bound. None if the family lacks it.
+        has_learners: Whether its problems can be sampled, and policies learnt from samples.
+    """
+
+    baselines: Mapping[str, Callable[..., Policy]]
+    applicable: Callable[[Any], list[str]]
+    practical: Callable[[Any], list[str]]
+    default: str
+    reference: str
+    check_optimum: Callable[[Any, str], None]
+    induction: Callable[..., BaseInduction]
+    upper_bound: Callable[[Any], float]
+    relaxation: Callable[[Any], Any]
+    estimator: Callable[[Any, Rdi, bool, Bound | None], Estimator]
+    hindsight: Callable[[Any, IntArray], FloatArray]
+    largest_jump: Callable[[Any], float]
+    control_variate: Callable[[Any, IntArray, FloatArray], FloatArray] = lambda _, __, most: (
+        0 * most
+    )
+    gaps: Callable[..., FloatArray] | None = None
+    has_learners: bool = False

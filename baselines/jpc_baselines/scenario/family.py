@@ -1,0 +1,24 @@
+"""What the paper's model provides to the baselines, the bounds and the scores."""
+
+from jpc_baselines.core.family import Family
+from jpc_baselines.scenario import bound, estimator, gaps, hindsight, limits, policies
+from jpc_baselines.scenario.optimum import Induction
+from jpc_baselines.scenario.penalties import Relaxation
+
+SCENARIO = Family(
+    baselines=policies.POLICIES,
+    applicable=policies.applicable,
+    practical=policies.practical,
+    default="causal",
+    reference="speculative",
+    check_optimum=limits.check_optimum,
+    induction=Induction,
+    upper_bound=bound.upper_bound,
+    relaxation=Relaxation,
+    estimator=estimator.estimator,
+    hindsight=hindsight.most,
+    largest_jump=estimator.largest_jump,
+    control_variate=hindsight.control_variate,
+    gaps=gaps.gaps,
+    has_learners=True,
+)

@@ -1,0 +1,53 @@
+"""Finds the problem that a name, a path or a spec's JSON stands for, among some families."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+
+from jpc_env.core.checks import reading
+from jpc_env.core.family import Family
+from jpc_env.core.problem import Problem
+from jpc_env.core.rules import check_known
+from jpc_env.storage.problem_file import family_in, read_record
+
+
+def find(source: Any, families: Sequence[Family], buffer_size: int | None = None) -> Problem:
+    """The problem that `source` stands for. A `q` table's file needs a `buffer_size`."""
+    check_known(source, "a baseline, a score or a new env")
+    if isinstance(source, Problem):
+        return source
+    if isinstance(source, Mapping):  # from an env's spec in JSON
+        return _owner(source, families).model(**source)
+    if not isinstance(source, str | os.PathLike):
+        kind = type(source).__name__
+        raise ValueError(f"scenario must be a Scenario, a preset's name or a path, not a {kind}")
+    for family in families:
+        if source in family.presets:
+            return family.preset(str(source))
+    if not Path(source).exists() or Path(source).is_dir():
+        return _generated(str(source), families)
+    with reading(source):
+        record = read_record(source, buffer_size)  # once, since it may be a pipe
+        family = _owner(record, families)
+        return family.model(**family.read_arguments(record, buffer_size))
+
+
+def _owner(record: Mapping[str, Any], families: Sequence[Family]) -> Family:
+    """If it is none of them, the first will say what is wrong."""
+    return next((each for each in families if each.model.family == family_in(record)), families[0])
+
+
+def _generated(name: str, families: Sequence[Family]) -> Problem:
+    for family in families:
+        if problem := family.generated(name):
+            return problem
+    if name.rpartition(":")[2] in gymnasium.registry:
+        raise ValueError(
+            f"{name!r} is an env's id, and not a scenario. Give a preset's name or a "
+            "file; score and compare also take the env that gymnasium.make gives"
+        )
+    presets = (f"the {each.model.family}s are {', '.join(each.presets)}" for each in families)
+    raise ValueError(f"scenario {name!r} is neither a file nor a preset ({'; '.join(presets)})")

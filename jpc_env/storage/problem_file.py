@@ -1,0 +1,77 @@
+"""What the files of all families share: reading one, telling whose it is, and its fields."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jpc_env.core.types import FilePath
+from jpc_env.storage.files import check_version, parse_object
+from jpc_env.storage.q_table import parse_q_table
+from jpc_env.storage.text import read_text
+
+MAX_FILE_BYTES = 1 << 30
+_TABLES = (".csv", ".tsv", ".txt", "")
+_PACKED = re.compile(r"\.(gz|bz2|xz|zst|zip)$", re.IGNORECASE)
+_TELLING_FIELDS = {"scenario": "q", "cell": "scenario"}  # the first that a file has is its family's
+
+
+def read_record(path: FilePath, buffer_size: int | None) -> dict[str, Any]:
+    """The JSON object in a problem's file, or one that stands for a `q` table."""
+    path = Path(path)
+    text = read_text(path, MAX_FILE_BYTES)
+    if not text.strip():
+        raise ValueError("the file is empty")
+    name = Path(_PACKED.sub("", path.name) or path.name)
+    suffix = name.suffix.lower()
+    if suffix != ".json" and not re.match(r"\s*\{", text):
+        if suffix not in _TABLES and path.is_file():  # a pipe's name tells nothing
+            raise ValueError("unknown file format; give a scenario as .json or a q table as .csv")
+        if buffer_size is None:
+            raise ValueError("a q table holds no buffer size; give one with --buffer-size")
+        q, items = parse_q_table(text)
+        return {"format": 1, "q": q, "items": items, "name": name.stem}
+    return parse_object(text, "scenario file")
+
+
+def family_in(record: Mapping[str, Any]) -> str | None:
+    """The family whose file has this JSON object, if it shows."""
+    return next((family for family, field in _TELLING_FIELDS.items() if field in record), None)
+
+
+def fields_of(record: dict[str, Any], family: str, version: int) -> dict[str, Any]:
+    """A file's fields other than its `format`, if it is one that this family reads."""
+    if family_in(record) not in (None, family):
+        raise ValueError(f"this is a {family_in(record)}'s file, and a {family}'s is needed here")
+    check_version(record, f"{family} file", version)
+    return {field: value for field, value in record.items() if field != "format"}
+
+
+def check_fields(record: Mapping[str, Any], required: Sequence[str], known: Sequence[str]) -> None:
+    """Refuse a JSON object that lacks a field, or has one of another name."""
+    for field in required:
+        if field not in record:
+            raise ValueError(f"the field {field!r} is missing")
+    for field in record:
+        if field not in known:
+            raise ValueError(f"unknown field {field!r}; the fields are {', '.join(known)}")
+
+
+def whole(value: Any, depth: int = 2) -> Any:
+    """Whole numbers as ints, since JSON does not tell 2.0 from 2."""
+    if isinstance(value, list) and depth and {float, list} & set(map(type, value)):
+        return [whole(part, depth - 1) for part in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def as_json(record: dict[str, Any], tables: Sequence[str]) -> str:
+    """A JSON object, with the rows of these `tables` on lines of their own."""
+    parts = []
+    for field, value in record.items():
+        if field in tables:
+            rows = ",\n".join(map(json.dumps, value))
+            parts.append(f'"{field}": [\n{rows}\n]')
+        else:
+            parts.append(f'"{field}": {json.dumps(value, ensure_ascii=False)}')
+    return "{" + ", ".join(parts) + "}"
