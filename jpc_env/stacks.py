@@ -32,6 +32,13 @@ def copies_have(env: VectorEnv, name: str) -> bool:
     return call is not None and all(call("has_wrapper_attr", name))
 
 
+def has(env: Any, name: str) -> bool:
+    """Whether any layer of a single or a vector env has this attribute."""
+    if not isinstance(env, VectorEnv):
+        return env.has_wrapper_attr(name)
+    return owner(env, name) is not None or copies_have(env, name)
+
+
 def action_masks(env: VectorEnv) -> BoolArray:
     """The masks of a native, sync or async vector env behind any wrappers, a row for each copy."""
     if (layer := owner(env, "action_masks")) is not None:

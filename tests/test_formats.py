@@ -154,3 +154,5 @@ def test_finished_jobs_of_the_track_online_are_found_and_reported_alike(jpc):
     policy = "--policy", "stored/release_0_3_0.py:train"
     assert "6 are finished" in jpc("bench", "--track", "online", "--quick", *policy)
     assert_holds_all_of(read_json("bench/results.json"), read_json(STORED / "online/results.json"))
+    Path("weights.bin").write_text("newer than the jobs, which do not say what they read")
+    assert "0 are finished" in jpc("bench", "--track", "online", "--quick", *policy)

@@ -91,8 +91,7 @@ class VecEnvAdapter(VecEnv):
 
     def has_attr(self, attr_name: str) -> bool:
         """Whether the env, a wrapper or each copy has this attribute."""
-        shared = stacks.owner(self.env, attr_name)
-        return shared is not None or stacks.copies_have(self.env, attr_name)
+        return stacks.has(self.env, attr_name)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """The attribute of the outermost wrapper or env that has it, once for each copy."""

@@ -16,7 +16,7 @@ HOMES = {
     "policies.reference": "families scenario.policies",
     "policies.rules": "scenario.rules",
     "regret": "scoring.regret",
-    "scoring.algorithms": "online.algorithms",
+    "scoring.algorithms": "online.algorithms online.curve",
     "scoring.estimators": "scoring.estimation core.estimator scenario.estimator",
     "scoring.hindsight": "scenario.hindsight",
     "scoring.record_score": "online.record_score",
@@ -36,6 +36,7 @@ HOMES = {
     "solvers.stakes": "scenario.penalty_weights",
 }
 RENAMED = {
+    "_Inbox": None,
     "BasePolicy": "Policy",
     "CellPolicy": "Policy",
     "QuickRegretEstimator": "RegretEstimator",

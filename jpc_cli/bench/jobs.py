@@ -87,7 +87,19 @@ class Job:
 
 
 def read_result(job: Job, out: Path) -> Result | None:
-    """The stored result of a finished job. One under another rdi than the job's is not its own."""
+    """The stored result of a finished job, unless it is outdated."""
+    result = _stored(job, out)
+    return None if result is None or changed_file(job, out) else result
+
+
+def changed_file(job: Job, out: Path) -> str | None:
+    """A file that the job may have read, and that has changed since it was stored."""
+    result, needs = _stored(job, out), job.policy.dependencies
+    return needs.changed_since(job.path(out), result.get("files")) if result and needs else None
+
+
+def _stored(job: Job, out: Path) -> Result | None:
+    """One under another rdi than the job's is not its own."""
     path = job.path(out)
     if not path.exists():
         return None

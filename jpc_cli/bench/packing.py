@@ -1,7 +1,7 @@
 """Brings a `--policy` to a worker, which looks it up there just as `jpc score` does here.
 
 So its module's top level runs for each job, with all that it loads, seeds and registers. A worker
-that shares no files with the client is sent those that the lookup read.
+that shares no files with the client is sent those on which the policy may depend.
 """
 
 import hashlib
@@ -13,9 +13,12 @@ from contextlib import ExitStack, chdir, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import cloudpickle
 
+from jpc_cli.bench import dependencies
+from jpc_cli.bench.dependencies import Dependencies
 from jpc_cli.inputs import policies
 from jpc_cli.inputs.options import Options
 from jpc_cli.inputs.policies import Found
@@ -29,6 +32,7 @@ class Packed:
         source, env_source: Hashes of the files, so that a changed policy or env is run again.
         folder: The client's working folder.
         files: The content of each; empty for local workers.
+        dependencies: All that it may read. It is run again if any of that changes.
         copy: What was found, pickled by this client for its own workers, and never stored.
     """
 
@@ -39,6 +43,7 @@ class Packed:
     env_source: str
     folder: Path
     files: dict[Path, bytes]
+    dependencies: Dependencies | None
     copy: bytes | None
 
     @contextmanager
@@ -77,15 +82,26 @@ class Packed:
             return cloudpickle.loads(self.copy)
 
 
-def pack(spec: str, options: Options, names: Sequence[str], remote: bool) -> tuple[Found, Packed]:
+class Place(NamedTuple):
+    """`remote` says that the workers may share no files with this process. The rest are flags."""
+
+    remote: bool
+    out: Path
+    depends_on: Sequence[Path] | None
+
+
+def pack(spec: str, options: Options, names: Sequence[str], place: Place) -> tuple[Found, Packed]:
     """Look a policy up here, so that a mistake stops the run at once, and pack it."""
     found = policies.find(spec, options, names)
     main = [each.resolve() for each in (found.file, found.env_file) if each]
     others = sorted(each for each in found.files if each.resolve() not in main)
     sources = _digest([found.file, *others] if found.file else []), _digest([found.env_file])
-    files = {path: path.read_bytes() for path in found.files} if remote else {}
-    copy = _by_value(found, main) if remote and main else None
-    return found, Packed(spec, options, tuple(names), *sources, Path.cwd(), files, copy)
+    needs, files, copy = dependencies.of(found, place.depends_on, place.out), {}, None
+    if place.remote:
+        sent = found.files | (needs.to_send() if needs else set())
+        files = {path: path.read_bytes() for path in sent}
+        copy = _by_value(found, main) if main else None
+    return found, Packed(spec, options, tuple(names), *sources, Path.cwd(), files, needs, copy)
 
 
 def _by_value(found: Found, files: Sequence[Path]) -> bytes | None:

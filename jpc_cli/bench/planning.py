@@ -13,7 +13,7 @@ from jpc_baselines.online.algorithms import algorithm_names, as_algorithm
 from jpc_baselines.playing import players
 from jpc_baselines.playing.players import FITTED
 from jpc_cli.bench.jobs import Job, Protocol
-from jpc_cli.bench.packing import pack
+from jpc_cli.bench.packing import Place, pack
 from jpc_cli.inputs import policies
 from jpc_cli.inputs.options import Options
 from jpc_env.core.checks import noting, unsupported
@@ -31,9 +31,9 @@ class Entrants:
 
 
 def plan(
-    scenarios: Sequence[Problem], entrants: Entrants, protocol: Protocol, remote: bool
+    scenarios: Sequence[Problem], entrants: Entrants, protocol: Protocol, place: Place
 ) -> list[Job]:
-    """Every job. `remote` says that the workers may share no files with this process."""
+    """Every job."""
     names = [scenario.name for scenario in scenarios]
     for name in names:
         if names.count(name) > 1:
@@ -46,7 +46,7 @@ def plan(
             advice = "the number of a cell's users is --cell"
             raise unsupported(scenario.family, "recorded users for --users to give", advice)
     policies.check_taken(entrants.options, entrants.specs)
-    job_of = cache(partial(_job_of, options=entrants.options, protocol=protocol, remote=remote))
+    job_of = cache(partial(_job_of, options=entrants.options, protocol=protocol, place=place))
     jobs = []
     for scenario, users in product(scenarios, protocol.users or [None]):
         added = _baselines(scenario, users, protocol) if entrants.baselines else []
@@ -55,7 +55,7 @@ def plan(
     return jobs
 
 
-def _job_of(spec: str, options: Options, protocol: Protocol, remote: bool) -> Callable[..., Job]:
+def _job_of(spec: str, options: Options, protocol: Protocol, place: Place) -> Callable[..., Job]:
     """What all the jobs of a policy share."""
     if protocol.budget and options.env:
         raise ValueError("an algorithm makes and wraps its own envs, so it takes no --env")
@@ -67,7 +67,7 @@ def _job_of(spec: str, options: Options, protocol: Protocol, remote: bool) -> Ca
     if spec in algorithm_names() and not (protocol.budget or spec in ALGOS or Path(spec).exists()):
         raise ValueError(f"{spec} learns from play; give --budget or --track online")
     names = (*policies.LEARNERS, *((GENERAL, *algorithm_names()) if protocol.budget else ()))
-    found, packed = pack(spec, options, names, remote)
+    found, packed = pack(spec, options, names, place)
     player = found.player
     with noting(f"while looking up {spec}"):
         if protocol.budget:

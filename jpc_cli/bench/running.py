@@ -35,6 +35,9 @@ def run_all(
 ) -> dict[str, str]:
     """Run the jobs, and store each result as it comes. Returns the failures, with reasons."""
     failures = {}
+    for needs in {job.name: job.policy.dependencies for job in jobs}.values():
+        if needs:
+            needs.record(out)
     with executors.connect(scheduler, workers) as pool, text.progress_bar("Jobs") as progress:
         futures = {pool.submit(run, job): job for job in jobs}
         progress(0, len(jobs))
@@ -81,6 +84,8 @@ def _run(job: Job) -> tuple[Result, bytes | None]:
         "settings": agent and asdict(agent.settings),
         "versions": agent.versions if agent else {"jpc-env": __version__},
     }
+    if needs := job.policy.dependencies:
+        result["files"] = needs.digest
     return result | more, agent and _saved(agent)
 
 

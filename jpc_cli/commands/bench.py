@@ -46,6 +46,7 @@ def bench(
     steps: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    depends_on: Annotated[list[Path] | None, Parameter(consume_multiple=True)] = None,
     out: Path = Path("bench"),
 ) -> None:
     """Score policies over several scenarios and seeds, or on a track with published results.
@@ -88,6 +89,9 @@ def bench(
         Local processes. The default is one for each core.
     scheduler
         Run on the Dask cluster at this address instead, such as tcp://127.0.0.1:8786.
+    depends_on
+        The files and folders that your code reads. Its jobs are run again if any of them changes.
+        The default is all under the working folder and under the code's own. Takes several.
     out
         The folder for the results.
     """
@@ -104,10 +108,14 @@ def bench(
     entrants = planning.Entrants(policy or [], baselines and not track, options)
     flags = choices.Flags(scenario, changes, seeds, episodes, steps, users, budget, bound)
     chosen = choices.choose(track, quick, flags, entrants)
-    planned = planning.plan(chosen.scenarios, entrants, chosen.protocol, remote=bool(scheduler))
+    place = planning.Place(bool(scheduler), out, depends_on)
+    planned = planning.plan(chosen.scenarios, entrants, chosen.protocol, place)
     todo = [job for job in planned if jobs.read_result(job, out) is None]
     if planned:
         text.say(f"{len(planned)} jobs, of which {len(planned) - len(todo)} are finished already.")
+    for name, file in {job.name: jobs.changed_file(job, out) for job in reversed(todo)}.items():
+        if file:
+            text.say(f"{name} is run again, as {file} is new, changed or gone; see --depends-on.")
     failures = {}
     with noting("finished jobs are kept; run the same command to go on", KeyboardInterrupt):
         if todo:

@@ -51,9 +51,8 @@ def _show_regret(regret: Regret, card: Scorecard, name: str) -> None:
     _show_slots(regret.by_slot, "regret", name)
     text.say()
     text.say(f"Costliest decisions of {name}:")
-    headers = ["slot", "cached", "outdated", "did", "better", "regret"]
-    rows = (_decision(each, card.scenario) for each in regret.decisions)
-    text.show_table(headers, rows, left=5)
+    rows = [_decision(each, card.scenario) for each in regret.decisions]
+    text.show_table(list(rows[0]), (list(row.values()) for row in rows), left=len(rows[0]) - 1)
 
 
 def _show_gaps(gaps: Sequence[Estimate], name: str, episodes: int) -> None:
@@ -75,7 +74,8 @@ def _show_slots(losses: Sequence[Estimate], kind: str, name: str) -> None:
     text.show_table(["slot", kind, ""], rows, left=3)
 
 
-def _decision(decision: Decision, problem: Problem) -> list[str]:
+def _decision(decision: Decision, problem: Problem) -> dict[str, str]:
+    """A row of the table, by its columns' headings."""
     labels, no_item, users = problem.labels, problem.num_items, problem.users
     whose = [f" of user {user}" if users > 1 else "" for user in range(problem.num_evictions)]
 
@@ -89,6 +89,9 @@ def _decision(decision: Decision, problem: Problem) -> list[str]:
         said = (f"{verb} {labels[i]}{user}" for verb, i, user in parts if i < no_item)
         return ", ".join(said) or "nothing"
 
-    state = [str(decision.slot), listed(decision.cached), listed(decision.outdated)]
-    moves = [move(decision.action), move(decision.better)]
-    return [*state, *moves, f"{decision.cost:.4f}"]
+    row = {"slot": str(decision.slot)}
+    if decision.channel is not None:
+        row["channel"] = str(decision.channel)
+    row |= {"cached": listed(decision.cached), "outdated": listed(decision.outdated)}
+    row |= {"did": move(decision.action), "better": move(decision.better)}
+    return row | {"regret": f"{decision.cost:.4f}"}

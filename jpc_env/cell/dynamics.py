@@ -45,6 +45,11 @@ class CellEpisodes(Episodes):
     def action_masks(self) -> BoolArray:
         return spaces.action_masks(*self.flags())
 
+    def state(self, episode: int) -> dict[str, Any]:
+        fades = self._cell.num_states > 1
+        channel = int(self.states[episode, self.slot]) if fades else None
+        return super().state(episode) | {"channel": channel}
+
     def observe_one(self) -> Any:
         return BaseEpisodes.observe_one(self)
 

@@ -1,5 +1,6 @@
 """What every env shares: its episodes, their source and log, and `reset`'s options."""
 
+import hashlib
 import math
 from collections.abc import Callable, Collection
 from difflib import get_close_matches
@@ -21,8 +22,8 @@ class BaseEnv:
     _episodes: BaseEpisodes | None = None
     _source = RequestSource()
     _keeps_logs = False  # it costs time, so only an env that is asked to notes its actions
-    _log: EpisodeLog | None = None
-    _listeners: tuple[Callable[[EpisodeLog], object], ...] = ()
+    _log: EpisodeLog | None = None  # None if the episode began before logs were kept
+    _previous_log: EpisodeLog | None = None
 
     def _visit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Run `function(self, *arguments)`. Vector envs can call this in another process."""
@@ -31,20 +32,35 @@ class BaseEnv:
     def _use(self, source: RequestSource, keep_logs: bool = False) -> None:
         """Take requests from this source, from the next reset on."""
         self._source = source
-        self._keeps_logs |= keep_logs
+        if keep_logs:
+            self._keep_logs()
+
+    def _keep_logs(self) -> None:
+        """Log the actions from now on. An episode that has had some already gets no log."""
+        if not self._keeps_logs and self._episodes and self._episodes.slot:
+            self._log = None
+        self._keeps_logs = True
+
+    def _log_of_ended(self, was_reset: bool) -> EpisodeLog | None:
+        """The log of the episode that has just ended, whole or not. An autoreset may follow it."""
+        previous, self._previous_log = self._previous_log, None
+        return previous if was_reset or (self._log and not self._log.actions) else self._log
 
     def _begin(self, problem: Any, count: int, given: Given | None) -> EpisodeLog:
         """The next episodes."""
-        self._log = self._source.start(problem, self.np_random, count, given)  # type: ignore[attr-defined]
-        return self._log
+        rng: np.random.Generator = self.np_random  # type: ignore[attr-defined]
+        origin = _hash_of(rng) if self._keeps_logs else None
+        log = self._source.start(problem, rng, count, given)
+        if self._log is None or self._log.actions:
+            self._previous_log = self._log
+        self._log, log.origin = log, origin
+        return log
 
     def _record(self, actions: IntArray) -> None:
         """Log a slot's checked actions."""
         if log := self._log:
             log.actions.append(actions.astype(np.int32).reshape(len(log.requests), -1))
             self._source.played(log)
-            for listener in self._listeners if log.full else ():
-                listener(log)
 
     def _started(self) -> BaseEpisodes:
         if self._episodes is None:
@@ -63,7 +79,12 @@ class BaseEnv:
             self._source = ReplayedRequests()
         if old := state.get("_recording"):
             self._log = EpisodeLog(old.scenario, old.requests, old.drawn, old.actions)
-        self._keeps_logs |= bool(state.get("_listeners"))
+        if vars(self).pop("_listeners", None):
+            self._keeps_logs = True
+
+
+def _hash_of(rng: np.random.Generator) -> bytes:
+    return hashlib.blake2b(repr(rng.bit_generator.state).encode(), digest_size=12).digest()
 
 
 def given_options(options: dict[str, Any], names: Collection[str], family: str) -> dict[str, Any]:
@@ -73,9 +94,10 @@ def given_options(options: dict[str, Any], names: Collection[str], family: str) 
     """
     meant = {name: name for name in names} | {"slots": next(iter(names))}
     for key in options.keys() - names:
-        if key == "channel_states":
-            raise unsupported(family, "reset option 'channel_states'", "that is for a cell")
-        if matches := get_close_matches(str(key).lower(), meant, n=1, cutoff=0.7):
+        word = "channel_states" if key in ("channel", "channels") else str(key).lower()
+        if word == "channel_states" and word not in names:
+            raise unsupported(family, f"reset option {key!r}", "'channel_states' is for a cell")
+        if matches := get_close_matches(word, meant, n=1, cutoff=0.7):
             raise ValueError(f"unknown reset option {key!r}; did you mean {meant[matches[0]]!r}?")
     return {name: options[name] for name in names if options.get(name) is not None}
 

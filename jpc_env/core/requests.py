@@ -21,12 +21,14 @@ class EpisodeLog:
     Attributes:
         requests: A row of `problem.draw` for each.
         drawn: Whether they were drawn, and not given.
+        origin: A hash of the env's generator before it drew them. Episodes repeat if that does.
     """
 
     problem: Any
     requests: IntArray
     drawn: bool = False
     actions: list[IntArray] = field(default_factory=list)
+    origin: bytes | None = None
 
     @property
     def full(self) -> bool:

@@ -1,10 +1,12 @@
 """From a request log to a scenario."""
 
+import inspect
 import math
 import re
 from collections import Counter
 from dataclasses import dataclass
 from datetime import timedelta
+from difflib import get_close_matches
 from typing import Any, Literal
 
 import numpy as np
@@ -95,6 +97,7 @@ def fit(
             `time_unit`, `time_format`, `skip_bad_rows`, `log_format`, and `where`, which is a
             condition such as "status=2xx" or a list of them.
     """
+    _check_keywords(reading)
     check_size(num_items, num_slots)
     check_count("buffer_size", buffer_size)
     as_push_cost(push_cost, num_slots)
@@ -152,6 +155,16 @@ def fit(
     )
     counts = _close(account, rows, visits, held)
     return Fit(model.replace(replays=replays), notes + trust.notes, counts, width, trust)
+
+
+def _check_keywords(reading: dict[str, Any]) -> None:
+    """Refuse one that is neither `fit`'s own nor a way to read the log, such as a flag's name."""
+    known = [*inspect.signature(fit).parameters, *LogFormat.__dataclass_fields__]
+    if unknown := reading.keys() - known:
+        word = min(unknown)
+        matches = [f"num_{word}"] if f"num_{word}" in known else get_close_matches(word, known, n=1)
+        advice = f"; did you mean {matches[0]!r}?" if matches else ""
+        raise TypeError(f"fit() got an unexpected keyword argument {word!r}{advice}")
 
 
 def _check_choices(clock: str, holdout: float, split: str, options: LogFormat) -> None:

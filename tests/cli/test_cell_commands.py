@@ -96,3 +96,12 @@ def test_an_episode_unfolds_from_its_first_slot(jpc):
     Cell(Scenario.uniform(2, 2, 1), 2, STICKY).save("cell.json")
     jpc("show", "--scenario", "cell.json", "--out", "episode.gif")
     assert Image.open("episode.gif").n_frames == 3
+
+
+def test_a_regrets_decisions_show_the_links_state_if_it_fades(jpc):
+    cell = Cell(Scenario([[0, 0.5]], 1), 1, Channel(np.eye(2), [0.1, 0.9], [0.5, 0.5]))
+    regret = score(lambda _: (1, 1), cell, 20, against=()).regret
+    assert [(each.channel, each.cost) for each in regret.decisions] == [(0, pytest.approx(0.4))]
+    assert "slot 0, channel 0," in str(regret)
+    assert "slot  channel" in jpc("score", "random", *FLAGS, "--regret", "--episodes", 20)
+    assert "channel " not in jpc("score", "random", *FLAGS[:4], "--regret", "--episodes", 20)

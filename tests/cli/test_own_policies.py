@@ -10,12 +10,13 @@ from pathlib import Path
 import distributed
 import numpy as np
 import pytest
+from safetensors.numpy import save_file
 from stable_baselines3 import PPO
 
 import jpc_agents
 from jpc_baselines import score
 from jpc_cli import main
-from jpc_cli.bench import executors
+from jpc_cli.bench import dependencies, executors
 from jpc_env import JPCEnv, Scenario
 from jpc_env.wrappers import LookAhead
 from support import read_json
@@ -134,7 +135,9 @@ def test_what_a_module_does_at_its_top_holds_in_every_job_and_on_a_cluster(jpc, 
         "act = lambda _: (ITEM, 10)"
     )
     np.save("order.npy", np.arange(10)[::-1])
-    tops = "bench", "--policy", "top:act", "absolute:act", *BRIEF, "--seeds", 2
+    Path("native.py").write_text(NATIVE.format("'w.safe' + 'tensors'"))
+    save_item("w.safetensors", 3)
+    tops = "bench", "--policy", "top:act", "absolute:act", "native:act", *BRIEF, "--seeds", 2
     learners = "bench", "--policy", "seeded:learner", *BRIEF, "--users", 5, "--seeds", 4
     jpc("score", "top:act", *BRIEF, "--out", "../s.json")
     jpc(*tops, "--out", "../local")
@@ -154,7 +157,9 @@ def test_what_a_module_does_at_its_top_holds_in_every_job_and_on_a_cluster(jpc, 
     assert rewards("../cluster learners") == rewards("../local learners")
     assert rewards("../cluster") == rewards("../local")
     warned = [bool(job["warnings"]) for job in read_json("../cluster/results.json")["jobs"]]
-    assert warned == [False, False, True, True], "a path that no worker has leaves only a copy"
+    assert warned == [False, False, True, True, False, False], (
+        "a path that no worker has leaves only a copy"
+    )
 
     monkeypatch.setattr(executors, "connect", lambda *_: executors.ThreadPoolExecutor(1))
     os.chdir("../moved")
@@ -229,3 +234,59 @@ def test_a_preset_with_another_buffer_says_so_in_its_rows(jpc):
     for size, name in (5, "mixed, buffer of 5"), (2, "mixed"):
         jpc("bench", "--policy", "myopic", *BRIEF, "--seeds", 1, "--buffer-size", size)
         assert read_json("bench/results.json")["rows"][0]["scenario"] == name
+
+
+NATIVE = """
+from safetensors.numpy import load_file
+
+ITEM = int(load_file({})["item"][0])
+
+def act(observation):
+    return ITEM, 10
+"""
+
+
+def save_item(path, item):
+    Path(path).parent.mkdir(exist_ok=True)
+    save_file({"item": np.array([item])}, path)
+    return [score(lambda _: (item, 10), "mixed", 30, against=()).mean]
+
+
+@pytest.mark.parametrize(
+    ("path", "expression"),
+    [("nets/w.safetensors", "'ne' + 'ts/w.safe' + 'tensors'"), ("../w.bin", "'../w.bin'")],
+    ids=["beside it", "named by it"],
+)
+def test_weights_that_native_code_reads_are_watched(jpc, path, expression):
+    Path("project").mkdir()
+    os.chdir("project")
+    Path("native.py").write_text(NATIVE.format(expression))
+    command, seen = ("bench", "--policy", "native:act", *BRIEF, "--seeds", 1), []
+    for item in 0, 1:
+        seen.append(save_item(path, item))
+        assert (f"run again, as {path} is" in jpc(*command)) == bool(item)
+        assert rewards() == seen[-1]
+        assert "1 are finished" in jpc(*command)
+    assert seen[0] != seen[1]
+
+
+def test_depends_on_names_the_files_that_count(jpc):
+    Path("native.py").write_text(NATIVE.format("'w.safetensors'"))
+    command = "bench", "--policy", "native:act", *BRIEF, "--seeds", 1
+    narrow = *command, "--depends-on", "w.safetensors"
+    save_item("w.safetensors", 0)
+    jpc(*command)
+    Path("notes.txt").write_text("new")
+    assert "1 are finished" in jpc(*narrow)
+    expected = save_item("w.safetensors", 1)
+    assert "0 are finished" in jpc(*narrow)
+    assert rewards() == expected
+    assert "does not exist" in jpc(*command, "--depends-on", "typo", fails=True)
+
+
+def test_with_too_many_files_to_watch_jobs_always_run_anew(capsys, monkeypatch):
+    monkeypatch.setattr(dependencies, "MAX_FILES", 0)
+    command = "bench", "--policy", "makers:idle", *BRIEF, "--seeds", 1
+    assert "too many to watch" in said(capsys, *command)
+    assert main(list(map(str, command))) == 0
+    assert "0 are finished" in capsys.readouterr().out

@@ -1,58 +1,55 @@
 """The envs that a learning algorithm trains in: they hide the demand, and count every step."""
 
+import itertools
 import mmap
 import os
 import threading
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
 
 from jpc_baselines.core.seeding import Stream, generator
+from jpc_baselines.online.curve import Curve, TrainingLog
 from jpc_env.core.problem import Problem
 from jpc_env.core.requests import EpisodeLog, Given, RequestSource
 from jpc_env.core.rules import Rules
-from jpc_env.core.types import IntArray, Rdi
+from jpc_env.core.types import Rdi
 from jpc_env.registration import new_env
 
 OVERRUN = 0.1  # rollouts seldom end just on the budget
 
 
-class MakeEnv(RequestSource):
+class MakeEnv:
     """`make_env()` is a single env, and `make_env(num_envs=n)` a native vector env.
 
     The latter also takes `autoreset_mode`. Item j of each env is the scenario's item `order[j]`.
-    It is the source of all their requests.
+    With `evaluation=True`, an env's episodes are not in the learning curve.
 
     Attributes:
         steps: The slots played so far, in all copies of all envs.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        rdi: Rdi,
-        budget: int,
-        seed: int,
-        listener: Callable[[int, IntArray, IntArray], object],
-    ) -> None:
-        """`listener` gets `steps`, the requests and the actions whenever episodes end."""
+    def __init__(self, problem: Problem, rdi: Rdi, budget: int, seed: int, curve: Curve) -> None:
         self.rules, self.steps = Rules(problem), 0
         self.order = generator(seed, Stream.RELABELLING).permutation(problem.num_items)
-        self._problem, self._rdi, self._budget, self._listener = problem, rdi, budget, listener
+        self._problem, self._rdi, self._budget, self._curve = problem, rdi, budget, curve
         self._seeds = generator(seed, Stream.TRAINING_REQUESTS)
         self._salt = int(self._seeds.integers(2**63))
+        self._numbers = itertools.count()
         self._process, self._lock = os.getpid(), threading.Lock()
         self._left_process = mmap.mmap(-1, 1)  # which a forked child shares
 
-    def __call__(self, num_envs: int | None = None, **options: Any) -> Any:
+    def __call__(
+        self, num_envs: int | None = None, *, evaluation: bool = False, **options: Any
+    ) -> Any:
         """A new env."""
         if unknown := set(options) - ({"autoreset_mode"} if num_envs is not None else set()):
-            name = min(unknown)
-            raise ValueError(f"make_env takes num_envs and with it autoreset_mode, but no {name}")
+            taken = "evaluation, num_envs and with it autoreset_mode"
+            raise ValueError(f"make_env takes {taken}, but no {min(unknown)}")
         env = new_env(self._problem, self._rdi, num_envs, **options)
         env.scenario = self.rules
-        env._use(self, keep_logs=True)
+        env._use(_Requests(self, evaluation), keep_logs=True)
         env.np_random = self._seeds.spawn(1)[0]  # so that a run repeats even if it seeds no env
         return env
 
@@ -68,29 +65,23 @@ class MakeEnv(RequestSource):
                 "use shorter rollouts or fewer copies, or ask for fewer steps"
             )
 
-    def start(
-        self, problem: Any, rng: np.random.Generator, count: int, given: Given | None
-    ) -> EpisodeLog:
+    def _draw(self, rng: np.random.Generator, count: int) -> TrainingLog:
         """Whatever seed an env is given, these are not the requests that a score meets."""
-        if given:
-            raise ValueError(
-                "the envs of score_algorithm draw their own requests; to replay those that you "
-                "have seen, make a JPCEnv of your own"
-            )
         self.check()
         own = np.random.default_rng([self._salt, int(rng.integers(2**63))])
         rows = self._problem.relabel(self._problem.draw(own, count), self.order)
-        return EpisodeLog(problem, rows, drawn=True)
+        return TrainingLog(self.rules, rows, drawn=True, number=next(self._numbers))
 
-    def played(self, log: EpisodeLog) -> None:
+    def _played(self, log: TrainingLog, evaluation: bool) -> None:
         with self._lock:
             self.steps += len(log.requests)
         self.check()
-        if log.full:
+        if log.full and not evaluation:
             requests = self._problem.relabel(log.requests, np.argsort(self.order))
             own_items = np.append(self.order, len(self.order)).astype(np.int32)
+            actions = list(own_items[np.array(log.actions)])
             with self._lock:
-                self._listener(self.steps, requests, own_items[np.array(log.actions)])
+                self._curve.add(self.steps, replace(log, requests=requests, actions=actions))
 
     def _refuse_other_processes(self) -> NoReturn:
         raise ValueError(
@@ -104,3 +95,24 @@ class MakeEnv(RequestSource):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "MakeEnv":
         return self  # so that a copied env's steps count too
+
+
+@dataclass
+class _Requests(RequestSource):
+    """The source of one env of `maker`."""
+
+    maker: MakeEnv
+    evaluation: bool
+
+    def start(
+        self, problem: Any, rng: np.random.Generator, count: int, given: Given | None
+    ) -> EpisodeLog:
+        if given:
+            raise ValueError(
+                "the envs of score_algorithm draw their own requests; to replay those that you "
+                "have seen, make a JPCEnv of your own"
+            )
+        return self.maker._draw(rng, count)
+
+    def played(self, log: Any) -> None:
+        self.maker._played(log, self.evaluation)

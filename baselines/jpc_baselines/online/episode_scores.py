@@ -1,5 +1,8 @@
 """Scores episodes that were played for another purpose, such as training."""
 
+import warnings
+from typing import Any
+
 import numpy as np
 
 from jpc_baselines.core.seeding import Stream, generator
@@ -8,9 +11,11 @@ from jpc_baselines.scoring import cross_check, estimation
 from jpc_baselines.scoring.intervals import Moments
 from jpc_baselines.scoring.tight import TightBound, at_hand
 from jpc_env.core.problem import Problem
-from jpc_env.core.types import FilePath, FloatArray, IntArray, Rdi
+from jpc_env.core.requests import EpisodeLog
+from jpc_env.core.types import BoolArray, FilePath, FloatArray, IntArray, Rdi
 
 _PILOT_EPISODES = 2_000
+_MOST_REMEMBERED = 1 << 16  # resets
 _MOST_UNTESTED = 1 << 16  # tests grow rarer up to this many episodes, so false alarms stay rare
 
 
@@ -32,9 +37,41 @@ class EpisodeScorer:
         self.sound, self._moments = True, Moments(2)
         self._count = 0
         self._untested: list[FloatArray] = []
+        self._origins: set[bytes] = set()
+        self._has_warned = False
 
-    def __call__(self, requests: IntArray, taken: IntArray, drawn: bool = True) -> FloatArray:
-        """Shape (2, episodes): estimates, then rewards. Only `drawn` requests have an estimate."""
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """One that 0.3.0 pickled is made anew, and keeps its yardstick and its cross-check."""
+        if "_scenario" in state:
+            EpisodeScorer.__init__(
+                self, state.pop("_scenario"), state["_rdi"], state["_replays"], None
+            )
+            del state["_estimator"]
+        vars(self).update(state)
+
+    def is_fresh(self, log: EpisodeLog) -> bool:
+        """Whether these episodes' requests are new. The first time that they are not, it warns."""
+        if not log.drawn or log.origin not in self._origins:
+            if log.drawn and log.origin and len(self._origins) < _MOST_REMEMBERED:
+                self._origins.add(log.origin)
+            return True
+        if not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                "the requests repeat: the policy in training meets episodes that it has met "
+                "before, as after reset(seed=...) with the same seed. Their scores tell of those "
+                "requests alone, and not of the mean reward. Give a seed to the first reset only",
+                stacklevel=2,
+            )
+        return False
+
+    def __call__(
+        self, requests: IntArray, taken: IntArray, fresh: BoolArray, drawn: bool = True
+    ) -> FloatArray:
+        """Shape (2, episodes): estimates, then rewards. Only `drawn` requests have an estimate.
+
+        The cross-check takes episodes to be independent, so it is of the `fresh` ones.
+        """
         played = estimation.replay(self._estimator, self._rdi, requests, taken)
         if not (drawn and self.sound):
             return np.array([played.rewards] * 2)
@@ -44,8 +81,9 @@ class EpisodeScorer:
             most = family.hindsight(problem, requests)
             control_variate = family.control_variate(problem, requests, most)
         both = np.array([self._estimator.total(played, control_variate), played.rewards])
-        self._untested.append(both)
-        self._count += len(requests)
+        if fresh.any():
+            self._untested.append(both[:, fresh])
+            self._count += int(fresh.sum())
         if self._count >= min(2 * self._moments.count, self._moments.count + _MOST_UNTESTED):
             self.check()
         return both if self.sound else both[[1, 1]]

@@ -7,14 +7,14 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from jpc_baselines.online.episode_scores import EpisodeScorer
 from jpc_baselines.scoring.tight import TightBound
 from jpc_env import stacks
 from jpc_env.core.env import BaseEnv
 from jpc_env.core.requests import EpisodeLog
-from jpc_env.core.types import BoolArray, FilePath
+from jpc_env.core.types import BoolArray, FilePath, FloatArray
 from jpc_env.vector_wrappers import _Forwarding
 
 
@@ -25,26 +25,40 @@ class RecordScore(gymnasium.Wrapper, RecordConstructorArgs):
     far less variance. The share is that divided by the optimum, or by a bound where the optimum is
     out of reach. Both are of the actions that reach the env, so this may go anywhere in a stack of
     wrappers. A truncated episode gets NaN, and one with replayed or given requests its reward.
+    Requests that repeat, as after `reset` with the same seed, get a warning.
 
     Args:
         env: A single env, or a native, sync or async vector env.
         bound: As in `score`.
     """
 
-    def __new__(cls, env: Any = None, bound: Any = None) -> Any:
+    def __new__(cls, env: Any = None, *arguments: Any, **keywords: Any) -> Any:
         """A vector env gets a vector wrapper."""
-        return VectorRecordScore(env, bound) if isinstance(env, VectorEnv) else super().__new__(cls)
+        if not isinstance(env, VectorEnv):
+            return super().__new__(cls)
+        if cls is not RecordScore:
+            raise ValueError(
+                f"{cls.__name__} is a subclass of RecordScore, and so wraps single envs only. Wrap "
+                "each copy in it, or put a VectorWrapper of your own around RecordScore(envs)"
+            )
+        return VectorRecordScore(env, *arguments, **keywords)
 
     def __init__(self, env: Any, bound: TightBound | FilePath | None = None) -> None:
         self._recorder = _Recorder(env, bound)
         RecordConstructorArgs.__init__(self, bound=bound)
         super().__init__(env)
 
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        """Start an episode."""
+        result = self.env.reset(seed=seed, options=options)
+        self._recorder._base._previous_log = None  # what was played before is not this wrapper's
+        return result
+
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Play one slot."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         if terminated or truncated:
-            found = self._recorder.scores(np.ones(1, bool))
+            found = self._recorder.scores(np.ones(1, bool), was_reset=False)
             info = info | {key: found[key].item() for key in ("score", "share")}
         return observation, reward, terminated, truncated, info
 
@@ -52,7 +66,7 @@ class RecordScore(gymnasium.Wrapper, RecordConstructorArgs):
 class VectorRecordScore(_Forwarding):
     """What `RecordScore` makes of a vector env."""
 
-    def __init__(self, env: VectorEnv, bound: TightBound | FilePath | None) -> None:
+    def __init__(self, env: VectorEnv, bound: TightBound | FilePath | None = None) -> None:
         super().__init__(env)
         self._recorder = _Recorder(env, bound)
 
@@ -60,7 +74,7 @@ class VectorRecordScore(_Forwarding):
         """Play one slot."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if np.count_nonzero(ended := terminated | truncated):
-            found = self._recorder.scores(ended)
+            found = self._recorder.scores(ended, self.autoreset_mode is AutoresetMode.SAME_STEP)
             if "final_info" in info:
                 found["final_info"] = info["final_info"] | found
             info = info | found
@@ -68,7 +82,7 @@ class VectorRecordScore(_Forwarding):
 
 
 class _Recorder:
-    """Has the envs at the bottom keep their last finished episodes, and scores those."""
+    """Has the envs at the bottom log their episodes, and scores those that its wrapper sees end."""
 
     def __init__(self, env: Any, bound: TightBound | FilePath | None) -> None:
         if not isinstance(env, gymnasium.Env | VectorEnv):
@@ -77,49 +91,37 @@ class _Recorder:
                 "it inside any VecEnv"
             )
         self._base: Any = env.unwrapped
-        scenario, rdi = stacks.problem_under(env, "RecordScore")
-        self._visit(_listen)
+        problem, rdi = stacks.problem_under(env, "RecordScore")
+        if stacks.has(env, "_recorder"):
+            raise ValueError("this env is behind a RecordScore already")
         replays = set(self._visit(getattr, "replays"))
         if len(replays) > 1:
             raise ValueError("RecordScore needs copies that all replay or none; wrap each instead")
-        self._scorer = EpisodeScorer(scenario, rdi, replays.pop(), bound)
+        self._scorer = EpisodeScorer(problem, rdi, replays.pop(), bound)
+        self._visit(BaseEnv._keep_logs)
 
-    def scores(self, ended: BoolArray) -> dict[str, Any]:
+    def scores(self, ended: BoolArray, was_reset: bool) -> dict[str, Any]:
         """The info of a vector env in which these copies have just ended."""
-        scores, tapes = np.where(ended, math.nan, 0), self._visit(_collect)
-        for number, tape in enumerate(tapes):
-            if tape:
-                rows = slice(number, number + len(tape.requests))
-                scores[rows] = self._scorer(tape.requests, np.array(tape.actions), tape.drawn)[0]
-        if np.isnan(scores).any():
-            warnings.warn("an episode was cut short, so its score and share are NaN", stacklevel=3)
+        scores = np.zeros(len(ended))
+        logs = self._visit(BaseEnv._log_of_ended, was_reset)
+        by_env = scores.reshape(len(logs), -1), ended.reshape(len(logs), -1)
+        for log, own, over in zip(logs, *by_env, strict=True):
+            if over.any():
+                own[over] = self._score(log, len(own))[over]
         shares = scores / self._scorer.best if self._scorer.best > 0 else scores * math.nan
         return {"score": scores, "_score": ended, "share": shares, "_share": ended}
+
+    def _score(self, log: EpisodeLog | None, count: int) -> FloatArray:
+        if log and log.full:
+            fresh = np.full(count, self._scorer.is_fresh(log))
+            return self._scorer(log.requests, np.array(log.actions), fresh, log.drawn)[0]
+        cause = "was cut short" if log else "began before RecordScore was put on"
+        advice = "" if log else "; reset the env after you wrap it"
+        warnings.warn(f"an episode {cause}, so its score and share are NaN{advice}", stacklevel=4)
+        return np.full(count, math.nan)
 
     def _visit(self, *call: Any) -> list[Any]:
         base = self._base
         return (
             [base._visit(*call)] if isinstance(base, BaseEnv) else list(base.call("_visit", *call))
         )
-
-
-class _Inbox:
-    """Holds the last finished episodes until they are collected."""
-
-    tape: EpisodeLog | None = None
-
-    def __call__(self, tape: EpisodeLog) -> None:
-        self.tape = tape
-
-
-def _listen(env: BaseEnv) -> None:
-    if any(isinstance(each, _Inbox) for each in env._listeners):
-        raise ValueError("this env is behind a RecordScore already")
-    env._listeners += (_Inbox(),)
-    env._keeps_logs = True
-
-
-def _collect(env: BaseEnv) -> EpisodeLog | None:
-    (inbox,) = (each for each in env._listeners if isinstance(each, _Inbox))
-    tape, inbox.tape = inbox.tape, None
-    return tape

@@ -18,6 +18,7 @@ class Decision:
     """An action that lost `cost` expected hits. In actions, (push, evict), L means none.
 
     In a cell, an action has each user's eviction, and item i of user u is `u * L + i` in the sets.
+    `channel` is the link's state, if it fades.
     """
 
     cost: float
@@ -26,10 +27,12 @@ class Decision:
     outdated: tuple[int, ...]
     action: tuple[int, ...]
     better: tuple[int, ...]
+    channel: int | None = None
 
     def __str__(self) -> str:
+        link = "" if self.channel is None else f", channel {self.channel}"
         return (
-            f"slot {self.slot}, cached {list(self.cached)}: action {self.action} loses "
+            f"slot {self.slot}{link}, cached {list(self.cached)}: action {self.action} loses "
             f"{self.cost:.4f} against {self.better}"
         )
 
@@ -84,9 +87,12 @@ class RegretLog:
             if not len(rows):
                 break
             top = rows[costs[rows].argmax()]
-            moves = {"action": tuple(actions[top].tolist()), "better": tuple(better[top].tolist())}
-            state = episodes.state(int(top))
-            self._decisions.append(Decision(float(costs[top]), episodes.slot, **state, **moves))
+            fields = episodes.state(int(top))
+            fields |= {
+                "action": tuple(actions[top].tolist()),
+                "better": tuple(better[top].tolist()),
+            }
+            self._decisions.append(Decision(float(costs[top]), episodes.slot, **fields))
             rows = rows[((actions[rows] != actions[top]) | (better[rows] != better[top])).any(1)]
         worst: dict[object, Decision] = {}
         for decision in sorted(self._decisions, key=lambda decision: -decision.cost):

@@ -163,7 +163,7 @@ def test_so_does_a_plain_torch_loop():
     assert result.curve[0].mean < 0.6 < result.curve[-1].mean <= result.share.mean == 1
 
 
-def test_a_curve_that_comes_from_replaying_one_known_episode_is_of_plain_rewards():
+def test_replaying_one_known_episode_is_named_and_does_not_lift_the_curve():
     def memorise(make_env, steps, seed):
         env, due = make_env(), np.zeros(10, int)
         rule = make("noncausal", Scenario(np.zeros((10, 16)), 2))
@@ -174,11 +174,43 @@ def test_a_curve_that_comes_from_replaying_one_known_episode_is_of_plain_rewards
                 due += (1 - seen["outdated"]) * (episode == 0)
         return idle
 
-    with pytest.warns(UserWarning, match="the policy in training"):
+    with pytest.warns(UserWarning, match="the requests repeat"):
         result = run(memorise, "mixed", 1600)
-    assert result.curve[-1].mean * result.best == pytest.approx(
-        round(result.curve[-1].mean * result.best)
-    )
+    assert result.curve[-1].mean < 0.8, "it meets every request of that episode, and no other's"
+
+
+@pytest.mark.parametrize(("original", "copies"), [(True, 1), (True, 3), (False, 2)])
+def test_an_episode_that_copies_of_its_env_finish_counts_once(original, copies):
+    def algorithm(make_env, steps, seed):
+        env = make_env()
+        for item in range(4):
+            env.reset()
+            env.step([item, 4])
+            for _ in range(copies if item == make_env.order.argmin() else 0):
+                copy.deepcopy(env).step([4, 4])
+            if original or item != make_env.order.argmin():
+                env.step([4, 4])
+        return idle
+
+    result = run(algorithm, ONE_IS_WANTED, 20)
+    assert result.steps == 7 + original + copies
+    assert result.curve_mean.mean == pytest.approx(13 / 36)
+
+
+def test_an_env_for_evaluation_is_not_in_the_curve_and_its_steps_count():
+    def algorithm(make_env, steps, seed):
+        best = make_env.order.argmin()
+        for envs, push in (make_env(10), 4), (make_env(5, evaluation=True), best):
+            envs.reset()
+            for _ in range(2):
+                envs.step(np.full((envs.num_envs, 2), [push, 4]))
+        env = make_env(evaluation=True)
+        env.reset()
+        env.step([best, 4]), env.step([4, 4])
+        return idle
+
+    result = run(algorithm, ONE_IS_WANTED, 32)
+    assert (result.steps, result.curve_mean.mean) == (32, pytest.approx(0))
 
 
 def test_fitted_comes_near_the_optimum_from_a_thousand_episodes():

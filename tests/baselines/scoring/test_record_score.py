@@ -146,3 +146,77 @@ def test_the_example_reaches_tensorboard(capsys):
     shares = [float(line.split()[2].rstrip("%")) for line in capsys.readouterr().out.splitlines()]
     assert len(shares) == 10
     assert 30 < shares[0] < shares[-1] - 15
+
+
+def push_2(_):
+    return 2, 10
+
+
+def test_an_episode_that_was_played_beside_the_wrapper_is_not_its_own():
+    env = JPCEnv("mixed")
+    wrapped = RecordScore(gymnasium.wrappers.TimeLimit(env, 3))
+    last_info(env, push_2, seed=0)
+    with pytest.warns(UserWarning, match="cut short"):
+        assert np.isnan(last_info(wrapped, push_2)["score"])
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_copies_that_end_apart_each_get_their_own_episode(mode):
+    makers = [lambda: JPCEnv("mixed"), lambda: gymnasium.make("JPC-Mixed-v0", 10)]
+    envs = RecordScore(gymnasium.vector.SyncVectorEnv(makers, autoreset_mode=mode))
+    envs.reset(seed=0)
+    with pytest.warns(UserWarning, match="cut short"):
+        infos = [envs.step(np.array([[2, 10]] * 2))[4] for _ in range(16)]
+    assert np.isnan(infos[9]["score"][1])
+    assert (infos[9]["_score"].tolist(), infos[15]["_score"].tolist()) == ([0, 1], [1, 0])
+    assert infos[15]["score"][0] == last_info(RecordScore(JPCEnv("mixed")), push_2, seed=0)["score"]
+
+
+def test_a_subclass_runs_on_a_single_env_and_refuses_a_vector_env():
+    class Doubled(RecordScore):
+        def __init__(self, env, factor):
+            super().__init__(env)
+            self.factor = factor
+
+    assert Doubled(JPCEnv("mixed"), factor=2).factor == 2
+    with pytest.raises(ValueError, match="Doubled is a subclass.*single envs only"):
+        Doubled(JPCVectorEnv(2, "mixed"), factor=2)
+
+
+def test_a_wrapper_that_failed_or_was_dropped_leaves_the_env_to_the_next():
+    env, expected = JPCEnv("mixed"), last_info(RecordScore(JPCEnv("mixed")), push_2, seed=0)
+    with pytest.raises(FileNotFoundError):
+        RecordScore(env, bound="typo.npz")
+    for _ in range(2):
+        assert last_info(RecordScore(env), push_2, seed=0) == expected
+
+
+@pytest.mark.parametrize("make", [JPCEnv, lambda name: JPCVectorEnv(1, name)])
+def test_an_env_that_is_wrapped_after_reset_gets_its_score_or_else_advice(make):
+    def finish(slots_before):
+        env = make("mixed")
+        action = np.broadcast_to([2, 10], env.action_space.shape)
+        env.reset(seed=0)
+        for slot in range(16):
+            env = RecordScore(env) if slot == slots_before else env
+            info = env.step(action)[4]
+        return info["score"]
+
+    assert finish(0) == last_info(RecordScore(JPCEnv("mixed")), push_2, seed=0)["score"]
+    with pytest.warns(UserWarning, match="reset the env after you wrap it"):
+        assert np.isnan(finish(1))
+
+
+def test_one_seed_in_every_episode_is_told_that_the_requests_repeat_and_keeps_its_estimates():
+    env, rule = RecordScore(JPCEnv("mixed")), make("myopic", "mixed")
+    with pytest.warns(UserWarning) as caught:
+        scores = {last_info(env, lambda o: rule.predict(o)[0], seed=0)["score"] for _ in range(300)}
+    assert ["the requests repeat" in str(each.message) for each in caught] == [True]
+    (only,) = scores
+    assert only != round(only)
+
+
+@pytest.mark.filterwarnings("error")
+def test_requests_that_are_alike_by_chance_do_not_repeat():
+    env = RecordScore(JPCEnv(Scenario([[0, 1.0]], 1)))
+    assert [last_info(env, lambda _: (0, 1))["score"] for _ in range(5)] == [1] * 5

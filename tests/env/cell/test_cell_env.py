@@ -90,6 +90,8 @@ def test_either_half_of_an_episode_can_be_given_and_the_other_is_the_seeds():
         (lambda: JPCCellEnv(SMALL).reset(options={"channel_states": [2] * 16}), "from 0 to 1"),
         (lambda: JPCCellEnv(SMALL).reset(options={"request_slots": [0] * 10}), r"\(3, 10\)"),
         (lambda: JPCCellEnv(SMALL).reset(options={"channel_state": 0}), "'channel_states'"),
+        (lambda: JPCCellEnv(SMALL).reset(options={"channel": 0}), "mean 'channel_states'"),
+        (lambda: JPCEnv().reset(options={"channel": 0}), "'channel_states' is for a cell"),
         (lambda: JPCEnv().reset(options={"channel_states": 0}), "a cell"),
     ],
 )

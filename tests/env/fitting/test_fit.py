@@ -227,3 +227,11 @@ def test_the_item_clock_warns_of_items_as_old_as_the_log(first, warned):
     rows = [(user, item, START + first + user) for user in range(9) for item in "abc"]
     log = write([(0, "opening", START), *rows, (0, "closing", START + 1000)])
     assert ("--clock user" in " ".join(fit(log, **SMALL).notes)) == warned
+
+
+@pytest.mark.parametrize(
+    ("keyword", "meant"), [("items", "num_items"), ("slots", "num_slots"), ("timezon", "timezone")]
+)
+def test_a_flags_name_or_a_typo_is_pointed_to_the_keyword(keyword, meant):
+    with pytest.raises(TypeError, match=f"'{keyword}'; did you mean '{meant}'"):
+        fit("log.csv", **{keyword: 40})

@@ -1,0 +1,92 @@
+"""The learning curve: the share of each training episode, by the step at which it ended."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jpc_baselines.online.episode_scores import EpisodeScorer
+from jpc_baselines.scoring.intervals import Estimate, mean_of
+from jpc_env.core.problem import Problem
+from jpc_env.core.requests import EpisodeLog
+from jpc_env.core.types import BoolArray, FloatArray, IntArray
+
+_MOST_POINTS, _LEAST_EPISODES_A_POINT = 20, 10
+_BATCH_STEPS = 1 << 16
+
+
+class Point(NamedTuple):
+    """The mean share of the training episodes since the last point, with its 95% interval."""
+
+    steps: int
+    mean: float
+    ci_low: float
+    ci_high: float
+
+
+@dataclass(eq=False)
+class TrainingLog(EpisodeLog):
+    """A deep copy of an env has a copy of its log, which is of the same episodes."""
+
+    number: int = 0
+    is_copy: bool = False
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "TrainingLog":
+        return replace(self, actions=list(self.actions), is_copy=True)
+
+
+class Curve:
+    """The estimate of each finished training episode, and the step at which it ended."""
+
+    def __init__(self, problem: Problem, scorer: EpisodeScorer) -> None:
+        self._num_slots, self._scorer = problem.num_slots, scorer
+        self._ends: list[IntArray] = []
+        self._scores: list[FloatArray] = []
+        self._waiting: list[tuple[IntArray, IntArray, BoolArray]] = []
+        self._finished: set[int] = set()
+        self._copies: dict[int, tuple[int, TrainingLog]] = {}
+        self._scored_at = 0
+
+    def add(self, steps: int, log: TrainingLog) -> None:
+        """Count episodes once: as their env finished them, or else as its first copy to do so."""
+        if not log.is_copy:
+            self._finished.add(log.number)
+            self._copies.pop(log.number, None)
+            self._count(steps, log)
+        elif log.number not in self._finished:
+            self._copies.setdefault(log.number, (steps, log))
+
+    def _count(self, steps: int, log: TrainingLog) -> None:
+        """Episodes that end together are placed as if they had been played in turn."""
+        self._ends.append(steps - self._num_slots * np.arange(len(log.requests))[::-1])
+        fresh = np.full(len(log.requests), self._scorer.is_fresh(log))
+        self._waiting.append((log.requests, np.array(log.actions), fresh))
+        if steps - self._scored_at > _BATCH_STEPS:
+            self._scored_at = steps
+            self._score_waiting()
+
+    def points(self, budget: int) -> tuple[tuple[Point, ...], Estimate | None]:
+        """The points, and the mean. The last point takes in any steps over the budget."""
+        while self._copies:
+            self._count(*self._copies.popitem()[1])
+        self._score_waiting()
+        self._scorer.check()
+        if sum(map(len, self._ends)) < 2 or self._scorer.best <= 0:
+            return (), None
+        shares = np.hstack(self._scores)[0 if self._scorer.sound else 1] / self._scorer.best
+        count = int(np.clip(budget // (_LEAST_EPISODES_A_POINT * self._num_slots), 1, _MOST_POINTS))
+        edges = budget * np.arange(1, count + 1) // count
+        bins = np.searchsorted(edges[:-1], np.concatenate(self._ends))
+        points = (
+            Point(edge, **vars(mean_of(shares[bins == number])))
+            for number, edge in enumerate(edges.tolist())
+            if np.count_nonzero(bins == number) > 1
+        )
+        return tuple(points), mean_of(shares)
+
+    def _score_waiting(self) -> None:
+        if self._waiting:
+            requests, taken, fresh = zip(*self._waiting, strict=True)
+            episodes = np.vstack(requests), np.hstack(taken), np.hstack(fresh)
+            self._scores.append(self._scorer(*episodes))
+            self._waiting = []
