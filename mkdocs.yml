@@ -15,6 +15,7 @@ nav:
       - scoring.md
       - benchmark.md
       - cell.md
+      - chain.md
       - libraries.md
       - your-own-data.md
   - Background:

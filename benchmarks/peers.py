@@ -7,6 +7,7 @@ from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 from scipy import optimize, sparse
 
 from jpc_env import Scenario
+from jpc_env.chain.model import Chain
 from jpc_env.core.types import BoolArray, FloatArray, Observation
 
 _SCALE = 1e9
@@ -97,3 +98,21 @@ def numpy_optimum(scenario: Scenario) -> float:
             np.maximum(cached, waiting, out=cached)
         value = (best + hazard @ cached_share) * (filled <= capacity)
     return float(value[(3**num_items - 1) // 2])
+
+
+def highs_chain_bound(chain: Chain) -> float:
+    """A chain's linear program, with two variables for each slot, request z and item.
+
+    They are the chances that z is the latest and the item is cached after the action, or is pushed.
+    """
+    slots, items = chain.num_slots, chain.num_items
+    chances = np.array([chain.first @ np.linalg.matrix_power(chain.moves, k) for k in range(slots)])
+    is_free = np.tile(np.eye(items + 1, items).ravel(), slots) > 0
+    carried = sparse.kron(sparse.eye(slots, k=-1), sparse.kron(chain.moves.T, sparse.eye(items)))
+    each, sums = sparse.eye(len(is_free)), sparse.kron(sparse.eye(chances.size), np.ones(items))
+    arrival = sparse.hstack([each - carried, -each]).tocsr()[~is_free]
+    rows = sparse.vstack([sparse.block_diag([sums, sums]), arrival])
+    limits = np.r_[chain.capacity * chances.ravel(), chances.ravel(), np.zeros(arrival.shape[0])]
+    gains = np.r_[np.tile(chain.next_values.ravel(), slots), -np.tile(chain.costs, chances.size)]
+    most = np.tile(chances.repeat(items), 2)
+    return -optimize.linprog(-gains, rows, limits, bounds=np.c_[0 * most, most]).fun

@@ -25,6 +25,7 @@ AGENTS = ROOT / "agents" / "jpc_agents" / "shipped"
 _PLANNERS = ["index", "bayesian", "causal", "myopic"]
 ENTRANTS = {
     "online": ["fitted", "index", "maskable-ppo", "ppo", "a2c", "dqn"],
+    "recurring": ["plug-in", "lru", "lfu", "maskable-ppo", "ppo", "a2c"],
     "known": ["maskable-ppo", "general", "speculative", *_PLANNERS],
     "new": ["general", "speculative", *_PLANNERS],
     "unknown": ["fitted", "index", "general", "speculative", "replay-ppo"],

@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 
 import jpc_baselines
 import jpc_env
-from jpc_env import Cell, JPCCellVectorEnv, JPCVectorEnv, Scenario
-from workloads import alone, plan_seconds, seconds, unlike, write_log
+from jpc_env import Cell, JPCCellVectorEnv, JPCVectorEnv, Scenario, chain_preset
+from workloads import alone, linked, plan_seconds, seconds, unlike, write_log
 
 
 def vector_env(num_envs: int, num_items: int = 10, num_slots: int = 200) -> float:
@@ -46,6 +46,18 @@ def cell_scoring(users: int) -> float:
 def cell_bound(users: int) -> float:
     jpc_baselines.tight_bound(Cell(unlike(2, 2, 1), 2), episodes=1)
     return seconds(lambda: jpc_baselines.tight_bound(Cell("mixed", users), episodes=400))
+
+
+def chain_scoring(num_items: int, num_slots: int) -> float:
+    """The bound, and then `index`."""
+    jpc_baselines.score("index", linked(30, 2), 10, against=())
+    chain = linked(num_items, num_slots)
+    return seconds(lambda: jpc_baselines.score("index", chain, 1000, against=()))
+
+
+def chain_optimum(num_slots: int) -> float:
+    jpc_baselines.optimum("playlist")
+    return seconds(lambda: jpc_baselines.optimum(chain_preset("browse").with_num_slots(num_slots)))
 
 
 def scoring(episodes: int) -> float:
@@ -96,6 +108,10 @@ def main(folder: Path) -> None:
         ("a cell's vector env on `wide`, 10 episodes of 256: 16 users", cell_env, (16,), (160,)),
         ("`index` in that cell, 1,000 episodes: 16 users", cell_scoring, (16,), (160,)),
         ("a cell's bound on `mixed`, 400 episodes: 16 users", cell_bound, (16,), (160,)),
+        ("a chain's bound, and 1,000 episodes: 40 slots", chain_scoring, (150, 40), (150, 400)),
+        ("the same: 1,000 slots", chain_scoring, (150, 1000), (150, 10_000)),
+        ("the same, K = 40: 100 items", chain_scoring, (100, 40), (1000, 40)),
+        ("the optimum of `browse`: 1,000 slots", chain_optimum, (1000,), (10_000,)),
         ("planner, K = 200, N = 10: 100 items", plan_seconds, (100, 200, 10), (1000, 200, 10)),
         ("the same: 200 slots", plan_seconds, (100, 200, 10), (100, 2000, 10)),
         ("optimum, 12 unlike items: 30 slots", optimum, (12, 30), (12, 300)),

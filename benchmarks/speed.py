@@ -17,6 +17,7 @@ import numpy as np
 import jpc_baselines
 import peers
 import waits
+from jpc_baselines.chain.bound import Solution
 from jpc_baselines.scenario import planner, replanner
 from jpc_env import (
     CELL_PRESETS,
@@ -25,6 +26,7 @@ from jpc_env import (
     JPCVectorEnv,
     Scenario,
     cell_preset,
+    chain_preset,
     preset,
     wrappers,
 )
@@ -68,9 +70,10 @@ def stepper(env: Any, steps: int) -> Callable[[], None]:
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(67)]
     single = isinstance(env, gymnasium.Env)
+    env.reset(seed=0)
 
     def run() -> None:
-        env.reset(seed=0)
+        env.reset()
         for step in range(steps):
             _, _, terminated, truncated, _ = env.step(actions[step % 67])
             if single and (terminated or truncated):
@@ -125,6 +128,20 @@ def cells() -> Iterator[Row]:
         rivals = JPCCellVectorEnv(4096 // cell.users, cell), JPCVectorEnv(4096, cell.scenario)
         ours, peer = (time / 1000 for time in race(*(stepper(env, 1000) for env in rivals)))
         yield ratio(f"`{cell.name}`, a vector step of 4,096 users", ours, peer, "JPC-v0", 0.5)
+
+
+def chains() -> Iterator[Row]:
+    vectors = (gymnasium.make_vec(name, 4096) for name in ("JPC-Browse-v0", "CartPole-v1"))
+    ours, peer = race(*(stepper(env, 1980) for env in vectors))
+    yield ratio("`browse`, a vector step of 4,096", ours / 1980, peer / 1980, "CartPole", 5)
+    chain, values = chain_preset("playlist"), []
+    ours, peer = race(
+        lambda: values.append(Solution(chain).value),
+        lambda: values.append(peers.highs_chain_bound(chain)),
+        repeats=1,
+    )
+    np.testing.assert_allclose(values[0], values[1], rtol=1e-3)
+    yield ratio("the bound of `playlist`", ours, peer, "HiGHS", 5)
 
 
 def plans() -> Iterator[Row]:
@@ -255,6 +272,7 @@ def main() -> int:
         envs,
         wrapped,
         cells,
+        chains,
         plans,
         causal,
         optimum,

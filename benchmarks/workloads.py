@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from jpc_env import Scenario
+from jpc_env.chain.model import Chain
 
 
 def unlike(num_items: int, num_slots: int, buffer_size: int, shape: str = "peaks") -> Scenario:
@@ -24,6 +25,15 @@ def unlike(num_items: int, num_slots: int, buffer_size: int, shape: str = "peaks
         q = rng.random((num_items, num_slots))
     popularity = rng.uniform(0.3, 1, (num_items, 1))
     return Scenario(q / q.sum(1, keepdims=True) * popularity, buffer_size)
+
+
+def linked(num_items: int, num_slots: int) -> Chain:
+    """Pages with six links each, as in the preset `portal`."""
+    rng = np.random.default_rng(0)
+    transitions = np.full((num_items, num_items), 0.1 / num_items)
+    for row in transitions:
+        row[rng.choice(num_items, 6, replace=False)] += 0.85 * rng.dirichlet(np.ones(6))
+    return Chain(transitions, 8, num_slots, push_cost=0.1)
 
 
 def write_log(path: Path, rows: int) -> None:

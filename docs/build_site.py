@@ -31,7 +31,7 @@ _REFERENCE = {  # each package's `__all__`, and these
         "wrappers",
         "vector_wrappers",
         "generated",
-        "fitting.from_log.Fit",
+        "fitting.result.Fit",
         "fitting.assessment.Trust",
     ],
     "jpc_baselines": [

@@ -8,13 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 import jpc_cli
+from jpc_baselines import score, upper_bound
 from jpc_cli.output import figures
-from jpc_env import CELL_PRESETS, PRESETS
+from jpc_env import CELL_PRESETS, PRESETS, chain_preset
 from jpc_env.cell.model import in_cell
 from jpc_env.families import as_problem
+from jpc_env.pictures.drawing import PALETTE
 
 DOCS = Path(__file__).parent
 # A title, the buffer's two places, the item that moves in or out, and a caption.
@@ -71,9 +73,40 @@ def demands(names: Sequence[str], columns: int) -> Figure:
     return figure
 
 
+def hit_ratios(name: str) -> Figure:
+    chain, sizes = chain_preset(name), range(1, 13)
+    latest = (
+        chain.first @ np.linalg.matrix_power(chain.moves, k + 1) for k in range(chain.num_slots)
+    )
+    requests = sum(chances[:-1].sum() for chances in latest)
+    sized = [chain.replace(buffer_size=size) for size in sizes]
+    figure = Figure((7.5, 4.4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(
+        sizes,
+        [upper_bound(each) / requests for each in sized],
+        "k--",
+        label="upper bound",
+        zorder=3,
+    )
+    for policy, marker, colour in zip(("index", "lfu", "lru"), "os^", PALETTE, strict=False):
+        ratios = [score(policy, each, against=()).hit_ratio for each in sized]
+        means, margins = np.array([(each.mean, each.margin) for each in ratios if each]).T
+        axes.errorbar(sizes, means, margins, marker=marker, ms=5, color=colour, label=policy)
+    axes.set(xlabel=f"buffer size N, of {chain.num_items} items", ylabel="hit ratio", xticks=sizes)
+    axes.set(title=f"{name}, with 95% intervals", ylim=(0, 1))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(color="#E4E4E4")
+    axes.legend(loc="lower right")
+    return figure
+
+
 if __name__ == "__main__":
     figures.save(slot(), DOCS / "slot.png")
     figures.save(demands(PRESETS, 3), DOCS / "presets.png")
     figures.save(demands(CELL_PRESETS, 2), DOCS / "cell-presets.png")
     episode = "show --policy causal shipped noncausal --seed 6 --out"
     jpc_cli.main([*episode.split(), str(DOCS / "episode.png")])
+    figures.save(hit_ratios("browse"), DOCS / "hit-ratio.png")
+    episode = "show --scenario playlist --policy index lru --out"
+    jpc_cli.main([*episode.split(), str(DOCS / "chain-episode.png")])

@@ -11,8 +11,11 @@ from jpc_env import (
 from jpc_env.cell.channel import Channel
 from jpc_env.cell.model import CELL_PRESETS, Cell
 from jpc_env.cell.presets import cell_preset
+from jpc_env.chain.model import Chain
+from jpc_env.chain.presets import CHAIN_PRESETS, chain_preset
 from jpc_env.core.checks import TooLargeError, UnsupportedError
 from jpc_env.envs.cell import JPCCellEnv, JPCCellVectorEnv
+from jpc_env.envs.chain import JPCChainEnv, JPCChainVectorEnv
 from jpc_env.envs.generated import JPCGeneratedEnv, JPCGeneratedVectorEnv
 from jpc_env.envs.single import JPCEnv
 from jpc_env.envs.vector import JPCVectorEnv
@@ -26,11 +29,15 @@ if TYPE_CHECKING:
 __version__ = "0.3.0"
 __all__ = [
     "CELL_PRESETS",
+    "CHAIN_PRESETS",
     "PRESETS",
     "Cell",
+    "Chain",
     "Channel",
     "JPCCellEnv",
     "JPCCellVectorEnv",
+    "JPCChainEnv",
+    "JPCChainVectorEnv",
     "JPCEnv",
     "JPCGeneratedEnv",
     "JPCGeneratedVectorEnv",
@@ -39,6 +46,7 @@ __all__ = [
     "TooLargeError",
     "UnsupportedError",
     "cell_preset",
+    "chain_preset",
     "fit",
     "generated",
     "preset",

@@ -5,6 +5,7 @@ from typing import Any
 from gymnasium.spaces import Dict
 
 from jpc_env.cell.family import CELL
+from jpc_env.chain.family import CHAIN
 from jpc_env.core.checks import UnsupportedError, check_rdi, unsupported
 from jpc_env.core.episodes import BaseEpisodes
 from jpc_env.core.family import Family
@@ -14,7 +15,7 @@ from jpc_env.lookup import find
 from jpc_env.scenario.family import SCENARIO
 from jpc_env.scenario.model import Scenario
 
-FAMILIES = {"scenario": SCENARIO, "cell": CELL}
+FAMILIES = {"scenario": SCENARIO, "cell": CELL, "chain": CHAIN}
 ALL_PRESETS = tuple(name for family in FAMILIES.values() for name in family.presets)
 
 
@@ -70,6 +71,11 @@ def features(observation: Any, problem: Problem, rdi: Rdi) -> Floats:
     return family_of(problem).features(observation, problem, rdi)
 
 
-def expected_hits(observation: Any, problem: Problem, rdi: Rdi) -> FloatArray:
-    """The mean hits of the slot that each observation begins, given what `rdi` tells."""
-    return family_of(problem).expected_hits(observation, problem, rdi)
+def expected_hits(
+    observation: Any, problem: Problem, rdi: Rdi, carried: FloatArray, early: bool
+) -> tuple[FloatArray, FloatArray]:
+    """What `ExpectedReward` pays for the steps that led to these observations, costs aside.
+
+    The second array is what it carries to the next step, where it is passed as `carried`.
+    """
+    return family_of(problem).expected_hits(observation, problem, rdi, carried, early)

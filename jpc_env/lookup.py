@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from jpc_env.core.family import Family
 from jpc_env.core.problem import Problem
 from jpc_env.core.rules import check_known
 from jpc_env.storage.problem_file import family_in, read_record
+from jpc_env.storage.q_table import q_table_record
 
 
 def find(source: Any, families: Sequence[Family], buffer_size: int | None = None) -> Problem:
@@ -29,8 +31,8 @@ def find(source: Any, families: Sequence[Family], buffer_size: int | None = None
             return family.preset(str(source))
     if not Path(source).exists() or Path(source).is_dir():
         return _generated(str(source), families)
-    with reading(source):
-        record = read_record(source, buffer_size)  # once, since it may be a pipe
+    with reading(source):  # it is opened once, since it may be a pipe
+        record = read_record(source, partial(q_table_record, buffer_size))
         family = _owner(record, families)
         return family.model(**family.read_arguments(record, buffer_size))
 

@@ -20,7 +20,7 @@ HOMES = {
     "generated_env": "envs.generated",
     "hidden_demand": "core.rules",
     "jit": "core.jit",
-    "logs.fitting": "fitting.from_log",
+    "logs.fitting": "fitting.result",
     "logs.trust": "fitting.assessment",
     "look_ahead": "scenario.features",
     "mask_styles": "core.mask_styles",

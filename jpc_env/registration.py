@@ -5,23 +5,23 @@ from typing import Any
 
 import gymnasium
 
-from jpc_env.core.problem import Problem
+from jpc_env.core.problem import Problem, ProblemLike
 from jpc_env.core.types import Rdi
 from jpc_env.envs.base import portable
-from jpc_env.envs.single import JPCEnv
-from jpc_env.families import FAMILIES, family_of
-from jpc_env.scenario.presets import PRESETS, ScenarioLike
+from jpc_env.families import ALL_PRESETS, FAMILIES, as_problem, family_of
 
 
-def register(env_id: str, scenario: ScenarioLike = "paper", **arguments: Any) -> None:
-    """Give a scenario an id of your own, with all that this project's ids have.
+def register(env_id: str, scenario: ProblemLike = "paper", **arguments: Any) -> None:
+    """Give a scenario, a cell or a chain an id of your own, with all that this project's ids have.
 
     `gymnasium.make(env_id)` then has `action_masks()`, `gymnasium.make_vec(env_id, n)` is the
     native vector env, and the spec can be written as JSON. A file is read now, once. `arguments`
-    are `JPCEnv`'s others, such as `rdi`.
+    are the env's others, such as `rdi`.
     """
-    checked = JPCEnv(scenario, **arguments).scenario
-    add_id(env_id, "JPC", scenario=scenario if scenario in PRESETS else checked, **arguments)
+    problem = as_problem(scenario)
+    new_env(problem, **arguments)  # which checks them
+    source = scenario if scenario in ALL_PRESETS else problem
+    add_id(env_id, family_of(problem).env, **{problem.family: source}, **arguments)
 
 
 def add_ids() -> None:
@@ -33,7 +33,9 @@ def add_ids() -> None:
             add_id(f"JPC-{name.capitalize()}-v0", family.env, **{keyword: name})
 
 
-def new_env(problem: Problem, rdi: Rdi, num_envs: int | None = None, **options: Any) -> Any:
+def new_env(
+    problem: Problem, rdi: Rdi = "causal", num_envs: int | None = None, **options: Any
+) -> Any:
     """The problem's single env, or with `num_envs` its native vector env."""
     env, package = family_of(problem).env, import_module("jpc_env")
     if num_envs is None:

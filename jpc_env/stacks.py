@@ -85,7 +85,8 @@ def warn_of_replays(env: Any, rdi: Rdi) -> None:
     )
     if replays and rdi != "noncausal":
         warnings.warn(
-            "with replays=True, ExpectedReward pays the hits that q expects and not those that the "
-            "recorded users give, so it changes the mean return, and may change the best policy",
+            "with replays=True, ExpectedReward pays the hits that the model expects and not those "
+            "that the recorded users give, so it changes the mean return, and may change the best "
+            "policy",
             stacklevel=3,
         )

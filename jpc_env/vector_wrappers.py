@@ -10,8 +10,8 @@ from gymnasium.vector.utils import batch_space
 
 from jpc_env import families
 from jpc_env.core.mask_styles import style_of
-from jpc_env.core.spaces import joint_masks, num_items_of, split_actions
-from jpc_env.core.types import BoolArray
+from jpc_env.core.spaces import digits_of, joint_masks, split_actions
+from jpc_env.core.types import BoolArray, FloatArray
 from jpc_env.stacks import action_masks, owner, problem_of, warn_of_replays
 
 __all__ = ["DiscreteActions", "ExpectedReward", "LookAhead", "MaskInObservation", "action_masks"]
@@ -62,19 +62,21 @@ class _Observing(_Forwarding):
 class DiscreteActions(_Forwarding):
     """See `jpc_env.wrappers.DiscreteActions`."""
 
+    _width = 2
+
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self._num_items = num_items_of(env.single_action_space)
-        self.single_action_space = Discrete((self._num_items + 1) ** 2)
+        self._num_items, self._width = digits_of(env.single_action_space)
+        self.single_action_space = Discrete((self._num_items + 1) ** self._width)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
     def step(self, actions: Any) -> Step:
         """Play one slot."""
-        return self.env.step(split_actions(actions, self._num_items, (self.num_envs,)))
+        return self.env.step(split_actions(actions, self._num_items, self._width, (self.num_envs,)))
 
     def action_masks(self) -> BoolArray:
-        """Shape (num_envs, (L + 1) ** 2)."""
-        return joint_masks(super().action_masks())
+        """Shape (num_envs, actions)."""
+        return joint_masks(super().action_masks(), self._width)
 
 
 class LookAhead(_Observing):
@@ -106,18 +108,24 @@ class ExpectedReward(_Forwarding):
         """Start an episode in every copy."""
         started = (options or {}).get("reset_mask", True)  # read first: the env takes it out
         result = self.env.reset(seed=seed, options=options)
-        self._due = np.where(started, 0.0, self._due)
+        self._due = np.where(started, self._expect(result[0], self._due)[1], self._due)
         return result
 
     def step(self, actions: Any) -> Step:
         """Play one slot."""
         observations, _, terminated, truncated, info = self.env.step(actions)
-        due, coming = self._due, families.expected_hits(observations, *self._problem)
-        for copy in _ended(info) if truncated.any() else ():  # nothing is due after the last slot
-            coming[copy] = families.expected_hits(info["final_obs"][copy], *self._problem).item()
-        self._due = np.where(truncated, 0.0, coming)
+        hits, due = self._expect(observations, self._due)
+        if ended := _ended(info):
+            finals = info["final_obs"][ended]
+            last = {key: np.array([each[key] for each in finals]) for key in observations}
+            hits = hits.copy()
+            hits[ended] = self._expect(last, self._due[ended])[0]
+        self._due = due if ended else np.where(truncated, 0.0, due)  # the next step only resets
         paid = info.get("push_cost", 0.0) + info.get("final_info", {}).get("push_cost", 0.0)
-        return observations, (coming if self._early else due) - paid, terminated, truncated, info
+        return observations, hits - paid, terminated, truncated, info
+
+    def _expect(self, observations: Any, carried: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return families.expected_hits(observations, *self._problem, carried, self._early)
 
 
 class MaskInObservation(_Observing):

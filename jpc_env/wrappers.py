@@ -12,7 +12,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from jpc_env import families
 from jpc_env.core.mask_styles import style_of
-from jpc_env.core.spaces import joint_masks, num_items_of, split_actions
+from jpc_env.core.spaces import digits_of, joint_masks, split_actions
 from jpc_env.core.types import BoolArray, IntArray
 from jpc_env.stacks import problem_of, warn_of_replays
 
@@ -20,21 +20,27 @@ __all__ = ["DiscreteActions", "ExpectedReward", "LookAhead", "MaskInObservation"
 
 
 class DiscreteActions(gymnasium.ActionWrapper, RecordConstructorArgs):
-    """One `Discrete((L + 1) ** 2)` action, `push * (L + 1) + evict`, for DQN and its kin."""
+    """One `Discrete((L + 1) ** 2)` action, `push * (L + 1) + evict`, for DQN and its kin.
+
+    In a chain or a cell, each further eviction is one more digit in base L + 1. That works up to
+    100,000 actions.
+    """
+
+    _width = 2
 
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._num_items = num_items_of(env.action_space)
-        self.action_space = Discrete((self._num_items + 1) ** 2)
+        self._num_items, self._width = digits_of(env.action_space)
+        self.action_space = Discrete((self._num_items + 1) ** self._width)
 
     def action(self, action: Any) -> IntArray:
-        """The pair (push, evict)."""
-        return split_actions(action, self._num_items, ())
+        """The push, and then each eviction."""
+        return split_actions(action, self._num_items, self._width, ())
 
     def action_masks(self) -> BoolArray:
-        """True where both the push and the eviction are useful, shape ((L + 1) ** 2,)."""
-        return joint_masks(self.env.get_wrapper_attr("action_masks")())
+        """True where the push and every eviction are useful, with an entry for each action."""
+        return joint_masks(self.env.get_wrapper_attr("action_masks")(), self._width)
 
 
 class LookAhead(gymnasium.ObservationWrapper, RecordConstructorArgs):
@@ -48,6 +54,10 @@ class LookAhead(gymnasium.ObservationWrapper, RecordConstructorArgs):
 
     In a cell, that vector comes once for each user. A channel of several states then adds its
     state, one-hot, and its expected cost as each window starts, as a share of the dearest state's.
+
+    In a chain, `observation[:8 * L].reshape(L, 8)` has a row for each item: cached, the latest
+    request, its chance of being each of the next four requests (0 past the episode's end), and its
+    hit value and its cost as shares of the highest hit value, up to 1. The last three are as above.
     """
 
     def __init__(self, env: gymnasium.Env) -> None:
@@ -67,6 +77,8 @@ class ExpectedReward(gymnasium.Wrapper, RecordConstructorArgs):
     That is the sum of the cached items' hazards (of their `q` under `statistical`; the real hits
     under `noncausal`), given the belief if there are types. With `early=True` it is paid one step
     sooner, to the action that made that buffer. A push costs what it does, when it is made.
+    In a chain it is the cached items' chances of being the next request, times their hit values.
+    The step's own action made that buffer, so `early` changes nothing there.
 
     Mean returns do not change, except with `replays=True`: recorded episodes need not follow `q`,
     so that gets a warning. Use this for training only, and put it inside `LookAhead`.
@@ -85,15 +97,20 @@ class ExpectedReward(gymnasium.Wrapper, RecordConstructorArgs):
     ) -> tuple[Any, dict[str, Any]]:
         """Start an episode."""
         result = self.env.reset(seed=seed, options=options)
-        self._due = 0.0
+        self._expect(result[0])
         return result
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play one slot."""
         observation, _, terminated, truncated, info = self.env.step(action)
-        due, self._due = self._due, families.expected_hits(observation, *self._problem).item()
-        reward = (self._due if self._early else due) - info.get("push_cost", 0.0)
+        reward = self._expect(observation) - info.get("push_cost", 0.0)
         return observation, reward, terminated, truncated, info
+
+    def _expect(self, observation: Any) -> float:
+        carried = np.array([self._due])
+        hits, due = families.expected_hits(observation, *self._problem, carried, self._early)
+        self._due = due.item()
+        return hits.item()
 
 
 class MaskInObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):

@@ -15,12 +15,12 @@ FOLDERS = ["jpc_env", "baselines/jpc_baselines", "agents/jpc_agents", "jpc_cli"]
 ROOMS = [
     f"{package}.{room}"
     for package, rooms in {
-        "jpc_env": "core storage lookup scenario cell families generated pictures envs "
+        "jpc_env": "core storage lookup scenario cell chain families generated pictures envs "
         "registration stacks wrappers vector_wrappers logs fitting moved __init__",
-        "jpc_baselines": "core scenario cell families theory trellis playing scoring online moved "
-        "__init__",
-        "jpc_agents": "settings adapter core general scenario cell families saved training moved "
-        "__init__ learners algorithms",
+        "jpc_baselines": "core scenario cell chain families theory trellis playing scoring online "
+        "moved __init__",
+        "jpc_agents": "settings adapter core general scenario cell chain families saved training "
+        "moved __init__ learners algorithms",
         "jpc_cli": "inputs output bench paper commands app moved __init__ __main__",
     }.items()
     for room in rooms.split()

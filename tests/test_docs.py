@@ -22,7 +22,7 @@ from jpc_agents.core import recipes
 from jpc_agents.training import loop
 from jpc_baselines import TightBound
 from jpc_cli.bench import tracks
-from jpc_env import Scenario
+from jpc_env import Chain, Scenario
 from support import ROOT, read_json
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -84,7 +84,7 @@ def assert_is_a_picture(path):
 
 def check_score(flags, printed):
     assert_describes_the_scenario(printed, flags)
-    baselines = [] if "no-baselines" in flags else ["statistical", "random"]
+    baselines = [] if "no-baselines" in flags else ["index", "random"]
     names = [*flags.get("policy", []), *baselines]
     assert_has_rows(printed, names)
     if "regret" in flags:
@@ -145,8 +145,8 @@ def check_bench(flags, printed):
 
 def check_fit(flags, printed):
     out = Path(one(flags, "out", re.search(r"Wrote (\S+\.json)", printed)[1]))
-    scenario = Scenario.load(out)
-    assert scenario.q.sum() > 0
+    scenario = (Chain if "chain" in flags else Scenario).load(out)
+    assert (scenario.transitions if "chain" in flags else scenario.q).sum() > 0
     assert re.search(rf"^\w+ read +{LOG_ROWS:,}$", printed, re.MULTILINE)
     assert_describes_the_scenario(printed.replace(f"Wrote {out}. ", ""), {"scenario": [out]})
     assert scenario.num_items == min(int(one(flags, "items", scenario.num_items)), LOG_ITEMS)
@@ -200,6 +200,8 @@ def test_the_examples_run(page, jpc, capsys, monkeypatch):
             client = f"10.0.{user // 256}.{user % 256}"
             log.write(f'{client} - - [{when}] "GET /{item} HTTP/1.1" 200 512 "-" "agent"\n')
     Path("demand.csv").write_text("item;0;1;2\nnews;10%;50%;20%\nclip;0;0,1;0,6\n")
+    for matrix in "trans.csv", "trans4_maxp70.csv":  # made up
+        np.savetxt(matrix, np.random.default_rng(0).dirichlet([1] * 4, 4), delimiter=",")
     names = {}
     for language, code in examples(page):
         if language == "sh":

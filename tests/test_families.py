@@ -15,8 +15,8 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 import jpc_baselines.families
 from cell_support import STICKY, cells
+from chain_support import chains
 from jpc_baselines import (
-    BASELINES,
     RecordScore,
     batched,
     compare,
@@ -26,7 +26,7 @@ from jpc_baselines import (
     score_algorithm,
     upper_bound,
 )
-from jpc_env import Cell, Scenario, UnsupportedError, vector_wrappers, wrappers
+from jpc_env import Cell, Chain, Scenario, UnsupportedError, vector_wrappers, wrappers
 from jpc_env.core.spaces import unbatch
 from jpc_env.families import FAMILIES, as_problem
 from jpc_env.registration import new_env
@@ -35,10 +35,20 @@ from support import RDIS, scenarios, with_options
 _FOUR_ITEMS = Scenario(
     np.random.default_rng(0).dirichlet([1] * 9, 4)[:, :8], 1, "café", list("=abc"), push_cost=0.02
 )
+_RECURRING = Chain(
+    np.random.default_rng(0).dirichlet([1] * 5, 4)[:, :4],
+    buffer_size=2,
+    num_slots=8,
+    hit_values=[1, 2, 0.5, 1],
+    item_costs=[0, 0.1, 0.2, 0.05],
+    name="café",
+    items=list("=abc"),
+)
 # Of each family: a problem that has an optimum and costs, and a strategy for others.
 SMALL = {
     "scenario": (_FOUR_ITEMS, scenarios() | with_options()),
     "cell": (Cell(_FOUR_ITEMS, 2, STICKY, "café"), cells(3, 4, 5)),
+    "chain": (_RECURRING, chains(5, 6)),
 }
 every_family = pytest.mark.parametrize("name", FAMILIES)
 every_rdi = pytest.mark.parametrize(
@@ -210,6 +220,8 @@ def test_what_a_family_lacks_is_one_kind_of_error_that_names_both(name):
     for rdi in set(RDIS) - set(family.rdis):
         with pytest.raises(UnsupportedError, match=f"a {name} has no rdi='{rdi}'"):
             make_env(name, rdi=rdi)
-    for baseline in set(BASELINES) - set(jpc_baselines.families.FAMILIES[name].baselines):
+    for baseline in set(jpc_baselines.families.ALL_BASELINES) - set(
+        jpc_baselines.families.FAMILIES[name].baselines
+    ):
         with pytest.raises(UnsupportedError, match=f"a {name} has no '{baseline}'"):
             make(baseline, problem)

@@ -10,15 +10,17 @@ import pytest
 
 import jpc_agents
 from cell_support import all_cell_episodes
+from chain_support import chain_program
 from jpc_agents.saved.runs import Run
 from jpc_agents.training import models
 from jpc_baselines import TightBound, score
 from jpc_baselines.cell.penalties import CellPenalties
 from jpc_baselines.scenario.penalties import Penalties
-from jpc_env import Cell, Channel, Scenario
+from jpc_env import Cell, Chain, Channel, Scenario
 from support import FIXTURES, all_episodes, assert_holds_all_of, read_json
 
 V1, V2, V3 = FIXTURES / "v1", FIXTURES / "v2", FIXTURES / "v3"
+V4 = FIXTURES / "v4"
 STORED = V3 / "stored"  # by the program of 0.3.0
 
 
@@ -156,3 +158,45 @@ def test_finished_jobs_of_the_track_online_are_found_and_reported_alike(jpc):
     assert_holds_all_of(read_json("bench/results.json"), read_json(STORED / "online/results.json"))
     Path("weights.bin").write_text("newer than the jobs, which do not say what they read")
     assert "0 are finished" in jpc("bench", "--track", "online", "--quick", *policy)
+
+
+def test_a_chains_file():
+    fields = [[0.1, 0.6], [0.5, 0.25]], 1, 3, [0.75, 0.25], [0, 0.5], [1, 2], 0.1, [0, 0.2], "café"
+    assert Chain.load(V4 / "chain.json") == Chain(
+        *fields, ["007", "=b"], [[0, 1, 2, 1], [1, 1, 0, 2]]
+    )
+
+
+def test_a_chains_agent_plays_as_it_did():
+    played = score(jpc_agents.load(V4 / "chain.safetensors"), V4 / "chain.json", 100, against=())
+    assert played.mean == pytest.approx(read_json(V4 / "agents.json")["chain"])
+
+
+def test_an_unfinished_run_on_a_chain_resumes():
+    shutil.copytree(V4 / "run", "run")
+    before, agent = jpc_agents.load("run/checkpoint.safetensors").curve, jpc_agents.resume("run")
+    assert agent.scenario.fingerprint == Chain.load(V4 / "chain.json").fingerprint
+    assert agent.curve[:-1] == before != []
+
+
+def test_a_chains_saved_bound():
+    bound = TightBound.load(V4 / "bound.npz")
+    assert bound.mean == pytest.approx(chain_program(Chain.load(V4 / "chain.json")), rel=1e-3)
+    assert score("lru", V4 / "chain.json", 2, against=(), bound=bound).episodes == 2
+
+
+def test_a_job_with_its_list_of_files_is_found_until_one_changes(jpc):
+    shutil.copytree(V4 / "project", ".", dirs_exist_ok=True)
+    command = (
+        "bench",
+        "--scenario",
+        "chain.json",
+        "--policy",
+        "own:act",
+        "--no-baselines",
+        "--seeds",
+        1,
+    )
+    Path("notes.txt").write_text("new, and so the list is read")
+    assert "1 are finished" in jpc(*command, "--depends-on", "chain.json")
+    assert "as notes.txt is new" in jpc(*command)

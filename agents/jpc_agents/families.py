@@ -7,6 +7,8 @@ from stable_baselines3.common.policies import BasePolicy
 
 from jpc_agents.cell import agent as cell_agent
 from jpc_agents.cell import recipe as cell_recipe
+from jpc_agents.chain import agent as chain_agent
+from jpc_agents.chain import recipe as chain_recipe
 from jpc_agents.core.agent import Tensors, Trained
 from jpc_agents.core.recipes import Trainer
 from jpc_agents.general import recipe as general_recipe
@@ -28,6 +30,7 @@ class Family(NamedTuple):
 FAMILIES = {
     "scenario": Family(recipe.TRAINER, agent.Agent, agent.unpack, 1),
     "cell": Family(cell_recipe.TRAINER, cell_agent.CellAgent, cell_agent.unpack, 3),
+    "chain": Family(chain_recipe.TRAINER, chain_agent.ChainAgent, chain_agent.unpack, 4),
 }
 
 

@@ -15,12 +15,14 @@ def general(scenario: Problem) -> Any:
 
 def shipped(scenario: Problem) -> Any:
     """The trained agent of a preset."""
-    from jpc_agents.saved.loading import locate
+    from jpc_agents.saved.loading import SHIPPED_NAMES, locate
 
     for name in ALL_PRESETS:
-        if as_problem(name).fingerprint == scenario.fingerprint:
+        if name in SHIPPED_NAMES and as_problem(name).fingerprint == scenario.fingerprint:
             return jpc_agents.load(locate(name))
-    raise ValueError(f"agents are shipped for the presets only, not for {scenario}")
+    raise ValueError(
+        f"agents are shipped for the presets of scenarios and cells, not for {scenario}"
+    )
 
 
 def _trained(algo: str, scenario: Problem, seed: int = 0, **settings: Any) -> Any:

@@ -25,6 +25,7 @@ class Settings:
         maskable-ppo is this project's agent, which is given q through its features and reward. ppo
         and dqn are stock Stable-Baselines3 on the plain observation and the real reward, without q.
         replay-ppo is stock MaskablePPO on the plain observation and the scenario's replays.
+        On a chain, maskable-ppo is stock too.
     steps
         Environment steps, rounded up to whole rollouts. The default depends on algo.
     learning_rate

@@ -78,7 +78,7 @@ def _scenarios(flags: Flags, entrants: Entrants) -> list[Problem]:
 def _of_track(track: tracks.Track, flags: Flags, entrants: Entrants) -> Choice:
     given = flags._asdict() | {"changes": None, "rdi": entrants.options.rdi}
     for flag, value in (given | vars(flags.changes)).items():
-        if value not in (None, "causal"):
+        if value is not False and value not in (None, "causal"):
             name = flag.replace("_", "-")
             raise ValueError(f"a track's protocol is frozen, so it takes no --{name}")
     for spec in entrants.specs:

@@ -8,15 +8,14 @@ from pathlib import Path
 
 import jpc_agents
 from jpc_agents.settings import ALGOS, GENERAL
-from jpc_baselines.families import family_of
+from jpc_baselines.families import FITTERS, family_of, learning_of
 from jpc_baselines.online.algorithms import algorithm_names, as_algorithm
 from jpc_baselines.playing import players
-from jpc_baselines.playing.players import FITTED
 from jpc_cli.bench.jobs import Job, Protocol
 from jpc_cli.bench.packing import Place, pack
 from jpc_cli.inputs import policies
 from jpc_cli.inputs.options import Options
-from jpc_env.core.checks import noting, unsupported
+from jpc_env.core.checks import noting
 from jpc_env.core.problem import Problem
 from jpc_env.families import check_options
 
@@ -42,9 +41,8 @@ def plan(
         _ = jpc_agents.Agent  # says now, not in every job, if the extra is missing
     for scenario in scenarios:
         check_options(scenario, entrants.options.rdi or "causal")
-        if protocol.users and not family_of(scenario).has_learners:
-            advice = "the number of a cell's users is --cell"
-            raise unsupported(scenario.family, "recorded users for --users to give", advice)
+        if protocol.users:
+            learning_of(scenario, "--users (the number of its users is --cell)")
     policies.check_taken(entrants.options, entrants.specs)
     job_of = cache(partial(_job_of, options=entrants.options, protocol=protocol, place=place))
     jobs = []
@@ -60,7 +58,7 @@ def _job_of(spec: str, options: Options, protocol: Protocol, place: Place) -> Ca
     if protocol.budget and options.env:
         raise ValueError("an algorithm makes and wraps its own envs, so it takes no --env")
     learns = protocol.users or protocol.budget
-    if spec in (FITTED, "replay-ppo") and not learns:
+    if spec in (*FITTERS, "replay-ppo") and not learns:
         raise ValueError(f"{spec} learns from recorded users; give --users or --track unknown")
     if spec == policies.SHIPPED and learns:
         raise ValueError(f"{spec} is trained already, and so is no learner")
@@ -94,13 +92,14 @@ def _baselines(scenario: Problem, users: int | None, protocol: Protocol) -> list
     family = family_of(scenario)
     if not (users or protocol.budget):
         return family.practical(scenario)
-    if not family.has_learners:
+    if not family.learning:
         return []
     samples = (
         [scenario.sample(users, seed) for seed in range(protocol.seeds)] if users else [scenario]
     )
     lists = list(map(family.practical, samples))
     names = [name for name in lists[0] if all(name in each for each in lists)]
+    can_fit = family.reference in names  # the learner's policy is as much work as that one
     if protocol.budget:  # they refit to the requests that causal RDI shows
-        names = [name for name in ("speculative", "index", "random") if name in names]
-    return [FITTED, *names] if "speculative" in names else names  # it re-plans too
+        names = [name for name in (*family.learning.rivals, "random") if name in names]
+    return [family.learning.name, *names] if can_fit else names

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from jpc_baselines import BASELINES
-from jpc_baselines.families import family_of
+from jpc_baselines.families import ALL_BASELINES, family_of
 from jpc_cli.bench import plots, standings
 from jpc_cli.bench.choices import Choice
 from jpc_cli.bench.jobs import Result
@@ -31,7 +30,7 @@ def publish(
     """Write results.json, .csv and .md; off a track, results.png too, and print the table."""
     if not rows:
         return
-    protocol, costly = chosen.protocol, any(each.has_costs for each in chosen.scenarios)
+    protocol, costly = chosen.protocol, any(each.payoffs.any() for each in chosen.scenarios)
     references = {each.family: family_of(each).reference for each in chosen.scenarios}
     causal = ", ".join(f"{name} for a {family}" for family, name in references.items())
     across = "seeds" if protocol.seeds > 1 else "episodes"
@@ -45,7 +44,7 @@ def publish(
         caption += " Figures are sums over the users."
     policies = {row.policy for row in rows}
     if policies & {"ppo", "dqn"} and not (protocol.users or protocol.budget):
-        caption += " Stock ppo and dqn are not given q; the baselines and maskable-ppo are."
+        caption += " Stock ppo and dqn are not given the demand, and the baselines are."
     if protocol.budget:
         caption += f" Each policy was learnt from play, within {protocol.budget:,} steps."
     if protocol.steps:
@@ -55,6 +54,12 @@ def publish(
     text.write_csv(out / "results.csv", list(map(_flat, rows)))
     headers = [*_LABELS, "reward", *_FIGURES, "hits"] if costly else [*_LABELS, "hits", *_FIGURES]
     cells = [_cells(row)[: len(headers)] for row in rows]
+    if any(row.hit_ratio for row in rows):
+        headers.append("hit ratio")
+        cells = [
+            [*line, text.number(row.hit_ratio, ".1%")]
+            for line, row in zip(cells, rows, strict=True)
+        ]
     write_atomically(out / "results.md", f"{text.markdown(headers, cells, left=3)}\n{caption}\n")
     if chosen.track:
         text.say(f"Wrote each task's rows to results.json, .csv and .md in {out}")
@@ -89,7 +94,7 @@ def _cells(row: Row) -> list[str]:
 def _flat(row: Row) -> dict[str, object]:
     flat: dict[str, object] = {}
     for field, value in vars(row).items():
-        if field == "curve_mean" and value is None:
+        if field in ("curve_mean", "hit_ratio") and value is None:
             continue
         flat |= (
             {field: value}
@@ -106,7 +111,7 @@ def _panels(rows: Sequence[Row]) -> dict[str, list[plots.Point]]:
         title = f"{plain(task_name(row.scenario, row.users), 22)}: {row.rdi} {row.yardstick}"
         if row.share:
             panels.setdefault(title, []).append(
-                (row.policy, row.share, row.policy not in BASELINES)
+                (row.policy, row.share, row.policy not in ALL_BASELINES)
             )
     contests = {title: points for title, points in panels.items() if len(points) > 1} or panels
     return dict(list(contests.items())[:_MOST_PANELS])

@@ -14,9 +14,9 @@ from typing import Any
 
 import jpc_baselines
 from jpc_agents.settings import ALGOS
-from jpc_baselines import BASELINES, Score
+from jpc_baselines import Score
+from jpc_baselines.families import ALL_BASELINES, FITTERS
 from jpc_baselines.playing import players
-from jpc_baselines.playing.players import FITTED
 from jpc_cli.bench import executors
 from jpc_cli.bench.jobs import FORMAT, Job, Result
 from jpc_cli.inputs import policies
@@ -116,7 +116,7 @@ def _learn_from_play(job: Job, found: policies.Found, _: ExitStack) -> tuple[Sco
         episodes=job.episodes,
         rdi=job.rdi or "causal",
         against=(),
-        deterministic=player.deterministic or job.name in (FITTED, *BASELINES),
+        deterministic=player.deterministic or job.name in (*FITTERS, *ALL_BASELINES),
     )
     more: Result = {
         "budget": job.budget,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jpc_baselines import BASELINES, Estimate
+from jpc_baselines import Estimate
 from jpc_baselines.core.estimator import PLAIN_MEAN
-from jpc_baselines.playing.players import FITTED
+from jpc_baselines.families import ALL_BASELINES, FITTERS
 from jpc_cli.bench import aggregates
 from jpc_cli.bench.jobs import Result
 from jpc_cli.bench.tracks import Track, task_name
@@ -112,7 +112,7 @@ def _standing(
         aggregates.interquartile_mean(shares),
         {str(group): aggregates.mean(shares[groups == group]) for group in dict.fromkeys(groups)},
         sound,
-        policy in (FITTED, *BASELINES) and policy != "random",
+        policy in (*FITTERS, *ALL_BASELINES) and policy != "random",
         None if np.isnan(while_training).any() else aggregates.mean(while_training),
         curves,
     )

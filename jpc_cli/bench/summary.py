@@ -29,15 +29,22 @@ class Row:
     yardstick: str
     users: int | None
     curve_mean: Estimate | None
+    hit_ratio: Estimate | None
 
 
 def as_reported(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Result:
-    """A stored job's result as tables give it. A preset with another buffer says so in its name."""
+    """A stored job's result as tables give it. A preset of another size says so in its name."""
     scenario = result["scenario"]
     preset = scenario["name"].partition(" ")[0]
-    if preset in ALL_PRESETS and as_problem(preset).buffer_size != scenario["buffer_size"]:
-        name = f"{scenario['name']}, buffer of {scenario['buffer_size']}"
-        result = result | {"scenario": scenario | {"name": name}}
+    if preset in ALL_PRESETS:
+        usual, words = (
+            as_problem(preset).sizes(),
+            {"buffer_size": "buffer of {}", "num_slots": "{} slots"},
+        )
+        changed = (
+            words[size].format(scenario[size]) for size in words if usual[size] != scenario[size]
+        )
+        result = result | {"scenario": scenario | {"name": ", ".join([scenario["name"], *changed])}}
     return _on_one_yardstick(result, bounds)
 
 
@@ -83,15 +90,15 @@ def summarize(results: Sequence[Result], problems: Sequence[Problem]) -> list[Ro
             for seed in by_seed
             if seed in reference
         ]
-        throughput, share, pushes, hits, curve_mean = (
+        throughput, share, pushes, hits, curve_mean, hit_ratio = (
             _across(list(by_seed.values()), field)
-            for field in ("throughput", "share", "pushes", "hits", "curve_mean")
+            for field in ("throughput", "share", "pushes", "hits", "curve_mean", "hit_ratio")
         )
         assert throughput is not None
         lead = mean_of(leads) if len(leads) > 1 else None
         labels = scenario, first["rdi"], policy, len(by_seed), first["best_kind"]
         figures = throughput, share, lead, pushes, hits
-        rows.append(Row(*labels, *figures, first["yardstick"], users, curve_mean))
+        rows.append(Row(*labels, *figures, first["yardstick"], users, curve_mean, hit_ratio))
     order = list(dict.fromkeys(key[:2] for key in groups))
     return sorted(
         rows,

@@ -77,7 +77,7 @@ def _caption(track: Track, standings: Sequence[Standing]) -> str:
         parts.append(
             f"Figures are of the policy after {budget:,} steps; 'while training' is the mean over "
             "its training episodes. † marks our rules, which are given the problem's structure and "
-            "estimate only the demand."
+            "at most estimate the demand."
         )
     if not all(each.sound for each in standings):
         parts.append("A policy that is not ranked saw more than causal RDI allows.")

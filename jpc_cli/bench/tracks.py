@@ -7,6 +7,7 @@ from typing import Any
 
 from jpc_cli.bench.jobs import Protocol
 from jpc_env import cell_preset, generated, preset
+from jpc_env.chain.presets import chain_preset
 from jpc_env.core.problem import Problem
 from jpc_env.families import family_of
 
@@ -16,6 +17,7 @@ PUBLISHED = Path(__file__).parent / "published"
 _PRESETS = "paper", "mixed", "bursts", "zipf", "wide", "catalog", "tastes", "tariff", "audience"
 _QUICK_PRESETS = "mixed", "tastes", "tariff"
 _CELLS = "fading", "pair", "stadium", "commute"
+_CHAINS = "charts", "playlist", "browse", "portal"
 _QUICK_SEEDS = 2
 
 
@@ -52,7 +54,7 @@ class Track:
     def published(self) -> dict[str, Any]:
         """Our runs by policy, task and seed, and by fingerprint the `bounds` they are of.
 
-        The runs are `shares`; on `online` also `curves` and `curve_means`.
+        The runs are `shares`; with a budget also `curves` and `curve_means`.
         """
         return json.loads((PUBLISHED / f"{self.name}-v{VERSION}.json").read_text("utf-8"))
 
@@ -63,12 +65,15 @@ def task_name(scenario: str, users: int | None) -> str:
 
 
 def track(name: str, quick: bool) -> Track:
-    """The track of this name: online, known, new, unknown or cell."""
+    """The track of this name: online, recurring, known, new, unknown or cell."""
     scenarios: list[Problem]
     seeds = _QUICK_SEEDS if quick else 5
     if name == "online":
         title, protocol = "learning from play", Protocol(seeds, 2_000, None, budget=ONLINE_BUDGET)
         scenarios = list(map(preset, _QUICK_PRESETS if quick else _PRESETS[1:]))
+    elif name == "recurring":
+        title, protocol = "recurring requests", Protocol(seeds, 2_000, None, budget=ONLINE_BUDGET)
+        scenarios = list(map(chain_preset, _CHAINS[:2] if quick else _CHAINS))
     elif name == "known":
         title, protocol = "known demand", Protocol(seeds, 2_000, None)
         scenarios = list(map(preset, _QUICK_PRESETS if quick else _PRESETS))

@@ -33,7 +33,7 @@ def bench(
             help=f"{POLICY_HELP} maskable-ppo, ppo and dqn are trained anew for each seed.",
         ),
     ] = None,
-    track: Literal["online", "known", "new", "unknown", "cell"] | None = None,
+    track: Literal["online", "recurring", "known", "new", "unknown", "cell"] | None = None,
     quick: Flag = False,
     users: Annotated[list[int] | None, Parameter(consume_multiple=True)] = None,
     budget: int | None = None,
@@ -64,14 +64,14 @@ def bench(
     ----------
     track
         Run a published protocol, and rank your policies among our published ones: online
-        (algorithms that learn from play), known (policies that are given the demand), new (the
-        same on generated scenarios), unknown (learners that are given recorded users) or cell
-        (policies for several users on one link, given the demand).
+        (algorithms that learn from play), recurring (the same on chains), known (policies that are
+        given the demand), new (the same on generated scenarios), unknown (learners that are given
+        recorded users) or cell (policies for several users on one link, given the demand).
     quick
         Run a small part of the track, for a first answer.
     users
         Take each policy as a learner, and give it a sample of so many users. Takes several.
-        The learners fitted and replay-ppo need this.
+        The learners fitted, plug-in and replay-ppo need this, or the first two --budget.
     budget
         Take each policy as a learning algorithm, a function of (make_env, steps, seed), and let it
         play so many steps. ppo, maskable-ppo, a2c and dqn are then stock Stable-Baselines3.

@@ -21,7 +21,8 @@ def bound(
     """Compute a tight upper bound on the reward, for scenarios too large for the exact optimum.
 
     It is an information relaxation bound: a planner sees the future, and pays a penalty whose mean
-    is zero for any policy that does not. For example:
+    is zero for any policy that does not. A chain's linear program is tight already, and takes no
+    episodes. For example:
 
     ```
     jpc bound --scenario wide --buffer-size 3 --out wide-3.npz
@@ -51,13 +52,16 @@ def bound(
     with text.progress_bar("Bounding", transient=True) as progress:
         result = jpc_baselines.tight_bound(problem, seed, episodes=episodes, progress=progress)
     result.save(out)
-    text.say(f"{scorecard.describe(problem)}. {result.episodes:,} episodes, seed {seed}.")
+    work = f" {result.episodes:,} episodes, seed {seed}." if result.episodes else ""
+    text.say(f"{scorecard.describe(problem)}.{work}")
     rows = [
         ["linear program", f"{result.linear_program:.4f}"],
         ["tight bound", text.number(result)],
     ]
     text.show_table(["no causal policy beats", "reward"], rows)
     if has_optimum(problem):
-        text.say(f"Wrote {out}. Scores do not need it: the optimum of this scenario is in reach.")
+        text.say(f"Wrote {out}. Scores do not need it: the optimum of this problem is in reach.")
+    elif not result.episodes:
+        text.say(f"Wrote {out}. Scores do not need it: they compute this bound themselves.")
     else:
         text.say(f"Wrote {out}. Give it to jpc score or jpc bench: --bound {shlex.quote(str(out))}")

@@ -5,20 +5,24 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from jpc_cli.inputs.options import Flag
+
 
 def fit(
     log: Annotated[list[Path], Parameter(consume_multiple=True)],
     *,
+    chain: Flag = False,
+    visit_gap: str | None = None,
     items: int = 10,
     slots: int = 28,
-    slot_length: str = "1d",
+    slot_length: str | None = None,
     buffer_size: int = 2,
     push_cost: float = 0.0,
-    clock: Literal["item", "user"] = "item",
+    clock: Literal["item", "user"] | None = None,
     types: str = "1",
     holdout: float = 0.2,
     split: Literal["random", "time"] = "random",
-    smoothing: str = "0",
+    smoothing: str | None = None,
     seed: int = 0,
     user: str | None = None,
     item: str | None = None,
@@ -37,10 +41,10 @@ def fit(
     ]
     | None = None,
     time_format: str | None = None,
-    skip_bad_rows: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
+    skip_bad_rows: Flag = False,
     out: Path | None = None,
 ) -> None:
-    """Fit a scenario to a log of (user, item, time) rows.
+    """Fit a scenario, or a chain, to a log of (user, item, time) rows.
 
     For example, to model the first two minutes of each visit to a web site:
 
@@ -53,26 +57,32 @@ def fit(
     log
         A web server's log, CSV or the like, JSON Lines or Parquet; packed or piped too. Takes
         several, which make one log.
+    chain
+        Fit a chain, in which items recur and each request leads to the next. An episode is then a
+        visit, and a slot is one request.
+    visit_gap
+        With --chain, a longer pause than this starts a new visit. The default is 30m.
     items
-        Keep this many items, those that most users request.
+        Keep this many items, those that most users request; with --chain, those of most rows.
     slots
         The number of timeslots.
     slot_length
-        Such as 90s, 15m, 6h, 1d or 1w.
+        Such as 90s, 15m, 6h, 1d or 1w. The default is 1d.
     buffer_size
         The items that the user's buffer holds.
     push_cost
         What a push costs, in hits.
     clock
-        Count slots from when the item came out, or from the user's own first row.
+        Count slots from when the item came out (the default), or from the user's own first row.
     types
         The number of user types, or 'auto' to choose by cross-validated hits. 1 is none.
     holdout
-        The share of users kept out of q and stored as replays.
+        The share of users, or of a chain's visits, kept out of the model and stored as replays.
     split
         Hold out users at random, or the latest, who then have no say in the choice of items.
     smoothing
         Spread each request over about this many slots, or 'auto' to choose by cross-validation.
+        The default is 0. With --chain, add so many requests to each row; the default is 'auto'.
     seed
         Seeds which users are held out, the folds and the types.
     user
@@ -135,6 +145,8 @@ def fit(
         smoothing=smoothing,
         seed=seed,
         name=out.stem,
+        chain=chain,
+        visit_gap=visit_gap,
         user=user,
         item=item,
         time=time,

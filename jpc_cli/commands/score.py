@@ -45,7 +45,7 @@ def score(
     regret
         Show in which slots and by which decisions each policy loses reward against the optimum.
         On a scenario too large for that, show its gap to the tight bound in each slot. With no
-        --policy, it is shown for causal, or for index in a cell.
+        --policy, it is shown for causal, or for index in a cell or a chain.
     baselines
         Score the baselines too.
     out

@@ -19,7 +19,7 @@ def show(
 ) -> None:
     """Draw one episode as a timeline, for each policy on the same requests.
 
-    The default policy is causal, or index in a cell.
+    The default policy is causal, or index in a cell or a chain.
 
     For example, to draw the paper's policy beside the best one:
 

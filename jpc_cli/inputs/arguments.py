@@ -6,14 +6,17 @@ from tempfile import TemporaryFile
 from jpc_cli.inputs.options import Changes
 from jpc_env import Channel
 from jpc_env.cell.model import in_cell
+from jpc_env.chain.model import Chain
 from jpc_env.core.problem import Problem
-from jpc_env.families import as_problem
+from jpc_env.families import ALL_PRESETS, as_problem, as_problem_of
 
 
 def changed(problem: Problem, changes: Changes) -> Problem:
     """The changed problem. Its name says what was changed about the cell."""
     if changes.buffer_size is not None:
         problem = problem.with_buffer_size(changes.buffer_size)
+    if changes.slots is not None:
+        problem = problem.with_num_slots(changes.slots)
     if changes.cell is not None:
         problem = in_cell(problem, users=changes.cell, name=f"{problem.name} x{changes.cell}")
     if changes.fading is not None:
@@ -24,7 +27,12 @@ def changed(problem: Problem, changes: Changes) -> Problem:
 
 def load_scenario(source: str, changes: Changes) -> Problem:
     """A preset or a file, of any family, with a name and with these changes."""
-    found = as_problem(source, changes.buffer_size)
+    if not changes.chain:
+        found = as_problem(source, changes.buffer_size)
+    elif source in ALL_PRESETS:
+        found = as_problem_of("chain", source, "--chain")
+    else:
+        found = Chain.load(source, changes.buffer_size, changes.slots)
     return changed(found.replace(name=found.name or Path(source).stem), changes)
 
 

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 SCENARIO_HELP = (
-    "A preset such as mixed or the cell stadium (a wrong name lists them all), a generated "
-    "scenario such as test-0, a scenario's or a cell's file, or a table of request probabilities "
-    "as CSV."
+    "A preset such as mixed, the cell stadium or the chain browse (a wrong name lists them all), a "
+    "generated scenario such as test-0, the file of any of these, or a table of request "
+    "probabilities as CSV."
 )
 POLICY_HELP = (
     "A baseline such as index, 'shipped' for the preset's trained agent, 'general' for the agent "
@@ -32,6 +32,11 @@ class Changes:
     ----------
     buffer_size
         How many items the buffer holds. It replaces the scenario's own number.
+    chain
+        Read the CSV file as a chain's matrix: row i has the chances of the request after item i.
+        It needs --buffer-size and --slots.
+    slots
+        The number of slots in an episode of a chain.
     cell
         Put the scenario in a cell of so many users, who share one link.
     fading
@@ -40,12 +45,16 @@ class Changes:
     """
 
     buffer_size: int | None = None
+    chain: Flag = False
+    slots: int | None = None
     cell: int | None = None
     fading: Annotated[tuple[int, float, float] | None, Parameter(negative=())] = None
 
     def given(self) -> str | None:
         """The first of these flags that was given."""
-        fields = (field for field, value in vars(self).items() if value is not None)
+        fields = (
+            field for field, value in vars(self).items() if value is not getattr(UNCHANGED, field)
+        )
         return next((f"--{field.replace('_', '-')}" for field in fields), None)
 
 

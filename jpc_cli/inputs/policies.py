@@ -9,9 +9,8 @@ from typing import Any
 
 import jpc_agents
 from jpc_agents.settings import ALGOS, GENERAL
-from jpc_baselines import BASELINES
-from jpc_baselines.families import family_of
-from jpc_baselines.playing.players import FITTED, Player, parameters
+from jpc_baselines.families import ALL_BASELINES, FITTERS, family_of
+from jpc_baselines.playing.players import Player, parameters
 from jpc_baselines.playing.user_env import UserEnv
 from jpc_cli.inputs import user_modules
 from jpc_cli.inputs.arguments import load_scenario
@@ -22,7 +21,7 @@ from jpc_env.families import ALL_PRESETS
 from jpc_env.storage.files import warn_if_also_a_path
 
 SHIPPED = "shipped"
-LEARNERS = (FITTED, *ALGOS)
+LEARNERS = (*FITTERS, *ALGOS)
 
 Factory = Callable[..., Any]
 
@@ -30,7 +29,7 @@ Factory = Callable[..., Any]
 def check_taken(options: Options, specs: Sequence[str]) -> None:
     """Refuse flags that no policy is there to take."""
     for flag in "env", "stochastic":
-        if getattr(options, flag) and set(specs) <= set(BASELINES):
+        if getattr(options, flag) and set(specs) <= set(ALL_BASELINES):
             raise ValueError(f"--{flag} needs a --policy of your own; baselines play without")
 
 
@@ -88,9 +87,9 @@ class Found:
 
 def find(spec: str, options: Options, names: Sequence[str] = ()) -> Found:
     """Look up a policy and its env. `names` are those that the command takes beside the usual."""
-    if spec in (*BASELINES, SHIPPED, *names):
+    if spec in (*ALL_BASELINES, SHIPPED, *names):
         warn_if_also_a_path(spec)
-    if spec in BASELINES:
+    if spec in ALL_BASELINES:
         return Found(Player(spec))
     own = spec in names  # it makes its own env
     homes = [Path(each.rpartition(":")[0] or each).parent for each in (spec, options.env or "")]
@@ -101,7 +100,7 @@ def find(spec: str, options: Options, names: Sequence[str] = ()) -> Found:
     if rdi is None and factory and "rdi" in parameters(factory):
         default = _default(factory, "rdi")
         rdi = "causal" if default is inspect.Parameter.empty else default
-    player = Player(policy, None, None if spec == FITTED else rdi, not options.stochastic)
+    player = Player(policy, None, None if spec in FITTERS else rdi, not options.stochastic)
     return Found(player, factory, file, env_file, frozenset(files))
 
 
@@ -155,7 +154,7 @@ def _load(spec: str, options: Options) -> tuple[Any, Path]:
         raise ValueError(f"{spec} has to learn first, which jpc bench has it do for each seed")
     if not user_modules.is_spec(spec):
         raise ValueError(
-            f"policy {spec!r} is not a baseline ({', '.join(BASELINES)}), {SHIPPED!r}, "
+            f"policy {spec!r} is not a baseline ({', '.join(ALL_BASELINES)}), {SHIPPED!r}, "
             f"{GENERAL!r}, a saved agent's path or module:callable"
         )
     return user_modules.load(spec)

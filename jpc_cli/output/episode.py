@@ -14,8 +14,8 @@ from jpc_env.core.checks import check_count, noting
 from jpc_env.core.problem import Problem
 from jpc_env.families import check_options
 from jpc_env.pictures import drawing
-from jpc_env.pictures.rendering import RENDER_FPS
-from jpc_env.pictures.timeline import AnyTimeline, replay
+from jpc_env.pictures.rendering import RENDER_FPS, replay
+from jpc_env.pictures.timeline import AnyTimeline
 from jpc_env.storage.files import write_atomically
 
 MOST_FRAMES = 50

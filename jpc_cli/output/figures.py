@@ -42,7 +42,7 @@ def learning_curve(curve: list[list[float]], card: Scorecard) -> Figure:
                 axes.axhline(score.mean, color=colour, ls=dashes, lw=1.8, label=label)
         if agent.best_kind == "bound":
             axes.axhline(agent.best, color="grey", lw=1, label=agent.yardstick)
-        unit = "reward" if card.scenario.has_costs else "hits"
+        unit = "reward" if card.scenario.payoffs.any() else "hits"
         axes.set(xlabel="environment steps", ylabel=f"{unit} an episode", xlim=(0, None))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     rivals = [s.mean for n, s in baselines.items() if s.rdi == agent.rdi and n != "random"]

@@ -92,6 +92,10 @@ def _decision(decision: Decision, problem: Problem) -> dict[str, str]:
     row = {"slot": str(decision.slot)}
     if decision.channel is not None:
         row["channel"] = str(decision.channel)
-    row |= {"cached": listed(decision.cached), "outdated": listed(decision.outdated)}
+    row["cached"] = listed(decision.cached)
+    if decision.request is None:
+        row["outdated"] = listed(decision.outdated)
+    else:
+        row["latest request"] = (*labels, "-")[decision.request]
     row |= {"did": move(decision.action), "better": move(decision.better)}
     return row | {"regret": f"{decision.cost:.4f}"}

@@ -120,17 +120,21 @@ def score_row(score: Score) -> dict[str, Any]:
         **text.columns("pushes", score.pushes),
         **text.columns("hits", score.hits),
         "yardstick": score.yardstick,
+        **(text.columns("hit_ratio", score.hit_ratio) if score.hit_ratio else {}),
     }
 
 
 def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
-    focus, costly = card.focus, card.scenario.has_costs
+    focus, costly = card.focus, card.scenario.payoffs.any()
+    has_ratios = any(score.hit_ratio for score in scores.values())
 
     def row(name: str) -> list[str]:
         score = scores[name]
         cells = [f" {name}", text.number(score), text.number(score.share, ".2%")]
         if costly:
             cells.append(text.number(score.hits, ".2f"))
+        if has_ratios:
+            cells.append(text.number(score.hit_ratio, ".1%"))
         return [*cells, text.number(score.pushes, ".1f"), *([minus(name)] if focus else [])]
 
     def minus(name: str) -> str:
@@ -148,6 +152,7 @@ def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
             heading = [f"{rdi} RDI", "", f"{first.yardstick} {first.best:.4f}"]
             sections.append([heading, *map(row, names)])
     headers = ["policy", "reward", "share of", "hits"] if costly else ["policy", "hits", "share of"]
+    headers += ["hit ratio"] if has_ratios else []
     headers += ["pushes", *([f"{focus} minus this"] if focus else [])]
     text.show_table(headers, *sections)
     if focus:

@@ -46,9 +46,12 @@ def costs_ahead(channel: Channel) -> FloatArray:
     return channel.expected_costs(look_ahead.WINDOWS[-1] + 1)[list(look_ahead.WINDOWS)].T
 
 
-def expected_hits(observation: Any, cell: Cell, rdi: Rdi) -> FloatArray:
-    """The mean hits of all users in the slot that each observation begins."""
+def expected_hits(
+    observation: Any, cell: Cell, rdi: Rdi, carried: FloatArray, early: bool
+) -> tuple[FloatArray, FloatArray]:
+    """It carries the mean hits of all users in the slot that each observation begins."""
     users = read_batch(observation, cell, rdi).users
     chances = cell.scenario.hazard_given(users.slot, ~(users.cached | users.waiting))
     playing = users.cached & (users.slot < cell.num_slots)[:, None]
-    return (chances * playing).reshape(-1, cell.users * cell.num_items).sum(axis=1)
+    coming = (chances * playing).reshape(-1, cell.users * cell.num_items).sum(axis=1)
+    return coming if early else carried, coming

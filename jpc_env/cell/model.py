@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from jpc_env.lookup import find
 from jpc_env.scenario.family import SCENARIO
 from jpc_env.scenario.model import Scenario
 from jpc_env.storage.problem_file import check_fields, read_record
+from jpc_env.storage.q_table import q_table_record
 
 CELL_PRESETS = "fading", "pair", "stadium", "commute"  # `presets` builds them
 """The names of the cells that ship with the package."""
@@ -76,7 +77,9 @@ class Cell(Problem):
     def load(cls, path: FilePath) -> "Cell":
         """Read a cell's file (JSON)."""
         with reading(path):
-            return cls(**cell_file.read_arguments(read_record(path, 1), None))
+            return cls(
+                **cell_file.read_arguments(read_record(path, partial(q_table_record, 1)), None)
+            )
 
     def save(self, path: FilePath) -> None:
         """Write a cell's file, atomically, with the scenario in it. `load` gives an equal cell."""
@@ -91,8 +94,8 @@ class Cell(Problem):
     def as_arguments(self) -> dict[str, Any]:
         return self.as_record() | {"scenario": self.scenario.as_arguments()}
 
-    def with_no_demand(self) -> Self:
-        return self.replace(scenario=self.scenario.with_no_demand(), name=None)
+    def with_no_demand(self, order: IntArray) -> Self:
+        return self.replace(scenario=self.scenario.with_no_demand(order), name=None)
 
     def with_buffer_size(self, buffer_size: int) -> Self:
         return self.replace(scenario=self.scenario.with_buffer_size(buffer_size))

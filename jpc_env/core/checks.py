@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jpc_env.core.types import RDIS, IntArray, Rdi
+from jpc_env.core.types import RDIS, BoolArray, IntArray, Rdi
 
 
 class TooLargeError(ValueError):
@@ -88,3 +88,14 @@ def is_within_limits(check: Callable[..., None], *arguments: Any) -> bool:
     except TooLargeError:
         return False
     return True
+
+
+def check_flags(name: str, values: Any, shape: tuple[int, ...]) -> BoolArray:
+    """`values` as contiguous rows of booleans, if they have this shape and are 0 or 1."""
+    array = np.asarray(values)
+    if array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
+    flags = array == 1
+    if not (flags | (array == 0)).all():
+        raise ValueError(f"{name} must hold only 0 and 1")
+    return np.ascontiguousarray(flags.reshape(-1, shape[-1]))

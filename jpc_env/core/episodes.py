@@ -1,7 +1,7 @@
 """What the batches of episodes of all families share."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -19,6 +19,14 @@ def _all_within(values: IntArray, most: int) -> bool:
     for n in range(len(values)):
         signs |= values[n] | (most - values[n])
     return signs >= 0
+
+
+class Tally(NamedTuple):
+    """Sums over the slots, one for each episode."""
+
+    earned: FloatArray  # the value of the hits
+    hits: FloatArray
+    requests: FloatArray  # of which the hit ratio is; 0 in a family that has none
 
 
 class BaseEpisodes(ABC):
@@ -49,6 +57,10 @@ class BaseEpisodes(ABC):
     @abstractmethod
     def state(self, episode: int) -> dict[str, Any]:
         """One episode's state, as the fields of a regret's `Decision`."""
+
+    def tally(self, earned: FloatArray) -> Tally:
+        """Of episodes that are over, and whose rewards and payments sum to `earned`."""
+        return Tally(np.rint(earned), np.rint(earned), np.zeros_like(earned))
 
     def observe_one(self) -> Any:
         """The observation of a batch of one episode."""

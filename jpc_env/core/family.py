@@ -35,5 +35,5 @@ class Family:
     read_batch: Callable[[Any, Any, Rdi], Any]
     feature_space: Callable[[Any], Box]
     features: Callable[[Any, Any, Rdi], Floats]
-    expected_hits: Callable[[Any, Any, Rdi], FloatArray]
+    expected_hits: Callable[[Any, Any, Rdi, FloatArray, bool], tuple[FloatArray, FloatArray]]
     generated: Callable[[str], Problem | None] = lambda name: None

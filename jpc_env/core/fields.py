@@ -6,6 +6,7 @@ import numpy as np
 
 from jpc_env.core.types import FloatArray
 
+MAX_REPLAY_ENTRIES = 100_000_000
 MAX_COST = 1_000_000
 ROUNDING = 1e-6  # a row may pass 1 by this much, as float32 tables do
 NOISE = 1e-12  # a row this close to 1 is taken to sum to 1

@@ -5,7 +5,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from jpc_env.core.types import FilePath, IntArray
+from jpc_env.core.checks import check_count, check_limit, unsupported
+from jpc_env.core.fields import MAX_REPLAY_ENTRIES
+from jpc_env.core.types import FilePath, FloatArray, IntArray
+
+_SAMPLE_STREAM = 100
 
 
 class Problem(ABC):
@@ -39,8 +43,8 @@ class Problem(ABC):
         """Rows of `draw`, in which item j is this problem's item `order[j]`."""
 
     @abstractmethod
-    def with_no_demand(self) -> Self:
-        """The same rules, with no name, no labels and no requests."""
+    def with_no_demand(self, order: IntArray) -> Self:
+        """The same rules with no name, labels or requests. Its item j is this one's `order[j]`."""
 
     @abstractmethod
     def as_arguments(self) -> dict[str, Any]:
@@ -54,6 +58,10 @@ class Problem(ABC):
         """A copy with another N."""
         return self.replace(buffer_size=buffer_size)
 
+    def with_num_slots(self, num_slots: int) -> Self:
+        """A copy with another K."""
+        raise unsupported(self.family, "--slots", "its demand is given slot by slot")
+
     def sizes(self) -> dict[str, int]:
         """The numbers on which its spaces and its buffer depend, by name."""
         return {name: getattr(self, name) for name in ("num_items", "num_slots", "buffer_size")}
@@ -66,6 +74,18 @@ class Problem(ABC):
     def capacity(self) -> int:
         """The most items that one user can have cached, min(N, L)."""
         return min(self.buffer_size, self.num_items)
+
+    @property
+    def payoffs(self) -> FloatArray:
+        """All by which its reward differs from the number of hits. It is zeros if nothing does."""
+        return self.costs
+
+    def _recorded(self, users: int, seed: int, each: int) -> IntArray:
+        """Episodes for a sample, of `each` numbers, which no env or score meets."""
+        users, seed = check_count("users", users), check_count("seed", seed, 0)
+        check_limit(f"a sample's users x {each}", users * each, MAX_REPLAY_ENTRIES)
+        stream = np.random.SeedSequence(seed, spawn_key=(_SAMPLE_STREAM,))
+        return self.draw(np.random.default_rng(stream), users)
 
     def _fields(self) -> dict[str, Any]:
         return {field: getattr(self, field) for field in self.__dataclass_fields__}

@@ -3,6 +3,7 @@
 from typing import Any, NoReturn
 
 from jpc_env.core.problem import Problem
+from jpc_env.core.types import IntArray
 
 _ALWAYS_TOLD = "num_items", "num_slots", "buffer_size", "capacity", "costs", "has_costs"
 
@@ -12,16 +13,16 @@ class HiddenDemandError(ValueError, AttributeError):
 
 
 class Rules:
-    """Has a problem's sizes and costs, and refuses all else of it by name."""
+    """Has a problem's sizes and costs, with its items in `order`, and refuses all else by name."""
 
     name = None
 
-    def __init__(self, problem: Problem) -> None:
-        self._blank = blank = problem.with_no_demand()
+    def __init__(self, problem: Problem, order: IntArray) -> None:
+        self._blank = blank = problem.with_no_demand(order)
         self._told = *_ALWAYS_TOLD, *problem._RULES
-        for name in (*self._told, "family", "users", "num_evictions", "sizes"):
+        for name in (*self._told, "family", "users", "num_evictions", "sizes", "payoffs"):
             value = getattr(blank, name)
-            setattr(self, name, Rules(value) if isinstance(value, Problem) else value)
+            setattr(self, name, Rules(value, order) if isinstance(value, Problem) else value)
         self.fingerprint = f"Rules({blank.describe()})"
 
     def with_no_demand(self) -> Any:

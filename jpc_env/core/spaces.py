@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from jpc_env.core.checks import check_integers
+from jpc_env.core.checks import TooLargeError, check_integers
 from jpc_env.core.problem import Problem
 from jpc_env.core.types import BoolArray, IntArray
+
+MAX_JOINT_ACTIONS = 100_000
 
 
 def action_space(problem: Problem) -> spaces.MultiDiscrete:
@@ -15,26 +17,32 @@ def action_space(problem: Problem) -> spaces.MultiDiscrete:
     return spaces.MultiDiscrete([problem.num_items + 1] * (1 + problem.num_evictions))
 
 
-def num_items_of(space: spaces.Space) -> int:
-    """L, from the space of one action."""
-    if not isinstance(space, spaces.MultiDiscrete) or space.shape != (2,):
-        raise ValueError(
-            f"this needs the env's own actions, (push, evict), not {space}; a cell of several "
-            "users has too many actions to number"
+def digits_of(space: spaces.Space) -> tuple[int, int]:
+    """L and the numbers in an action, from the space of one, if there are few enough to number."""
+    if not isinstance(space, spaces.MultiDiscrete) or len(set(space.nvec.ravel())) != 1:
+        raise ValueError(f"this needs the env's own actions, a push and evictions, not {space}")
+    base, width = int(space.nvec[0]), len(space.nvec)
+    if width > 2 and base**width > MAX_JOINT_ACTIONS:
+        raise TooLargeError(
+            f"one number for a push and {width - 1} evictions takes {base}^{width} actions, over "
+            f"the limit of {MAX_JOINT_ACTIONS:,}. Use an algorithm for MultiDiscrete actions."
         )
-    return int(space.nvec[0]) - 1
+    return base - 1, width
 
 
-def joint_masks(masks: BoolArray) -> BoolArray:
-    """`action_masks` for the single action `push * (L + 1) + evict`."""
-    push, evict = np.split(masks, 2, axis=-1)
-    return (push[..., :, None] & evict[..., None, :]).reshape(*masks.shape[:-1], -1)
+def joint_masks(masks: BoolArray, width: int) -> BoolArray:
+    """`action_masks` for single actions, whose digits in base L + 1 are the push and evictions."""
+    joint, *others = np.split(masks, width, axis=-1)
+    for other in others:
+        joint = (joint[..., :, None] & other[..., None, :]).reshape(*masks.shape[:-1], -1)
+    return joint
 
 
-def split_actions(joint: Any, num_items: int, shape: tuple[int, ...]) -> IntArray:
-    """(push, evict) pairs from single actions of this `shape`."""
-    checked = check_integers("action", joint, shape, (num_items + 1) ** 2 - 1)
-    return np.stack(np.divmod(checked, num_items + 1), axis=-1).reshape(*shape, 2)
+def split_actions(joint: Any, num_items: int, width: int, shape: tuple[int, ...]) -> IntArray:
+    """The digits of single actions of this `shape`, along a new last axis."""
+    base = num_items + 1
+    checked = check_integers("action", joint, shape, base**width - 1).reshape(*shape, 1)
+    return checked // base ** np.arange(width)[::-1] % base
 
 
 def unbatch(observations: Any) -> list[Any]:

@@ -64,7 +64,7 @@ def check_replays(replays: Any, problem: Problem) -> bool:
         raise ValueError(f"replays is True or False; recorded episodes go in the {problem.family}")
     families.check_options(problem, replays=bool(replays))
     if replays and problem.replays is None:
-        raise ValueError(f"{problem} has no replays; use Scenario.sample, or fit with a hold-out")
+        raise ValueError(f"{problem} has no replays; use its sample, or fit with a hold-out")
     return bool(replays)
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jpc_env.core.problem import Problem
 from jpc_env.core.types import FloatArray, IntArray
 from jpc_env.fitting import greedy
 from jpc_env.fitting.estimator import Estimator
@@ -26,7 +27,7 @@ class Hits(NamedTuple):
 
 @dataclass(frozen=True)
 class Trust:
-    """A greedy policy's hits for each user, less any push costs.
+    """A greedy policy's hits for each user, or for each visit of a chain, less any push costs.
 
     Attributes:
         model: On requests drawn from the model: what it promises.
@@ -59,20 +60,15 @@ def assess(
     most, types = greedy.most_users(model), len(model.types.shares) if model.types else 1
     rng = np.random.default_rng([estimator.seed, 4])
     draws = model.draw(rng, most)
-    promised = _hits(greedy.play(model, draws))
-    crossed = _hits(estimator.cross_validate(visits, types)) if visits.count > 1 else None
-    replayed = _hits(greedy.play(model, held[:most])) if len(held) > 1 else None
+    promised = hits_of(greedy.play(model, draws))
+    crossed = hits_of(estimator.cross_validate(visits, types)) if visits.count > 1 else None
+    replayed = hits_of(greedy.play(model, held[:most])) if len(held) > 1 else None
 
-    figures = {"on the model": promised, "cross-validated": crossed, "on held-out users": replayed}
-    costs = ", less push costs" if model.has_costs else ""
-    notes = [
-        f"Trust: a greedy policy's hits for each user{costs}: "
-        f"{', '.join(f'{hits} {where}' for where, hits in figures.items() if hits)}."
-    ]
+    notes = [trust_note(model, "user", promised, crossed, replayed)]
     if crossed is None:
         advice = "lower --holdout" if len(held) else "fit a longer log"
         notes.append(f"Warning: one user is too few to test the model; {advice}.")
-    elif _part(promised, crossed):
+    elif differ(promised, crossed):
         # On the very users that it was fitted to, only the model's form can be at fault.
         own = greedy.play(model, visits.first(most).replays()).mean()
         if promised.mean > crossed.mean and own - crossed.mean > promised.mean - own:
@@ -89,7 +85,7 @@ def assess(
             f"{crossed.mean:.3g}: it {cause}. Go by scores on replays, and try "
             f"{', or '.join(flags)}."
         )
-    if crossed and replayed and _part(crossed, replayed):
+    if crossed and replayed and differ(crossed, replayed):
         cause = (
             f"They are the latest, so demand may have moved: fit a shorter, recent log, or try "
             f"{other_clock}"
@@ -104,11 +100,20 @@ def assess(
     return Trust(promised, crossed, replayed, notes)
 
 
-def _hits(rewards: FloatArray) -> Hits:
+def trust_note(model: Problem, unit: str, *found: Hits | None) -> str:
+    """The three figures of a `Trust`, in a sentence. They are for each `unit`, such as a user."""
+    places = "on the model", "cross-validated", f"on held-out {unit}s"
+    figures = (f"{hits} {place}" for hits, place in zip(found, places, strict=True) if hits)
+    costs = ", less push costs" if model.has_costs else ""
+    return f"Trust: a greedy policy's hits for each {unit}{costs}: {', '.join(figures)}."
+
+
+def hits_of(rewards: FloatArray) -> Hits:
+    """The mean of two or more episodes."""
     return Hits(float(rewards.mean()), float(1.96 * rewards.std(ddof=1) / np.sqrt(len(rewards))))
 
 
-def _part(one: Hits, other: Hits) -> bool:
+def differ(one: Hits, other: Hits) -> bool:
     """Whether they differ by enough to matter and by more than chance, or by half."""
     larger = max(abs(one.mean), abs(other.mean))
     chance = min(float(np.hypot(one.margin, other.margin)), larger / 2)

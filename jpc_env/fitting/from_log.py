@@ -4,7 +4,6 @@ import inspect
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
 from datetime import timedelta
 from difflib import get_close_matches
 from typing import Any, Literal
@@ -13,40 +12,25 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from jpc_env.core.checks import check_count, check_limit
+from jpc_env.chain.model import Chain
+from jpc_env.core.checks import check_count, check_limit, unsupported
+from jpc_env.core.fields import MAX_REPLAY_ENTRIES
 from jpc_env.core.types import BoolArray
 from jpc_env.fitting import selection
-from jpc_env.fitting.assessment import Trust, assess
+from jpc_env.fitting.assessment import assess
+from jpc_env.fitting.chain import ChainChoices, fit_chain
 from jpc_env.fitting.estimator import Estimator, as_count
+from jpc_env.fitting.result import Fit
 from jpc_env.fitting.smoothing import as_width, choose_width
 from jpc_env.fitting.visits import FOLDS, Visits
 from jpc_env.logs import ids
 from jpc_env.logs.log import naming, path_of, read_log, sources_of
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.scenario.fields import MAX_REPLAY_ENTRIES, as_push_cost, check_size
+from jpc_env.scenario.fields import as_push_cost, check_size
 from jpc_env.scenario.model import Scenario
 
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
 _SECONDS |= {"h": 3600, "hour": 3600, "d": 86_400, "day": 86_400, "w": 604_800, "week": 604_800}
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A fitted scenario, and how it came about.
-
-    Attributes:
-        scenario: With the items' ids as labels, and the held-out users as `replays`.
-        notes: How the log was read and fitted, in sentences. Doubts start with "Warning:".
-        counts: For "rows", "users" and "items": how many met each fate. Each sums to all read.
-        smoothing: The width that was used, in slots.
-        trust: The hits that the model promises, beside those that unseen users give.
-    """
-
-    scenario: Scenario
-    notes: list[str]
-    counts: dict[str, dict[str, int]]
-    smoothing: float
-    trust: Trust | None = None
 
 
 def fit(
@@ -54,58 +38,80 @@ def fit(
     *,
     num_items: int = 10,
     num_slots: int = 28,
-    slot_length: str | float | timedelta = "1d",
+    slot_length: str | float | timedelta | None = None,
     buffer_size: int = 2,
     push_cost: ArrayLike = 0.0,
-    clock: Literal["item", "user"] = "item",
+    clock: Literal["item", "user"] | None = None,
     types: int | str = 1,
     holdout: float = 0.2,
     split: Literal["random", "time"] = "random",
-    smoothing: float | str = 0,
+    smoothing: float | str | None = None,
     seed: int = 0,
     name: str | None = None,
+    chain: bool = False,
+    visit_gap: str | float | timedelta | None = None,
     **reading: Any,
 ) -> Fit:
-    """Fit a scenario to a log of (user, item, time) rows.
+    """Fit a scenario, or a chain, to a log of (user, item, time) rows.
 
     A user's request slot is `floor((first request - start) / slot_length)`. Items or users whose K
     slots do not all end by the log's last row are dropped. The L items that most users request
     within K slots are kept, in that order, ties by id as text. An episode is a user with such a
     request; `q` is counts over users.
 
+    With `chain`, a user's rows are cut into visits, and the L items of most rows are kept. An
+    episode is a visit's first K + 1 requests for those, and the chances are counts over them.
+
     Args:
         log: A path, a pandas or polars frame, or a list of those. A file may be a web server's log,
             CSV or the like, JSON Lines or Parquet, and may be packed or a pipe.
         num_items: L.
         num_slots: K.
-        slot_length: Seconds, a timedelta, or text such as "90s", "15m", "6h", "1d" or "1w".
+        slot_length: Seconds, a timedelta, or text such as "90s", "15m", "6h", "1d" or "1w". The
+            default is a day. A chain has no such length, nor a `clock` or `types`.
         buffer_size: N.
         push_cost: As in `Scenario`.
-        clock: Whose start is slot 0. An "item" starts at its first row, or when a `published`
-            column says. A "user" starts at their first row, of any item.
+        clock: Whose start is slot 0. An "item", the default, starts at its first row, or when a
+            `published` column says. A "user" starts at their first row, of any item.
         types: How many user types; 1 is none. "auto" chooses by cross-validated hits among the
             users who are not held out.
         holdout: The share of users kept out of `q` and stored as `replays`.
         split: Hold out users at "random", or by "time": those whose first row is latest, who then
             have no say in the choice of items.
         smoothing: Spread each request over about this many slots. "auto" chooses by
-            cross-validated likelihood among the users who are not held out.
+            cross-validated likelihood among the users who are not held out. The default is 0. For a
+            chain it is the requests that are added to each row, and the default is "auto".
         seed: Seeds the hold-out, the folds and the types. The order of the rows does not matter.
         name: The scenario's name; the first file's by default.
+        chain: Fit a `Chain`. `holdout` and `split` are then of visits.
+        visit_gap: For a chain, a longer pause than this starts a new visit. The default is "30m".
         reading: How to read the log, as `jpc fit --help` describes: `user`, `item`, `time`,
             `published`, `separator`, `encoding`, `header`, `date_order`, `year`, `timezone`,
             `time_unit`, `time_format`, `skip_bad_rows`, `log_format`, and `where`, which is a
             condition such as "status=2xx" or a list of them.
     """
     _check_keywords(reading)
-    check_size(num_items, num_slots)
+    check_size(num_items, 1 if chain else num_slots)
     check_count("buffer_size", buffer_size)
-    as_push_cost(push_cost, num_slots)
     rng = np.random.default_rng(check_count("seed", seed, 0))
-    length, width, options = _microseconds(slot_length), as_width(smoothing), LogFormat(**reading)
-    count, sources = as_count(types, num_items * num_slots), sources_of(log)
+    options, sources = LogFormat(**reading), sources_of(log)
+    _check_choices(clock or "item", holdout, split, options)
+    if name is None and (path := path_of(sources[0])):
+        name = path.name.split(".")[0]
+    if chain:
+        unused = {"slot_length": slot_length, "clock": clock, "published": options.published}
+        _refuse_for_a_chain(unused | {"types": None if types in (1, "1") else types})
+        gap = _microseconds("30m" if visit_gap is None else visit_gap, "visit_gap")
+        rules = Chain([[0]], buffer_size, num_slots, push_cost=push_cost, name=name)  # type: ignore[arg-type]
+        choices = ChainChoices(num_items, gap, holdout, split == "time", smoothing)
+        return fit_chain(sources, options, rules, choices, rng)
+    if visit_gap is not None:
+        raise unsupported("scenario", "--visit-gap", "that goes with --chain")
+    as_push_cost(push_cost, num_slots)
+    clock, smoothing = clock or "item", 0 if smoothing is None else smoothing
+    length = _microseconds("1d" if slot_length is None else slot_length, "slot_length")
+    width, count = as_width(smoothing), as_count(types, num_items * num_slots)
     check_limit("num_slots x slot_length in microseconds", num_slots * length, 10**18)
-    _check_choices(clock, holdout, split, options)
 
     read = read_log(sources, options)
     rows, notes = read.rows, read.notes
@@ -137,8 +143,6 @@ def fit(
         width = choose_width(visits, np.flatnonzero(~out) % FOLDS)
     if smoothing not in (0, "0"):
         notes.append(f"Smoothing: {width:g} slots.")
-    if name is None and (path := path_of(sources[0])):
-        name = path.name.split(".")[0]
     template = Scenario(np.zeros(visits.shape), buffer_size, name, items, push_cost=push_cost)
     estimator, replays = Estimator(template, width, seed), held.replays()
     model = estimator.fit(visits, count or _choose_types(estimator, visits, notes))
@@ -165,6 +169,11 @@ def _check_keywords(reading: dict[str, Any]) -> None:
         matches = [f"num_{word}"] if f"num_{word}" in known else get_close_matches(word, known, n=1)
         advice = f"; did you mean {matches[0]!r}?" if matches else ""
         raise TypeError(f"fit() got an unexpected keyword argument {word!r}{advice}")
+
+
+def _refuse_for_a_chain(arguments: dict[str, Any]) -> None:
+    if given := [name.replace("_", "-") for name, value in arguments.items() if value is not None]:
+        raise unsupported("chain", f"--{given[0]}", "its slots count a visit's requests")
 
 
 def _check_choices(clock: str, holdout: float, split: str, options: LogFormat) -> None:
@@ -210,13 +219,10 @@ def _close(
         account.counts["rows"][fate], account.counts["users"][fate] = len(kept.user), kept.count
     account.rest("users", len(ids.distinct(rows["user"])), "no request for a kept item in time")
     account.rest("items", len(ids.distinct(rows["item"])), "fewer requests")
-    return {
-        kind: dict(sorted((+fates).items(), key=lambda pair: not pair[0].startswith("kept")))
-        for kind, fates in account.counts.items()
-    }
+    return account.closed()
 
 
-def _microseconds(length: str | float | timedelta) -> int:
+def _microseconds(length: str | float | timedelta, name: str) -> int:
     seconds = length.total_seconds() if isinstance(length, timedelta) else length
     if isinstance(seconds, str):
         match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*", seconds.lower())
@@ -224,5 +230,5 @@ def _microseconds(length: str | float | timedelta) -> int:
         factor = unit and (_SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s")))
         seconds = float(match[1]) * factor if match and factor else math.nan
     if not 1e-6 <= seconds < math.inf:
-        raise ValueError(f"slot_length must be like 90s, 15m, 6h, 1d or 1w, not {length!r}")
+        raise ValueError(f"{name} must be like 90s, 15m, 6h, 1d or 1w, not {length!r}")
     return round(seconds * 1e6)

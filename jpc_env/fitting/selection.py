@@ -28,6 +28,13 @@ class Account:
         """Give this fate to all that have none yet."""
         self.counts[kind][fate] += total - self.counts[kind].total()
 
+    def closed(self) -> dict[str, dict[str, int]]:
+        """The finished counts, with what was kept first."""
+        return {
+            kind: dict(sorted((+fates).items(), key=lambda pair: not pair[0].startswith("kept")))
+            for kind, fates in self.counts.items()
+        }
+
 
 def timely(
     rows: pl.DataFrame, clock: str, num_slots: int, length: int, account: Account
@@ -36,7 +43,8 @@ def timely(
 
     `clock` is "item" or "user", whichever's start is slot 0. `length` is a slot's microseconds.
     """
-    named = _with_users(rows, account)
+    named = with_users(rows, account)
+    _check_several_users(named)
     start = pl.col("published" if "published" in rows.columns else "time")
     starts = rows.group_by(clock).agg(start=start.min(), latest=start.max()).drop_nulls(clock)
     if "published" in rows.columns and (several := (starts["start"] != starts["latest"]).sum()):
@@ -88,20 +96,23 @@ def _least_slots(rows: pl.DataFrame, slots: pl.Series) -> pl.DataFrame:
     )
 
 
-def _with_users(rows: pl.DataFrame, account: Account) -> pl.DataFrame:
+def with_users(rows: pl.DataFrame, account: Account) -> pl.DataFrame:
     """The rows that have a user. The others still show when items start and the log ends."""
     if missing := rows["user"].null_count():
         account.notes.append(f"Warning: {missing:,} rows have no user, and are in no episode.")
         rows = account.keep("rows", rows, _user.is_not_null(), "no user")
     if rows.is_empty():
         raise ValueError("no row has a user, and the model needs users; choose another --user")
+    return rows
+
+
+def _check_several_users(rows: pl.DataFrame) -> None:
     if (rows["user"] == rows["user"][0]).all():
         raise ValueError(
             f"the log has only one user, {rows['user'][0]!r}, and the model is counts over many. "
             "Fit a log of several, name another column with --user (behind a proxy, the forwarded "
             "address), or make each day or session of this one a user"
         )
-    return rows
 
 
 def latest_users(rows: pl.DataFrame, requests: pl.DataFrame, share: float) -> pl.Series:

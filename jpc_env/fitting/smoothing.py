@@ -20,7 +20,7 @@ def as_width(smoothing: float | str) -> float | None:
             return float(smoothing)
     except (ValueError, TypeError):
         pass
-    raise ValueError(f"smoothing must be 'auto' or a number of slots from 0, not {smoothing!r}")
+    raise ValueError(f"smoothing must be 'auto' or a number from 0, not {smoothing!r}")
 
 
 def smooth(counts: FloatArray, width: float) -> FloatArray:

@@ -14,9 +14,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from jpc_env.cell.model import Cell
+from jpc_env.chain.model import Chain
 from jpc_env.core.checks import check_limit
 from jpc_env.core.problem import Problem
 from jpc_env.core.types import BoolArray
+from jpc_env.pictures.chain import ChainTimeline
 from jpc_env.pictures.timeline import AnyTimeline, CellTimeline, Timeline, printable
 from jpc_env.scenario.model import Scenario
 
@@ -34,6 +36,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "hit": {"label": "hit", "marker": "o", "mfc": "#F0E442", "mec": "black"},
     "missed": {"label": "miss", "marker": "X", "mfc": "#D55E00", "mec": "#5C2900"},
 }
+_FIRST: dict[str, Any] = {"label": "first request", "marker": "s", "mfc": "white", "mec": "black"}
 _MOST_LABELS = 70
 _MOST_ITEMS_HEIGHT = 12  # inches for the items of all users
 
@@ -60,7 +63,7 @@ def draw(panels: Mapping[str, AnyTimeline], figure: Figure | None = None) -> Fig
     width = float(np.clip(0.2 * problem.num_slots, 4.4, 6.6 if problem.num_slots <= 80 else 12))
     across = min(len(panels), 2 if len(panels) == 4 else 3, int(14 // width))
     down = -(-len(panels) // across)
-    items = _Items(first.users[0].scenario, width)
+    items = _Items(first.users[0], width)
     strips = _STRIPS[problem.family](problem, items)
     heights = [strip.height for strip in strips]
     is_flat = problem.has_costs and not _costs_vary(problem)
@@ -82,7 +85,7 @@ def draw(panels: Mapping[str, AnyTimeline], figure: Figure | None = None) -> Fig
             axes.tick_params(labelbottom=offset == len(strips) - 1)
             axes.tick_params(axis="y", labelsize=8, labelleft=not column, left=not column)
             axes.yaxis.label.set_visible(not column)
-        axes.set(xlabel=f"slot{flat_cost}", xlim=(-0.5, problem.num_slots - 0.5))
+        axes.set(xlabel=f"slot{flat_cost}", xlim=(-0.5, items.columns - 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
         assert top is not None
         top.set_title(f"{plain(title, 44)}\n{timeline.summary()}", size=10, parse_math=False)
@@ -91,8 +94,10 @@ def draw(panels: Mapping[str, AnyTimeline], figure: Figure | None = None) -> Fig
         Patch(color=_BAR, label="in the buffer"),
         *(Line2D([], [], ls="", ms=8, **style) for style in _MARKS.values()),
     ]
+    if any(line.get_label() == _FIRST["label"] for line in axes.lines):
+        handles.append(Line2D([], [], ls="", ms=7, **_FIRST))
     figure.legend(
-        handles=handles, loc="outside lower center", ncols=6, frameon=False, columnspacing=1,
+        handles=handles, loc="outside lower center", ncols=7, frameon=False, columnspacing=1,
         handletextpad=0.4, fontsize=9,
     )  # fmt: skip
     return figure
@@ -112,17 +117,15 @@ def plain(text: str, most: int = 32) -> str:
 
 
 class _Items:
-    """Draws a row for each item of a scenario, with its demand and its events."""
+    """Draws a row for each item of one user, with its demand and its events."""
 
-    def __init__(self, scenario: Scenario, width: float) -> None:
-        num_items, num_slots = scenario.q.shape
-        totals = np.maximum(scenario.q.sum(axis=1), 1e-300)
-        mean_slots = (scenario.q @ np.arange(num_slots) / totals).round(6)
-        self._order = np.argsort(mean_slots, kind="stable")
+    def __init__(self, timeline: Timeline, width: float) -> None:
+        scenario, self._order = timeline.scenario, timeline.order()
+        num_items, self.columns = timeline.demand().shape
         self._every = -(-num_items // _MOST_LABELS)
         self.labels = [plain(scenario.labels[item]) for item in self._order[:: self._every]]
         self.height = float(np.clip(0.17 * num_items, min(2.8, 0.6 + 0.3 * num_items), 12))
-        self.slot_width = width / num_slots
+        self.slot_width = width / self.columns
 
     def strip(self, part: Callable[[Any], Timeline], label: str, shrink: float = 1) -> _Strip:
         """The strip that shows this part of a timeline."""
@@ -130,7 +133,7 @@ class _Items:
         return _Strip(lambda axes, whole: self._draw(axes, part(whole), label, height), height)
 
     def _draw(self, axes: Axes, timeline: Timeline, label: str, height: float) -> None:
-        q, order = timeline.scenario.q, self._order
+        q, order = timeline.demand(), self._order
         top = q.max() * (4 if q.min() == q.max() else 1) or 1  # even demand gets a light shade
         norm, row = PowerNorm(0.7, 0, top), height / len(q)
         axes.imshow(q[order], cmap=_SHADES, norm=norm, aspect="auto", interpolation="nearest")
@@ -171,7 +174,22 @@ def _cell_strips(cell: Cell, items: _Items) -> list[_Strip]:
     return [*strips, *map(of_user, range(cell.users))]
 
 
-_STRIPS: dict[str, Callable[..., list[_Strip]]] = {"scenario": _strips, "cell": _cell_strips}
+def _chain_strips(chain: Chain, items: _Items) -> list[_Strip]:
+    plain_strip = items.strip(lambda timeline: timeline, "item")
+
+    def with_first_request(axes: Axes, timeline: ChainTimeline) -> None:
+        plain_strip.draw(axes, timeline)
+        if timeline.requests[0] < chain.num_items:
+            axes.plot(0, timeline.requests[0], ls="", ms=6, mew=0.7, **_FIRST)
+
+    return [plain_strip._replace(draw=with_first_request)]
+
+
+_STRIPS: dict[str, Callable[..., list[_Strip]]] = {
+    "scenario": _strips,
+    "cell": _cell_strips,
+    "chain": _chain_strips,
+}
 
 
 def _costs_vary(problem: Problem) -> bool:

@@ -1,16 +1,28 @@
 """The environment's render modes. matplotlib loads only when a picture is asked for."""
 
 import logging
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from jpc_env.core.problem import Problem
 from jpc_env.core.types import IntArray, Rdi
-from jpc_env.pictures.timeline import as_text, replay
+from jpc_env.pictures.chain import replay_chain
+from jpc_env.pictures.timeline import AnyTimeline, as_text, replay_cell, replay_scenario
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
 RENDER_FPS = 4
+_REPLAYS: dict[str, Callable[..., AnyTimeline]] = {
+    "scenario": replay_scenario,
+    "cell": replay_cell,
+    "chain": replay_chain,
+}
+
+
+def replay(problem: Problem, rdi: Rdi, row: IntArray, actions: Sequence[IntArray]) -> AnyTimeline:
+    """Play `actions` against one row of `problem.draw`, and note every event."""
+    return _REPLAYS[problem.family](problem, rdi, row, actions)
 
 
 class Viewer:

@@ -1,6 +1,6 @@
 """What happened in one episode, item by item and slot by slot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,7 @@ _TWO_EVENTS = {"@": "hit and push", "*": "miss and push"}  # in the key only whe
 class Timeline:
     """The slots played so far. Every array has shape (L, slots played)."""
 
-    scenario: Scenario
+    scenario: Any
     cached: BoolArray  # at the start of the slot
     hit: BoolArray
     missed: BoolArray
@@ -30,6 +30,25 @@ class Timeline:
     def users(self) -> tuple["Timeline"]:
         """Each user's timeline."""
         return (self,)
+
+    @property
+    def played(self) -> int:
+        """The number of slots."""
+        return self.cached.shape[1]
+
+    def demand(self) -> FloatArray:
+        """The chance of each request, with a column for each that a whole episode's picture has."""
+        return self.scenario.q
+
+    def order(self) -> IntArray:
+        """The items from the top of a picture down: by the mean slot of their demand."""
+        q = self.demand()
+        mean_slots = q @ np.arange(q.shape[1]) / np.maximum(q.sum(axis=1), 1e-300)
+        return np.argsort(mean_slots.round(6), kind="stable")
+
+    def key(self) -> str:
+        """What the text has beside the usual marks."""
+        return _key(self.scenario, self.scenario)
 
     def until(self, slot: int) -> "Timeline":
         """The first `slot` slots."""
@@ -49,12 +68,12 @@ class Timeline:
         pushes = self.pushed.sum() + self.wasted.sum()
         paid = (self.pushed | self.wasted).sum(axis=0) @ self.scenario.costs[: self.hit.shape[1]]
         counts = self.hit.sum(), self.missed.sum(), pushes, self.wasted.sum()
-        return _in_words(paid if self.scenario.has_costs else None, *counts)
+        return in_words(counts[0] - paid if self.scenario.has_costs else None, *counts)
 
     def lines(self) -> list[tuple[str, str]]:
         """The labels and the rows of `as_text`."""
         costs = _cost_lines(self.scenario, self.scenario.costs)
-        return [*_item_lines(self), *costs, *_belief_lines(self)]
+        return [*item_lines(self), *costs, *_belief_lines(self)]
 
 
 @dataclass(frozen=True)
@@ -69,6 +88,10 @@ class CellTimeline:
         """The first `slot` slots."""
         users = tuple(user.until(slot) for user in self.users)
         return CellTimeline(self.scenario, users, self.states[: slot + 1])
+
+    def key(self) -> str:
+        """What the text has beside the usual marks."""
+        return _key(self.scenario, self.scenario.scenario)
 
     @property
     def link(self) -> Timeline:
@@ -87,8 +110,8 @@ class CellTimeline:
         link = self.link
         sent = (link.pushed | link.wasted).sum(axis=0)
         hits, misses = np.sum([(user.hit.sum(), user.missed.sum()) for user in self.users], axis=0)
-        paid = sent @ self.costs[: len(sent)] if self.scenario.has_costs else None
-        return _in_words(paid, hits, misses, sent.sum(), link.wasted.sum())
+        reward = hits - sent @ self.costs[: len(sent)] if self.scenario.has_costs else None
+        return in_words(reward, hits, misses, sent.sum(), link.wasted.sum())
 
     def lines(self) -> list[tuple[str, str]]:
         """The labels and the rows of `as_text`."""
@@ -97,33 +120,28 @@ class CellTimeline:
         lines += _cost_lines(cell, self.costs)
         for number, user in enumerate(self.users):
             lines += [(f"user {number}", "-" * cell.num_slots)]
-            lines += [*_item_lines(user), *_belief_lines(user)]
+            lines += [*item_lines(user), *_belief_lines(user)]
         return lines
 
 
 AnyTimeline = Timeline | CellTimeline
 
 
-def _in_words(paid: float | None, hits: Any, misses: Any, pushes: Any, wasted: Any) -> str:
-    reward = "" if paid is None else f"reward {hits - paid:.2f}, "
-    return f"{reward}hits {hits}, misses {misses}, pushes {pushes} ({wasted} wasted)"
+def in_words(reward: float | None, hits: Any, misses: Any, pushes: Any, wasted: Any) -> str:
+    first = "" if reward is None else f"reward {reward:.2f}, "
+    return f"{first}hits {hits}, misses {misses}, pushes {pushes} ({wasted} wasted)"
 
 
-def replay(problem: Problem, rdi: Rdi, row: IntArray, actions: Sequence[IntArray]) -> AnyTimeline:
-    """Play `actions` against one row of `problem.draw`, and note every event."""
-    return _REPLAYS[problem.family](problem, rdi, row, actions)
-
-
-def _replay_cell(cell: Cell, rdi: Rdi, row: IntArray, actions: Sequence[IntArray]) -> CellTimeline:
+def replay_cell(cell: Cell, rdi: Rdi, row: IntArray, actions: Sequence[IntArray]) -> CellTimeline:
     (requests,), (states,) = cell.split(row[None])
     users = tuple(
-        _replay(cell.scenario, rdi, own, [action[[0, 1 + user]] for action in actions])
+        replay_scenario(cell.scenario, rdi, own, [action[[0, 1 + user]] for action in actions])
         for user, own in enumerate(requests)
     )
     return CellTimeline(cell, users, states[: len(actions) + 1])
 
 
-def _replay(
+def replay_scenario(
     scenario: Scenario, rdi: Rdi, request_slots: IntArray, actions: Sequence[IntArray]
 ) -> Timeline:
     episode = Episodes(scenario, rdi, request_slots[None])
@@ -140,29 +158,22 @@ def _replay(
     )
 
 
-_REPLAYS: dict[str, Callable[..., AnyTimeline]] = {"scenario": _replay, "cell": _replay_cell}
-
-
 def as_text(timeline: AnyTimeline) -> str:
     """A line for each item, of each user in a cell, and a character for each slot."""
-    problem, lines = timeline.scenario, timeline.lines()
-    key = "> push  ! wasted push  = cached  O hit  x miss"
-    if problem.has_costs:
-        key += f"  cost 9 = {problem.costs.max():.3g}"
-    if timeline.users[0].belief() is not None:
-        key += "  type 9 = certain"
+    problem, lines, first = timeline.scenario, timeline.lines(), timeline.users[0]
+    key = f"> push  ! wasted push  = cached  O hit  x miss{timeline.key()}"
     key += "".join(
         f"  {mark} {meaning}"
         for mark, meaning in _TWO_EVENTS.items()
         if any(mark in row for _, row in lines)
     )
     width = max(len(label) for label, _ in lines)
-    rows = [f"{label:>{width}} |{row:<{problem.num_slots}}|" for label, row in lines]
-    title = f"slot {timeline.users[0].cached.shape[1]} of {problem.num_slots}: {timeline.summary()}"
+    rows = [f"{label:>{width}} |{row:<{first.demand().shape[1]}}|" for label, row in lines]
+    title = f"slot {first.played} of {problem.num_slots}: {timeline.summary()}"
     return "\n".join([title, *rows, key]) + "\n"
 
 
-def _item_lines(timeline: Timeline) -> list[tuple[str, str]]:
+def item_lines(timeline: Timeline) -> list[tuple[str, str]]:
     sent = timeline.pushed | timeline.wasted
     events = {
         "@": timeline.hit & sent,
@@ -176,6 +187,11 @@ def _item_lines(timeline: Timeline) -> list[tuple[str, str]]:
     table = np.select(list(events.values()), list(events), ".")
     rows = zip(timeline.scenario.labels, table, strict=True)
     return [(printable(label), "".join(marks)) for label, marks in rows]
+
+
+def _key(problem: Problem, scenario: Scenario) -> str:
+    costs = f"  cost 9 = {problem.costs.max():.3g}" if problem.has_costs else ""
+    return f"{costs}  type 9 = certain" if scenario.types else costs
 
 
 def _cost_lines(problem: Problem, costs: FloatArray) -> list[tuple[str, str]]:

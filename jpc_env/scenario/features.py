@@ -58,8 +58,10 @@ def demand_features(items: Scenario, scales: FloatArray, live: BoolArray) -> NDA
     return flat[:, : live.shape[1] * ITEM_FEATURES].reshape(*live.shape, ITEM_FEATURES)
 
 
-def expected_hits(observation: Any, scenario: Scenario, rdi: Rdi) -> FloatArray:
-    """The mean hits of the slot that each observation begins, given what `rdi` tells."""
+def expected_hits(
+    observation: Any, scenario: Scenario, rdi: Rdi, carried: FloatArray, early: bool
+) -> tuple[FloatArray, FloatArray]:
+    """It carries the mean hits of the slot that each observation begins, given what `rdi` tells."""
     batch = read_batch(observation, scenario, rdi)
     slot = batch.slot[:, None]
     if rdi == "noncausal":
@@ -68,7 +70,8 @@ def expected_hits(observation: Any, scenario: Scenario, rdi: Rdi) -> FloatArray:
         chances = scenario.hazard_given(batch.slot, ~(batch.cached | batch.waiting))
     else:
         chances = scenario.q.T[np.minimum(batch.slot, scenario.num_slots - 1)]
-    return np.sum(chances * (batch.cached & (slot < scenario.num_slots)), axis=1, dtype=float)
+    coming = np.sum(chances * (batch.cached & (slot < scenario.num_slots)), axis=1, dtype=float)
+    return coming if early else carried, coming
 
 
 def _size(scenario: Scenario) -> int:

@@ -13,7 +13,6 @@ from jpc_env.scenario.user_types import UserTypes, marginal
 MAX_ITEMS = 100_000
 MAX_SLOTS = 100_000
 MAX_ENTRIES = 20_000_000
-MAX_REPLAY_ENTRIES = 100_000_000
 MAX_TYPES = 64
 
 

@@ -4,13 +4,13 @@ import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jpc_env.core.checks import check_count, check_limit, reading
+from jpc_env.core.checks import check_count, reading
 from jpc_env.core.fields import NOISE, ROUNDING, as_labels, as_name, as_numbers, frozen
 from jpc_env.core.problem import Problem
 from jpc_env.core.types import BoolArray, FilePath, FloatArray, IntArray
@@ -18,8 +18,7 @@ from jpc_env.scenario import draws, fields, file
 from jpc_env.scenario.user_types import Mixture, UserTypes, marginal
 from jpc_env.storage.files import write_atomically
 from jpc_env.storage.problem_file import read_record
-
-_SAMPLE_STREAM = 100
+from jpc_env.storage.q_table import q_table_record
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -158,7 +157,8 @@ class Scenario(Problem):
         A table needs `buffer_size`. For a scenario file it replaces the stored one.
         """
         with reading(path):
-            return cls(**file.read_arguments(read_record(path, buffer_size), buffer_size))
+            record = read_record(path, partial(q_table_record, buffer_size))
+            return cls(**file.read_arguments(record, buffer_size))
 
     def save(self, path: FilePath) -> None:
         """Write a scenario file, atomically. `load` gives back an equal scenario."""
@@ -167,7 +167,7 @@ class Scenario(Problem):
     def as_arguments(self) -> dict[str, Any]:
         return file.as_record(self._fields())
 
-    def with_no_demand(self) -> Self:
+    def with_no_demand(self, order: IntArray) -> Self:
         return type(self)(np.zeros_like(self.q), self.buffer_size, push_cost=self.push_cost)
 
     def relabel(self, rows: IntArray, order: IntArray) -> IntArray:
@@ -198,10 +198,7 @@ class Scenario(Problem):
         It keeps the buffer, the costs and the labels, and has no types and not this one's name. Its
         users are not those that an env or a score meets with the same seed.
         """
-        users, seed = check_count("users", users), check_count("seed", seed, 0)
-        check_limit("users x num_items", users * self.num_items, fields.MAX_REPLAY_ENTRIES)
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_SAMPLE_STREAM,)))
-        return self._counting(self.draw(rng, users))
+        return self._counting(self._recorded(users, seed, self.num_items))
 
     def _counting(self, replays: IntArray) -> "Scenario":
         """The sample that has these recorded users."""

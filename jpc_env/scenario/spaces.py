@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from jpc_env.core.checks import check_integers
+from jpc_env.core.checks import check_flags, check_integers
 from jpc_env.core.jit import kernel
 from jpc_env.core.types import BoolArray, IntArray, Rdi, RowParts
 from jpc_env.scenario.model import Scenario
@@ -76,7 +76,7 @@ def read_batch(observation: Any, scenario: Scenario, rdi: Rdi) -> Batch:
             f"{num_items} items of {scenario}"
         )
     count = shape[0] if len(shape) == 2 else 1
-    cached, outdated = (_flags(key, observation[key], shape) for key in keys[:2])
+    cached, outdated = (check_flags(key, observation[key], shape) for key in keys[:2])
     slot = check_integers(
         "timeslot", np.ravel(observation["timeslot"]), (count,), scenario.num_slots
     )
@@ -127,13 +127,3 @@ def _read_flags(
     for n in range(len(slots)):
         signs |= slots[n] | (num_slots - slots[n])
     return 0 <= int(bits) <= 1 and signs >= 0
-
-
-def _flags(name: str, values: Any, shape: tuple[int, ...]) -> BoolArray:
-    array = np.asarray(values)
-    if array.shape != shape:
-        raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
-    flags = array == 1
-    if not (flags | (array == 0)).all():
-        raise ValueError(f"{name} must hold only 0 and 1")
-    return np.ascontiguousarray(flags.reshape(-1, shape[-1]))

@@ -2,23 +2,23 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from jpc_env.core.types import FilePath
 from jpc_env.storage.files import check_version, parse_object
-from jpc_env.storage.q_table import parse_q_table
 from jpc_env.storage.text import read_text
 
 MAX_FILE_BYTES = 1 << 30
 _TABLES = (".csv", ".tsv", ".txt", "")
 _PACKED = re.compile(r"\.(gz|bz2|xz|zst|zip)$", re.IGNORECASE)
-_TELLING_FIELDS = {"scenario": "q", "cell": "scenario"}  # the first that a file has is its family's
+# The first of these that a file has tells its family.
+_TELLING_FIELDS = {"scenario": "q", "cell": "scenario", "chain": "transitions"}
 
 
-def read_record(path: FilePath, buffer_size: int | None) -> dict[str, Any]:
-    """The JSON object in a problem's file, or one that stands for a `q` table."""
+def read_record(path: FilePath, from_table: Callable[[str], dict[str, Any]]) -> dict[str, Any]:
+    """The JSON object in a problem's file, or the one that `from_table` makes of a CSV's text."""
     path = Path(path)
     text = read_text(path, MAX_FILE_BYTES)
     if not text.strip():
@@ -27,11 +27,8 @@ def read_record(path: FilePath, buffer_size: int | None) -> dict[str, Any]:
     suffix = name.suffix.lower()
     if suffix != ".json" and not re.match(r"\s*\{", text):
         if suffix not in _TABLES and path.is_file():  # a pipe's name tells nothing
-            raise ValueError("unknown file format; give a scenario as .json or a q table as .csv")
-        if buffer_size is None:
-            raise ValueError("a q table holds no buffer size; give one with --buffer-size")
-        q, items = parse_q_table(text)
-        return {"format": 1, "q": q, "items": items, "name": name.stem}
+            raise ValueError("unknown file format; give a .json file, or a table as .csv")
+        return {"format": 1, "name": name.stem} | from_table(text)
     return parse_object(text, "scenario file")
 
 

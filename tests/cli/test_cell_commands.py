@@ -9,7 +9,7 @@ from cell_support import STICKY
 from jpc_baselines import TightBound, score
 from jpc_env import Cell, Channel, JPCCellEnv, Scenario, preset
 from jpc_env.pictures import drawing
-from jpc_env.pictures.timeline import replay
+from jpc_env.pictures.rendering import replay
 from support import FIXTURES, read_json
 
 TINY = FIXTURES / "v1" / "scenario.json"  # it has replays, which a cell does not keep

@@ -1,7 +1,7 @@
 """What every trained agent has, and the writing of its file: safetensors, under a JSON header.
 
-Format 2 adds types, costs, the general agent and `replay-ppo`. Format 3 adds cells. An agent
-is written in the oldest format that holds it, so that as many releases as possible read it.
+Format 2 adds types, costs, the general agent and `replay-ppo`. Format 3 adds cells, and 4
+chains. An agent is written in the oldest format that holds it, so that older releases read it.
 """
 
 import json
@@ -20,7 +20,7 @@ from jpc_env.core.problem import Problem
 from jpc_env.core.types import FilePath
 from jpc_env.storage.files import write_atomically
 
-FORMAT = 3
+FORMAT = 4
 HEADER_KEY = "jpc_agent"
 _PACKAGES = "torch", "stable-baselines3", "sb3-contrib", "gymnasium", "numpy", "numba"
 _version = cache(version)

@@ -1,7 +1,7 @@
 """What training needs to know of one kind of agent, and the default budgets."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +13,9 @@ from jpc_env.core.problem import Problem
 
 STEPS = {"maskable-ppo": 2_000_000, "ppo": 500_000, "dqn": 200_000, "replay-ppo": 200_000}
 STEPS |= {"brisk": 800_000, GENERATED: 14_000_000, GENERAL: 300_000, "cell": 400_000}
+STEPS |= {"chain": 300_000}
 RATES = {"maskable-ppo": 3e-3, "ppo": 3e-4, "dqn": 1e-4, "replay-ppo": 1e-3}
-RATES |= {"brisk": 6e-3, GENERATED: 3e-3, GENERAL: 1e-3, "cell": 3e-3}
+RATES |= {"brisk": 6e-3, GENERATED: 3e-3, GENERAL: 1e-3, "cell": 3e-3, "chain": 2e-3}
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Recipe:
         num_envs, rollout_slots: A rollout's size.
         batch_steps: A batch has about so many, and divides a rollout.
         temperature: That of a cell's policy at the end. It falls from 1.
+        options: Keywords for stock PPO or MaskablePPO, where they differ from the library's.
     """
 
     steps: int
@@ -35,6 +37,7 @@ class Recipe:
     rollout_slots: int
     batch_steps: int
     temperature: float = 1.0
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Trainer(NamedTuple):

@@ -10,13 +10,12 @@ import stable_baselines3
 
 from jpc_agents.saved import agent_file
 from jpc_agents.saved.runs import AGENT_FILE
-from jpc_agents.settings import GENERAL
 from jpc_env.core.problem import ProblemLike
 from jpc_env.core.types import FilePath
-from jpc_env.families import ALL_PRESETS, as_problem
+from jpc_env.families import as_problem
 from jpc_env.storage.files import warn_if_also_a_path
 
-_NAMES = (*ALL_PRESETS, GENERAL)
+SHIPPED_NAMES = tuple(sorted(path.stem for path in agent_file.SHIPPED.glob("*.safetensors")))
 
 
 def load(
@@ -31,7 +30,7 @@ def load(
     only with `allow_pickle=True`, and gives the SB3 model.
     """
     path = locate(source)
-    if source in _NAMES:
+    if source in SHIPPED_NAMES:
         warn_if_also_a_path(str(source))
     with path.open("rb") as file:
         zipped = file.read(4) == b"PK\x03\x04"
@@ -50,12 +49,12 @@ def load(
 
 def locate(source: FilePath) -> Path:
     """The file that `load` reads."""
-    path = agent_file.SHIPPED / f"{source}.safetensors" if source in _NAMES else Path(source)
+    path = agent_file.SHIPPED / f"{source}.safetensors" if source in SHIPPED_NAMES else Path(source)
     if path.is_dir():
         path /= AGENT_FILE
     if not path.is_file():
         raise FileNotFoundError(
-            f"there is no saved agent at {path}; the shipped ones are {', '.join(_NAMES)}"
+            f"there is no saved agent at {path}; the shipped ones are {', '.join(SHIPPED_NAMES)}"
         )
     return path
 

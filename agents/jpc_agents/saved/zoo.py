@@ -13,7 +13,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, unwrap_vec_nor
 
 from jpc_agents.adapter import VecEnvAdapter
 from jpc_baselines.playing.inferred_wrappers import view_for
-from jpc_env import JPCVectorEnv, Scenario, preset, vector_wrappers
+from jpc_env import vector_wrappers
+from jpc_env.core.problem import Problem
+from jpc_env.registration import new_env
 
 _COPIES = 250
 _WRAPPERS: dict[str, Any] = {
@@ -39,10 +41,10 @@ class ZooModel:
 
     model: Any
     statistics: bytes | None
-    scenario: Scenario | None
+    scenario: Problem | None
     obstacle: str | None
 
-    def env(self, scenario: Scenario, given: Any) -> Any:
+    def env(self, scenario: Problem, given: Any) -> Any:
         """The `given` env, or else the run's own for this scenario, behind the run's statistics."""
         env = self._rebuilt(scenario) if given is None else given
         if self.statistics is None or (isinstance(env, VecEnv) and unwrap_vec_normalize(env)):
@@ -53,12 +55,12 @@ class ZooModel:
         normaliser.set_venv(VecEnvAdapter(env) if isinstance(env, VectorEnv) else env)
         return normaliser
 
-    def _rebuilt(self, scenario: Scenario) -> VectorEnv:
+    def _rebuilt(self, scenario: Problem) -> VectorEnv:
         if self.obstacle:
             raise ValueError(
                 f"the model's run {self.obstacle}; give its env with --env module:factory"
             )
-        env: VectorEnv = JPCVectorEnv(_COPIES, scenario)
+        env: VectorEnv = new_env(scenario, "causal", _COPIES)
         for name in view_for(self.model, scenario, "causal").wrappers:
             env = _WRAPPERS[name](env)
         return env
@@ -84,8 +86,8 @@ def beside(path: Path, model: Any) -> Any:
     files = [path.with_name(f"{own[1]}_vecnormalize_{own[2]}.pkl")] if own else []
     statistics = next((each for each in (*files, home / "vecnormalize.pkl") if each.exists()), None)
     spec = gymnasium.registry.get(home.name)
-    named = spec and spec.entry_point == "jpc_env:JPCEnv" and home.name.startswith("JPC-")
-    scenario = preset(spec.kwargs.get("scenario", "paper")) if spec and named else None
+    named = spec and home.name.startswith("JPC-") and "Generated" not in home.name
+    scenario = gymnasium.make(spec).get_wrapper_attr("scenario") if spec and named else None
     obstacle = _obstacle(home) if scenario else f"is on {home.name}, which is no preset's id"
     return ZooModel(model, statistics.read_bytes() if statistics else None, scenario, obstacle)
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from stable_baselines3.common.policies import BasePolicy
 
-from jpc_agents.core import inference
+from jpc_agents.core import inference, stock
 from jpc_agents.core.agent import Tensors, Trained
 from jpc_agents.core.network import only_for_room
 from jpc_agents.general import validity
@@ -16,7 +16,6 @@ from jpc_agents.settings import Settings
 from jpc_baselines.core.policy import Policy
 from jpc_env import Scenario
 from jpc_env.core.problem import Problem, ProblemLike
-from jpc_env.core.spaces import split_actions
 from jpc_env.core.types import IntArray
 from jpc_env.families import as_problem, as_scenario
 from jpc_env.scenario import features as look_ahead
@@ -72,13 +71,8 @@ class Agent(Trained, Policy):
         }
         if self.rdi == "noncausal":
             observations["request_slot"] = batch.request_slot
-        masks = {}
-        if self.settings.algo == "replay-ppo":
-            masks["action_masks"] = spaces.action_masks(batch.cached, ~batch.waiting)
-        actions, _ = self._network.predict(observations, deterministic=True, **masks)  # type: ignore[arg-type]
-        if self.settings.algo == "dqn":
-            return split_actions(actions, self.scenario.num_items, batch.slot.shape)
-        return actions
+        masks = spaces.action_masks(batch.cached, ~batch.waiting)
+        return stock.best_actions(self._network, self.scenario, observations, masks)
 
     def _remade(self, problem: Any) -> Trained:
         if problem.fingerprint != self.scenario.fingerprint:

@@ -29,10 +29,8 @@ def make_model(run: Run, recipe: Recipe) -> BaseAlgorithm:
     if run.settings.algo == "dqn":
         return DQN(buffer_size=100_000, train_freq=1, **common)
     common |= {"n_steps": recipe.rollout_slots, "batch_size": _batch_size(recipe)}
-    if run.settings.algo == "ppo":
-        return PPO(**common)
-    if run.settings.algo == "replay-ppo":
-        return MaskablePPO(n_epochs=4, gamma=1.0, **common)
+    if not issubclass(kind, ItemPolicy):
+        return (PPO if run.settings.algo == "ppo" else MaskablePPO)(**common, **recipe.options)
     model = MaskablePPO(
         n_epochs=2, gamma=1.0, gae_lambda=0.9, rollout_buffer_class=GroupedBuffer, **common
     )

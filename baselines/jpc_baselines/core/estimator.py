@@ -13,15 +13,17 @@ Bound = tuple[float, Yardstick]
 class Played(NamedTuple):
     """Sums over the slots, one for each episode."""
 
+    earned: FloatArray  # the value of the hits
     hits: FloatArray
+    requests: FloatArray
     pushes: FloatArray
     paid: FloatArray
     corrections: FloatArray
 
     @property
     def rewards(self) -> FloatArray:
-        """Hits less the cost of the pushes."""
-        return self.hits - self.paid
+        """The value of the hits, less the cost of the pushes."""
+        return self.earned - self.paid
 
 
 class Estimator:
@@ -39,6 +41,9 @@ class Estimator:
 
     def correct(self, episodes: Any, actions: IntArray, sums: FloatArray) -> None:
         """Add this slot's part of `Played.corrections` to `sums`. It has not been played yet."""
+
+    def correct_after(self, episodes: Any, sums: FloatArray) -> None:
+        """The same for the slot that has just been played."""
 
     def total(self, played: Played, control_variate: FloatArray) -> FloatArray:
         """Each episode's estimate. `control_variate` is from `Family.control_variate`."""

@@ -1,13 +1,28 @@
 """What a family provides to the baselines, the bounds and the scores."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from jpc_baselines.core.estimator import Bound, Estimator
 from jpc_baselines.core.optimum import BaseInduction
 from jpc_baselines.core.policy import Policy
-from jpc_env.core.types import FloatArray, IntArray, Rdi
+from jpc_env.core.types import FloatArray, IntArray, Observation, Rdi
+
+
+class Learning(NamedTuple):
+    """How a family's policies are learnt from recorded episodes, which `Problem.sample` draws.
+
+    Attributes:
+        name, learner: Our own learner, which makes a policy from a sample and a seed.
+        requests_seen: The rows of whole episodes, from their K + 1 batches of observations.
+        rivals: The baselines that tables put beside an algorithm that learns from play.
+    """
+
+    name: str
+    learner: Callable[[Any, int], Policy]
+    requests_seen: Callable[[Sequence[Observation]], IntArray]
+    rivals: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -20,13 +35,12 @@ class Family:
             play thousands of episodes in minutes at most.
         default, reference: The baseline that commands show, and the one that tables compare with.
         check_optimum: Raises `TooLargeError`, with the given advice, if `induction` would.
-        relaxation: What the tight bound needs to know.
+        relaxation: What the tight bound needs to know. None if `upper_bound` is tight already.
         estimator: The best one that needs no optimum.
         hindsight: The most that each of some known episodes allows, or a bound on that.
         control_variate: A guess, of mean zero, at how far those lie above their mean.
         largest_jump: How far one request can move an episode's value.
-        gaps: Where a policy falls behind the tight bound. None if the family lacks it.
-        has_learners: Whether its problems can be sampled, and policies learnt from samples.
+        gaps: Where a policy falls behind the tight bound. This and `learning` may be None.
     """
 
     baselines: Mapping[str, Callable[..., Policy]]
@@ -37,7 +51,7 @@ class Family:
     check_optimum: Callable[[Any, str], None]
     induction: Callable[..., BaseInduction]
     upper_bound: Callable[[Any], float]
-    relaxation: Callable[[Any], Any]
+    relaxation: Callable[[Any], Any] | None
     estimator: Callable[[Any, Rdi, bool, Bound | None], Estimator]
     hindsight: Callable[[Any, IntArray], FloatArray]
     largest_jump: Callable[[Any], float]
@@ -45,4 +59,4 @@ class Family:
         0 * most
     )
     gaps: Callable[..., FloatArray] | None = None
-    has_learners: bool = False
+    learning: Learning | None = None

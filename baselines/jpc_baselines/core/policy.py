@@ -27,9 +27,10 @@ class Policy(ABC):
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[IntArray, Any]:
-        """As in Stable-Baselines3: `(action, None)` for one observation or a batch.
+        """As in Stable-Baselines3: `(action, state)` for one observation or a batch.
 
-        An action has shape (2,), or (1 + U,) in a cell. The other arguments are not used.
+        An action has shape (2,), (1 + U,) in a cell or (3,) in a chain. The state is None, unless
+        the policy has memory: then pass it to the next call. The last two arguments are not used.
         """
         batch = family_of(self.scenario).read_batch(observation, self.scenario, self.rdi)
         filled = (batch.cached @ np.ones(self.scenario.num_items, np.float32)).max(initial=0)
@@ -37,8 +38,12 @@ class Policy(ABC):
             raise ValueError(
                 f"the observation has {filled:.0f} items cached, which does not fit {self.scenario}"
             )
-        actions = self.act(batch)
-        return (actions[0] if batch.single else actions), None
+        actions, state = self.act_with_memory(batch, state, episode_start)
+        return (actions[0] if batch.single else actions), state
+
+    def act_with_memory(self, batch: Any, state: Any, first: Any) -> tuple[IntArray, Any]:
+        """`act` and the next state. `first` may say which observations begin an episode."""
+        return self.act(batch), None
 
     @abstractmethod
     def act(self, batch: Any) -> IntArray:

@@ -31,8 +31,8 @@ class MakeEnv:
     """
 
     def __init__(self, problem: Problem, rdi: Rdi, budget: int, seed: int, curve: Curve) -> None:
-        self.rules, self.steps = Rules(problem), 0
         self.order = generator(seed, Stream.RELABELLING).permutation(problem.num_items)
+        self.rules, self.steps = Rules(problem, self.order), 0
         self._problem, self._rdi, self._budget, self._curve = problem, rdi, budget, curve
         self._seeds = generator(seed, Stream.TRAINING_REQUESTS)
         self._salt = int(self._seeds.integers(2**63))

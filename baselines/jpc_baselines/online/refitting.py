@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jpc_baselines.families import family_of, make
+from jpc_baselines.families import learning_of, make
 from jpc_baselines.playing.players import Player
-from jpc_env.core.checks import unsupported
-from jpc_env.core.types import IntArray
+from jpc_env.core.types import Observation
 
 _FIRST_EPISODES = 8
 
@@ -25,23 +24,21 @@ def refitting(learner: str, make_env: Callable[..., Any], steps: int, seed: int)
             f"{learner} learns from the requests that causal RDI shows, not {first.rdi}"
         )
     rules = first.scenario
-    if not family_of(rules).has_learners:
-        raise unsupported(rules.family, f"{learner!r} from play", "that learns from recorded users")
+    learning = learning_of(rules, f"{learner!r} from play")
     known = rules.with_no_demand()
-    policy, seen = make("random", known, seed=seed), np.empty((0, rules.num_items), np.int64)
-    while count := min(max(len(seen), _FIRST_EPISODES), steps // rules.num_slots - len(seen)):
-        seen = np.vstack([seen, _play(policy, make_env(num_envs=count))])
-        sample = known._counting(seen)
+    policy, seen, played = make("random", known, seed=seed), [], 0
+    while count := min(max(played, _FIRST_EPISODES), steps // rules.num_slots - played):
+        seen.append(learning.requests_seen(_play(policy, make_env(num_envs=count))))
+        sample, played = known._counting(np.vstack(seen)), played + count
         made = Player(learner).learn(sample, seed).policy
         policy = make(made, sample) if isinstance(made, str) else made
     return policy
 
 
-def _play(policy: Any, envs: Any) -> IntArray:
-    """One episode in each copy. An item's request slot is how many slots it stayed unrequested."""
-    observations, _ = envs.reset()
-    requests = np.zeros(observations["outdated"].shape, np.int64)
+def _play(policy: Any, envs: Any) -> list[Observation]:
+    """All that one episode in each copy shows."""
+    observations, state = [envs.reset()[0]], None
     for _ in range(envs.scenario.num_slots):
-        observations = envs.step(policy.predict(observations)[0])[0]
-        requests += observations["outdated"] == 0
-    return requests
+        actions, state = policy.predict(observations[-1], state)
+        observations.append(envs.step(actions)[0])
+    return observations

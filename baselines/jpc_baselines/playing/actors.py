@@ -182,12 +182,13 @@ def _play_bare(adapter: Adapter, problem: Problem, rdi: Rdi, requests: IntArray)
     taken = np.empty((problem.num_slots, len(requests), episodes.width), np.int32)
 
     def masks() -> BoolArray:
-        return joint_masks(episodes.action_masks()) if view.joint else episodes.action_masks()
+        own = episodes.action_masks()
+        return joint_masks(own, episodes.width) if view.joint else own
 
     for slot in range(problem.num_slots):
         actions = call(view.observe(episodes.observe()), np.full(len(requests), slot == 0), masks)
         if view.joint:
-            actions = split_actions(actions, problem.num_items, (len(requests),))
+            actions = split_actions(actions, problem.num_items, episodes.width, (len(requests),))
         taken[slot] = actions = episodes.check_actions(actions)
         episodes.step(actions)
     return taken

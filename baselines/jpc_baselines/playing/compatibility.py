@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from jpc_baselines.playing.inferred_wrappers import PASS_THE_ENV
 from jpc_baselines.playing.policy_adapters import Adapter, has_negative
@@ -17,7 +18,7 @@ def check_learnt(policy: Any, env: UserEnv | None, sample: Problem, truth: Probl
     """Refuse a learner's policy or env that does not fit, or that holds the true demand."""
     made_for = getattr(policy, "scenario", None)
     made_for = made_for if isinstance(made_for, Problem) else None
-    check_same_rules("the policy was made for", made_for, truth)
+    check_same_rules("the policy was made for", made_for, sample)
     if sample.fingerprint == truth.fingerprint:
         return
     if env and env.scenario and env.scenario.fingerprint == truth.fingerprint:
@@ -34,7 +35,7 @@ def check_made_for(policy: Any, problem: Problem) -> None:
     made_for = getattr(policy, "scenario", None)
     if isinstance(made_for, Problem) and made_for.fingerprint != problem.fingerprint:
         whose = ""
-        if made_for.sizes() == problem.sizes():
+        if (made_for.family, made_for.sizes()) == (problem.family, problem.sizes()):
             whose = (
                 f", whose {_difference(made_for.as_arguments(), problem.as_arguments())} differs"
             )
@@ -72,10 +73,10 @@ def _outline(space: Any) -> Any:
 
 def check_same_rules(whose: str, own: Problem | None, problem: Problem) -> None:
     """Refuse another size or other costs. Demand may differ."""
-    if own and (own.sizes() != problem.sizes() or (own.costs != problem.costs).any()):
+    if own and (own.sizes() != problem.sizes() or not np.array_equal(own.payoffs, problem.payoffs)):
         raise ValueError(
             f"{whose} {own}, which does not fit {problem}: "
-            "their sizes and push_cost must be the same"
+            "their sizes, any hit values and push_cost must be the same"
         )
 
 

@@ -35,8 +35,8 @@ def view_for(model: Any, problem: Problem, rdi: Rdi) -> View:
     space = getattr(model, "action_space", None)
     if space is None or space == action_space(problem):
         return View(names, observe, False)
-    alone = problem.num_evictions == 1
-    if alone and space == gymnasium.spaces.Discrete((problem.num_items + 1) ** 2):
+    joint = (problem.num_items + 1) ** (1 + problem.num_evictions)
+    if isinstance(space, gymnasium.spaces.Discrete) and (int(space.n), space.start) == (joint, 0):
         return View([*names, "DiscreteActions"], observe, True)
     raise ValueError(f"the model's action space, {space}, does not fit {problem}; {PASS_THE_ENV}")
 

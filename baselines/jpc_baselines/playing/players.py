@@ -7,13 +7,11 @@ from functools import partial
 from importlib.metadata import entry_points
 from typing import Any
 
-from jpc_baselines.families import BASELINES, make
+from jpc_baselines.families import ALL_BASELINES, FITTERS, fit_policy, make
 from jpc_env.core.checks import noting
 from jpc_env.core.problem import Problem
 from jpc_env.core.types import IntArray, Rdi
-from jpc_env.families import as_scenario
 
-FITTED = "fitted"
 _ENTRY_POINTS = "jpc_env.learners"
 
 Maker = Callable[..., Any]
@@ -73,13 +71,13 @@ def as_player(source: Any, rdi: Rdi | None = None, deterministic: bool = True) -
 
 def named(name: str) -> Maker:
     """The maker of this name. Other packages add theirs as entry points."""
-    if name in BASELINES:
+    if name in ALL_BASELINES:
         return partial(make, name)
-    if name == FITTED:
-        return _fitted
+    if name in FITTERS:
+        return partial(fit_policy, name)
     others = entry_points(group=_ENTRY_POINTS)
     if name not in others.names:
-        names = ", ".join([FITTED, *BASELINES, *sorted(others.names)])
+        names = ", ".join([*FITTERS, *ALL_BASELINES, *sorted(others.names)])
         raise ValueError(f"unknown name {name!r}; the baselines and learners are {names}")
     return others[name].load()
 
@@ -108,7 +106,7 @@ def parameters(function: Any) -> list[str]:
 def _maker_of(found: Any) -> Maker | None:
     """None for what is a policy already, and for a baseline's name, which is made as it plays."""
     if isinstance(found, str):
-        return None if found in BASELINES else named(found)
+        return None if found in ALL_BASELINES else named(found)
     is_class = isinstance(found, type)
     if hasattr(found, "for_scenario") and not is_class:
         return found.for_scenario
@@ -137,9 +135,3 @@ def refuse_algorithm(found: Any) -> None:
             "a function of make_env is a learning algorithm; give it to score_algorithm, or to "
             "jpc bench with --track online or --budget"
         )
-
-
-def _fitted(sample: Problem, seed: int) -> Any:
-    from jpc_env.fitting.estimator import estimate
-
-    return make("bayesian", estimate(as_scenario(sample, FITTED), seed=seed))

@@ -55,7 +55,9 @@ class Adapter:
         self._asked = set(parameters(policy)[1:]) - {"state"}
         if self._is_model:
             accepted = inspect.signature(policy.predict).parameters
-            self._asked = set() if isinstance(policy, Policy) else set(accepted)  # ours need none
+            self._asked = set(accepted)
+            if isinstance(policy, Policy):  # ours need no masks, and never sample
+                self._asked &= {"state", "episode_start"}
             if any(each.kind is each.VAR_KEYWORD for each in accepted.values()):
                 self._asked |= {"state", "episode_start", "deterministic"}
         elif deterministic and _has_default(policy, "deterministic"):

@@ -1,6 +1,6 @@
 """What the paper's model provides to the baselines, the bounds and the scores."""
 
-from jpc_baselines.core.family import Family
+from jpc_baselines.core.family import Family, Learning
 from jpc_baselines.scenario import bound, estimator, gaps, hindsight, limits, policies
 from jpc_baselines.scenario.optimum import Induction
 from jpc_baselines.scenario.penalties import Relaxation
@@ -20,5 +20,5 @@ SCENARIO = Family(
     largest_jump=estimator.largest_jump,
     control_variate=hindsight.control_variate,
     gaps=gaps.gaps,
-    has_learners=True,
+    learning=Learning("fitted", policies.fitted, policies.requests_seen, ("speculative", "index")),
 )

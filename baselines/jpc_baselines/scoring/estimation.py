@@ -70,8 +70,9 @@ def replay(estimator: Estimator, rdi: Rdi, requests: IntArray, taken: IntArray) 
     for actions, reward in zip(taken.astype(np.int64, order="C"), rewards, strict=True):
         estimator.correct(episodes, actions, corrections)
         episodes.play(actions.ravel(), reward)
+        estimator.correct_after(episodes, corrections)
         if episodes.paid is not None:
             paid += episodes.paid
     pushed = taken[..., 0] < estimator.problem.num_items
-    hits = np.rint(rewards.sum(axis=0) + paid)
-    return Played(hits, pushed.sum(axis=0, dtype=float), paid, corrections)
+    tally = episodes.tally(rewards.sum(axis=0) + paid)
+    return Played(*tally, pushed.sum(axis=0, dtype=float), paid, corrections)

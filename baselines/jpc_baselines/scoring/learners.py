@@ -2,16 +2,17 @@
 
 from typing import Any
 
+from jpc_baselines.families import learning_of
 from jpc_baselines.playing.players import Maker, Player
 from jpc_baselines.scoring.scores import Score, score
 from jpc_env.core.checks import check_count
-from jpc_env.families import as_scenario
-from jpc_env.scenario.presets import ScenarioLike
+from jpc_env.core.problem import ProblemLike
+from jpc_env.families import as_problem
 
 
 def score_learner(
     learner: Maker | str,
-    scenario: ScenarioLike,
+    scenario: ProblemLike,
     users: int = 1000,
     seed: int = 0,
     *,
@@ -26,15 +27,16 @@ def score_learner(
     Args:
         learner: A function from the sample to a policy, or to a pair of a policy and the env to
             play it through. It also gets `seed` if it has a parameter of that name. Or a name:
-            "fitted", "general", a baseline or an algorithm of `jpc_agents`.
-        scenario: The true demand. The learner never sees it.
+            "fitted", "general", a baseline or an algorithm of `jpc_agents`; for a chain, "plug-in".
+        scenario: The true demand: a scenario or a chain. The learner never sees it.
         users: The recorded users in the sample.
         seed: Seeds the sample and the requests, which share no user.
         episodes: How many to score on.
         scoring: `score`'s `rdi`, `against`, `bound` and `deterministic`. The baselines know the
             true demand.
     """
-    scenario = as_scenario(scenario, "score_learner")
+    problem = as_problem(scenario)
+    learning_of(problem, "score_learner")
     check_count("episodes", episodes, 2)
-    player = Player(learner).learn(scenario.sample(users, seed), seed)
-    return score(player, scenario, episodes, seed, **scoring)
+    player = Player(learner).learn(problem.sample(users, seed), seed)
+    return score(player, problem, episodes, seed, **scoring)

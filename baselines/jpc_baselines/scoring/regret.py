@@ -18,7 +18,8 @@ class Decision:
     """An action that lost `cost` expected hits. In actions, (push, evict), L means none.
 
     In a cell, an action has each user's eviction, and item i of user u is `u * L + i` in the sets.
-    `channel` is the link's state, if it fades.
+    `channel` is the link's state, if it fades. In a chain, an action has two evictions, nothing is
+    outdated, and `request` is the latest.
     """
 
     cost: float
@@ -28,11 +29,13 @@ class Decision:
     action: tuple[int, ...]
     better: tuple[int, ...]
     channel: int | None = None
+    request: int | None = None
 
     def __str__(self) -> str:
-        link = "" if self.channel is None else f", channel {self.channel}"
+        seen = {"channel": self.channel, "request": self.request}
+        rest = "".join(f", {name} {value}" for name, value in seen.items() if value is not None)
         return (
-            f"slot {self.slot}{link}, cached {list(self.cached)}: action {self.action} loses "
+            f"slot {self.slot}{rest}, cached {list(self.cached)}: action {self.action} loses "
             f"{self.cost:.4f} against {self.better}"
         )
 

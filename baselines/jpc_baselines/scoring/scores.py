@@ -23,7 +23,8 @@ from jpc_env.families import as_problem, check_options
 MAX_EPISODES = 1_000_000_000
 _BATCH_ENTRIES = 1 << 17
 _BATCH_STEPS = 1 << 22
-_ESTIMATE, _HITS, _PUSHES, _BEST, _REWARD = range(5)  # what is measured of each policy
+_MEASURES = 6  # of each policy
+_ESTIMATE, _HITS, _PUSHES, _BEST, _REWARD, _REQUESTS = range(_MEASURES)
 _UNNAMED = "the policy"
 
 
@@ -31,7 +32,8 @@ _UNNAMED = "the policy"
 class Score(Estimate):
     """Reward per episode: `mean`, and its 95% interval from `ci_low` to `ci_high`. Never clipped.
 
-    The reward is hits, less the cost of the pushes if the scenario has one.
+    The reward is hits, less the cost of the pushes if they have one. In a chain, each hit counts
+    with its value.
 
     Attributes:
         rdi: The request delay information: what the policy was told of the requests.
@@ -50,6 +52,7 @@ class Score(Estimate):
         regret: Where hits were lost; for a causal policy when the optimum is at hand.
         reward: The plain mean of the same episodes' rewards.
         yardstick: What `best` is: "optimum", "tight bound", "linear program" or "noncausal bound".
+        hit_ratio: In a chain, the hits over the requests, without each episode's first. Else None.
     """
 
     rdi: Rdi
@@ -65,6 +68,7 @@ class Score(Estimate):
     regret: Regret | None
     reward: Estimate | None = None  # these two are None only in a score that 0.1.0 pickled
     yardstick: Yardstick | None = None
+    hit_ratio: Estimate | None = None
 
     def __repr__(self) -> str:
         best = {"optimum": "optimum", "tight bound": "tight bound", None: self.best_kind}.get(
@@ -97,7 +101,7 @@ def score(
             `episode_start` if it has parameters of those names, and batches if it is `batched`.
             It meets its episodes in turn, except in a vector env. A function or class whose first
             parameter is `scenario` makes the policy, or a pair of the policy and its env.
-        scenario: Where to play: a scenario, a cell, or your own env, vector env or `VecEnv`. The
+        scenario: Where to play: a problem, or your own env, vector env or `VecEnv`. The
             policy then plays through the env's wrappers, which are frozen meanwhile and put back
             after.
         episodes: How many to play. Memory does not grow with it.
@@ -160,14 +164,14 @@ def compare(
     estimators = [
         estimation.estimator_for(problem, a.rdi, not replays, tight) for a in actors.values()
     ]
-    moments = Moments(5 * len(actors))
+    moments = Moments(_MEASURES * len(actors))
     for requests in _batches(problem, episodes, seed, replays):
         most = control_variate = np.zeros(len(requests))
         if any(estimator.best is None for estimator in estimators):
             most = family.hindsight(problem, requests)
             if not replays:
                 control_variate = family.control_variate(problem, requests, most)
-        samples = np.empty((len(actors), 5, len(requests)))
+        samples = np.empty((len(actors), _MEASURES, len(requests)))
         for row, ((name, actor), estimator) in enumerate(
             zip(actors.items(), estimators, strict=True)
         ):
@@ -183,6 +187,7 @@ def compare(
             samples[row, _ESTIMATE] = estimator.total(played, control_variate)
             samples[row, _HITS], samples[row, _PUSHES] = played.hits, played.pushes
             samples[row, _BEST], samples[row, _REWARD] = best, played.rewards
+            samples[row, _REQUESTS] = played.requests
         moments.add(samples.reshape(-1, len(requests)))
         if progress:
             progress(moments.count)
@@ -192,8 +197,8 @@ def compare(
 def _scores(
     moments: Moments, rdis: dict[str, Rdi], estimators: list[Estimator]
 ) -> dict[str, Score]:
-    """`moments` has five rows for each policy."""
-    firsts, trusted = {name: 5 * number for number, name in enumerate(rdis)}, {}
+    """`moments` has `_MEASURES` rows for each policy."""
+    firsts, trusted = {name: _MEASURES * number for number, name in enumerate(rdis)}, {}
     for (name, first), estimator in zip(firsts.items(), estimators, strict=True):
         pair = first + _ESTIMATE, first + _REWARD
         trusted[name] = pair[
@@ -221,6 +226,7 @@ def _scores(
             regret=estimator.regret() if sound else None,
             reward=moments.mean(first + _REWARD),
             yardstick=estimator.yardstick,
+            hit_ratio=moments.ratio(first + _HITS, first + _REQUESTS),
         )
 
     return {

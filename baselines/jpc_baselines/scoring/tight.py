@@ -87,20 +87,26 @@ def tight_bound(
 ) -> TightBound:
     """A bound on any causal policy's mean reward, far tighter than `upper_bound`.
 
+    A chain's `upper_bound` is tight already, so it gets that, with no episodes and no margin.
+
     It is an information relaxation bound: a planner sees each episode's requests, and pays a
     penalty whose mean is zero for any causal policy. The penalty is trained to lower the planner's
     mean reward, which is then measured on other episodes.
 
     Args:
-        scenario: A `Scenario`, a `Cell`, a preset's name or a path.
+        scenario: A problem of any family, a preset's name or a path.
         seed: The same seed gives the same bound, on any number of cores.
         episodes: The budget of work: so many train the penalty, and a quarter as many, 1,000
             users at least, measure the bound. The default takes up to a few minutes on two cores.
         progress: Called now and then with the episodes done and the episodes in all.
     """
     problem = as_problem(scenario)
-    relaxation = family_of(problem).relaxation(problem)
-    seed = check_count("seed", seed, 0)
+    family, seed = family_of(problem), check_count("seed", seed, 0)
+    if family.relaxation is None:
+        value, untrained = family.upper_bound(problem), [np.empty(0, np.float32)] * len(_tables(1))
+        about = problem.fingerprint, seed, 0, PenaltyWeights(*untrained)
+        return TightBound(value, value, value, value, *about)
+    relaxation = family.relaxation(problem)
     if episodes is None:
         episodes = descent.default_episodes(relaxation)
     episodes = check_count("episodes", episodes)
@@ -116,7 +122,7 @@ def tight_bound(
         report(episodes + moments.count, total)
     return TightBound(
         **vars(moments.mean(0)),
-        linear_program=family_of(problem).upper_bound(problem),
+        linear_program=family.upper_bound(problem),
         fingerprint=problem.fingerprint,
         seed=seed,
         episodes=episodes,
@@ -136,7 +142,8 @@ def at_hand(problem: Problem, given: TightBound | FilePath | None) -> TightBound
 
 
 def _fits(weights: PenaltyWeights, problem: Problem) -> bool:
-    shapes = family_of(problem).relaxation(problem).shapes
+    relaxation = family_of(problem).relaxation
+    shapes = relaxation(problem).shapes if relaxation else []
     return [table.shape for table in weights[: len(shapes)]] == shapes
 
 

@@ -86,7 +86,7 @@ def test_either_half_of_an_episode_can_be_given_and_the_other_is_the_seeds():
         (lambda: JPCCellEnv("mixed"), r"Cell\(scenario, users="),
         (lambda: JPCEnv("pair"), "'pair' is a cell"),
         (lambda: JPCEnv(SMALL), "JPC-Cell-v0"),
-        (lambda: wrappers.DiscreteActions(JPCCellEnv("pair")), "cell"),
+        (lambda: wrappers.DiscreteActions(JPCCellEnv("stadium")), "over the limit"),
         (lambda: JPCCellEnv(SMALL).reset(options={"channel_states": [2] * 16}), "from 0 to 1"),
         (lambda: JPCCellEnv(SMALL).reset(options={"request_slots": [0] * 10}), r"\(3, 10\)"),
         (lambda: JPCCellEnv(SMALL).reset(options={"channel_state": 0}), "'channel_states'"),

@@ -10,7 +10,8 @@ from PIL import Image
 from jpc_cli.output import episode
 from jpc_env import JPCEnv, Scenario, preset
 from jpc_env.pictures import drawing
-from jpc_env.pictures.timeline import as_text, replay
+from jpc_env.pictures.rendering import replay
+from jpc_env.pictures.timeline import as_text
 from support import random_steps
 
 TINY = Scenario(np.full((3, 4), 0.25), 1, items=["a", "$b$", "=[c]"])

@@ -1,0 +1,1 @@
+"""A chain: its baselines, its optimum and its bound."""

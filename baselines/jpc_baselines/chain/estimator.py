@@ -1,0 +1,51 @@
+"""A chain's estimator where there is no optimum."""
+
+import numpy as np
+
+from jpc_baselines.chain.bound import solution_of
+from jpc_baselines.core.estimator import Bound, Estimator, Played
+from jpc_env.chain.dynamics import ChainEpisodes
+from jpc_env.chain.model import Chain
+from jpc_env.core.types import FloatArray, IntArray, Rdi
+
+
+class ChainEstimator(Estimator):
+    """The reward less, for each request, a guess at its worth minus the mean of that guess.
+
+    The guess is the hit's value and the bound's value of the state that follows. Its mean is taken
+    over the chain's next request, given the buffer, so each term has mean zero for any policy.
+    """
+
+    method = "control variate"
+
+    def __init__(self, chain: Chain, tight: Bound | None) -> None:
+        super().__init__(chain)
+        self._solution = solution_of(chain)
+        self.best, self.yardstick = tight or (self._solution.value, "tight bound")
+
+    def correct_after(self, episodes: ChainEpisodes, sums: FloatArray) -> None:
+        chain, slot, cached = self.problem, episodes.slot - 1, episodes.cached
+        latest, request = episodes.requests[slot : slot + 2]
+        base, worths = self._solution.value_after(slot)
+        worths[:-1] += np.diag(chain.hit_values)
+        gains = self._solution.gains[self._solution.rows_of(slot)]
+        sums += base[request] - (chain.moves @ base)[latest]
+        sums += np.einsum("ei,ei->e", cached, worths[request] - gains[latest])
+
+    def total(self, played: Played, control_variate: FloatArray) -> FloatArray:
+        return played.rewards - played.corrections
+
+    def correct(self, episodes: ChainEpisodes, actions: IntArray, sums: FloatArray) -> None:
+        if episodes.slot == 0:
+            base = self._solution.first_base
+            sums += base[episodes.requests[0]] - self.problem.first @ base
+
+
+def estimator(chain: Chain, rdi: Rdi, modelled: bool, tight: Bound | None) -> Estimator:
+    """Requests that are not `modelled` by the chain get the plain mean."""
+    return ChainEstimator(chain, tight) if modelled else Estimator(chain)
+
+
+def largest_jump(chain: Chain) -> float:
+    """One request can end a visit, and with it all later hits."""
+    return chain.num_slots * float(max(chain.hit_values.max(), chain.costs.max()))

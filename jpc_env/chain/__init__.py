@@ -1,0 +1,1 @@
+"""A chain: requests that recur, and of which one leads to the next."""

@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from chain_support import (
+    all_chain_episodes,
+    brute_chain_optimum,
+    brute_values,
+    chain_program,
+    chains,
+    play_chain,
+)
+from jpc_baselines import TightBound, make, optimum, score, tight_bound, upper_bound
+from jpc_baselines.chain import bound, prices
+from jpc_baselines.chain import optimum as chain_optimum
+from jpc_env import CHAIN_PRESETS, Chain, JPCChainVectorEnv, TooLargeError
+from support import CASES, read_json, shared
+
+EXPECTED = read_json(CASES / "expected.json")["chains"]
+COSTLY = Chain(np.random.default_rng(0).dirichlet([0.5] * 5, 4)[:, :4], 2, 90, push_cost=0.2)
+
+
+@given(chains())
+def test_the_optimum_equals_brute_force_and_its_policy_earns_it(chain):
+    rows, chances = all_chain_episodes(chain)
+    assert optimum(chain) == pytest.approx(brute_chain_optimum(chain), abs=1e-9)
+    rewards, _ = play_chain(make("optimal", chain), chain, rows)
+    assert rewards @ chances == pytest.approx(optimum(chain), abs=1e-9)
+
+
+@settings(max_examples=30)
+@given(chains(4, 4))
+def test_each_actions_regret_is_that_of_brute_force(chain):
+    induction, (value, worth) = chain_optimum.ChainInduction(chain), brute_values(chain)
+    envs = JPCChainVectorEnv(10, chain)
+    envs.action_space.seed(0)
+    seen, _ = envs.reset(seed=0)
+    for slot in range(chain.num_slots):
+        actions = envs.action_space.sample()
+        _, regrets = induction.judge(envs._episodes.batch(), actions)
+        for row, action, regret in zip(range(10), actions.tolist(), regrets, strict=True):
+            state = slot, frozenset(np.flatnonzero(seen["buffer"][row])), seen["request"][row]
+            assert regret == pytest.approx(value(*state) - worth(*state, action), abs=1e-9)
+        seen = envs.step(actions)[0]
+
+
+def test_a_long_episode_gives_the_same_whether_values_settle_or_tables_are_made_again(monkeypatch):
+    def solved(name):
+        chain = COSTLY.replace(name=name)  # so that nothing is remembered
+        induction = chain_optimum.ChainInduction(chain)
+        return induction, [induction.optimum(), score("lru", chain, 20, against=()).mean]
+
+    settled, expected = solved("settled")
+    assert settled._settled > 30
+    monkeypatch.setattr(chain_optimum, "_SETTLED", -1)
+    monkeypatch.setattr(chain_optimum, "KEPT_BYTES", 7 * settled._hits.nbytes)
+    in_blocks, numbers = solved("in blocks")
+    assert (settled.fits_whole, in_blocks.fits_whole) == (True, False)
+    assert numbers == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", CHAIN_PRESETS)
+def test_the_presets_have_the_values_that_were_computed_independently(name):
+    expected, value = EXPECTED[name], upper_bound(name)
+    least = expected.get("upper_bound") or expected["upper_bound_at_most"] * 0.9995
+    assert least - 1e-7 <= value <= 1.001 * least
+    result = score("index", name, 2000, seed=100, against=())
+    if "optimum" in expected:
+        assert result.best == pytest.approx(expected["optimum"], abs=1e-6)
+        assert result.share.ci_low > 0.993
+    else:
+        assert (result.best, result.yardstick) == (pytest.approx(value), "tight bound")
+        assert result.share.ci_low > 0.987
+        with pytest.raises(TooLargeError, match="upper_bound"):
+            optimum(name)
+
+
+@settings(max_examples=40)
+@given(chains())
+def test_the_bound_is_just_above_the_linear_program_and_that_above_the_optimum(chain):
+    program = chain_program(chain)
+    assert optimum(chain) - 1e-7 <= program <= upper_bound(chain) + 1e-7
+    assert upper_bound(chain) <= 1.002 * program + 1e-3
+
+
+@pytest.mark.parametrize("slots", [13, 14, 90])
+def test_a_long_episodes_bound_is_the_whole_recursion_at_its_shared_prices(slots, monkeypatch):
+    for module in bound, prices:
+        monkeypatch.setattr(module, "window_of", lambda _: prices.Window(12, slice(3, 9)))
+    chain = COSTLY.replace(num_slots=slots)
+    solution, moves, items = bound.Solution(chain), chain.moves, chain.num_items
+    cached = waiting = np.zeros((items + 1, items))
+    total = 0
+    for slot in reversed(range(slots)):
+        room, link = solution.prices[slot if slot < 3 else max(slot - slots + 12, 3), :, :, None]
+        gain = moves[:, :-1] + moves @ (cached - waiting)
+        cached = moves @ waiting + np.maximum(0, gain - room)
+        waiting = moves @ waiting + np.maximum(0, gain - room - link - 0.2)
+        np.fill_diagonal(waiting, cached.diagonal())
+        total += chain.first @ np.linalg.matrix_power(moves, slot) @ (2 * room + link)[:, 0]
+    assert solution.value == pytest.approx(total + (chain.first @ waiting).sum(), abs=1e-9)
+    assert len(solution.gains) == 13
+    assert optimum(chain) <= solution.value <= 1.005 * chain_program(chain)
+
+
+def test_the_tight_bound_is_the_linear_program_and_can_be_stored():
+    tight_bound(COSTLY).save("bound.npz")
+    stored = TightBound.load("bound.npz")
+    assert (stored.mean, stored.margin) == (upper_bound(COSTLY), 0)
+    assert score("lru", COSTLY, 2, against=(), bound=stored).episodes == 2
+    with pytest.raises(ValueError, match="another"):
+        score("lru", "playlist", bound=stored)
+
+
+def test_the_setting_of_gao_et_al_has_their_optimum():
+    matrix = Chain.load(shared("data/gao/trans4_maxp70.csv"), 1, 100)
+    bits, _, cycles, deadline = np.loadtxt(shared("data/gao/task4_utils.csv"), delimiter=",").T
+    speeds = 1.7e8 * np.arange(1, 9)[:, None]
+    spare = deadline - bits * cycles / speeds
+    hit = np.where(spare >= 0, 1e-19 * speeds**2 * bits * cycles, np.inf)
+    miss = (hit + bits / np.maximum(spare, 1e-300)).min(axis=0) / 1e6
+    chain = matrix.replace(
+        hit_values=miss - hit.min(axis=0) / 1e6, item_costs=bits / deadline / 1e6
+    )
+    values, costs = (
+        [2.979479, 3.446297, 3.056839, 2.958533],
+        [0.811114, 0.921733, 0.869363, 0.808632],
+    )
+    np.testing.assert_allclose([chain.hit_values, chain.item_costs], [values, costs], atol=1e-6)
+    chain = chain.replace(hit_values=values, item_costs=costs)
+    assert optimum(chain) == pytest.approx(146.432590, abs=1e-6)
+    saved = optimum(chain.replace(num_slots=101)) - optimum(chain)
+    usual = np.linalg.matrix_power(chain.transitions, 500)[0] @ miss
+    assert (saved, usual - saved) == pytest.approx((1.46511, 2.46078), abs=1e-5)
