@@ -76,7 +76,7 @@ def check_same_rules(whose: str, own: Problem | None, problem: Problem) -> None:
     if own and (own.sizes() != problem.sizes() or not np.array_equal(own.payoffs, problem.payoffs)):
         raise ValueError(
             f"{whose} {own}, which does not fit {problem}: "
-            "their sizes, any hit values and push_cost must be the same"
+            "their sizes and push_cost, and any hit values, must be the same"
         )
 
 
