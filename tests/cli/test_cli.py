@@ -117,7 +117,7 @@ def test_regret_names_items_by_labels_that_stay_text(jpc):
         ("score cli_policies:outside --episodes 2", "from 0 to 10"),
         ("score optimal --scenario wide", "upper_bound"),
         ("score --regret --scenario wide --buffer-size 1", "out of reach"),
-        ("score shipped --buffer-size 3", "presets only"),
+        ("score shipped --buffer-size 3", "shipped for the presets"),
         ("score --out scores.txt", ".json or .csv"),
         ("score --out cli_policies.py/s.json", "cannot write"),
         ("train --rdi full", "--rdi"),
