@@ -4,7 +4,7 @@ from typing import Any
 
 from jpc_baselines.cell.family import CELL
 from jpc_baselines.chain.family import CHAIN
-from jpc_baselines.core.family import Family, Learning
+from jpc_baselines.core.family import Family
 from jpc_baselines.core.policy import Policy
 from jpc_baselines.scenario.family import SCENARIO
 from jpc_env.core.checks import is_within_limits, unsupported
@@ -15,7 +15,7 @@ FAMILIES = {"scenario": SCENARIO, "cell": CELL, "chain": CHAIN}
 BASELINES = tuple(SCENARIO.baselines)
 """The baselines of a scenario. A cell has some of them, and a chain some and its own."""
 ALL_BASELINES = tuple({name: None for family in FAMILIES.values() for name in family.baselines})
-FITTERS = tuple(family.learning.name for family in FAMILIES.values() if family.learning)
+FITTERS = tuple(sorted({name for family in FAMILIES.values() for name in family.learning.learners}))
 
 
 def family_of(problem: Problem) -> Family:
@@ -39,19 +39,18 @@ def make(name: str, scenario: ProblemLike, **options: Any) -> Policy:
     return baselines[name](problem, **options)
 
 
-def learning_of(problem: Problem, feature: str) -> Learning:
-    """For a `feature` that needs recorded episodes."""
-    if not (learning := family_of(problem).learning):
+def check_samples(problem: Problem, feature: str) -> None:
+    """Refuse a `feature` that needs recorded episodes, where there are none."""
+    if not family_of(problem).learning.has_samples:
         raise unsupported(problem.family, feature, "that needs recorded users, and it keeps none")
-    return learning
 
 
 def fit_policy(name: str, sample: Problem, seed: int) -> Policy:
     """What the learner of this name, one of `FITTERS`, makes of a sample."""
-    learning = learning_of(sample, repr(name))
-    if name != learning.name:
-        raise unsupported(sample.family, repr(name), f"its learner is {learning.name!r}")
-    return learning.learner(sample, seed)
+    learners = family_of(sample).learning.learners
+    if name not in learners:
+        raise unsupported(sample.family, repr(name), f"use {' or '.join(map(repr, learners))}")
+    return learners[name](sample, seed)
 
 
 def has_optimum(problem: Problem) -> bool:

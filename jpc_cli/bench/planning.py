@@ -8,7 +8,7 @@ from pathlib import Path
 
 import jpc_agents
 from jpc_agents.settings import ALGOS, GENERAL
-from jpc_baselines.families import FITTERS, family_of, learning_of
+from jpc_baselines.families import FITTERS, check_samples, family_of
 from jpc_baselines.online.algorithms import algorithm_names, as_algorithm
 from jpc_baselines.playing import players
 from jpc_cli.bench.jobs import Job, Protocol
@@ -42,7 +42,7 @@ def plan(
     for scenario in scenarios:
         check_options(scenario, entrants.options.rdi or "causal")
         if protocol.users:
-            learning_of(scenario, "--users (the number of its users is --cell)")
+            check_samples(scenario, "--users (the number of its users is --cell)")
     policies.check_taken(entrants.options, entrants.specs)
     job_of = cache(partial(_job_of, options=entrants.options, protocol=protocol, place=place))
     jobs = []
@@ -92,14 +92,12 @@ def _baselines(scenario: Problem, users: int | None, protocol: Protocol) -> list
     family = family_of(scenario)
     if not (users or protocol.budget):
         return family.practical(scenario)
-    if not family.learning:
-        return []
     samples = (
         [scenario.sample(users, seed) for seed in range(protocol.seeds)] if users else [scenario]
     )
     lists = list(map(family.practical, samples))
     names = [name for name in lists[0] if all(name in each for each in lists)]
-    can_fit = family.reference in names  # the learner's policy is as much work as that one
+    can_fit = family.reference in names  # a learner's policy is as much work as that one
     if protocol.budget:  # they refit to the requests that causal RDI shows
         names = [name for name in (*family.learning.rivals, "random") if name in names]
-    return [family.learning.name, *names] if can_fit else names
+    return [*family.learning.learners, *names] if can_fit else names

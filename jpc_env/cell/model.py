@@ -12,7 +12,7 @@ import numpy as np
 from jpc_env.cell import file as cell_file
 from jpc_env.cell.channel import Channel
 from jpc_env.core.checks import UnsupportedError, check_count, check_limit, reading, unsupported
-from jpc_env.core.fields import as_name, frozen
+from jpc_env.core.fields import MAX_REPLAY_ENTRIES, as_name, frozen
 from jpc_env.core.problem import Problem, ProblemLike
 from jpc_env.core.types import FilePath, FloatArray, IntArray
 from jpc_env.lookup import find
@@ -133,6 +133,16 @@ class Cell(Problem):
         """Views of `draw`'s request slots, shape (n, U, L), and channel states, shape (n, K)."""
         requests = rows[:, : -self.num_slots].reshape(len(rows), self.users, self.num_items)
         return requests, rows[:, -self.num_slots :]
+
+    def _counting(self, requests: IntArray) -> Self:
+        """The sample that has the users of these episodes, whose shape is (n, U, L).
+
+        Unlike any other cell's, its scenario has replays: as many of those users as it can hold.
+        """
+        users = requests.reshape(-1, self.num_items)[: MAX_REPLAY_ENTRIES // self.num_items]
+        sample = self.replace(name="sample")
+        vars(sample).update(scenario=self.scenario._counting(users))
+        return sample
 
     @property
     def link(self) -> Channel:

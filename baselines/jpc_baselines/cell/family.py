@@ -1,8 +1,9 @@
 """What a cell provides to the baselines, the bounds and the scores."""
 
-from jpc_baselines.cell import bound, estimator, optimum, policies
+from jpc_baselines.cell import bound, estimator, learners, optimum, policies
 from jpc_baselines.cell.penalties import CellRelaxation
-from jpc_baselines.core.family import Family
+from jpc_baselines.core.family import Family, Learning
+from jpc_baselines.scenario.learners import requests_seen
 
 CELL = Family(
     baselines=policies.POLICIES,
@@ -17,4 +18,5 @@ CELL = Family(
     estimator=estimator.CellEstimator,
     hindsight=bound.most,
     largest_jump=estimator.largest_jump,
+    learning=Learning({"plug-in": learners.plug_in}, requests_seen, ("index",), has_samples=False),
 )

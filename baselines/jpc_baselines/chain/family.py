@@ -16,5 +16,7 @@ CHAIN = Family(
     estimator=estimator.estimator,
     hindsight=bound.most,
     largest_jump=estimator.largest_jump,
-    learning=Learning("plug-in", policies.plug_in, policies.requests_seen, ("index", "lru", "lfu")),
+    learning=Learning(
+        {"plug-in": policies.plug_in}, policies.requests_seen, ("index", "lru", "lfu")
+    ),
 )

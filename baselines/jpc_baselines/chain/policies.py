@@ -1,7 +1,7 @@
 """The baselines of a chain."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -142,7 +142,7 @@ def plug_in(sample: Chain, seed: int) -> Policy:
     return ChainIndex(sample.replace(**chances, replays=None))
 
 
-def requests_seen(observations: Sequence[Observation]) -> IntArray:
+def requests_seen(observations: Iterable[Observation]) -> IntArray:
     """The rows of whole episodes, from their K + 1 batches of observations."""
     return np.array([each["request"] for each in observations]).T
 

@@ -1,6 +1,6 @@
 """What a family provides to the baselines, the bounds and the scores."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,18 +11,21 @@ from jpc_env.core.types import FloatArray, IntArray, Observation, Rdi
 
 
 class Learning(NamedTuple):
-    """How a family's policies are learnt from recorded episodes, which `Problem.sample` draws.
+    """How a family's policies are learnt from the requests of past episodes.
 
     Attributes:
-        name, learner: Our own learner, which makes a policy from a sample and a seed.
-        requests_seen: The rows of whole episodes, from their K + 1 batches of observations.
+        learners: Our own, by name. Each makes a policy from a sample and a seed.
+        requests_seen: The requests of whole episodes, from their K + 1 batches of observations.
+            The problem's `_counting` makes a sample of them.
         rivals: The baselines that tables put beside an algorithm that learns from play.
+        has_samples: Whether the problem's `sample` draws recorded episodes. If not, a learner
+            learns only from play.
     """
 
-    name: str
-    learner: Callable[[Any, int], Policy]
-    requests_seen: Callable[[Sequence[Observation]], IntArray]
+    learners: Mapping[str, Callable[[Any, int], Policy]]
+    requests_seen: Callable[[Iterable[Observation]], IntArray]
     rivals: tuple[str, ...]
+    has_samples: bool = True
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Family:
         hindsight: The most that each of some known episodes allows, or a bound on that.
         control_variate: A guess, of mean zero, at how far those lie above their mean.
         largest_jump: How far one request can move an episode's value.
-        gaps: Where a policy falls behind the tight bound. This and `learning` may be None.
+        gaps: Where a policy falls behind the tight bound. It may be None.
     """
 
     baselines: Mapping[str, Callable[..., Policy]]
@@ -55,8 +58,8 @@ class Family:
     estimator: Callable[[Any, Rdi, bool, Bound | None], Estimator]
     hindsight: Callable[[Any, IntArray], FloatArray]
     largest_jump: Callable[[Any], float]
+    learning: Learning
     control_variate: Callable[[Any, IntArray, FloatArray], FloatArray] = lambda _, __, most: (
         0 * most
     )
     gaps: Callable[..., FloatArray] | None = None
-    learning: Learning | None = None

@@ -26,6 +26,7 @@ class Stream(IntEnum):
     PENALTY_WEIGHTS = 6
     BOUND = 7
     INDEX = 8
+    SELECTION = 9
     RELABELLING = 20
     TRAINING_REQUESTS = 21
 

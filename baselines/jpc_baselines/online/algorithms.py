@@ -64,7 +64,7 @@ def score_algorithm(
             is left out of the curve, though its steps count. Their `scenario` has the sizes and the
             costs, and nothing of the demand.
             Or a name: "ppo", "maskable-ppo", "a2c" and
-            "dqn" are stock Stable-Baselines3; "fitted", a chain's "plug-in" or a baseline is
+            "dqn" are stock Stable-Baselines3; "plug-in", "fitted" or a baseline is
             fitted to the requests that it has seen, again each time their number has doubled.
         scenario: The true demand. Its items are shuffled by the seed.
         steps: The budget, over all copies of all envs. A run more than a tenth over is refused.

@@ -1,11 +1,11 @@
 """Makes a learning algorithm of any learner: play, and learn again from all requests seen."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from jpc_baselines.families import learning_of, make
+from jpc_baselines.families import family_of, make
 from jpc_baselines.playing.players import Player
 from jpc_env.core.types import Observation
 
@@ -24,7 +24,7 @@ def refitting(learner: str, make_env: Callable[..., Any], steps: int, seed: int)
             f"{learner} learns from the requests that causal RDI shows, not {first.rdi}"
         )
     rules = first.scenario
-    learning = learning_of(rules, f"{learner!r} from play")
+    learning = family_of(rules).learning
     known = rules.with_no_demand()
     policy, seen, played = make("random", known, seed=seed), [], 0
     while count := min(max(played, _FIRST_EPISODES), steps // rules.num_slots - played):
@@ -35,10 +35,11 @@ def refitting(learner: str, make_env: Callable[..., Any], steps: int, seed: int)
     return policy
 
 
-def _play(policy: Any, envs: Any) -> list[Observation]:
+def _play(policy: Any, envs: Any) -> Iterator[Observation]:
     """All that one episode in each copy shows."""
-    observations, state = [envs.reset()[0]], None
+    observation, state = envs.reset()[0], None
+    yield observation
     for _ in range(envs.scenario.num_slots):
-        actions, state = policy.predict(observations[-1], state)
-        observations.append(envs.step(actions)[0])
-    return observations
+        actions, state = policy.predict(observation, state)
+        observation = envs.step(actions)[0]
+        yield observation

@@ -1,7 +1,7 @@
 """What the paper's model provides to the baselines, the bounds and the scores."""
 
 from jpc_baselines.core.family import Family, Learning
-from jpc_baselines.scenario import bound, estimator, gaps, hindsight, limits, policies
+from jpc_baselines.scenario import bound, estimator, gaps, hindsight, learners, limits, policies
 from jpc_baselines.scenario.optimum import Induction
 from jpc_baselines.scenario.penalties import Relaxation
 
@@ -20,5 +20,9 @@ SCENARIO = Family(
     largest_jump=estimator.largest_jump,
     control_variate=hindsight.control_variate,
     gaps=gaps.gaps,
-    learning=Learning("fitted", policies.fitted, policies.requests_seen, ("speculative", "index")),
+    learning=Learning(
+        {"plug-in": learners.plug_in, "fitted": learners.fitted},
+        learners.requests_seen,
+        ("speculative", "index"),
+    ),
 )

@@ -1,6 +1,6 @@
 """The baselines of a scenario."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from jpc_baselines.scenario.index import Index
 from jpc_baselines.scenario.optimum import Induction
 from jpc_baselines.scenario.replanner import replanner_of
 from jpc_env.core import cores
-from jpc_env.core.types import FloatArray, IntArray, Observation
+from jpc_env.core.types import FloatArray, IntArray
 from jpc_env.scenario.model import Scenario
 from jpc_env.scenario.spaces import Batch
 
@@ -208,18 +208,6 @@ def practical(scenario: Scenario) -> list[str]:
         "noncausal": able.noncausal,
     }
     return [name for name in applicable(scenario) if needs.get(name, True)]
-
-
-def fitted(sample: Scenario, seed: int) -> Policy:
-    """`bayesian` on a model of a sample's recorded users."""
-    from jpc_env.fitting.estimator import estimate
-
-    return Bayesian(estimate(sample, seed=seed))
-
-
-def requests_seen(observations: Sequence[Observation]) -> IntArray:
-    """An item's request slot is how many slots it stayed unrequested."""
-    return sum((each["outdated"] == 0).astype(np.int64) for each in observations[1:])  # type: ignore[return-value]
 
 
 def _next_slot(table: FloatArray) -> FloatArray:

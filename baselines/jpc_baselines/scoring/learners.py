@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jpc_baselines.families import learning_of
+from jpc_baselines.families import check_samples
 from jpc_baselines.playing.players import Maker, Player
 from jpc_baselines.scoring.scores import Score, score
 from jpc_env.core.checks import check_count
@@ -27,7 +27,7 @@ def score_learner(
     Args:
         learner: A function from the sample to a policy, or to a pair of a policy and the env to
             play it through. It also gets `seed` if it has a parameter of that name. Or a name:
-            "fitted", "general", a baseline or an algorithm of `jpc_agents`; for a chain, "plug-in".
+            "plug-in", "fitted", "general", a baseline or an algorithm of `jpc_agents`.
         scenario: The true demand: a scenario or a chain. The learner never sees it.
         users: The recorded users in the sample.
         seed: Seeds the sample and the requests, which share no user.
@@ -36,7 +36,7 @@ def score_learner(
             true demand.
     """
     problem = as_problem(scenario)
-    learning_of(problem, "score_learner")
+    check_samples(problem, "score_learner")
     check_count("episodes", episodes, 2)
     player = Player(learner).learn(problem.sample(users, seed), seed)
     return score(player, problem, episodes, seed, **scoring)
