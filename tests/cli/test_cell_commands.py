@@ -105,3 +105,10 @@ def test_a_regrets_decisions_show_the_links_state_if_it_fades(jpc):
     assert "slot 0, channel 0," in str(regret)
     assert "slot  channel" in jpc("score", "random", *FLAGS, "--regret", "--episodes", 20)
     assert "channel " not in jpc("score", "random", *FLAGS[:4], "--regret", "--episodes", 20)
+
+
+def test_with_a_budget_a_cells_rules_learn_from_play(jpc):
+    Cell(Scenario.uniform(3, 4, 1), 2).save("two.json")
+    jpc("bench", "--scenario", "two.json", "--seeds", 1, "--episodes", 20, "--budget", 32)
+    learnt = {row["policy"] for row in read_json("bench/results.json")["rows"]}
+    assert learnt == {"plug-in", "index", "random"}

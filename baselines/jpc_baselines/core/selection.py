@@ -12,9 +12,8 @@ from jpc_env.core.problem import Problem
 from jpc_env.core.types import FloatArray, IntArray
 from jpc_env.families import start
 
-_LEAST_EPISODES, _MOST_EPISODES = 64, 4_096
-_FIRST_EPISODES = 512  # rules may differ only in rare episodes, which a smaller round would miss
-_MOST_WORK = 2_000_000_000  # episodes x U x L x K^2 x N, which is the work of re-planning
+_FIRST_EPISODES, _MOST_EPISODES = 64, 4_096
+_MOST_WORK = 1_000_000_000  # episodes x U x L x K^2 x N, which is the work of re-planning
 _STANDARD_ERRORS = 3
 _NEGLIGIBLE = 2e-4  # a share of the leader's reward
 
@@ -35,7 +34,7 @@ def best_by_simulation(
     """
     work = problem.users * problem.num_items * problem.num_slots**2 * problem.capacity
     most = min(_MOST_WORK // work, _MOST_EPISODES)
-    if most < _LEAST_EPISODES:
+    if most < _FIRST_EPISODES:
         return makers[0](problem)
     estimator = make_estimator(problem, "causal", True, None)
     rng, played = generator(seed, Stream.SELECTION), 0

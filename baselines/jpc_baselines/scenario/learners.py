@@ -7,8 +7,9 @@ import numpy as np
 
 from jpc_baselines.core.policy import Policy
 from jpc_baselines.core.selection import best_by_simulation
+from jpc_baselines.scenario import limits
 from jpc_baselines.scenario.estimator import estimator
-from jpc_baselines.scenario.policies import POLICIES, Bayesian, practical
+from jpc_baselines.scenario.policies import POLICIES, Bayesian, Optimal, practical
 from jpc_env.core.types import IntArray, Observation
 from jpc_env.scenario.model import Scenario
 
@@ -28,8 +29,13 @@ def fitted(sample: Scenario, seed: int) -> Policy:
 
 
 def plug_in(sample: Scenario, seed: int) -> Policy:
-    """The rule that does best in a simulation of the model of a sample."""
+    """The rule that does best in a simulation of the model of a sample.
+
+    Where the model's optimum is quick to find, it is `optimal`, which no simulation could better.
+    """
     model = fit_demand(sample, seed)
+    if limits.of(model).quick_optimum:
+        return Optimal(model)
     makers = [POLICIES[name] for name in _RULES if name in practical(model)]
     return best_by_simulation(model, makers, estimator, seed)
 

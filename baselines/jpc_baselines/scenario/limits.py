@@ -9,6 +9,7 @@ MAX_PLAN_WORK = 1_000_000_000
 MAX_EPISODE_WORK = 20_000_000
 MAX_UNLIKE_ITEMS = 13
 MAX_UNLIKE_WORK = 6_000_000_000
+MAX_QUICK_UNLIKE_WORK = 30_000_000
 MAX_IDENTICAL_ITEMS = 1_000
 MAX_IDENTICAL_WORK = 200_000_000_000
 MAX_TIGHT_BOUND_ENTRIES = 5_000_000
@@ -27,6 +28,7 @@ class Limits:
         replanning: A plan in every slot of thousands of episodes, in minutes at most.
         noncausal: The best policy on known requests, which re-plans if costs differ by slot.
         optimum: The causal optimum, its policy and regret.
+        quick_optimum: The same in a second or so, which a learner can afford for each fit.
         recursion: `theory`'s exact values.
         bound: The linear program, in a second or so.
         prices: Its rough prices, in the same time.
@@ -36,6 +38,7 @@ class Limits:
     replanning: bool
     noncausal: bool
     optimum: bool
+    quick_optimum: bool
     recursion: bool
     bound: bool
     prices: bool
@@ -50,6 +53,7 @@ def of(scenario: Scenario) -> Limits:
         replanning=replanning,
         noncausal=replanning or isinstance(scenario.push_cost, float),
         optimum=optimum,
+        quick_optimum=optimum and _unlike_work(scenario) <= MAX_QUICK_UNLIKE_WORK,
         recursion=optimum and scenario.identical_items and not scenario.has_costs,
         bound=_typed_entries(scenario) <= MAX_QUICK_BOUND_ENTRIES,
         prices=_typed_entries(scenario) <= MAX_PRICED_ENTRIES,
@@ -65,12 +69,12 @@ def check_plan(scenario: Scenario) -> None:
 
 def check_optimum(scenario: Scenario, advice: str = _USE_THE_BOUND) -> None:
     """Refuse a scenario that is too large for the optimum."""
-    num_items, num_slots = scenario.q.shape
+    num_items = scenario.num_items
     if scenario.identical_items:
         check_recursion(scenario, "the optimum", advice)
     else:
         check_limit("the optimum's number of unlike items", num_items, MAX_UNLIKE_ITEMS, advice)
-        work = num_slots * 3**num_items
+        work = _unlike_work(scenario)
         check_limit("the optimum's work, K x 3^L,", work, MAX_UNLIKE_WORK, advice)
 
 
@@ -99,6 +103,10 @@ def check_tight_bound(scenario: Scenario, users: int, states: int) -> None:
 
 def _typed_entries(scenario: Scenario) -> int:
     return scenario.q.size * (len(scenario.types.shares) if scenario.types else 1)
+
+
+def _unlike_work(scenario: Scenario) -> int:
+    return scenario.num_slots * 3**scenario.num_items
 
 
 def _plan_work(scenario: Scenario) -> int:

@@ -8,6 +8,7 @@ import pytest
 from jpc_baselines import make, score, score_algorithm, score_learner
 from jpc_baselines.core import selection
 from jpc_baselines.families import family_of, fit_policy
+from jpc_baselines.scenario import limits
 from jpc_env import Cell, Channel, JPCCellVectorEnv, Scenario, UnsupportedError, preset
 
 CELL = Cell(Scenario(preset("mixed").q[:4], 1), 2, Channel.rayleigh(2, 0.1, 0.5))
@@ -32,9 +33,12 @@ def test_a_problem_too_large_to_simulate_gets_the_first_rule(monkeypatch):
     assert chosen(preset("mixed"), "random", "index") == "random"
 
 
-def test_it_has_the_model_of_fitted_and_beats_it_where_another_rule_is_better():
+@pytest.mark.parametrize(("work", "rule"), [(10**8, "Optimal"), (0, "Index")])
+def test_it_has_the_model_of_fitted_and_a_better_rule(monkeypatch, work, rule):
+    monkeypatch.setattr(limits, "MAX_QUICK_UNLIKE_WORK", work)
     sample = preset("bursts").sample(500, 100)
     own, theirs = (fit_policy(name, sample, 100) for name in ("plug-in", "fitted"))
+    assert type(own).__name__ == rule
     assert own.scenario == theirs.scenario != sample.replace(replays=None)
     own, theirs = (score_learner(name, "bursts", 500, 100, episodes=500, against=()).share
                    for name in ("plug-in", "fitted"))  # fmt: skip
