@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jpc_agents.core.network import only_for_room
+from jpc_agents.core.shortlist import choose
 from jpc_baselines.scenario import bound, prices
 from jpc_env.core.jit import kernel
 from jpc_env.core.types import BoolArray, FloatArray, Floats, IntArray
@@ -73,20 +74,6 @@ class Shortlist:
 
 
 @kernel
-def _choose(gains: FloatArray, allowed: BoolArray, sign: int, rows: IntArray) -> int:
-    """Fill `rows` with the allowed items of highest `sign * gains`, in order. Returns how many."""
-    found = 0
-    for i in range(len(gains)):
-        if allowed[i] and (found < len(rows) or sign * gains[i] > sign * gains[rows[-1]]):
-            at = min(found, len(rows) - 1)
-            while at and sign * gains[i] > sign * gains[rows[at - 1]]:
-                rows[at] = rows[at - 1]
-                at -= 1
-            rows[at], found = i, min(found + 1, len(rows))
-    return found
-
-
-@kernel
 def _see(
     tables: FloatArray,
     price_table: FloatArray,
@@ -115,8 +102,8 @@ def _see(
                 hits[state] += table[_HAZARD, i]
                 potential[state] += table[_NOW, i]
                 no_hit, filled = no_hit * (1 - table[_HAZARD, i]), filled + 1
-        held = _choose(gains, cached[state], -1, rows[:MOST_CACHED_ROWS])
-        shown = held + _choose(gains, waiting[state], 1, rows[held:ROWS])
+        held = choose(gains, cached[state], -1, rows[:MOST_CACHED_ROWS])
+        shown = held + choose(gains, waiting[state], 1, rows[held:ROWS])
         for i in rows[:shown]:
             unit = max(unit, gains[i])
         worst, best = gains[rows[0]] if held else 0.0, gains[rows[held]] if shown > held else 0.0
