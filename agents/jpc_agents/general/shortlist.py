@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jpc_agents.core.network import only_for_room
-from jpc_agents.core.shortlist import choose
+from jpc_agents.core.shortlist import shortlist
 from jpc_baselines.scenario import bound, prices
 from jpc_env.core.jit import kernel
 from jpc_env.core.types import BoolArray, FloatArray, Floats, IntArray
@@ -70,7 +70,19 @@ class Shortlist:
             belief = scenario.mixture.belief(batch.slot, ~(batch.cached | batch.waiting))
         plain = look_ahead.batch_features(batch, scenario, "causal")
         own = self._tables, self._prices, self.unit, scenario.capacity
-        return Seen(*_see(*own, plain, belief, batch.cached, batch.waiting, batch.slot))
+        gains = _gains(self._tables, belief, batch.slot)
+        items = shortlist(gains, batch.cached, gains, batch.waiting, MOST_CACHED_ROWS, ROWS)
+        return Seen(*_see(*own, plain, belief, batch.cached, items, batch.slot))
+
+
+@kernel
+def _gains(tables: FloatArray, belief: FloatArray, slots: IntArray) -> FloatArray:
+    gains = np.zeros((len(slots), tables.shape[3]))
+    for state, slot in enumerate(slots):
+        for t, chance in enumerate(belief[state]):
+            for i in range(gains.shape[1]):
+                gains[state, i] += chance * tables[slot, t, _NEXT, i]
+    return gains
 
 
 @kernel
@@ -82,11 +94,11 @@ def _see(
     plain: Floats,
     belief: FloatArray,
     cached: BoolArray,
-    waiting: BoolArray,
+    items: IntArray,
     slots: IntArray,
 ) -> tuple[Floats, IntArray, FloatArray, FloatArray]:
     (count, no_item), num_slots = cached.shape, len(tables) - 1
-    features, items = np.zeros((count, SIZE), np.float32), np.full((count, ROWS + 1), no_item)
+    features = np.zeros((count, SIZE), np.float32)
     hits, potential = np.zeros(count), np.zeros(count)
     table, ahead = np.empty((5, no_item)), np.empty((3, 2))
     for state, slot in enumerate(slots):
@@ -102,8 +114,9 @@ def _see(
                 hits[state] += table[_HAZARD, i]
                 potential[state] += table[_NOW, i]
                 no_hit, filled = no_hit * (1 - table[_HAZARD, i]), filled + 1
-        held = choose(gains, cached[state], -1, rows[:MOST_CACHED_ROWS])
-        shown = held + choose(gains, waiting[state], 1, rows[held:ROWS])
+        held, shown = min(filled, MOST_CACHED_ROWS), 0
+        while rows[shown] < no_item:
+            shown += 1
         for i in rows[:shown]:
             unit = max(unit, gains[i])
         worst, best = gains[rows[0]] if held else 0.0, gains[rows[held]] if shown > held else 0.0
