@@ -12,6 +12,7 @@ nav:
   - Guides:
       - environment.md
       - training.md
+      - forecast-ppo.md
       - scoring.md
       - benchmark.md
       - cell.md

@@ -30,6 +30,7 @@ from jpc_env import (
     preset,
     wrappers,
 )
+from jpc_env.registration import new_env
 from jpc_env.scenario.dynamics import Episodes
 from jpc_env.vector_wrappers import LookAhead
 from workloads import alone, plan_seconds, seconds, unlike
@@ -226,6 +227,19 @@ def training() -> Iterator[Row]:
     yield ratio(work, ours, peer, "DummyVecEnv", None)
 
 
+def learning() -> Iterator[Row]:
+    from jpc_agents.algorithms import forecast_ppo, maskable_ppo
+
+    for name in "mixed", "catalog":
+        make_env = partial(new_env, preset(name), "causal")
+        for algorithm in forecast_ppo, maskable_ppo:  # so that no import or compiling is timed
+            algorithm(make_env, 2_000, 100)
+        ours, peer = (
+            seconds(partial(each, make_env, 100_000, 100)) for each in (forecast_ppo, maskable_ppo)
+        )
+        yield ratio(f"`forecast-ppo` on `{name}`, 100,000 steps", ours, peer, "MaskablePPO", 0.5)
+
+
 def general() -> Iterator[Row]:
     import jpc_agents
 
@@ -277,6 +291,7 @@ def main() -> int:
         causal,
         optimum,
         training,
+        learning,
         general,
         release,
         release_training,

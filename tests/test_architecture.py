@@ -19,8 +19,8 @@ ROOMS = [
         "registration stacks wrappers vector_wrappers logs fitting moved __init__",
         "jpc_baselines": "core scenario cell chain families theory trellis playing scoring online "
         "moved __init__",
-        "jpc_agents": "settings adapter core general scenario cell chain families saved training "
-        "moved __init__ learners algorithms",
+        "jpc_agents": "settings adapter core general forecast scenario cell chain families saved "
+        "training moved __init__ learners algorithms",
         "jpc_cli": "inputs output bench paper commands app moved __init__ __main__",
     }.items()
     for room in rooms.split()

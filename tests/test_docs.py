@@ -59,7 +59,7 @@ def one(flags, name, default=None):
 def assert_has_rows(printed, names):
     """Each name starts a row, or follows its RDI, and an estimate comes next."""
     for name in names:
-        row = rf"^(\w+)? *{re.escape(name)}( †| \(this run\))* +(\d+ +)?{ESTIMATE}"
+        row = rf"^(\w+)? *{re.escape(name)}( †| ‡| \(this run\))* +(\d+ +)?{ESTIMATE}"
         assert re.search(row, printed, re.MULTILINE), (name, printed)
 
 

@@ -179,6 +179,20 @@ def test_an_unfinished_run_on_a_chain_resumes():
     assert agent.curve[:-1] == before != []
 
 
+@pytest.mark.parametrize("name", ["forecast-chain", "forecast-scenario"])
+def test_a_forecasting_agent_plays_as_it_did(name):
+    agent = jpc_agents.load(V4 / f"{name}.safetensors")
+    played = score(agent, agent.scenario, 100, against=())
+    assert played.mean == pytest.approx(read_json(V4 / "forecast.json")[name], rel=1e-4)
+
+
+def test_an_unfinished_run_of_a_forecasting_agent_resumes():
+    shutil.copytree(V4 / "forecast-run", "run")
+    before, agent = jpc_agents.load("run/checkpoint.safetensors").curve, jpc_agents.resume("run")
+    assert agent.curve[:-1] == before != []
+    assert len(agent._network.forecaster.episodes) == 3 * 56  # a first rollout, and two of training
+
+
 def test_a_chains_saved_bound():
     bound = TightBound.load(V4 / "bound.npz")
     assert bound.mean == pytest.approx(chain_program(Chain.load(V4 / "chain.json")), rel=1e-3)

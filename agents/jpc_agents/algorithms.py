@@ -1,7 +1,7 @@
-"""Stock Stable-Baselines3 as learning algorithms, for `jpc_baselines.score_algorithm` to find.
+"""Learning algorithms, for `jpc_baselines.score_algorithm` to find without importing torch.
 
-Each has the library's default network on the plain observation, and one set of settings for every
-task. `benchmarks/tune_online.py` chose those.
+The stock ones have Stable-Baselines3's default network on the plain observation, and one set of
+settings for every task. `benchmarks/tune_online.py` chose those.
 """
 
 import math
@@ -59,6 +59,7 @@ def stock(name: str, make_env: Callable[..., Any], steps: int, seed: int, **chan
     from jpc_agents.core.rng_guard import isolated
 
     settings = deepcopy(SETTINGS[name]) | changes
+    settings.setdefault("policy", "MultiInputPolicy")
     rollout = settings.get("n_steps") or settings["train_freq"]
     if steps < _LEAST_ROLLOUTS * rollout:
         raise ValueError(f"{name} needs a budget of at least {_LEAST_ROLLOUTS * rollout} steps")
@@ -69,7 +70,15 @@ def stock(name: str, make_env: Callable[..., Any], steps: int, seed: int, **chan
     env = adapter(vector_wrappers.DiscreteActions(envs) if name == "dqn" else envs)
     kind = {"ppo": PPO, "maskable-ppo": MaskablePPO, "a2c": A2C, "dqn": DQN}[name]
     with isolated(), _no_validation():
-        return kind("MultiInputPolicy", env, seed=seed, device="cpu", **settings).learn(steps)
+        return kind(env=env, seed=seed, device="cpu", **settings).learn(steps)
+
+
+def forecast_ppo(make_env: Callable[..., Any], steps: int, seed: int) -> Any:
+    """Our agent that learns from play."""
+    _ = jpc_agents.VecEnvAdapter  # names the extra, if that is missing
+    from jpc_agents.training import online
+
+    return online.forecast_ppo(make_env, steps, seed)
 
 
 @contextmanager

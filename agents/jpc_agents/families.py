@@ -9,38 +9,59 @@ from jpc_agents.cell import agent as cell_agent
 from jpc_agents.cell import recipe as cell_recipe
 from jpc_agents.chain import agent as chain_agent
 from jpc_agents.chain import recipe as chain_recipe
+from jpc_agents.chain.view import ChainView
 from jpc_agents.core.agent import Tensors, Trained
 from jpc_agents.core.recipes import Trainer
+from jpc_agents.forecast import recipe as forecast_recipe
+from jpc_agents.forecast.view import View
 from jpc_agents.general import recipe as general_recipe
 from jpc_agents.scenario import agent, recipe
-from jpc_agents.settings import Settings
+from jpc_agents.scenario.view import ScenarioView
+from jpc_agents.settings import FORECAST, Settings
+from jpc_env.core.checks import unsupported
 from jpc_env.core.problem import Problem
 from jpc_env.families import as_scenario
 
 
 class Family(NamedTuple):
-    """`unpack` reads the problem in an agent's file. `format` is the first to have the family."""
+    """What a family provides.
+
+    Attributes:
+        unpack: Reads the problem in an agent's file.
+        format: The first to have the family.
+        view: What `forecast-ppo` needs, if it plays this family.
+    """
 
     trainer: Trainer
     agent: Callable[[Any, Settings, BasePolicy], Trained]
     unpack: Callable[[dict[str, Any], Tensors], Problem]
     format: int
+    view: Callable[[Any], View] | None = None
 
 
 FAMILIES = {
-    "scenario": Family(recipe.TRAINER, agent.Agent, agent.unpack, 1),
+    "scenario": Family(recipe.TRAINER, agent.Agent, agent.unpack, 1, ScenarioView),
     "cell": Family(cell_recipe.TRAINER, cell_agent.CellAgent, cell_agent.unpack, 3),
-    "chain": Family(chain_recipe.TRAINER, chain_agent.ChainAgent, chain_agent.unpack, 4),
+    "chain": Family(chain_recipe.TRAINER, chain_agent.ChainAgent, chain_agent.unpack, 4, ChainView),
 }
 
 
-def trainer_of(problem: Problem | None, general: bool) -> Trainer:
+def trainer_of(problem: Problem | None, settings: Settings, general: bool) -> Trainer:
     """The general agent needs no problem."""
+    if problem and not general and settings.forecasts:
+        return forecast_recipe.trainer(view_of(problem))
     if problem and not general:
         return FAMILIES[problem.family].trainer
     if problem:
         as_scenario(problem, "the general agent, which plays one user,")
     return general_recipe.TRAINER
+
+
+def view_of(problem: Problem) -> Callable[[Any], View]:
+    """What `forecast-ppo` needs of the problem's family."""
+    if not (view := FAMILIES[problem.family].view):
+        raise unsupported(problem.family, FORECAST, "that plays scenarios and chains")
+    return view
 
 
 def new_agent(problem: Any, settings: Settings, network: BasePolicy, general: bool) -> Trained:

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import jpc_agents
+from jpc_agents.settings import ALGOS
 from jpc_env.core.problem import Problem
 from jpc_env.families import ALL_PRESETS, as_problem
 
@@ -15,20 +16,18 @@ def general(scenario: Problem) -> Any:
 
 def shipped(scenario: Problem) -> Any:
     """The trained agent of a preset."""
-    from jpc_agents.saved.loading import SHIPPED_NAMES, locate
+    from jpc_agents.saved.loading import locate
 
     for name in ALL_PRESETS:
-        if name in SHIPPED_NAMES and as_problem(name).fingerprint == scenario.fingerprint:
+        if as_problem(name).fingerprint == scenario.fingerprint:
             return jpc_agents.load(locate(name))
-    raise ValueError(
-        f"agents are shipped for the presets of scenarios and cells, not for {scenario}"
-    )
+    raise ValueError(f"agents are shipped for the presets, not for {scenario}")
 
 
 def _trained(algo: str, scenario: Problem, seed: int = 0, **settings: Any) -> Any:
     return jpc_agents.train(scenario, seed=seed, algo=algo, **settings)
 
 
-maskable_ppo, ppo, dqn, replay_ppo = (
-    partial(_trained, algo) for algo in ("maskable-ppo", "ppo", "dqn", "replay-ppo")
+maskable_ppo, ppo, dqn, replay_ppo, forecast_ppo, replay_forecast_ppo = (
+    partial(_trained, algo) for algo in ALGOS
 )

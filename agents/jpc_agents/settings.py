@@ -4,10 +4,13 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, get_args
 
-Algo = Literal["maskable-ppo", "ppo", "dqn", "replay-ppo"]
+Algo = Literal["maskable-ppo", "ppo", "dqn", "replay-ppo", "forecast-ppo", "replay-forecast-ppo"]
 ALGOS: tuple[Algo, ...] = get_args(Algo)
+FORECAST: Algo = "forecast-ppo"
+FORECAST_REPLAYS: Algo = "replay-forecast-ppo"
 GENERAL = "general"  # the shipped agent for any scenario
 GENERATED = "generated"  # what it trains on, in a scenario's place
+_DEFAULT_ALGOS = {"chain": FORECAST}  # by family, where it is not that of `Settings`
 
 
 @dataclass(frozen=True)
@@ -25,13 +28,15 @@ class Settings:
         maskable-ppo is this project's agent, which is given q through its features and reward. ppo
         and dqn are stock Stable-Baselines3 on the plain observation and the real reward, without q.
         replay-ppo is stock MaskablePPO on the plain observation and the scenario's replays.
-        On a chain, maskable-ppo is stock too.
+        On a chain, maskable-ppo is stock too. forecast-ppo is this project's agent that learns the
+        demand from play, and replay-forecast-ppo learns it from the replays. The default is
+        forecast-ppo for a chain, and else maskable-ppo.
     steps
         Environment steps, rounded up to whole rollouts. The default depends on algo.
     learning_rate
-        Adam's step size. The default depends on algo; for maskable-ppo it falls to 0.
+        Adam's step size. The default depends on algo; for this project's agents it falls to 0.
     width
-        Units in each layer of maskable-ppo's network. The general agent has twice as many.
+        Units in each layer of this project's networks. The general agent has twice as many.
     start
         Start from the general agent's weights, and with its features, instead of from scratch.
     """
@@ -60,6 +65,18 @@ class Settings:
         if self.start not in (None, GENERAL):
             raise ValueError(f"start must be {GENERAL!r} or None, not {self.start!r}")
 
+    @property
+    def forecasts(self) -> bool:
+        """Whether `algo` is forecast-ppo, from play or from replays."""
+        return self.algo in (FORECAST, FORECAST_REPLAYS)
+
     def as_record(self) -> dict[str, Any]:
         """The fields, as JSON. Without a `start`, they are those that every release reads."""
         return {key: value for key, value in asdict(self).items() if key != "start" or value}
+
+
+def settings_for(problem: Any, **fields: Any) -> Settings:
+    """These settings, with the default `algo` of the problem's family. The problem may be None."""
+    if problem and problem.family in _DEFAULT_ALGOS:
+        fields.setdefault("algo", _DEFAULT_ALGOS[problem.family])
+    return Settings(**fields)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jpc_agents.settings import FORECAST
 from jpc_baselines import Estimate
 from jpc_baselines.core.estimator import PLAIN_MEAN
 from jpc_baselines.families import ALL_BASELINES, FITTERS
@@ -27,7 +28,7 @@ class Standing:
         headline: The interquartile mean. Stored tables give it this name.
         groups: The mean of each column's tasks.
         sound: False if any run saw more than causal RDI allows.
-        knows_structure: Whether it is one of our rules, which have the model built in.
+        knows_structure: Whether it is one of our rules or our agent, which have the model built in.
         curve_mean: On `online`, the mean over all training episodes.
         curves: There too, the learning curve of the "mean" and of each task.
     """
@@ -112,7 +113,7 @@ def _standing(
         aggregates.interquartile_mean(shares),
         {str(group): aggregates.mean(shares[groups == group]) for group in dict.fromkeys(groups)},
         sound,
-        policy in (*FITTERS, *ALL_BASELINES) and policy != "random",
+        policy in (*FITTERS, *ALL_BASELINES, FORECAST) and policy != "random",
         None if np.isnan(while_training).any() else aggregates.mean(while_training),
         curves,
     )

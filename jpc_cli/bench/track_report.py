@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+from jpc_agents.settings import FORECAST
 from jpc_baselines import Estimate
 from jpc_cli.bench import plots
 from jpc_cli.bench.jobs import Result
@@ -57,7 +58,9 @@ def publish(track: Track, results: Sequence[Result], out: Path) -> None:
 
 def _name(standing: Standing, standings: Sequence[Standing], online: bool) -> str:
     is_own = not standing.published and any(each.published for each in standings)
-    marks = {"†": online and standing.knows_structure, "(this run)": is_own}
+    is_agent = standing.policy == FORECAST
+    marks = {"†": online and standing.knows_structure and not is_agent}
+    marks |= {"‡": online and is_agent, "(this run)": is_own}
     marks["(not ranked)"] = not standing.sound
     return " ".join([standing.policy, *(mark for mark, applies in marks.items() if applies)])
 
@@ -77,7 +80,8 @@ def _caption(track: Track, standings: Sequence[Standing]) -> str:
         parts.append(
             f"Figures are of the policy after {budget:,} steps; 'while training' is the mean over "
             "its training episodes. † marks our rules, which are given the problem's structure and "
-            "at most estimate the demand."
+            "at most estimate the demand. ‡ marks our agent, which is given that requests do not "
+            "depend on actions, that items differ only in demand, and how the reward is made up."
         )
     if not all(each.sound for each in standings):
         parts.append("A policy that is not ranked saw more than causal RDI allows.")

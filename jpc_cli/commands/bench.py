@@ -71,7 +71,8 @@ def bench(
         Run a small part of the track, for a first answer.
     users
         Take each policy as a learner, and give it a sample of so many users. Takes several.
-        The learners fitted, plug-in and replay-ppo need this, or the first two --budget.
+        The learners replay-ppo and replay-forecast-ppo need this, and fitted and plug-in need
+        this or --budget.
     budget
         Take each policy as a learning algorithm, a function of (make_env, steps, seed), and let it
         play so many steps. ppo, maskable-ppo, a2c and dqn are then stock Stable-Baselines3.

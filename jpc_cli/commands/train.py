@@ -3,16 +3,16 @@
 import re
 import shlex
 import warnings
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 import jpc_agents
 from jpc_agents import Settings
-from jpc_agents.settings import GENERATED
+from jpc_agents.settings import GENERATED, Algo, settings_for
 from jpc_cli.inputs.options import SCENARIO_HELP, UNCHANGED, Changes, Flag
 
 if TYPE_CHECKING:
@@ -21,6 +21,19 @@ if TYPE_CHECKING:
 RUNS = Path("runs")
 SCORES_FILE = "scores.json"
 CURVE_FILE = "curve.png"
+
+
+@dataclass(frozen=True)
+class SettingsFlags(Settings):
+    __doc__ = Settings.__doc__
+    algo: Algo | None = None  # type: ignore[assignment]  # since its default depends on the family
+
+    def __post_init__(self) -> None:
+        Settings(**self.given())
+
+    def given(self) -> dict[str, Any]:
+        """The fields that differ from their defaults."""
+        return {key: own for key, own in asdict(self).items() if own != getattr(type(self), key)}
 
 
 def train(
@@ -33,7 +46,7 @@ def train(
         ),
     ] = None,
     changes: Changes = UNCHANGED,
-    settings: Annotated[Settings | None, Parameter(name="*")] = None,
+    settings: Annotated[SettingsFlags | None, Parameter(name="*")] = None,
     episodes: int = 10_000,
     tensorboard: Flag = False,
     resume: Flag = False,
@@ -70,6 +83,7 @@ def train(
         return None if source == GENERATED else arguments.load_scenario(source, changes)
 
     check_count("episodes", episodes, 2)
+    given = settings.given() if settings else {}
     if resume:
         out = out or _latest_unfinished(RUN_FILE)
         run = Run.read(out)
@@ -80,10 +94,11 @@ def train(
         )
         same = (asked and asked.fingerprint) == (run.scenario and run.scenario.fingerprint)
         same &= bool(asked or not changes.given())
-        _check_resumable(out, same, settings, run.settings)
+        _check_resumable(out, same, given, run.settings)
     else:
         _warn_if_named_like_a_policy(out, scenario)
-        run = Run(load(scenario or "mixed"), settings or Settings(), tensorboard)
+        problem = load(scenario or "mixed")
+        run = Run(problem, settings_for(problem, **given), tensorboard)
         arguments.check_folder(out or RUNS)
         _ = jpc_agents.Agent  # says now, before any folder is made, if the extra is missing
         from jpc_agents.training.loop import start
@@ -153,13 +168,13 @@ def _latest_unfinished(run_file: str) -> Path:
     return max(unfinished, key=lambda folder: folder.stat().st_mtime)
 
 
-def _check_resumable(out: Path, same_scenario: bool, asked: Settings | None, own: Settings) -> None:
+def _check_resumable(out: Path, same_scenario: bool, asked: dict[str, Any], own: Settings) -> None:
     if _finished(out):
         raise ValueError(f"the run in {out} is finished; see it with: jpc score --policy {out}")
     if not same_scenario:
         raise ValueError(f"the run in {out} is on another scenario; --resume needs no --scenario")
-    for field, value in asdict(asked or own).items():
-        if value not in (getattr(own, field), getattr(Settings(), field)):
+    for field, value in asked.items():
+        if value != getattr(own, field):
             raise ValueError(
                 f"the run in {out} has {field}={getattr(own, field)}, and cannot go on with {value}"
             )

@@ -71,7 +71,12 @@ def test_training_ends_in_a_scored_agent_that_loads(jpc, chain, algo, rough_figu
 
 
 def test_a_short_run_learns_to_push_the_next_request(chain):
-    assert score(jpc_agents.train(chain, steps=8_000), chain, 200, against=()).share.mean > 0.9
+    assert (
+        score(
+            jpc_agents.train(chain, steps=8_000, algo="maskable-ppo"), chain, 200, against=()
+        ).share.mean
+        > 0.9
+    )
 
 
 def test_a_published_row_of_the_track_comes_out_again():
@@ -93,7 +98,7 @@ def test_a_published_row_of_the_track_comes_out_again():
         ("score --scenario browse --cell 2", "a chain has no place in a cell"),
         ("score --scenario mixed --slots 5", "a scenario has no --slots"),
         ("score --scenario mixed --chain", "'mixed' is a scenario"),
-        ("score --scenario browse --policy shipped", "presets of scenarios and cells"),
+        ("score --scenario browse --slots 5 --policy shipped", "shipped for the presets"),
         ("score --chain", "--chain needs a chain"),
         ("train --scenario browse --rdi noncausal", "causal RDI only"),
         ("train --scenario browse --start general", "needs a scenario"),

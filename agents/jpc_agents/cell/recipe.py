@@ -46,8 +46,10 @@ def _env(cell: Cell, settings: Settings, count: int, trains: bool) -> VectorEnv:
     return CellTrainingEnv(count, cell, cell_numbers(cell) if trains else (0, 0))
 
 
-def _prepare(cell: Cell, settings: Settings, policy: CellItemPolicy) -> None:
-    policy.start_from(cell_numbers(cell), idle_features(_env(cell, settings, GROUP, True), cell))
+def _prepare(cell: Cell, settings: Settings, model: Any) -> None:
+    model.policy.start_from(
+        cell_numbers(cell), idle_features(_env(cell, settings, GROUP, True), cell)
+    )
 
 
 TRAINER = Trainer(_recipe, _network, _env, _prepare)

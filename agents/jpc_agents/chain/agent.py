@@ -1,5 +1,6 @@
 """A chain's trained agent."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from stable_baselines3.common.policies import BasePolicy
 from jpc_agents.core import stock
 from jpc_agents.core.agent import Tensors, Trained
 from jpc_agents.core.rng_guard import isolated
+from jpc_agents.forecast.network import Actor
 from jpc_agents.settings import Settings
 from jpc_baselines.core.policy import Policy
 from jpc_env.chain import spaces
@@ -28,6 +30,8 @@ class ChainAgent(Trained, Policy):
         """The network's choice for each observation."""
         if not len(batch.slot):
             return self._idle(batch)
+        if self.settings.forecasts:
+            return self._actor(batch)
         seen = {
             "buffer": batch.cached.astype(np.int8),
             "request": batch.request,
@@ -36,6 +40,10 @@ class ChainAgent(Trained, Policy):
         masks = spaces.action_masks(batch.cached, batch.request)
         with isolated():
             return stock.best_actions(self._network, self.scenario, seen, masks)
+
+    @cached_property
+    def _actor(self) -> Actor:
+        return Actor(self._network)
 
     def _packed(self) -> tuple[dict[str, Any], Tensors]:
         fields = self.scenario.as_arguments()

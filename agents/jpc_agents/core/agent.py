@@ -1,7 +1,8 @@
 """What every trained agent has, and the writing of its file: safetensors, under a JSON header.
 
-Format 2 adds types, costs, the general agent and `replay-ppo`. Format 3 adds cells, and 4
-chains. An agent is written in the oldest format that holds it, so that older releases read it.
+Format 2 adds types, costs, the general agent and `replay-ppo`. Format 3 adds cells, and 4 chains
+and `forecast-ppo`. An agent is written in the oldest format that holds it, so that older releases
+read it.
 """
 
 import json

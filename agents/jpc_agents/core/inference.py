@@ -45,10 +45,11 @@ def weights_of(network: ItemNetwork) -> Weights:
     return Weights(network.scale.numpy().copy(), extra_scale, extras, *map(table, layers))
 
 
-def best_actions(weights: Weights, features: Floats) -> IntArray:
-    """Shape (n, 2), for features of shape (n, size)."""
+def best_actions(weights: Weights, features: Floats, evictions: int = 1) -> IntArray:
+    """A push and one or two evictions, the best first, for features of shape (n, size)."""
     parts, work = tuple(weights), features.shape[1] * len(weights.encode_1)
-    return cores.by_rows(lambda rows: _best_actions(parts, features[rows]), len(features), work)
+    best = cores.by_rows(lambda rows: _best_actions(parts, features[rows]), len(features), work)
+    return np.ascontiguousarray(best[:, : 1 + evictions])
 
 
 @kernel
@@ -70,7 +71,7 @@ def _best_actions(weights: tuple, features: Floats) -> IntArray:
     )
     size, width, tail = len(scale), encode_1.shape[1], len(extra_scale) + SHARED_FEATURES
     no_item = (features.shape[1] - tail) // size
-    actions = np.full((len(features), 2), no_item)
+    actions = np.full((len(features), 3), no_item)
     codes, pooled = np.empty((no_item, width), np.float32), np.empty(3 * width + tail, np.float32)
     inputs, shift = np.empty(size, np.float32), np.empty(width, np.float32)
     hidden, logits = np.empty(width, np.float32), np.empty(3, np.float32)
@@ -101,12 +102,17 @@ def _best_actions(weights: tuple, features: Floats) -> IntArray:
         _apply(context_0, pooled, -np.inf, middle)
         _apply(context_1, middle, 0, context)
         _apply(rest, context[width:], 0, logits)
+        logits[2] = logits[1]  # the second eviction, in the place of the value
         for i in range(no_item - 1, -1, -1):  # backwards, so that of equals the first wins
             side = int(row[i * size + 1] == 0)
             if side == 0 or (row[i * size] and row[-1]):
                 logit = np.float32(0)
                 for j in range(width):
                     logit += max(codes[i, j] + context[j], np.float32(0)) * item_logits[j, side]
+                if side and logit >= logits[1]:
+                    logits[2], actions[state, 2] = logits[1], actions[state, 1]
+                elif side and logit >= logits[2]:
+                    logits[2], actions[state, 2] = logit, i
                 if logit >= logits[side]:
                     logits[side], actions[state, side] = logit, i
     return actions

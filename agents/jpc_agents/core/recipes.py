@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from gymnasium.vector import VectorEnv
 
-from jpc_agents.settings import GENERAL, GENERATED, Settings
+from jpc_agents.settings import FORECAST, GENERAL, GENERATED, Settings
 from jpc_env.core.problem import Problem
 
 STEPS = {"maskable-ppo": 2_000_000, "ppo": 500_000, "dqn": 200_000, "replay-ppo": 200_000}
 STEPS |= {"brisk": 800_000, GENERATED: 14_000_000, GENERAL: 300_000, "cell": 400_000}
-STEPS |= {"chain": 300_000}
+STEPS |= {"chain": 300_000, FORECAST: 300_000}
 RATES = {"maskable-ppo": 3e-3, "ppo": 3e-4, "dqn": 1e-4, "replay-ppo": 1e-3}
 RATES |= {"brisk": 6e-3, GENERATED: 3e-3, GENERAL: 1e-3, "cell": 3e-3, "chain": 2e-3}
 
@@ -27,7 +27,7 @@ class Recipe:
         num_envs, rollout_slots: A rollout's size.
         batch_steps: A batch has about so many, and divides a rollout.
         temperature: That of a cell's policy at the end. It falls from 1.
-        options: Keywords for stock PPO or MaskablePPO, where they differ from the library's.
+        options: Keywords for PPO or MaskablePPO, in place of the usual ones.
     """
 
     steps: int
@@ -47,13 +47,13 @@ class Trainer(NamedTuple):
         recipe: Fills in the defaults for a run's format, or refuses a run that cannot be done.
         network: The policy's class, and its keywords.
         env: A vector env of so many copies, to train in or else for its spaces alone.
-        prepare: Fits an untrained policy to the problem.
+        prepare: Fits an untrained model to the problem.
     """
 
     recipe: Callable[[Any, Settings, int], Recipe]
     network: Callable[[Any, Settings], tuple[Any, dict[str, Any]]]
     env: Callable[[Any, Settings, int, bool], VectorEnv]
-    prepare: Callable[[Any, Settings, Any], None] = lambda problem, settings, policy: None
+    prepare: Callable[[Any, Settings, Any], None] = lambda problem, settings, model: None
 
 
 def idle_features(env: VectorEnv, problem: Problem) -> torch.Tensor:

@@ -36,7 +36,7 @@ def _agent(header: dict[str, Any], tensors: Tensors) -> Trained:
     problem = FAMILIES[held[-1]].unpack(header, tensors) if held else None
     if not (problem or general):
         raise KeyError("scenario")
-    trainer = trainer_of(problem, general)
+    trainer = trainer_of(problem, settings, general)
     with isolated():
         kind, options = trainer.network(problem, settings)
         env = trainer.env(problem, settings, GROUP, False)

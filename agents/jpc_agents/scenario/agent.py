@@ -10,6 +10,7 @@ from stable_baselines3.common.policies import BasePolicy
 from jpc_agents.core import inference, stock
 from jpc_agents.core.agent import Tensors, Trained
 from jpc_agents.core.network import only_for_room
+from jpc_agents.forecast.network import Actor
 from jpc_agents.general import validity
 from jpc_agents.general.shortlist import Shortlist
 from jpc_agents.settings import Settings
@@ -60,6 +61,8 @@ class Agent(Trained, Policy):
         if self.general:
             seen = self._shortlist(batch)
             return seen.in_scenario(inference.best_actions(self._weights, seen.features))
+        if self.settings.forecasts:
+            return self._actor(batch)
         if self.settings.algo == "maskable-ppo":
             features = look_ahead.batch_features(batch, self.scenario, self.rdi)
             best = inference.best_actions(self._weights, features)
@@ -81,12 +84,18 @@ class Agent(Trained, Policy):
 
     def _packed(self) -> tuple[dict[str, Any], Tensors]:
         header, tensors = pack(self.scenario)
+        if self.settings.forecasts:
+            return header | {"format": 4}, tensors
         is_newer = self.general or self.settings.algo == "replay-ppo"
         return header | {"format": 2} if is_newer else header, tensors
 
     @cached_property
     def _weights(self) -> inference.Weights:
         return inference.weights_of(self._network.get_submodule("network"))  # type: ignore[arg-type]
+
+    @cached_property
+    def _actor(self) -> Actor:
+        return Actor(self._network)
 
     @cached_property
     def _shortlist(self) -> Shortlist:

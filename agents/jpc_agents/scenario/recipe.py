@@ -73,10 +73,10 @@ class _OnlyForRoom(VectorActionWrapper):
         return only_for_room(actions, self.unwrapped.scenario.num_items)  # type: ignore[attr-defined]
 
 
-def _prepare(scenario: Scenario, settings: Settings, policy: Any) -> None:
+def _prepare(scenario: Scenario, settings: Settings, model: Any) -> None:
     if settings.algo == "maskable-ppo":
         plain = vector_wrappers.LookAhead(JPCVectorEnv(GROUP, scenario, settings.rdi))
-        policy.network.calibrate(idle_features(plain, scenario))
+        model.policy.network.calibrate(idle_features(plain, scenario))
 
 
 TRAINER = Trainer(_recipe, _network, _env, _prepare)

@@ -1,8 +1,8 @@
 """Training, in rounds that each end in a checkpoint.
 
-Every round seeds all generators afresh from (seed, round), so weights and optimizer are the whole
-state, and a resumed run ends with the very agent that an unbroken one does. DQN is the exception:
-its replay buffer is not saved, and refills.
+Every round seeds all generators afresh from (seed, round), so the policy and its optimizer are the
+whole state, and a resumed run ends with the very agent that an unbroken one does. DQN is the
+exception: its replay buffer is not saved, and refills.
 """
 
 import math
@@ -23,9 +23,9 @@ from jpc_agents.core.rng_guard import isolated
 from jpc_agents.families import FAMILIES, new_agent
 from jpc_agents.saved import agent_file
 from jpc_agents.saved.agent_file import with_prefix
-from jpc_agents.saved.runs import AGENT_FILE, CHECKPOINT_FILE, Run
+from jpc_agents.saved.runs import AGENT_FILE, CHECKPOINT_FILE, FORMAT, Run
 from jpc_agents.scenario.agent import General
-from jpc_agents.settings import GENERATED, Settings
+from jpc_agents.settings import GENERATED, Settings, settings_for
 from jpc_agents.training import models
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.scoring.intervals import mean_of
@@ -62,10 +62,10 @@ def train(
         tensorboard: Log to `out/tensorboard`.
         progress: Called after each rollout with the steps done and the steps in all.
         settings: The other fields of `Settings`: `algo`, `steps`, `learning_rate`, `width`,
-            `start`.
+            `start`. For a chain, `algo` is "forecast-ppo" by default.
     """
     chosen = None if scenario == GENERATED else as_problem(scenario)
-    run = Run(chosen, Settings(rdi, seed, **settings), tensorboard)
+    run = Run(chosen, settings_for(chosen, rdi=rdi, seed=seed, **settings), tensorboard)
     if out is not None:
         start(run, Path(out))
         return resume(out, progress=progress)
@@ -78,7 +78,8 @@ def start(run: Run, folder: Path) -> None:
     """Check a run and record it in a new folder, ready for `resume`."""
     models.recipe_for(run)
     if run.scenario:
-        run = replace(run, format=max(run.format, FAMILIES[run.scenario.family].format))
+        least = FORMAT if run.settings.forecasts else FAMILIES[run.scenario.family].format
+        run = replace(run, format=max(run.format, least))
     run.start_in(folder, current_versions())
 
 
@@ -116,7 +117,7 @@ def _train(run: Run, folder: Path | None, progress: Progress | None) -> Any:
                         progress(model.num_timesteps, rollouts * rollout)
                 _validate(model, agent)
                 if folder:
-                    agent._write(folder / CHECKPOINT_FILE, _optimizer_state(model))
+                    agent._write(folder / CHECKPOINT_FILE, _training_state(model))
         finally:
             model.logger.close()
     if folder:
@@ -153,8 +154,10 @@ def _validate(model: BaseAlgorithm, agent: Trained) -> None:
     model.logger.dump(model.num_timesteps)
 
 
-def _optimizer_state(model: BaseAlgorithm) -> Tensors:
-    return {
+def _training_state(model: BaseAlgorithm) -> Tensors:
+    """The optimizer's, and the buffers that an agent's file leaves out."""
+    saved, buffers = model.policy.state_dict(), model.policy.named_buffers()
+    return {f"buffer.{name}": value for name, value in buffers if name not in saved} | {
         f"optimizer.{index}.{key}": value
         for index, state in model.policy.optimizer.state_dict()["state"].items()
         for key, value in state.items()
@@ -167,6 +170,9 @@ def _restore(model: BaseAlgorithm, agent: Trained, path: Path) -> None:
     if saved.settings != agent.settings or problems[0] != problems[1]:
         raise ValueError(f"{path} is from other settings or another scenario than its folder's")
     model.policy.load_state_dict(with_prefix("network.", tensors))
+    for name, value in with_prefix("buffer.", tensors).items():
+        module, _, key = name.rpartition(".")
+        setattr(model.policy.get_submodule(module), key, value)
     optimizer = model.policy.optimizer.state_dict()
     for name, value in with_prefix("optimizer.", tensors).items():
         index, key = name.split(".")

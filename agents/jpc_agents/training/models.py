@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gymnasium.vector import VectorEnv
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -13,28 +14,31 @@ from jpc_agents.core.shared_requests import GroupedBuffer
 from jpc_agents.families import trainer_of
 from jpc_agents.saved.runs import Run
 
+_GROUPED = {"n_epochs": 2, "gamma": 1.0, "gae_lambda": 0.9, "rollout_buffer_class": GroupedBuffer}
+
 
 def recipe_for(run: Run) -> Recipe:
     """Fill in the defaults, or refuse a run that cannot be done."""
-    return trainer_of(run.scenario, run.is_general).recipe(run.scenario, run.settings, run.format)
+    return trainer_of(run.scenario, run.settings, run.is_general).recipe(
+        run.scenario, run.settings, run.format
+    )
 
 
-def make_model(run: Run, recipe: Recipe) -> BaseAlgorithm:
-    """An untrained model with its env."""
-    trainer, about = trainer_of(run.scenario, run.is_general), (run.scenario, run.settings)
+def make_model(run: Run, recipe: Recipe, env: VectorEnv | None = None) -> BaseAlgorithm:
+    """An untrained model with its env, or with this one in its place."""
+    about = run.scenario, run.settings
+    trainer = trainer_of(*about, run.is_general)
     kind, options = trainer.network(*about)
     common: dict[str, Any] = {"learning_rate": recipe.learning_rate, "policy_kwargs": options}
     common |= {"policy": kind, "device": "cpu"}
-    common["env"] = VecEnvAdapter(trainer.env(*about, recipe.num_envs, True))
+    common["env"] = VecEnvAdapter(env or trainer.env(*about, recipe.num_envs, True))
     if run.settings.algo == "dqn":
         return DQN(buffer_size=100_000, train_freq=1, **common)
     common |= {"n_steps": recipe.rollout_slots, "batch_size": _batch_size(recipe)}
     if not issubclass(kind, ItemPolicy):
         return (PPO if run.settings.algo == "ppo" else MaskablePPO)(**common, **recipe.options)
-    model = MaskablePPO(
-        n_epochs=2, gamma=1.0, gae_lambda=0.9, rollout_buffer_class=GroupedBuffer, **common
-    )
-    trainer.prepare(*about, model.policy)
+    model = MaskablePPO(**common, **(recipe.options or _GROUPED))
+    trainer.prepare(*about, model)
     return model
 
 

@@ -63,7 +63,7 @@ def score_algorithm(
             a native vector env, which also takes `autoreset_mode`. With `evaluation=True`, either
             is left out of the curve, though its steps count. Their `scenario` has the sizes and the
             costs, and nothing of the demand.
-            Or a name: "ppo", "maskable-ppo", "a2c" and
+            Or a name: "forecast-ppo" is our agent; "ppo", "maskable-ppo", "a2c" and
             "dqn" are stock Stable-Baselines3; "plug-in", "fitted" or a baseline is
             fitted to the requests that it has seen, again each time their number has doubled.
         scenario: The true demand. Its items are shuffled by the seed.

@@ -1,0 +1,1 @@
+"""`forecast-ppo`, which learns the demand and a policy from play."""

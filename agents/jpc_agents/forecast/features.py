@@ -1,0 +1,106 @@
+"""What the policy of `forecast-ppo` sees: the forecasts of a shortlist of items.
+
+An item's *worth* is its hit value times its forecast requests, from the first slot in which a push
+can be hit. The shortlist has the held items of least worth, and the others of most worth less
+cost. Forecasts and costs are measured against the highest worth, so that they fit any demand.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jpc_agents.core.shortlist import shortlist
+from jpc_agents.forecast.forecaster import HORIZONS, Forecaster
+from jpc_agents.forecast.view import State
+from jpc_env.core.jit import kernel
+from jpc_env.core.types import BoolArray, FloatArray, Floats, IntArray
+from jpc_env.scenario.features import SHARED_FEATURES, WINDOWS, cheapest_pushes
+
+ROWS, MOST_HELD_ROWS = 12, 6
+PER_ITEM = 2 + HORIZONS + 5
+EXTRAS = 5 + len(WINDOWS)
+SIZE = ROWS * PER_ITEM + EXTRAS + SHARED_FEATURES
+EXCESS = ROWS * PER_ITEM  # the feature that counts the held items beyond N, from -2
+_FINE = 4  # magnifies the small differences on which choices turn
+
+
+class Seen(NamedTuple):
+    """A row for each observation."""
+
+    features: Floats  # (n, SIZE), laid out for `ItemNetwork`
+    items: IntArray  # (n, ROWS + 1): the item of each row; L for none
+    hits: FloatArray  # (n, L): the forecast value of having each item cached in this slot
+
+    def on_items(self, actions: IntArray) -> IntArray:
+        """Actions on rows as actions on items, without the evictions that are not needed."""
+        needed = self.features[:, EXCESS] + (actions[:, 0] < ROWS)
+        taken = np.arange(actions.shape[1]) <= np.maximum(needed, 0)[:, None]
+        return np.take_along_axis(self.items, np.where(taken, actions, ROWS), 1)
+
+
+class Shortlist:
+    """Makes the features from a forecaster's present forecasts."""
+
+    def __init__(self, forecaster: Forecaster) -> None:
+        self._forecaster, view = forecaster, forecaster.view
+        cheapest = cheapest_pushes(view.slot_costs[None])[:, 0]
+        self._rules = view.item_costs, cheapest, view.problem.capacity
+
+    def __call__(self, state: State) -> Seen:
+        """What these states show."""
+        view, forecasts = self._forecaster.view, self._forecaster.forecast(state)
+        worths = view.values * (forecasts[..., view.lead] + forecasts[..., 2] / 2)
+        net = worths - view.item_costs
+        items = shortlist(worths, state.held, net, state.pushable, MOST_HELD_ROWS, ROWS)
+        demand = forecasts, view.values, worths, float(self._forecaster.unit)
+        features = _features(*demand, *self._rules, items, state.held, state.slot)
+        return Seen(
+            features, items, view.values * forecasts[..., 0] * (state.held | state.pushable)
+        )
+
+
+@kernel
+def _features(
+    forecasts: Floats,
+    values: FloatArray,
+    all_worths: FloatArray,
+    typical: float,
+    item_costs: FloatArray,
+    cheapest: Floats,
+    capacity: int,
+    items: IntArray,
+    held: BoolArray,
+    slots: IntArray,
+) -> Floats:
+    (count, no_item), num_slots = held.shape, len(cheapest) - 1
+    features = np.zeros((count, SIZE), np.float32)
+    for n, slot in enumerate(slots):
+        own, worths, rows, filled, no_hit = forecasts[n], all_worths[n], items[n], 0, 1.0
+        for i in range(no_item):
+            if held[n, i]:
+                filled, no_hit = filled + 1, no_hit * max(1 - own[i, 0], 0)
+        kept, shown = min(filled, MOST_HELD_ROWS), 0
+        while rows[shown] < no_item:
+            shown += 1
+        unit = 0.05 * typical
+        for i in rows[:shown]:
+            unit = max(unit, worths[i])
+        worst = worths[rows[0]] if filled >= capacity else 0.0
+        best = worths[rows[kept]] if shown > kept else 0.0
+        for place, i in enumerate(rows[:shown]):
+            row, cost = features[n, place * PER_ITEM :], item_costs[i] + cheapest[slot, 0]
+            row[0], row[1], row[2] = place < kept, place >= kept, own[i, 0]
+            for horizon in range(HORIZONS):
+                row[3 + horizon] = 2 * np.log1p(values[i] * own[i, horizon] / unit)
+            row[3 + HORIZONS] = np.log1p(2 * cost / unit)
+            for d, other in enumerate((best, worst, cost + 0.0)):
+                row[4 + HORIZONS + d] = np.arcsinh(_FINE * (worths[i] - other) / unit) / 2
+        extras, left = features[n, EXCESS:], num_slots - slot
+        extras[0], extras[1], extras[2] = max(filled - capacity, -2), 1 - no_hit, 2 / (1 + left)
+        extras[3] = np.log(unit / typical) / 2
+        extras[4] = np.arcsinh(_FINE * (no_hit * best - worst) / unit) / 2
+        for w, cost in enumerate(cheapest[slot]):
+            extras[5 + w] = np.log1p(2 * cost / unit)
+        extras[-3], extras[-2] = left / num_slots, min(filled / capacity, 1)
+        extras[-1] = filled >= capacity
+    return features

@@ -1,0 +1,71 @@
+"""How `forecast-ppo` trains. It has one set of settings for all problems."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import VectorEnv
+
+from jpc_agents.core import recipes
+from jpc_agents.core.recipes import Recipe, Trainer
+from jpc_agents.forecast.env import Forecasting
+from jpc_agents.forecast.network import ForecastPolicy
+from jpc_agents.forecast.view import View
+from jpc_agents.settings import FORECAST, FORECAST_REPLAYS, Settings
+from jpc_env.core.checks import check_limit
+from jpc_env.core.problem import Problem
+from jpc_env.envs.base import check_replays
+from jpc_env.registration import new_env
+
+MAX_TABLE, MAX_SLOTS = 1_100_000, 2_000
+_RATE, _ENTROPY, _ROLLOUT, _BATCH = 1e-2, 0.15, 896, 256
+_PPO = {"n_epochs": 3, "gamma": 0.98, "gae_lambda": 0.8, "clip_range": 0.4, "vf_coef": 0.3}
+
+MakeView = Callable[[Any], View]
+
+
+def trainer(view: MakeView) -> Trainer:
+    """For the family that has this view."""
+    return Trainer(partial(_recipe, view), partial(_network, view), partial(_env, view), _prepare)
+
+
+def _recipe(view: MakeView, problem: Problem, settings: Settings, run_format: int) -> Recipe:
+    algo, slots = settings.algo, problem.num_slots
+    if settings.rdi != "causal":
+        raise ValueError(
+            f"{algo} learns from the requests that causal RDI shows, not {settings.rdi}"
+        )
+    check_replays(algo == FORECAST_REPLAYS, problem)
+    check_limit(f"{algo}'s K", slots, MAX_SLOTS, "A rollout holds whole episodes.")
+    entries = view(problem).num_contexts * problem.num_items
+    check_limit(
+        f"the entries in {algo}'s table of forecasts", entries, MAX_TABLE, "Use fewer items."
+    )
+    chosen = settings.steps or recipes.STEPS[FORECAST], settings.learning_rate or _RATE
+    count = 4 * max(1, round(_ROLLOUT / slots / 4))
+    return Recipe(*chosen, _ENTROPY, count, slots, _BATCH, options=_PPO)
+
+
+def _network(view: MakeView, problem: Problem, settings: Settings) -> tuple[Any, dict[str, Any]]:
+    return ForecastPolicy, {"width": settings.width, "view": view(problem)}
+
+
+def _env(
+    view: MakeView, problem: Problem, settings: Settings, count: int, trains: bool
+) -> VectorEnv:
+    replays = trains and settings.algo == FORECAST_REPLAYS
+    return Forecasting(new_env(problem, "causal", count, replays=replays), view(problem))
+
+
+def _prepare(problem: Problem, settings: Settings, model: Any) -> None:
+    """Give the forecaster its first episodes. With none, the policy learns never to push.
+
+    Replays are learnt here, once each. Met again in play, none of them would be held out.
+    """
+    env, forecaster = model.env.env, model.policy.forecaster
+    env.use(forecaster, teach=settings.algo != FORECAST_REPLAYS)
+    if settings.algo == FORECAST_REPLAYS:
+        forecaster.learn(problem.replays, passes=10)
+    else:
+        env.watch(seed=int(np.random.randint(2**62) + 2**62))  # noqa: NPY002
