@@ -3,6 +3,8 @@
 Each takes the names of the parts to remake. Runs are kept in runs/ and bench/, and can be resumed.
 """
 
+import csv
+import io
 import json
 import re
 import shutil
@@ -17,15 +19,15 @@ from jpc_baselines.scoring import tight
 from jpc_cli.bench import standings, tracks
 from jpc_env import CELL_PRESETS, PRESETS
 from jpc_env.core.problem import Problem
-from jpc_env.families import as_problem
+from jpc_env.families import ALL_PRESETS, as_problem
 from jpc_env.storage.files import write_atomically
 
 ROOT = Path(__file__).parent.parent
 AGENTS = ROOT / "agents" / "jpc_agents" / "shipped"
 _PLANNERS = ["index", "bayesian", "causal", "myopic"]
 ENTRANTS = {
-    "online": ["fitted", "index", "maskable-ppo", "ppo", "a2c", "dqn"],
-    "recurring": ["plug-in", "lru", "lfu", "maskable-ppo", "ppo", "a2c"],
+    "online": ["forecast-ppo", "plug-in", "fitted", "index", "maskable-ppo", "ppo", "a2c", "dqn"],
+    "recurring": ["forecast-ppo", "plug-in", "lru", "lfu", "maskable-ppo", "ppo", "a2c"],
     "known": ["maskable-ppo", "general", "speculative", *_PLANNERS],
     "new": ["general", "speculative", *_PLANNERS],
     "unknown": ["fitted", "index", "general", "speculative", "replay-ppo"],
@@ -37,9 +39,7 @@ GENERATED_BOUND_EPISODES = 10_000
 def agents(names: list[str]) -> None:
     """Those named, or else those that are missing: a released agent keeps its actions."""
     shipped = [path.stem for path in AGENTS.iterdir()]
-    for name in names or [
-        each for each in (*PRESETS, *CELL_PRESETS, "general") if each not in shipped
-    ]:
+    for name in names or [each for each in (*ALL_PRESETS, "general") if each not in shipped]:
         run = ROOT / "runs" / f"shipped-{name}"
         source = "generated" if name == "general" else name
         agent = jpc_agents.resume(run) if run.exists() else jpc_agents.train(source, out=run)
@@ -56,18 +56,23 @@ def bounds(names: list[str]) -> None:
 
 
 def publish(names: list[str]) -> None:
-    """Our rows of each track. Its bounds are worked out once, and are then part of its protocol."""
-    for name in names or ENTRANTS:
+    """Our rows of each track. Its bounds are worked out once, and are then part of its protocol.
+
+    A name such as online:ppo,a2c remakes those rows, and keeps the others.
+    """
+    for name, _, only in (each.partition(":") for each in names or ENTRANTS):
+        entrants = only.split(",") if only else ENTRANTS[name]
         track, out = tracks.track(name, quick=False), ROOT / "bench" / name
         path = tracks.PUBLISHED / f"{name}-v{tracks.VERSION}.json"
         if not path.exists():
             large = [each for each in track.scenarios if not has_optimum(each)]
             _store(path, {each.fingerprint: _bound(each) for each in large}, {"shares": {}})
-        if jpc_cli.main(["bench", "--track", name, "--out", str(out), "--policy", *ENTRANTS[name]]):
+        if jpc_cli.main(["bench", "--track", name, "--out", str(out), "--policy", *entrants]):
             sys.exit(1)
         results = json.loads((out / "results.json").read_text("utf-8"))["jobs"]
-        _store(path, track.published()["bounds"], standings.runs_of(results))
-        shutil.copy(out / "results.csv", ROOT / "docs" / f"track-{name}.csv")
+        old, runs = track.published(), standings.runs_of(results)
+        _store(path, old["bounds"], {kind: old.get(kind, {}) | runs[kind] for kind in runs})
+        _update_rows(ROOT / "docs" / f"track-{name}.csv", out / "results.csv")
         tables([name])
 
 
@@ -83,6 +88,20 @@ def tables(names: list[str]) -> None:
         before, start, rest = page.read_text("utf-8").partition(f"<!-- track {name} -->\n")
         after = rest[rest.index("<!-- end -->") :]
         write_atomically(page, "\n".join([before + start, *(f"{each}\n" for each in both), after]))
+
+
+def _update_rows(path: Path, source: Path) -> None:
+    """Put the rows of `source` in the place of the same policies' rows."""
+    old, new = (
+        list(csv.DictReader(each.read_text("utf-8").splitlines())) if each.exists() else []
+        for each in (path, source)
+    )
+    policies, tasks = ([row[key] for row in new] for key in ("policy", "scenario"))
+    rows, table = new + [row for row in old if row["policy"] not in policies], io.StringIO()
+    writer = csv.DictWriter(table, list(new[0]))
+    writer.writeheader()
+    writer.writerows(sorted(rows, key=lambda row: tasks.index(row["scenario"])))
+    write_atomically(path, table.getvalue())
 
 
 def _bound(scenario: Problem) -> float:
