@@ -16,6 +16,7 @@ from jpc_agents.settings import FORECAST, FORECAST_REPLAYS, Settings
 from jpc_env.core.checks import check_limit
 from jpc_env.core.problem import Problem
 from jpc_env.envs.base import check_replays
+from jpc_env.families import check_options
 from jpc_env.registration import new_env
 
 MAX_TABLE, MAX_SLOTS = 1_100_000, 2_000
@@ -32,6 +33,7 @@ def trainer(view: MakeView) -> Trainer:
 
 def _recipe(view: MakeView, problem: Problem, settings: Settings, run_format: int) -> Recipe:
     algo, slots = settings.algo, problem.num_slots
+    check_options(problem, settings.rdi)
     if settings.rdi != "causal":
         raise ValueError(
             f"{algo} learns from the requests that causal RDI shows, not {settings.rdi}"
