@@ -8,6 +8,7 @@ Algo = Literal["maskable-ppo", "ppo", "dqn", "replay-ppo", "forecast-ppo", "repl
 ALGOS: tuple[Algo, ...] = get_args(Algo)
 FORECAST: Algo = "forecast-ppo"
 FORECAST_REPLAYS: Algo = "replay-forecast-ppo"
+FROM_REPLAYS = "replay-ppo", FORECAST_REPLAYS
 GENERAL = "general"  # the shipped agent for any scenario
 GENERATED = "generated"  # what it trains on, in a scenario's place
 _DEFAULT_ALGOS = {"chain": FORECAST}  # by family, where it is not that of `Settings`

@@ -7,7 +7,7 @@ from itertools import product
 from pathlib import Path
 
 import jpc_agents
-from jpc_agents.settings import ALGOS, FORECAST_REPLAYS, GENERAL
+from jpc_agents.settings import ALGOS, FROM_REPLAYS, GENERAL
 from jpc_baselines.families import FITTERS, check_samples, family_of
 from jpc_baselines.online.algorithms import algorithm_names, as_algorithm
 from jpc_baselines.playing import players
@@ -58,7 +58,7 @@ def _job_of(spec: str, options: Options, protocol: Protocol, place: Place) -> Ca
     if protocol.budget and options.env:
         raise ValueError("an algorithm makes and wraps its own envs, so it takes no --env")
     learns = protocol.users or protocol.budget
-    if spec in (*FITTERS, "replay-ppo", FORECAST_REPLAYS) and not learns:
+    if spec in (*FITTERS, *FROM_REPLAYS) and not learns:
         raise ValueError(f"{spec} learns from recorded users; give --users or --track unknown")
     if spec == policies.SHIPPED and learns:
         raise ValueError(f"{spec} is trained already, and so is no learner")

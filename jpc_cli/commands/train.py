@@ -12,7 +12,7 @@ from cyclopts import Parameter
 
 import jpc_agents
 from jpc_agents import Settings
-from jpc_agents.settings import GENERATED, Algo, settings_for
+from jpc_agents.settings import FROM_REPLAYS, GENERATED, Algo, settings_for
 from jpc_cli.inputs.options import SCENARIO_HELP, UNCHANGED, Changes, Flag
 
 if TYPE_CHECKING:
@@ -123,6 +123,8 @@ def train(
         figures.save(figures.learning_curve(agent.curve, card), out / CURVE_FILE)
         scorecard.write(card, out / SCORES_FILE)
     scorecard.show(card)
+    if run.settings.algo in FROM_REPLAYS:
+        text.say("The agent was trained on the replays, so its score on them is not held out.")
     text.say(f"Saved {AGENT_FILE}, {SCORES_FILE} and {CURVE_FILE} in {out}")
 
 

@@ -49,10 +49,12 @@ def test_bound_and_bench_take_a_chain(jpc, chain):
     assert learnt == {"plug-in", "index", "lru", "lfu", "random"}
 
 
-@pytest.mark.parametrize("algo", ["maskable-ppo", "ppo", "dqn", "replay-ppo"])
+@pytest.mark.parametrize(
+    "algo", ["maskable-ppo", "ppo", "dqn", "replay-ppo", "replay-forecast-ppo"]
+)
 def test_training_ends_in_a_scored_agent_that_loads(jpc, chain, algo, rough_figures):
     chain.sample(5).save("sample.json")
-    jpc(
+    printed = jpc(
         "train",
         "--scenario",
         "sample.json",
@@ -65,6 +67,7 @@ def test_training_ends_in_a_scored_agent_that_loads(jpc, chain, algo, rough_figu
         "--out",
         "run",
     )
+    assert ("is not held out" in printed) == algo.startswith("replay")
     expected = score(jpc_agents.load("run"), "sample.json", 20, against=())
     assert read_json("run/scores.json")["model"]["agent"]["mean"] == pytest.approx(expected.mean)
     assert "does not fit" in jpc("score", "run", *FLAGS, fails=True)
