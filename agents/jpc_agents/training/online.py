@@ -14,6 +14,7 @@ from jpc_agents.forecast.env import Forecasting
 from jpc_agents.saved.runs import Run
 from jpc_agents.settings import FORECAST, Settings
 from jpc_agents.training import models
+from jpc_env.core.rules import playable
 
 _LEAST_ROLLOUTS, _LEAST_COPIES = 10, 2
 
@@ -23,7 +24,7 @@ def forecast_ppo(
 ) -> Trained:
     """Train within the budget, and return the agent. A small budget gets fewer copies."""
     first = make_env()
-    problem = first.scenario.with_no_demand()
+    problem = playable(first.scenario)
     run = Run(problem, Settings(first.rdi, seed, FORECAST, steps), tensorboard=False)
     recipe, slots = models.recipe_for(run), problem.num_slots
     if steps < 2 * _LEAST_COPIES * slots:
