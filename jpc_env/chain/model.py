@@ -35,8 +35,8 @@ class Chain(Problem):
         resume: Shape (L,). The same after a slot with no request. Zeros mean that the visit is then
             over. The default is `start`.
         hit_values: What a hit on each item saves: one number for all, or one for each.
-        push_cost, item_costs: A push of item i costs `push_cost + item_costs[i]`, whether or not it
-            lands.
+        push_cost: What any push costs, whether or not it lands.
+        item_costs: Shape (L,). What a push of each item costs beside that.
         name: A title for tables and figures.
         items: A label for each item.
         replays: Recorded episodes, shape (episodes, K + 1).
