@@ -13,7 +13,6 @@ from jpc_agents.chain.view import ChainView
 from jpc_agents.core.agent import Tensors, Trained
 from jpc_agents.core.recipes import Trainer
 from jpc_agents.forecast import recipe as forecast_recipe
-from jpc_agents.forecast.view import View
 from jpc_agents.general import recipe as general_recipe
 from jpc_agents.scenario import agent, recipe
 from jpc_agents.scenario.view import ScenarioView
@@ -36,7 +35,7 @@ class Family(NamedTuple):
     agent: Callable[[Any, Settings, BasePolicy], Trained]
     unpack: Callable[[dict[str, Any], Tensors], Problem]
     format: int
-    view: Callable[[Any], View] | None = None
+    view: forecast_recipe.MakeView | None = None
 
 
 FAMILIES = {
@@ -57,7 +56,7 @@ def trainer_of(problem: Problem | None, settings: Settings, general: bool) -> Tr
     return general_recipe.TRAINER
 
 
-def view_of(problem: Problem) -> Callable[[Any], View]:
+def view_of(problem: Problem) -> forecast_recipe.MakeView:
     """What `forecast-ppo` needs of the problem's family."""
     if not (view := FAMILIES[problem.family].view):
         raise unsupported(problem.family, FORECAST, "that plays scenarios and chains")

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import jpc_agents
-from jpc_agents.settings import ALGOS
+from jpc_agents.settings import FORECAST, FORECAST_REPLAYS
 from jpc_env.core.problem import Problem
 from jpc_env.families import ALL_PRESETS, as_problem
 
@@ -28,6 +28,9 @@ def _trained(algo: str, scenario: Problem, seed: int = 0, **settings: Any) -> An
     return jpc_agents.train(scenario, seed=seed, algo=algo, **settings)
 
 
-maskable_ppo, ppo, dqn, replay_ppo, forecast_ppo, replay_forecast_ppo = (
-    partial(_trained, algo) for algo in ALGOS
-)
+maskable_ppo = partial(_trained, "maskable-ppo")
+ppo = partial(_trained, "ppo")
+dqn = partial(_trained, "dqn")
+replay_ppo = partial(_trained, "replay-ppo")
+forecast_ppo = partial(_trained, FORECAST)
+replay_forecast_ppo = partial(_trained, FORECAST_REPLAYS)

@@ -8,6 +8,7 @@ Algo = Literal["maskable-ppo", "ppo", "dqn", "replay-ppo", "forecast-ppo", "repl
 ALGOS: tuple[Algo, ...] = get_args(Algo)
 FORECAST: Algo = "forecast-ppo"
 FORECAST_REPLAYS: Algo = "replay-forecast-ppo"
+FORECAST_FORMAT = 4  # of saved agents and runs: the first that holds those two
 FROM_REPLAYS = "replay-ppo", FORECAST_REPLAYS
 GENERAL = "general"  # the shipped agent for any scenario
 GENERATED = "generated"  # what it trains on, in a scenario's place

@@ -16,6 +16,7 @@ STEPS |= {"brisk": 800_000, GENERATED: 14_000_000, GENERAL: 300_000, "cell": 400
 STEPS |= {"chain": 300_000, FORECAST: 300_000}
 RATES = {"maskable-ppo": 3e-3, "ppo": 3e-4, "dqn": 1e-4, "replay-ppo": 1e-3}
 RATES |= {"brisk": 6e-3, GENERATED: 3e-3, GENERAL: 1e-3, "cell": 3e-3, "chain": 2e-3}
+RATES |= {FORECAST: 1e-2}
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,14 @@ class Trainer(NamedTuple):
     prepare: Callable[[Any, Settings, Any], None] = lambda problem, settings, model: None
 
 
+def training_seed() -> int:
+    """A seed from the run's global generator, too large to be one that a person types."""
+    return int(np.random.randint(2**62) + 2**62)  # noqa: NPY002
+
+
 def idle_features(env: VectorEnv, problem: Problem) -> torch.Tensor:
     """The features of a few episodes in which nothing is pushed."""
     idle = np.full_like(env.action_space.sample(), problem.num_items)
-    seen = [env.reset(seed=int(np.random.randint(2**62) + 2**62))[0]]  # noqa: NPY002
+    seen = [env.reset(seed=training_seed())[0]]
     seen += [env.step(idle)[0] for _ in range(problem.num_slots - 1)]
     return torch.from_numpy(np.concatenate(seen))

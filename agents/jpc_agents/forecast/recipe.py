@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
 from gymnasium.vector import VectorEnv
 
 from jpc_agents.core import recipes
@@ -20,7 +19,7 @@ from jpc_env.families import check_options
 from jpc_env.registration import new_env
 
 MAX_TABLE, MAX_SLOTS = 1_100_000, 2_000
-_RATE, _ENTROPY, _ROLLOUT, _BATCH = 1e-2, 0.15, 896, 256
+_ENTROPY, _ROLLOUT, _BATCH = 0.15, 896, 256
 _PPO = {"n_epochs": 3, "gamma": 0.98, "gae_lambda": 0.8, "clip_range": 0.4, "vf_coef": 0.3}
 
 MakeView = Callable[[Any], View]
@@ -44,9 +43,10 @@ def _recipe(view: MakeView, problem: Problem, settings: Settings, run_format: in
     check_limit(
         f"the entries in {algo}'s table of forecasts", entries, MAX_TABLE, "Use fewer items."
     )
-    chosen = settings.steps or recipes.STEPS[FORECAST], settings.learning_rate or _RATE
+    steps = settings.steps or recipes.STEPS[FORECAST]
+    rate = settings.learning_rate or recipes.RATES[FORECAST]
     count = 4 * max(1, round(_ROLLOUT / slots / 4))
-    return Recipe(*chosen, _ENTROPY, count, slots, _BATCH, options=_PPO)
+    return Recipe(steps, rate, _ENTROPY, count, slots, _BATCH, options=_PPO)
 
 
 def _network(view: MakeView, problem: Problem, settings: Settings) -> tuple[Any, dict[str, Any]]:
@@ -70,4 +70,4 @@ def _prepare(problem: Problem, settings: Settings, model: Any) -> None:
     if settings.algo == FORECAST_REPLAYS:
         forecaster.learn(problem.replays, passes=10)
     else:
-        env.watch(seed=int(np.random.randint(2**62) + 2**62))  # noqa: NPY002
+        env.watch(seed=recipes.training_seed())

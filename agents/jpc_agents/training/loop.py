@@ -23,9 +23,9 @@ from jpc_agents.core.rng_guard import isolated
 from jpc_agents.families import FAMILIES, new_agent
 from jpc_agents.saved import agent_file
 from jpc_agents.saved.agent_file import with_prefix
-from jpc_agents.saved.runs import AGENT_FILE, CHECKPOINT_FILE, FORMAT, Run
+from jpc_agents.saved.runs import AGENT_FILE, CHECKPOINT_FILE, Run
 from jpc_agents.scenario.agent import General
-from jpc_agents.settings import GENERATED, Settings, settings_for
+from jpc_agents.settings import FORECAST_FORMAT, GENERATED, Settings, settings_for
 from jpc_agents.training import models
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.scoring.intervals import mean_of
@@ -78,7 +78,7 @@ def start(run: Run, folder: Path) -> None:
     """Check a run and record it in a new folder, ready for `resume`."""
     models.recipe_for(run)
     if run.scenario:
-        least = FORMAT if run.settings.forecasts else FAMILIES[run.scenario.family].format
+        least = FORECAST_FORMAT if run.settings.forecasts else FAMILIES[run.scenario.family].format
         run = replace(run, format=max(run.format, least))
     run.start_in(folder, current_versions())
 
