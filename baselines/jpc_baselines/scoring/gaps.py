@@ -7,8 +7,7 @@ import numpy as np
 from jpc_baselines.families import family_of
 from jpc_baselines.playing.actors import as_actor
 from jpc_baselines.playing.players import as_player
-from jpc_baselines.scenario import descent
-from jpc_baselines.scoring import cross_check
+from jpc_baselines.scoring import cross_check, descent
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_baselines.scoring.tight import TightBound, at_hand
 from jpc_env.core.checks import check_count, unsupported

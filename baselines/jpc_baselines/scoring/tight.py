@@ -14,8 +14,8 @@ import numpy as np
 
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.families import family_of
-from jpc_baselines.scenario import descent
 from jpc_baselines.scenario.penalty_weights import PenaltyWeights
+from jpc_baselines.scoring import descent
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_env.core.checks import check_count
 from jpc_env.core.problem import Problem, ProblemLike

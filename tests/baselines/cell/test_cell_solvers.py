@@ -14,9 +14,8 @@ from cell_support import (
 from jpc_baselines import TightBound, make, optimum, plan, score, tight_bound, upper_bound
 from jpc_baselines.cell import optimum as cell_optimum
 from jpc_baselines.cell.penalties import CellPenalties, CellRelaxation
-from jpc_baselines.scenario import descent
 from jpc_baselines.scenario.penalty_weights import PenaltyWeights
-from jpc_baselines.scoring import tight
+from jpc_baselines.scoring import descent, tight
 from jpc_env import Cell, Channel, JPCCellEnv, JPCEnv, Scenario, TooLargeError, cell_preset, preset
 from support import CASES, random_steps, read_json
 

@@ -10,10 +10,10 @@ from scipy.optimize import linprog
 
 from jpc_baselines import TightBound, gap_by_slot, optimum, score, tight_bound, upper_bound
 from jpc_baselines.playing.actors import as_actor
-from jpc_baselines.scenario import descent, limits
+from jpc_baselines.scenario import limits
 from jpc_baselines.scenario.penalties import Penalties, Relaxation
 from jpc_baselines.scenario.penalty_weights import PenaltyWeights, shapes
-from jpc_baselines.scoring import tight
+from jpc_baselines.scoring import descent, tight
 from jpc_env import PRESETS, JPCVectorEnv, Scenario, preset
 from jpc_env.core import cores
 from support import all_episodes, erratic, scenarios, with_options
