@@ -1,7 +1,7 @@
 """What a cell provides to the baselines, the bounds and the scores."""
 
 from jpc_baselines.cell import bound, estimator, learners, optimum, policies
-from jpc_baselines.cell.penalties import CellRelaxation
+from jpc_baselines.cell.relaxation import CellRelaxation
 from jpc_baselines.core.family import Family, Learning
 from jpc_baselines.scenario.learners import requests_seen
 

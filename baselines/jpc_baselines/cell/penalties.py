@@ -1,114 +1,148 @@
-"""The tight bound for a cell: each user's penalties, with the link shared out by prices.
+"""The penalty of a cell's tight bound, and its gradient. `docs/methods.md` has the formulas.
 
-Each user gets a planner of their own, who pushes what they like and pays a U-th of the cost. In a
-real cell all users get the same push, so *prices* on pushes that sum to zero over the users change
-no policy's reward. Any such prices therefore give a bound, even ones that are chosen knowing the
-episode (Lagrangian decomposition). Subgradient steps move them until the planners nearly agree.
+Each of the planner's decisions is charged a sum of *signals*, each times a coefficient. A signal
+has mean zero given the past, and one small network makes the coefficients from the past alone. So
+a causal policy's charges have mean zero, whatever the weights are.
 
-A user's keeps and pushes are charged as in `scenario.penalties`. If the item is not requested in
-that slot, they are also charged for terms that have mean zero whatever this user requests. The
-channel's surprise is `[the next state is d] - transitions[c, d]` in a slot of state c.
-
-| table | multiplies |
+| signals | what they are, for one user's item |
 |---|---|
-| `link` | The channel's surprise for each (c, d), and for each d times the user's own sums. |
-| `link` | The mean of the other users' sums of surprises. |
-| `crowd` | The mean of the other users' surprises for the same item. |
+| `OWN` | Its innovations. |
+| `OTHER_ITEMS` | Gated sums of the innovations of that user's other items. |
+| `OTHER_USERS` | A gated sum of the same item's innovations for the other users. |
+| `CHANNEL` | Weighted sums of the channel's innovations. |
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from jpc_baselines.cell.bound import one_user
-from jpc_baselines.scenario import flow
-from jpc_baselines.scenario.limits import check_tight_bound
-from jpc_baselines.scenario.penalties import Penalties, Relaxation
-from jpc_baselines.scenario.penalty_weights import RANK, PenaltyWeights, shapes
+from jpc_baselines.cell.innovations import FEATURES, FORECASTS, Slots
+from jpc_baselines.cell.planner import PUSH, SPECULATE
 from jpc_env.cell.model import Cell
-from jpc_env.core.types import FloatArray, Floats, IntArray
+from jpc_env.core.types import Floats
 
-TRAINING_ROUNDS, MEASURING_ROUNDS = 16, 48  # subgradient steps on the prices of an episode
-_FIRST_RATE, _LAST_RATE, _MOMENTUM = 0.08, 0.008, 0.6
-
-
-class CellRelaxation(Relaxation):
-    """A cell's. The flows of the later rounds come without the work of the penalties."""
-
-    flows = TRAINING_ROUNDS / 3
-
-    def __init__(self, cell: Cell) -> None:
-        slots, items, states = cell.num_slots, cell.num_items, cell.num_states
-        check_tight_bound(cell.scenario, cell.users, states)
-        signals = states**2 + states * RANK + RANK
-        link = (2, slots, signals, items), (2, slots, 1, items), (slots, states**2, 1)
-        self.problem, self.user, self.shapes = cell, one_user(cell), [*shapes(cell.scenario), *link]
-
-    def penalties(self, weights: PenaltyWeights, rows: IntArray, training: bool) -> Penalties:
-        rounds = TRAINING_ROUNDS if training else MEASURING_ROUNDS
-        return CellPenalties(self.problem, weights, rows, rounds)
+OWN, OTHER_ITEMS, OTHER_USERS, CHANNEL = slice(0, 3), slice(3, 5), slice(5, 6), slice(6, 8)
+DECISIONS, SIGNALS, HIDDEN = 4, 8, 32
+_ITEM_SUMS, _SUMS = 2, 3
+_COEFFICIENTS, _GATES = DECISIONS * SIGNALS, _SUMS * FORECASTS
+_WORTH = 1  # the forecast whose innovation is the first penalty
 
 
-class CellPenalties(Penalties):
-    """A batch of a cell's episodes. `hazard` and `table` have a row for each user of each."""
+class CellWeights(NamedTuple):
+    """float32 tables. The network's outputs are the coefficients, and then the gates."""
 
-    def __init__(self, cell: Cell, weights: PenaltyWeights, rows: IntArray, rounds: int) -> None:
-        requests, states = cell.split(rows)
-        super().__init__(cell.scenario, weights, requests.reshape(-1, cell.num_items))
-        self._users, self._rounds = cell.users, rounds if cell.users > 1 else 1
-        self._costs = np.take_along_axis(cell.costs, states.T, axis=1)
-        surprises = cell.link.surprises(states).swapaxes(0, 1).astype(np.float32)
-        coming = np.concatenate([surprises[1:], 0 * surprises[:1]])
-        self._moves = _outer(np.eye(cell.num_states, dtype=np.float32)[states.T], coming)
-        moves, coming = (each.repeat(cell.users, axis=1) for each in (self._moves, coming))
-        signals = moves, _outer(coming, self._sums), self._of_others(self._sums)
+    hidden: Floats  # (HIDDEN, FEATURES)
+    slot_bias: Floats  # (K, HIDDEN)
+    state_bias: Floats  # (C, HIDDEN)
+    item_bias: Floats  # (HIDDEN, L)
+    output: Floats  # (outputs, HIDDEN)
+    output_bias: Floats  # (outputs, 1)
+    channel: Floats  # (C, 2, C): for each present state, two weights for each next one
+
+
+def first_weights(cell: Cell, rng: np.random.Generator) -> CellWeights:
+    """Having an item after a slot costs the innovation of its worth, and a little noise."""
+
+    def noise(size: float, *shape: int) -> Floats:
+        return (size * rng.standard_normal(shape)).astype(np.float32)
+
+    coefficients, states = np.zeros((DECISIONS, SIGNALS), np.float32), cell.num_states
+    coefficients[:PUSH, _WORTH] = 1
+    return CellWeights(
+        hidden=noise(0.4, HIDDEN, FEATURES),
+        slot_bias=noise(0.1, cell.num_slots, HIDDEN),
+        state_bias=noise(0.1, states, HIDDEN),
+        item_bias=noise(0, HIDDEN, cell.num_items),
+        output=noise(0.01, _COEFFICIENTS + _GATES, HIDDEN),
+        output_bias=np.vstack([coefficients.reshape(-1, 1), noise(0.5, _GATES, 1)]),
+        channel=noise(0.5, states, 2, states),
+    )
+
+
+class CellPenalties:
+    """Some slots under some weights. `typed` says whether the users have types."""
+
+    def __init__(self, weights: CellWeights, slots: Slots, typed: bool) -> None:
+        self._weights, self._slots = weights, slots
+        count, users, _, items = slots.features.shape
+        self._hidden = hidden = weights.hidden @ slots.features
+        bias = weights.slot_bias[slots.slot] + weights.state_bias[slots.state]
+        hidden += (bias[..., None] + weights.item_bias)[:, None]
+        np.maximum(hidden, 0, out=hidden)
+        self._allowed = _allowed(typed)
+        self._output = weights.output * self._allowed
+        outputs = self._output @ hidden
+        outputs += (weights.output_bias * self._allowed).repeat(items, axis=1)
+        self._coefficients = outputs[:, :, :_COEFFICIENTS].reshape(count, users, -1, SIGNALS, items)
+        gates = outputs[:, :, _COEFFICIENTS:].reshape(count, users, _SUMS, FORECASTS, items)
+
+        # What is independent of the item's own request may be charged only if that does not come.
+        # With types, a user's other items are not independent of it.
+        self._item_scale = (slots.live if typed else slots.left) * np.float32(2 / items**0.5)
+        self._user_scale = slots.left / np.float32(max(users - 1, 1))
+        terms = np.einsum("mugfl,mufl->mugl", gates, slots.innovations)
+        signals = (
+            slots.innovations,
+            _of_others(terms[:, :, :_ITEM_SUMS], axis=3) * self._item_scale,
+            _of_others(terms[:, :, _ITEM_SUMS:], axis=1) * self._user_scale,
+            (weights.channel[slots.state] @ slots.move)[:, None] * slots.left,
+        )
         self._signals = np.concatenate(signals, axis=2)
-        self._crowd = self._of_others(self._surprise)
-        added = (self._signals @ weights.link + weights.crowd * self._crowd) * self._left
-        self.table += added
 
-        # No state follows the last slot, so its row of the weights serves the first state.
-        self._moves[-1, :, : cell.num_states] = surprises[0]
-        by_user = self.control_variate - (added @ weights.usual.mT).sum((0, 1, 3), dtype=float)
-        of_link = (self._moves @ weights.link_control_variate).sum((0, 2), dtype=float)
-        self.control_variate = by_user.reshape(len(rows), cell.users).sum(axis=1) + of_link
+    def charges(self) -> Floats:
+        """Shape (m, U, DECISIONS, L). A push pays the sum of its charges over the users."""
+        return np.einsum("mudsl,musl->mudl", self._coefficients, self._signals)
 
-    def best(self) -> tuple[FloatArray, Floats]:
-        """Each episode's value at the best prices found, and the planners' mean late decisions."""
-        (slots, count), rounds = self._costs.shape, self._rounds
-        charges, rules = self.table.copy(), (np.zeros(slots), self._scenario.capacity)
-        pushes = charges[flow.PUSH].reshape(slots, count, self._users, -1)
-        pushes += (self._costs / self._users)[:, :, None, None]
-        # A user whose type turns out to value an item more starts with a higher price for it.
-        tastes = (self._then[-1] - self._belief[0]) @ self._weights.worth[flow.PUSH] * self._left
-        tastes = tastes.reshape(pushes.shape)
-        pushes += tastes - tastes.mean(axis=2, keepdims=True)
-        lowest, mean, speed = np.full(count, np.inf), np.zeros_like(charges), np.zeros_like(pushes)
-        rates = np.geomspace(_FIRST_RATE, _LAST_RATE, rounds) * np.abs(self._weights.worth).max()
-        shares = np.arange(1, rounds + 1) ** 2
-        for rate, share in zip(rates.tolist(), (shares / shares.sum()).tolist(), strict=True):
-            values, decisions = flow.best_charged(self.hazard, charges, *rules, self._requests)
-            lowest = np.minimum(lowest, values.reshape(count, self._users).sum(axis=1))
-            mean += share * decisions
-            taken = decisions[flow.PUSH].reshape(pushes.shape)
-            speed = _MOMENTUM * speed + taken - taken.mean(axis=2, keepdims=True)
-            pushes += rate * speed
-        return lowest, mean
-
-    def gradient(self, decisions: Floats, errors: FloatArray) -> PenaltyWeights:
-        """As `Penalties.gradient`, with one of `errors` for each of the cell's episodes."""
-        slope = (self._weights.usual - decisions) * self._left
-        own = super().gradient(decisions, errors.repeat(self._users))
-        return own._replace(
-            link=self._signals.mT @ slope,
-            crowd=(slope * self._crowd).sum(axis=2, keepdims=True),
-            link_control_variate=self._moves.mT @ -errors.astype(np.float32)[:, None],
+    def gradient(self, amounts: Floats) -> CellWeights:
+        """That of the sum of `amounts * charges()`."""
+        weights, slots = self._weights, self._slots
+        to_signals = np.einsum("mudl,mudsl->musl", amounts, self._coefficients)
+        to_items = _of_others(to_signals[:, :, OTHER_ITEMS] * self._item_scale, axis=3)
+        to_users = _of_others(to_signals[:, :, OTHER_USERS] * self._user_scale, axis=1)
+        to_channel = (to_signals[:, :, CHANNEL] * slots.left).sum(axis=(1, 3))
+        to_terms = np.concatenate([to_items, to_users], axis=2)
+        to_outputs = np.concatenate(
+            [_outer(amounts, self._signals), _outer(to_terms, slots.innovations)], axis=2
+        )
+        to_hidden = self._output.T @ to_outputs
+        to_hidden *= self._hidden > 0
+        to_biases = to_hidden.sum(axis=1)
+        by_row = to_biases.sum(axis=2)
+        return CellWeights(
+            hidden=(to_hidden @ slots.features.mT).sum(axis=(0, 1)),
+            slot_bias=_gathered(weights.slot_bias, slots.slot, by_row),
+            state_bias=_gathered(weights.state_bias, slots.state, by_row),
+            item_bias=to_biases.sum(axis=0),
+            output=(to_outputs @ self._hidden.mT).sum(axis=(0, 1)) * self._allowed,
+            output_bias=to_outputs.sum(axis=(0, 1)).sum(axis=1, keepdims=True) * self._allowed,
+            channel=_gathered(weights.channel, slots.state, to_channel[..., None] * slots.move.mT),
         )
 
-    def _of_others(self, own: Floats) -> Floats:
-        by_user = own.reshape(len(own), -1, self._users, own.shape[2])
-        others = by_user.sum(axis=2, keepdims=True) - by_user
-        return others.reshape(own.shape) / np.float32(max(self._users - 1, 1))
+
+def _allowed(typed: bool) -> Floats:
+    """0 for each output that would break the bound, and else 1.
+
+    Whether a speculative push lands depends on the requests for the user's other items. So it may
+    be charged only for signals that are independent of those.
+    """
+    allowed = np.ones((_COEFFICIENTS + _GATES, 1), np.float32)
+    coefficients = allowed[:_COEFFICIENTS].reshape(DECISIONS, SIGNALS)
+    coefficients[SPECULATE, OTHER_ITEMS] = 0
+    coefficients[SPECULATE, OWN] = 0 if typed else 1
+    return allowed
+
+
+def _of_others(terms: Floats, axis: int) -> Floats:
+    return terms.sum(axis=axis, keepdims=True) - terms
 
 
 def _outer(first: Floats, second: Floats) -> Floats:
-    """All products of an entry of each along the last axis."""
-    return (first[..., None] * second[..., None, :]).reshape(*first.shape[:-1], -1)
+    """All products of a row of each, for each user."""
+    products = first[:, :, :, None] * second[:, :, None]
+    return products.reshape(*first.shape[:2], -1, first.shape[3])
+
+
+def _gathered(like: Floats, rows: np.ndarray, parts: Floats) -> Floats:
+    table = np.zeros_like(like)
+    np.add.at(table, rows, parts)
+    return table

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from jpc_baselines.core.estimator import Bound, Estimator
 from jpc_baselines.core.optimum import BaseInduction
 from jpc_baselines.core.policy import Policy
+from jpc_baselines.core.relaxation import Relaxation
 from jpc_env.core.types import FloatArray, IntArray, Observation, Rdi
 
 
@@ -54,7 +55,7 @@ class Family:
     check_optimum: Callable[[Any, str], None]
     induction: Callable[..., BaseInduction]
     upper_bound: Callable[[Any], float]
-    relaxation: Callable[[Any], Any] | None
+    relaxation: Callable[[Any], Relaxation[Any]] | None
     estimator: Callable[[Any, Rdi, bool, Bound | None], Estimator]
     hindsight: Callable[[Any, IntArray], FloatArray]
     largest_jump: Callable[[Any], float]

@@ -3,7 +3,7 @@
 from jpc_baselines.core.family import Family, Learning
 from jpc_baselines.scenario import bound, estimator, gaps, hindsight, learners, limits, policies
 from jpc_baselines.scenario.optimum import Induction
-from jpc_baselines.scenario.penalties import Relaxation
+from jpc_baselines.scenario.relaxation import ScenarioRelaxation
 
 SCENARIO = Family(
     baselines=policies.POLICIES,
@@ -14,7 +14,7 @@ SCENARIO = Family(
     check_optimum=limits.check_optimum,
     induction=Induction,
     upper_bound=bound.upper_bound,
-    relaxation=Relaxation,
+    relaxation=ScenarioRelaxation,
     estimator=estimator.estimator,
     hindsight=hindsight.most,
     largest_jump=estimator.largest_jump,

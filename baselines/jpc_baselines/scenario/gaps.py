@@ -11,7 +11,7 @@ import numpy as np
 
 from jpc_baselines.scenario import flow
 from jpc_baselines.scenario.penalties import Penalties
-from jpc_baselines.scenario.penalty_weights import PenaltyWeights
+from jpc_baselines.scenario.penalty_weights import PenaltyWeights, shapes
 from jpc_env.core import cores
 from jpc_env.core.types import BoolArray, FloatArray, IntArray
 from jpc_env.scenario.dynamics import Episodes
@@ -24,6 +24,9 @@ def gaps(
     taken: IntArray, scenario: Scenario, weights: PenaltyWeights, requests: IntArray
 ) -> FloatArray:
     """Shape (K + 2, episodes): each slot's gap, then the penalised and the plain reward."""
+    used = shapes(scenario)
+    if [table.shape for table in weights[: len(used)]] != used:
+        raise ValueError(f"the bound was computed for another scenario than {scenario}")
     charges, items = Penalties(scenario, weights, requests), np.arange(scenario.num_items)
     episodes, rewards = Episodes(scenario, "causal", requests), np.zeros(len(requests))
     earned, starts = np.zeros((scenario.num_slots, len(requests))), []

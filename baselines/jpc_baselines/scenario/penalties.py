@@ -18,44 +18,12 @@ sums of all the surprises. A charge has these parts, of which all but the first 
 Products have mean zero only if items are independent, so the last two are empty with types.
 """
 
-from typing import Any
-
 import numpy as np
 
-from jpc_baselines.scenario import bound, flow, limits
-from jpc_baselines.scenario.penalty_weights import RANK, PenaltyWeights, shapes
+from jpc_baselines.scenario import flow
+from jpc_baselines.scenario.penalty_weights import RANK, PenaltyWeights
 from jpc_env.core.types import FloatArray, Floats, IntArray
 from jpc_env.scenario.model import Scenario
-
-
-class Relaxation:
-    """A scenario's information relaxation, as `descent` needs it.
-
-    Attributes:
-        user: The scenario of one user alone, from whose linear program the weights start.
-        shapes: Those of the `PenaltyWeights` that it has.
-        flows: About how many flows' work a user takes in training.
-    """
-
-    flows = 1.0
-
-    def __init__(self, scenario: Scenario) -> None:
-        limits.check_tight_bound(scenario, users=1, states=1)
-        self.problem: Any = scenario
-        self.user, self.shapes = scenario, shapes(scenario)
-
-    def penalties(self, weights: PenaltyWeights, rows: IntArray, training: bool) -> "Penalties":
-        """These episodes under these weights."""
-        return Penalties(self.problem, weights, rows)
-
-    def first_weights(self, rng: np.random.Generator) -> PenaltyWeights:
-        """Each item's cached less waiting value at the program's prices, and a little noise."""
-        weights = PenaltyWeights(*(np.zeros(shape, np.float32) for shape in self.shapes))
-        values = bound.values_by_type(self.user, exact=True)[:, 1:]
-        weights.worth[:] = (values[:, :, 1] - values[:, :, 0]).swapaxes(0, 1)
-        for table, size in (weights.projection, 0.1), (weights.reads, 0.3), (weights.gates, 0.1):
-            table[:] = size * rng.standard_normal(table.shape)
-        return weights
 
 
 class Penalties:

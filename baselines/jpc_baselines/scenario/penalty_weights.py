@@ -27,14 +27,14 @@ class PenaltyWeights(NamedTuple):
     # It weighs gated surprises, and their products or the shifts of the belief.
     control_variate: Floats  # (K, 1 + GATES, L + (RANK or T))
     usual: Floats  # (2, K, 1, L): how often each decision is made; so much is refunded
-    # For a cell alone. `cell.penalties` says what the Y signals are.
-    link: Floats = _UNUSED  # (2, K, Y, L)
-    crowd: Floats = _UNUSED  # (2, K, 1, L)
-    link_control_variate: Floats = _UNUSED  # (K, C x C, 1), for the channel's surprises
+    # Only a cell's saved bound of format 2 has these. They are kept with it, and never read.
+    link: Floats = _UNUSED
+    crowd: Floats = _UNUSED
+    link_control_variate: Floats = _UNUSED
 
 
 def shapes(scenario: Scenario) -> list[tuple[int, ...]]:
-    """The shape of each table that one user has."""
+    """The shape of each table that a scenario has."""
     (items, slots), types = scenario.q.shape, len(scenario.types.shares) if scenario.types else 1
     paired = 0 if scenario.types else RANK
     return [

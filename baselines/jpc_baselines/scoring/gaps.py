@@ -7,7 +7,7 @@ import numpy as np
 from jpc_baselines.families import family_of
 from jpc_baselines.playing.actors import as_actor
 from jpc_baselines.playing.players import as_player
-from jpc_baselines.scoring import cross_check, descent
+from jpc_baselines.scoring import cross_check
 from jpc_baselines.scoring.intervals import Estimate, Moments
 from jpc_baselines.scoring.tight import TightBound, at_hand
 from jpc_env.core.checks import check_count, unsupported
@@ -30,14 +30,15 @@ def gap_by_slot(
     The arguments are `score`'s. The means sum to the bound's less the policy's.
     """
     problem, episodes = as_problem(scenario), check_count("episodes", episodes, 2)
-    if not (gaps := family_of(problem).gaps):
+    gaps, relaxation = family_of(problem).gaps, family_of(problem).relaxation
+    if not (gaps and relaxation):
         raise unsupported(problem.family, "gap_by_slot", "use a score's regret")
     found = at_hand(problem, bound)
     if found is None:
         raise ValueError(f"{problem} has no tight bound; compute one with tight_bound or jpc bound")
     actor = as_actor(as_player(policy, rdi="causal", deterministic=deterministic), problem, seed)
     rng, num_slots = np.random.default_rng(seed), problem.num_slots
-    moments, size = Moments(num_slots + 2), 4 * descent.piece_size(problem)
+    moments, size = Moments(num_slots + 2), 4 * relaxation(problem).piece_size
     for start in range(0, episodes, size):
         requests = problem.draw(rng, min(size, episodes - start))
         moments.add(gaps(actor.play(requests, int), problem, found.stakes, requests))

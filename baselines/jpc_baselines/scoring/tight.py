@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from jpc_baselines.cell.penalties import CellWeights
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.families import family_of
 from jpc_baselines.scenario.penalty_weights import PenaltyWeights
@@ -23,7 +24,14 @@ from jpc_env.core.types import FilePath, Floats
 from jpc_env.families import as_problem
 from jpc_env.storage.files import parse_versioned, write_atomically
 
-FORMAT = 2  # adds the tables of a cell; a scenario's bound is still written as format 1
+FORMAT = 3
+_SCENARIO_TABLES = "worth own cross joint pairs listen reads hidden_bias gates luck usual"
+# For each format, its kind of weights and the archive's names for them. 2 and 3 are a cell's.
+_LAYOUTS: dict[int, tuple[Callable[..., Any], list[str]]] = {
+    1: (PenaltyWeights, _SCENARIO_TABLES.split()),
+    2: (PenaltyWeights, f"{_SCENARIO_TABLES} link crowd link_luck".split()),
+    3: (CellWeights, list(CellWeights._fields)),
+}
 SHIPPED = Path(__file__).parent.parent / "shipped"
 _LEAST_MEASURED = 1_000  # users
 _LEAST_EPISODES = 50  # however many users each has
@@ -44,7 +52,7 @@ class TightBound(Estimate):
     fingerprint: str
     seed: int
     episodes: int
-    stakes: PenaltyWeights = field(repr=False)
+    stakes: PenaltyWeights | CellWeights = field(repr=False)
 
     def lowest(self) -> tuple[float, Literal["tight bound", "linear program"]]:
         """What scores take shares of, and its name."""
@@ -54,9 +62,9 @@ class TightBound(Estimate):
 
     def save(self, path: FilePath) -> None:
         """Write a NumPy archive, atomically: the weights, and a JSON header with the rest."""
-        version = FORMAT if self.stakes.link.size else 1
+        version = _format_of(self.stakes)
         header = {"format": version} | {k: v for k, v in vars(self).items() if k != "stakes"}
-        named = zip(_tables(version), self.stakes, strict=False)
+        named = zip(_LAYOUTS[version][1], self.stakes, strict=False)
         tables: dict[str, Any] = {name: table.astype(np.float16) for name, table in named}
         file = io.BytesIO()
         np.savez_compressed(file, header=json.dumps(header), **tables)
@@ -71,8 +79,8 @@ class TightBound(Estimate):
         try:
             with np.load(io.BytesIO(content), allow_pickle=False) as archive:
                 header = parse_versioned(str(archive["header"]), "saved bound", FORMAT)
-                names = _tables(header.pop("format"))
-                stakes = PenaltyWeights(*(archive[name].astype(np.float32) for name in names))
+                kind, names = _LAYOUTS[header.pop("format")]
+                stakes = kind(*(archive[name].astype(np.float32) for name in names))
             return cls(**header, stakes=stakes)
         except (ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
             raise ValueError(f"{path} is damaged or is no saved bound: {error}") from None
@@ -103,19 +111,19 @@ def tight_bound(
     problem = as_problem(scenario)
     family, seed = family_of(problem), check_count("seed", seed, 0)
     if family.relaxation is None:
-        value, untrained = family.upper_bound(problem), [np.empty(0, np.float32)] * len(_tables(1))
-        about = problem.fingerprint, seed, 0, PenaltyWeights(*untrained)
-        return TightBound(value, value, value, value, *about)
+        untrained = PenaltyWeights(*[np.empty(0, np.float32)] * len(PenaltyWeights._fields))
+        value = family.upper_bound(problem)
+        return TightBound(value, value, value, value, problem.fingerprint, seed, 0, untrained)
     relaxation = family.relaxation(problem)
     if episodes is None:
-        episodes = descent.default_episodes(relaxation)
+        episodes = relaxation.default_episodes
     episodes = check_count("episodes", episodes)
     measured = max(episodes // 4, _LEAST_MEASURED // problem.users, _LEAST_EPISODES)
     report = progress or (lambda done, total: None)
     total = episodes + measured
     rng = generator(seed, Stream.PENALTY_WEIGHTS)
     trained = descent.descend(relaxation, episodes, rng, lambda done: report(done, total))
-    weights = PenaltyWeights(*map(_as_saved, trained))
+    weights = trained._make(map(_as_saved, trained))
     moments = Moments(1)
     for values in descent.measure(relaxation, weights, measured, generator(seed, Stream.BOUND)):
         moments.add(values[None])
@@ -136,21 +144,15 @@ def at_hand(problem: Problem, given: TightBound | FilePath | None) -> TightBound
     if given is not None:
         bounds.insert(0, given if isinstance(given, TightBound) else TightBound.load(given))
     for each in bounds:
-        if each.fingerprint != problem.fingerprint or not _fits(each.stakes, problem):
+        if each.fingerprint != problem.fingerprint:
             raise ValueError(f"the bound was computed for another scenario than {problem}")
     return min(bounds, key=lambda each: each.ci_high, default=None)
 
 
-def _fits(weights: PenaltyWeights, problem: Problem) -> bool:
-    relaxation = family_of(problem).relaxation
-    shapes = relaxation(problem).shapes if relaxation else []
-    return [table.shape for table in weights[: len(shapes)]] == shapes
-
-
-def _tables(version: int) -> list[str]:
-    """The archive's name for each of the `PenaltyWeights` that a format has."""
-    names = "worth own cross joint pairs listen reads hidden_bias gates luck usual"
-    return (f"{names} link crowd link_luck" if version > 1 else names).split()
+def _format_of(weights: PenaltyWeights | CellWeights) -> int:
+    if isinstance(weights, CellWeights):
+        return 3
+    return 2 if weights.link.size else 1
 
 
 def _as_saved(table: Floats) -> Floats:

@@ -7,16 +7,12 @@ from cell_support import (
     STICKY,
     all_cell_episodes,
     cells,
-    erratic_in_cell,
     optimum_over_cell_histories,
     play_cell,
 )
-from jpc_baselines import TightBound, make, optimum, plan, score, tight_bound, upper_bound
+from jpc_baselines import make, optimum, plan, score, tight_bound, upper_bound
 from jpc_baselines.cell import optimum as cell_optimum
-from jpc_baselines.cell.penalties import CellPenalties, CellRelaxation
-from jpc_baselines.scenario.penalty_weights import PenaltyWeights
-from jpc_baselines.scoring import descent, tight
-from jpc_env import Cell, Channel, JPCCellEnv, JPCEnv, Scenario, TooLargeError, cell_preset, preset
+from jpc_env import Cell, Channel, JPCCellEnv, JPCEnv, Scenario, TooLargeError, preset
 from support import CASES, random_steps, read_json
 
 TINY = cells(2, 2, 3) | cells(3, 1, 4) | cells(1, 3, 3)
@@ -123,88 +119,3 @@ def test_a_shuffled_batch_gets_the_actions_of_its_single_observations(name):
             policy.predict(JPCCellEnv(cell).reset()[0] | change)
     with pytest.raises(ValueError, match="a cell's observation"):
         policy.predict(JPCEnv("mixed").reset()[0])
-
-
-def arbitrary(cell, seed):
-    rng = np.random.default_rng(seed)
-    size = rng.choice([0.05, 0.3, 1])
-    return PenaltyWeights(
-        *(np.float32(size * rng.standard_normal(shape)) for shape in CellRelaxation(cell).shapes)
-    )
-
-
-@given(TINY, SEEDS, st.sampled_from([erratic_in_cell, "optimal"]))
-def test_no_policy_beats_an_episodes_value_and_its_charges_have_mean_zero(cell, seed, policy):
-    (rows, chances), items = all_cell_episodes(cell), np.arange(cell.num_items)
-    charges = CellPenalties(cell, arbitrary(cell, seed), rows, rounds=8)
-    shape, earned, charged = (len(rows), cell.users, cell.num_items), 0, 0
-    _, steps = play_cell(make(policy, cell) if policy == "optimal" else policy, cell, rows)
-    for slot, (seen, actions) in enumerate(steps):
-        earned += (seen["buffer"] * charges.hazard[slot].reshape(shape)).sum((1, 2), dtype=float)
-        earned -= cell.costs[slot, seen["channel"]] * (actions[:, 0] < len(items))
-        keeps, pushes = charges.table[:, slot].reshape(2, *shape)
-        charged += (keeps * seen["buffer"] * (items != actions[:, 1:, None])).sum(
-            (1, 2), dtype=float
-        )
-        charged += (pushes * (items == actions[:, :1, None])).sum((1, 2), dtype=float)
-    noise = 2e-6 * (1 + float(np.abs(charges.table).max()))
-    assert (earned - charged <= charges.best()[0] + 5 * noise).all()
-    assert charged @ chances == pytest.approx(0, abs=noise)
-    assert charges.control_variate @ chances == pytest.approx(0, abs=10 * noise)
-
-
-@pytest.mark.parametrize("field", ["link", "crowd"])
-def test_the_gradient_is_the_slope_of_the_charges(field):
-    cell, rng = Cell("tastes", 3, STICKY), np.random.default_rng(0)
-    stakes = PenaltyWeights(
-        *(0.3 * rng.standard_normal(shape) for shape in CellRelaxation(cell).shapes)
-    )
-    stakes, rows = stakes._replace(usual=0 * stakes.usual), cell.draw(rng, 4)
-    charges, step = CellPenalties(cell, stakes, rows, 1), rng.random(getattr(stakes, field).shape)
-    moved = CellPenalties(cell, stakes._replace(**{field: getattr(stakes, field) + step}), rows, 1)
-    decisions = rng.random(charges.table.shape) < 0.2
-    slope = getattr(charges.gradient(decisions, np.zeros(4)), field)
-    assert ((charges.table - moved.table) * decisions).sum() == pytest.approx((slope * step).sum())
-
-
-@settings(max_examples=25)
-@given(TINY, SEEDS)
-def test_the_bounds_exact_mean_is_never_below_the_optimum(cell, seed):
-    rows, chances = all_cell_episodes(cell)
-    stakes = descent.descend(CellRelaxation(cell), 1_500, np.random.default_rng(seed), int)
-    values, _ = CellPenalties(cell, stakes, rows, rounds=48).best()
-    assert values @ chances >= optimum(cell) - 1e-5
-
-
-@pytest.mark.parametrize(
-    ("name", "episodes", "most"), [("pair", 8_000, 1.03), ("fading", 20_000, 1.06)]
-)
-def test_a_short_run_is_close_to_the_optimum(name, episodes, most):
-    bound = tight_bound(name, episodes=episodes)
-    assert optimum(name) < bound.ci_high < most * optimum(name)
-    bound.save("bound.npz")
-    loaded = TightBound.load("bound.npz")
-    assert all(map(np.array_equal, loaded.stakes, bound.stakes))
-    assert tight.at_hand(cell_preset(name), "bound.npz").mean == bound.mean
-    with pytest.raises(ValueError, match="another scenario"):
-        tight.at_hand(cell_preset(name).scenario, loaded)
-
-
-@pytest.mark.parametrize(
-    ("name", "episodes", "excess"), [("stadium", 48, 0.1510), ("commute", 240, -0.0679)]
-)
-def test_a_shipped_bound_is_what_its_stakes_give(name, episodes, excess):
-    """Measuring it all again takes minutes, and a sample shows only a large error.
-
-    So `excess` records how far these very episodes lie above the bound. It moves if the stakes,
-    the penalties or the stored mean do, and is to be noted anew after `make bounds`.
-    """
-    cell, rng = cell_preset(name), np.random.default_rng(9)
-    bound = tight.at_hand(cell, None)
-    values = np.concatenate(
-        list(descent.measure(CellRelaxation(cell), bound.stakes, episodes, rng))
-    )
-    assert abs(values.mean() - bound.mean) < 4 * values.std() / episodes**0.5
-    assert values.mean() - bound.mean == pytest.approx(excess, abs=0.002)
-    assert bound.margin == pytest.approx(1.96 * values.std() / (bound.episodes / 4) ** 0.5, rel=0.2)
-    assert name != "stadium" or bound.ci_high / 16 < 19.1

@@ -11,8 +11,9 @@ from scipy.optimize import linprog
 from jpc_baselines import TightBound, gap_by_slot, optimum, score, tight_bound, upper_bound
 from jpc_baselines.playing.actors import as_actor
 from jpc_baselines.scenario import limits
-from jpc_baselines.scenario.penalties import Penalties, Relaxation
+from jpc_baselines.scenario.penalties import Penalties
 from jpc_baselines.scenario.penalty_weights import PenaltyWeights, shapes
+from jpc_baselines.scenario.relaxation import ScenarioRelaxation
 from jpc_baselines.scoring import descent, tight
 from jpc_env import PRESETS, JPCVectorEnv, Scenario, preset
 from jpc_env.core import cores
@@ -75,7 +76,7 @@ def test_a_policy_that_knows_the_requests_is_charged_for_it():
 @given(SMALL, SEEDS)
 def test_the_exact_mean_is_never_below_the_optimum(scenario, seed):
     requests, chances = all_episodes(scenario)
-    trained = descent.descend(Relaxation(scenario), 3_000, np.random.default_rng(seed), int)
+    trained = descent.descend(ScenarioRelaxation(scenario), 3_000, np.random.default_rng(seed), int)
     for stakes in arbitrary(scenario, seed), trained:
         assert Penalties(scenario, stakes, requests).best()[0] @ chances >= optimum(scenario) - 1e-5
 
@@ -178,7 +179,7 @@ def test_a_score_takes_the_lowest_bound_at_its_upper_limit_and_names_it():
 def test_the_shipped_stakes_give_their_bound_again(name):
     stored = tight.at_hand(preset(name), None)
     (values,) = descent.measure(
-        Relaxation(preset(name)), stored.stakes, 240, np.random.default_rng(9)
+        ScenarioRelaxation(preset(name)), stored.stakes, 240, np.random.default_rng(9)
     )
     assert abs(values.mean() - stored.mean) < 4 * values.std() / len(values) ** 0.5
     assert stored.linear_program == pytest.approx(upper_bound(name))
