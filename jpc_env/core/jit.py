@@ -1,24 +1,39 @@
 """How every kernel is compiled."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_jit = partial(numba.njit, nogil=True, no_cfunc_wrapper=True)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, and cache on disk where there is somewhere to write.
 
     numba tries `__pycache__`, then the user's cache folder. Its cache watches one file for
-    changes, so a kernel may call only kernels of its own file. Copy arrays in a loop: one
-    `a[i] = array` makes numba compile its shape error too, which takes seconds.
+    changes, so a kernel may call only kernels of its own file.
+
+    Write plain loops. numba compiles each NumPy function anew for each type of argument: a sort, a
+    dict or one `a[i] = array` takes seconds, and even `np.zeros` a tenth of one.
     """
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True)(function))
+        return cast(Function, _jit(cache=True)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(nogil=True)(function))
+        return cast(Function, _jit()(function))
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel that only kernels call, and that neither makes nor returns an array.
+
+    It needs no entry from Python and counts no references, so it compiles and runs faster. It is
+    cached as a part of its callers. A call from Python runs it uncompiled.
+    """
+    return cast(Function, register_jitable(_nrt=False, no_cfunc_wrapper=True)(function))
 
 
 def fast_kernel(function: Function) -> Function:

@@ -17,7 +17,7 @@ now if it can.
 
 import numpy as np
 
-from jpc_env.core.jit import kernel
+from jpc_env.core.jit import inner_kernel, kernel
 from jpc_env.core.types import BoolArray, FloatArray, Floats, IntArray
 
 SCALE = 2.0**44  # a weight of 1; rounding moves a plan's value by under 1e-13 for each held node
@@ -35,7 +35,7 @@ KEEP, PUSH = 0, 1
 _STRIDE = 4  # rows added to the horizon at a time
 
 
-@kernel
+@inner_kernel
 def _sweep_forward(
     last: int,
     weight: IntArray,
@@ -78,7 +78,7 @@ def _sweep_forward(
             pool[k + 1], pool_from[k + 1] = best, first
 
 
-@kernel
+@inner_kernel
 def _sweep_backward(
     last: int,
     weight: IntArray,
@@ -140,7 +140,7 @@ def _sweep_backward(
     return changed
 
 
-@kernel
+@inner_kernel
 def _toggle(k: int, i: int, weight: IntArray, held: IntArray, count: IntArray) -> None:
     """Hold item i in row k, or let it go."""
     if weight[k, i] >= 0:
@@ -155,12 +155,11 @@ def _toggle(k: int, i: int, weight: IntArray, held: IntArray, count: IntArray) -
                 held[k, n] = held[k, count[k]]
 
 
-@kernel
-def _augment(weight: IntArray, flow: tuple, origins: tuple) -> None:
+@inner_kernel
+def _augment(weight: IntArray, flow: tuple, was_pushed: IntArray, origins: tuple) -> None:
     """Walk the best path from the last pool back to row 0, and send a unit along it."""
     item_from, pool_from, push_from = origins
     held, count, pushed = flow
-    was_pushed = pushed.copy()
     node, k, i = _AT_POOL, len(weight) - 1, 0
     while k > 0 or node == _AT_PUSH:
         if node == _AT_POOL:
@@ -229,7 +228,7 @@ def solve(
                 )
         if pool[rows - 1] <= 0:
             break
-        _augment(weight, flow, origins)
+        _augment(weight, flow, pushed.copy(), origins)
     return pushed
 
 
