@@ -33,6 +33,22 @@ _AT_ITEM, _AT_POOL, _AT_PUSH = 0, 1, 2
 _FORWARD, _BACKWARD = 0, 1
 KEEP, PUSH = 0, 1
 _STRIDE = 4  # rows added to the horizon at a time
+_ROUNDING = 1e-5 * SCALE  # far more than a shortfall, which is a float, can be off by
+_NEAR = 0.003 * SCALE  # a shortfall that earns a place on the shortlist
+
+
+@inner_kernel
+def _start_search(cached: BoolArray, labels: tuple, stale: BoolArray) -> None:
+    """A unit starts in the pool or on a cached item, and has reached nothing else."""
+    item, pool, push = labels
+    for k in range(len(item)):
+        pool[k] = push[k] = _UNREACHED
+        stale[_FORWARD, k] = stale[_BACKWARD, k] = True
+    item.fill(_UNREACHED)
+    pool[0] = 0
+    for i in range(item.shape[1]):
+        if cached[i]:
+            item[0, i] = 0
 
 
 @inner_kernel
@@ -64,7 +80,8 @@ def _sweep_forward(
                 stay, via_push = stay + edges[KEEP, k, i], label + edges[PUSH, k, i]
             gain = max(stay, via_push) + earns[i]
             origin = np.int8(_STAY if stay >= via_push else _PUSH)
-            there[i] = max(gain, old)
+            # As `max(gain, old)`, this would become a masked store, which is slow on AMD's CPUs.
+            there[i] = max(max(stay, via_push), old - earns[i]) + earns[i]
             there_from[i] = origin if gain > old else old_from
             best = max(best, gain if gain > old else _UNREACHED)
         stale[_FORWARD, k], stale[_BACKWARD, k + 1] = False, True
@@ -160,6 +177,8 @@ def _augment(weight: IntArray, flow: tuple, was_pushed: IntArray, origins: tuple
     """Walk the best path from the last pool back to row 0, and send a unit along it."""
     item_from, pool_from, push_from = origins
     held, count, pushed = flow
+    for k in range(len(pushed)):
+        was_pushed[k] = pushed[k]
     node, k, i = _AT_POOL, len(weight) - 1, 0
     while k > 0 or node == _AT_PUSH:
         if node == _AT_POOL:
@@ -198,27 +217,28 @@ def _augment(weight: IntArray, flow: tuple, was_pushed: IntArray, origins: tuple
 @kernel
 def solve(
     weight: IntArray, toll: IntArray, edges: IntArray | None, cached: BoolArray, capacity: int
-) -> IntArray:
+) -> tuple[IntArray, IntArray, IntArray]:
     """The item to push in each row, or -1. Afterwards `weight < 0` marks what the plan holds.
 
     `weight` has shape (rows, items) and is at least 0. Row 0 is now, and earns nothing. `edges`,
     if any, has shape (2, rows, items): a gain of either sign for each `KEEP` and each `PUSH`.
+
+    Also returns the labels of the pools and of the pushes, each of shape (searches, rows), as each
+    search for a path left them.
     """
     rows, num_items = weight.shape
-    pushed = np.full(rows, -1)
-    flow = np.empty((rows, num_items), np.int64), np.zeros(rows, np.int64), pushed
-    item, pool, push = np.empty_like(weight), np.empty(rows, np.int64), np.empty(rows, np.int64)
-    labels = item, pool, push
-    origins = np.empty(item.shape, np.int8), np.empty_like(pool), np.empty_like(push)
+    pushed, was_pushed = np.empty(rows, np.int64), np.empty(rows, np.int64)
+    held, count = np.empty((rows, num_items), np.int64), np.empty(rows, np.int64)
+    for k in range(rows):
+        pushed[k], count[k] = -1, 0
+    flow = held, count, pushed
+    item, item_from = np.empty((rows, num_items), np.int64), np.empty((rows, num_items), np.int8)
+    pools, pushes = np.empty((capacity, rows), np.int64), np.empty((capacity, rows), np.int64)
+    origins = item_from, np.empty(rows, np.int64), np.empty(rows, np.int64)
     stale = np.empty((2, rows), np.bool_)
     for units in range(capacity):
-        item.fill(_UNREACHED)
-        pool[:], push[:] = _UNREACHED, _UNREACHED
-        pool[0] = 0
-        for i in range(num_items):
-            if cached[i]:
-                item[0, i] = 0
-        stale[:] = True
+        labels = item, pools[units], pushes[units]
+        _start_search(cached, labels, stale)
         for reach in range(_STRIDE, rows - 1 + _STRIDE, _STRIDE):
             last, changed = min(reach, rows - 1), True
             while changed:
@@ -226,35 +246,90 @@ def solve(
                 changed = _sweep_backward(
                     last, weight, toll, edges, flow, units, labels, origins, stale
                 )
-        if pool[rows - 1] <= 0:
-            break
-        _augment(weight, flow, pushed.copy(), origins)
-    return pushed
+        if pools[units, rows - 1] <= 0:
+            return pushed, pools[: units + 1], pushes[: units + 1]
+        _augment(weight, flow, was_pushed, origins)
+    return pushed, pools, pushes
 
 
-@kernel
-def _first_move(
+@inner_kernel
+def _weigh(q: FloatArray, scale: FloatArray, items: IntArray, weight: IntArray) -> None:
+    """Fill in the `weight` of (20) for these `items`, from row 1 of `q` on."""
+    for k in range(1, len(q)):
+        for n in range(len(items)):
+            i = np.uint64(items[n])
+            weight[k, n] = np.int64(q[k, i] * scale[i] + 0.5)
+
+
+@inner_kernel
+def _eviction(
     q: FloatArray,
     scale: FloatArray,
-    toll: IntArray,
     items: IntArray,
     cached: BoolArray,
+    weight: IntArray,
     capacity: int,
-) -> tuple[int, int]:
-    """Solve (20) for these `items` from row 0 of `q` on. Returns (push, evict), -1 for none."""
-    weight = np.empty((len(q), len(items)), np.int64)
-    for k in range(1, len(q)):
-        for n, i in enumerate(items):
-            weight[k, n] = np.int64(q[k, i] * scale[i] + 0.5)
-    push = solve(weight, toll, None, cached[items], capacity)[0]
-    if push < 0:
-        return -1, -1
-    evict, least = -1, np.inf
-    if cached.sum() >= capacity:
-        for n, i in enumerate(items):  # of those that the plan lets go, the least promising
-            if cached[i] and weight[1, n] >= 0 and q[1:, i].sum() * scale[i] < least:
-                evict, least = i, q[1:, i].sum() * scale[i]
-    return items[push], evict
+) -> int:
+    """Of the cached `items` that a plan lets go, the least promising; -1 if the buffer has room."""
+    evict, least, filled = -1, np.inf, 0
+    for n in range(len(items)):
+        filled += cached[n]
+        if cached[n] and weight[1, n] >= 0:
+            i, chance = items[n], 0.0
+            for k in range(1, len(q)):
+                chance += q[k, i]
+            if chance * scale[i] < least:
+                evict, least = i, chance * scale[i]
+    return evict if filled >= capacity else -1
+
+
+@inner_kernel
+def _line_up(
+    by_kind: IntArray,
+    kinds: IntArray,
+    cached: BoolArray,
+    chosen: BoolArray,
+    items: IntArray,
+    is_cached: BoolArray,
+) -> int:
+    """List the `chosen` items by kind, each kind's cached ones first. Returns their number."""
+    count = 0
+    for i in by_kind:
+        if chosen[i]:
+            n = count
+            while cached[i] and n > 0 and kinds[items[n - 1]] == kinds[i] and not is_cached[n - 1]:
+                items[n], is_cached[n] = items[n - 1], False
+                n -= 1
+            items[n], is_cached[n] = i, cached[i]
+            count += 1
+    return count
+
+
+@inner_kernel
+def _shortfalls(
+    q: FloatArray,
+    scale: FloatArray,
+    pools: IntArray,
+    pushes: IntArray,
+    label: FloatArray,
+    shortfall: FloatArray,
+) -> None:
+    """Fill in each item's least reduced cost, over all searches, of a push and a later drop.
+
+    An item that has a `shortfall` above 0 would have raised no pool's label, nor tied with one.
+    """
+    for i in range(len(label)):
+        shortfall[i] = np.inf
+    for search in range(len(pools)):
+        for i in range(len(label)):
+            label[i] = -np.inf
+        for k in range(1, len(q)):
+            push, pool = np.float64(pushes[search, k - 1]), np.float64(pools[search, k])
+            chances = q[k]
+            for i in range(len(label)):
+                reached = (label[i] if label[i] > push else push) + chances[i] * scale[i]
+                short = pool - reached
+                label[i], shortfall[i] = reached, short if short < shortfall[i] else shortfall[i]
 
 
 @kernel
@@ -262,6 +337,7 @@ def first_moves(
     q: FloatArray,
     toll: IntArray,
     kinds: IntArray,
+    by_kind: IntArray,
     capacity: int,
     scale: FloatArray,
     cached: BoolArray,
@@ -272,15 +348,47 @@ def first_moves(
 
     `q` has shape (K, L), and a weight is `q[j, i] * scale[state, i]`. Items of one kind are
     interchangeable, and are sorted so that the move does not depend on which of them is where.
+    `by_kind` is the stable `argsort` of `kinds`.
+
+    The states of a batch need much the same few items. So each is first solved on a shortlist, and
+    again on all items only if one that was left out could have been on a best path. The move is
+    that of all items either way, ties included, whichever states came before.
     """
-    moves = np.full((len(slots), 2), -1)
-    for state, k in enumerate(slots):
-        if k + 1 < len(q):
-            items = np.flatnonzero(cached[state] | (waiting[state] & (scale[state] > 0)))
-            items = items[np.argsort(2 * kinds[items] + waiting[state][items], kind="mergesort")]
-            move = _first_move(q[k:], scale[state], toll[k:], items, cached[state], capacity)
-            for side, item in enumerate(move):
-                moves[state, side] = kinds[item] if item >= 0 else -1
+    num_slots, num_items = q.shape
+    moves, line = np.empty((len(slots), 2), np.int64), np.empty(num_items, np.int64)
+    label, shortfall = np.empty(num_items), np.empty(num_items)
+    flags = np.empty((4, num_items), np.bool_)
+    shortlist, chosen, left_out, is_cached = flags[0], flags[1], flags[2], flags[3]
+    for i in range(num_items):
+        shortlist[i] = False
+    for state in range(len(slots)):
+        k, factors = slots[state], scale[state]
+        moves[state, 0] = moves[state, 1] = -1
+        if k + 1 >= num_slots:
+            continue
+        for everything in False, True:
+            any_left_out = False
+            for i in range(num_items):
+                useful = waiting[state, i] & (factors[i] > 0)
+                left_out[i] = useful & (not (shortlist[i] | everything))
+                chosen[i] = cached[state, i] | (useful & (not left_out[i]))
+                any_left_out |= left_out[i]
+            items = line[: _line_up(by_kind, kinds, cached[state], chosen, line, is_cached)]
+            weight = np.empty((num_slots - k, len(items)), np.int64)
+            _weigh(q[k:], factors, items, weight)
+            pushed, pools, pushes = solve(weight, toll[k:], None, is_cached, capacity)
+            missed = False
+            if everything or any_left_out:
+                _shortfalls(q[k:], factors, pools, pushes, label, shortfall)
+                for i in range(num_items):
+                    missed |= left_out[i] & (shortfall[i] < _ROUNDING)
+                    shortlist[i] |= everything & (shortfall[i] < _NEAR)
+            if not missed:
+                break
+        if pushed[0] >= 0:
+            evict = _eviction(q[k:], factors, items, is_cached, weight, capacity)
+            moves[state, 0] = kinds[items[pushed[0]]]
+            moves[state, 1] = kinds[evict] if evict >= 0 else -1
     return moves
 
 
@@ -304,8 +412,12 @@ def informed_moves(
             for i in np.flatnonzero(coming):
                 q[due[i] - k, i] = 1
             items = np.flatnonzero(staying | (waiting[state] & coming))
-            for side, item in enumerate(_first_move(q, scale, toll[k:], items, staying, capacity)):
-                actions[state, side] = item if item >= 0 else no_item
+            weight, is_cached = np.empty((len(q), len(items)), np.int64), staying[items]
+            _weigh(q, scale, items, weight)
+            push = solve(weight, toll[k:], None, is_cached, capacity)[0][0]
+            if push >= 0:
+                evict = _eviction(q, scale, items, is_cached, weight, capacity)
+                actions[state, 0], actions[state, 1] = items[push], evict if evict >= 0 else no_item
     return actions
 
 
@@ -320,7 +432,7 @@ def informed_rewards(
         weight = np.zeros((len(toll), len(coming)), np.int64)
         for n, slot in enumerate(coming):
             weight[slot, n] = SCALE
-        pushed = solve(weight, toll, None, np.zeros(len(coming), np.bool_), capacity)
+        pushed = solve(weight, toll, None, np.zeros(len(coming), np.bool_), capacity)[0]
         rewards[episode] = (1 - costs[pushed >= 0]).sum()
     return rewards
 
@@ -356,7 +468,7 @@ def best_charged(
                 if -push[i] > gain:
                     gain, wasted[k] = -push[i], i
             toll[k] = gain * _COARSE
-        pushed = solve(weight, toll, edges, np.zeros(num_items, np.bool_), capacity)
+        pushed = solve(weight, toll, edges, np.zeros(num_items, np.bool_), capacity)[0]
         for k in range(num_slots):
             item = pushed[k] if pushed[k] >= 0 else wasted[k]
             if item >= 0:

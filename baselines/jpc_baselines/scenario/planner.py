@@ -33,7 +33,7 @@ def plan(scenario: ScenarioLike) -> Plan:
 def _plan(scenario: Scenario) -> Plan:
     limits.check_plan(scenario)
     weight = np.rint(scenario.q.T * flow.SCALE).astype(np.int64, order="C")
-    pushed = flow.solve(
+    pushed, _, _ = flow.solve(
         weight, tolls(scenario), None, np.zeros(scenario.num_items, bool), scenario.capacity
     )
     cached = weight.T < 0

@@ -40,7 +40,8 @@ class Replanner:
             self._kinds = np.unique(scenario.q, axis=0, return_inverse=True)[1].ravel()
         salts = np.random.default_rng(0).integers(-(2**63), 2**63, (2, scenario.num_items))
         self._salts = salts[:, self._kinds].copy()
-        self._problem = scenario.q.T.copy(), tolls(scenario), self._kinds, scenario.capacity
+        self._q, self._tolls = scenario.q.T.copy(), tolls(scenario)
+        self._by_kind, self._capacity = np.argsort(self._kinds, kind="stable"), scenario.capacity
         self._work = scenario.q.size * scenario.capacity
         self._known: dict[int, tuple[IntArray, IntArray]] = {}
 
@@ -48,10 +49,10 @@ class Replanner:
         """Actions, shape (n, 2)."""
         if not len(batch.slot):
             return np.empty((0, 2), np.int64)
-        keys, first, inverse = _distinct(self._salts, batch.cached, batch.waiting, batch.slot)
-        slot = int(batch.slot[0])
-        moves = _recall(*self._known.get(slot, (keys[:0], np.empty((0, 2), np.int64))), keys)
-        new = np.flatnonzero(moves[:, 0] == _UNKNOWN)
+        keys = self._keys(batch)
+        first, inverse = _distinct(keys)
+        keys, slot = keys[first], int(batch.slot[0])
+        moves, new = self._recall(slot, keys)
         moves[new] = cores.by_rows(
             lambda rows: self._solve(batch, first[new[rows]]), len(new), self._work
         )
@@ -61,12 +62,26 @@ class Replanner:
 
     def at_costs(self, batch: Batch, costs: FloatArray) -> IntArray:
         """Actions, had the scenario these costs, shape (K,). Nothing is remembered."""
-        _, first, inverse = _distinct(self._salts, batch.cached, batch.waiting, batch.slot)
+        first, inverse = _distinct(self._keys(batch))
         toll = as_tolls(costs)
         moves = cores.by_rows(
             lambda rows: self._solve(batch, first[rows], toll), len(first), self._work
         )
         return _actions(moves, inverse, self._kinds, batch.cached, batch.waiting)
+
+    def _keys(self, batch: Batch) -> IntArray:
+        """A sum of random 64-bit salts for each state, so two keys collide with chance 2^-64."""
+        return _salted_sums(self._salts, batch.cached, batch.waiting, batch.slot)
+
+    def _recall(self, slot: int, keys: IntArray) -> tuple[IntArray, IntArray]:
+        """A move for each of these distinct keys, and the rows that are yet to be filled in."""
+        moves = np.empty((len(keys), 2), np.int64)
+        if slot not in self._known:
+            return moves, np.arange(len(keys))
+        known_keys, known_moves = self._known[slot]
+        places = _distinct(np.concatenate([known_keys, keys]))[1][len(known_keys) :]
+        known_moves.take(places, axis=0, out=moves, mode="clip")
+        return moves, np.flatnonzero(places >= len(known_keys))
 
     def _solve(self, batch: Batch, states: IntArray, toll: IntArray | None = None) -> IntArray:
         cached, waiting, slots = batch.cached[states], batch.waiting[states], batch.slot[states]
@@ -74,46 +89,49 @@ class Replanner:
         if self._mixture:
             belief = self._mixture.belief(slots, ~(cached | waiting))
             scale = np.where(scale > 0, flow.SCALE * self._mixture.scales(slots, belief), 0)
-        q, own, kinds, capacity = self._problem
-        toll = own if toll is None else toll
-        return flow.first_moves(q, toll, kinds, capacity, scale, cached, waiting, slots)
+        toll = self._tolls if toll is None else toll
+        problem = self._q, toll, self._kinds, self._by_kind, self._capacity
+        return flow.first_moves(*problem, scale, cached, waiting, slots)
 
 
 replanner_of = lru_cache(maxsize=4)(Replanner)
 
-_UNKNOWN = -2
-
 
 @kernel
-def _distinct(
+def _salted_sums(
     salts: IntArray, cached: BoolArray, waiting: BoolArray, slots: IntArray
-) -> tuple[IntArray, IntArray, IntArray]:
-    """The distinct states' keys, the first row of each, and which of them each row is.
-
-    A key is a sum of random 64-bit `salts`, so two keys collide with chance 2^-64.
-    """
-    keys, first, inverse = np.empty((3, len(slots)), np.int64)
-    seen = {np.int64(0): 0}
-    seen.clear()
-    for state, slot in enumerate(slots):
-        key = np.int64(slot)
+) -> IntArray:
+    sums = np.empty(len(slots), np.int64)
+    for state in range(len(slots)):
+        total = slots[state]
         for i in range(salts.shape[1]):
-            key += salts[0, i] * cached[state, i] + salts[1, i] * waiting[state, i]
-        count = len(seen)
-        inverse[state] = seen.setdefault(key, count)
-        if inverse[state] == count:
-            keys[count], first[count] = key, state
-    return keys[: len(seen)].copy(), first[: len(seen)].copy(), inverse
+            total += salts[0, i] * cached[state, i] + salts[1, i] * waiting[state, i]
+        sums[state] = total
+    return sums
 
 
 @kernel
-def _recall(known_keys: IntArray, known_moves: IntArray, keys: IntArray) -> IntArray:
-    places = {key: place for place, key in enumerate(known_keys)}
-    moves = np.full((len(keys), 2), _UNKNOWN)
-    for n, key in enumerate(keys):
-        if key in places:
-            moves[n, 0], moves[n, 1] = known_moves[places[key]]
-    return moves
+def _distinct(keys: IntArray) -> tuple[IntArray, IntArray]:
+    """Where each distinct key first occurs, and which of them each key is.
+
+    The keys are random, so their low bits serve as the hash of a table with linear probing.
+    """
+    size = 1
+    while size < 2 * len(keys):
+        size *= 2
+    table = np.empty(size, np.int64)
+    for place in range(size):
+        table[place] = -1
+    first, inverse, count = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64), 0
+    for n in range(len(keys)):
+        place = keys[n] & (size - 1)
+        while table[place] >= 0 and keys[first[table[place]]] != keys[n]:
+            place = (place + 1) & (size - 1)
+        if table[place] < 0:
+            table[place], first[count] = count, n
+            count += 1
+        inverse[n] = table[place]
+    return first[:count], inverse
 
 
 @kernel
@@ -121,12 +139,13 @@ def _actions(
     moves: IntArray, inverse: IntArray, kinds: IntArray, cached: BoolArray, waiting: BoolArray
 ) -> IntArray:
     """For each row, the first item of the kind to push, and of the kind to evict."""
-    actions = np.full((len(inverse), 2), len(kinds))
-    for state, which in enumerate(inverse):
-        push, evict = moves[which, 0], moves[which, 1]
-        for i in range(len(kinds) - 1 if push >= 0 else -1, -1, -1):
-            if kinds[i] == push and waiting[state, i]:
-                actions[state, 0] = i
-            if kinds[i] == evict and cached[state, i]:
-                actions[state, 1] = i
+    no_item = len(kinds)
+    actions = np.empty((len(inverse), 2), np.int64)
+    for state in range(len(inverse)):
+        push, evict = moves[inverse[state], 0], moves[inverse[state], 1]
+        pushed = evicted = no_item
+        for i in range(no_item if push >= 0 else 0):
+            pushed = min(pushed, i if (kinds[i] == push) & waiting[state, i] else no_item)
+            evicted = min(evicted, i if (kinds[i] == evict) & cached[state, i] else no_item)
+        actions[state, 0], actions[state, 1] = pushed, evicted
     return actions

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jpc_baselines import make, plan, score
-from jpc_baselines.scenario import replanner
+from jpc_baselines.scenario import flow, planner, replanner
 from jpc_baselines.trellis import trellis
 from jpc_env import Scenario, TooLargeError
 from jpc_env.core import cores
@@ -69,6 +69,33 @@ def test_identical_items_are_never_swapped_for_each_other():
     assert plan(scenario).cached.any(1).sum() == 2
     full = observation(scenario, 5, cached=[1, 4])
     assert make("causal", scenario).predict(full)[0].tolist() == [6, 6]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_shortlist_gives_the_push_of_all_items_even_among_ties(seed):
+    rng, (count, num_items, num_slots, capacity) = np.random.default_rng(seed), (200, 30, 9, 3)
+    shape = num_slots, num_items
+    q = [rng.random(shape) ** 6, rng.integers(0, 4, shape) * (rng.random(shape) < 0.4)][seed % 2]
+    scenario = Scenario(q.T / q.sum(0).max(), capacity, push_cost=0.05 * (seed % 3))
+    q, toll, items = scenario.q.T.copy(), planner.tolls(scenario), np.arange(num_items)
+    order = rng.permuted(np.tile(items, (count, 1)), axis=1)
+    cached = order < rng.integers(capacity + 1, size=(count, 1))
+    waiting = ~cached & (rng.random(cached.shape) < 0.7)
+    slots, scale = rng.integers(num_slots - 1, size=count), np.full(cached.shape, flow.SCALE)
+
+    moves = flow.first_moves(q, toll, items, items, capacity, scale, cached, waiting, slots)
+    for state, slot in enumerate(slots):
+        live = np.flatnonzero(cached[state] | waiting[state])
+        weight = (q[slot:, live] * flow.SCALE + 0.5).astype(np.int64, order="C")
+        push = flow.solve(weight, toll[slot:], None, cached[state, live], capacity)[0][0]
+        assert moves[state, 0] == (live[push] if push >= 0 else -1)
+
+
+def test_distinct_keys_are_found_though_their_low_bits_collide():
+    keys = np.random.default_rng(0).integers(-20, 20, 500) * 2**40 - 1
+    first, inverse = replanner._distinct(keys)
+    assert first.tolist() == sorted(np.unique(keys, return_index=True)[1])
+    assert (keys[first][inverse] == keys).all()
 
 
 def test_moves_are_the_same_on_any_number_of_cores(monkeypatch):
