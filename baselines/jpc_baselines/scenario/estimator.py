@@ -6,8 +6,9 @@ import numpy as np
 
 from jpc_baselines.core.estimator import Bound, Estimator, Played
 from jpc_baselines.scenario import bound, limits, planner
+from jpc_env.core.jit import kernel
 from jpc_env.core.problem import Problem
-from jpc_env.core.types import FloatArray, IntArray, Rdi
+from jpc_env.core.types import BoolArray, FloatArray, IntArray, Rdi
 from jpc_env.scenario.dynamics import Episodes
 from jpc_env.scenario.model import Scenario
 
@@ -66,19 +67,52 @@ class MartingaleEstimator(Estimator):
 
     def correct(self, episodes: Any, actions: IntArray, sums: FloatArray) -> None:
         scenario, slot = self._user, episodes.slot
-        items = np.arange(scenario.num_items)
-        cached, outdated = (flags.reshape(-1, len(items)) for flags in episodes.flags())
-        slots, values = np.full(len(actions), slot), self._values[:, slot + 1]
+        cached, outdated = (flags.reshape(-1, scenario.num_items) for flags in episodes.flags())
         if mixture := scenario.mixture:
-            values = np.einsum("et,tsi->sei", mixture.belief(slots, outdated), values)[None]
-        kept = (cached & (items != actions[:, 1:])) | (items == actions[:, :1])
-        if_waiting, if_cached = values[0]
-        weights = cached - np.where(kept, if_cached, if_waiting)
-        surprise = (episodes.request_slots == slot) - scenario.hazard_given(slots, outdated)
-        sums += np.einsum("ei,ei->e", weights, surprise).reshape(len(sums), -1).sum(axis=1)
+            belief = mixture.belief(np.full(len(actions), slot), outdated)
+            hazard = mixture.hazard[slot]
+        else:
+            belief, hazard = np.ones((len(actions), 1)), scenario.hazard[None, :, slot]
+        tables = np.concatenate([self._values[:, slot + 1], hazard[:, None]], axis=1)
+        terms = np.empty(cached.shape)
+        requested = episodes.request_slots == slot
+        _martingale_terms(tables, belief, cached, outdated, requested, actions, terms)
+        sums += np.einsum("ei->e", terms.reshape(len(sums), -1))
 
     def total(self, played: Played, control_variate: FloatArray) -> FloatArray:
         return played.rewards - played.corrections
+
+
+@kernel
+def _martingale_terms(
+    tables: FloatArray,
+    belief: FloatArray,
+    cached: BoolArray,
+    outdated: BoolArray,
+    requested: BoolArray,
+    actions: IntArray,
+    terms: FloatArray,
+) -> None:
+    """Fill in one slot's `terms`, shape (n, L).
+
+    `tables`, shape (T, 3, L), has each type's values if waiting and if cached, and its hazards.
+    """
+    num_items = terms.shape[1]
+    averages = np.empty((3, num_items))
+    for row in range(len(terms)):
+        if row == 0 or len(tables) > 1:  # with one type, the belief is always 1
+            for part in range(3):
+                for i in range(num_items):
+                    averages[part, i] = 0
+                for t in range(len(tables)):
+                    for i in range(num_items):
+                        averages[part, i] += belief[row, t] * tables[t, part, i]
+        push, evict = actions[row, 0], actions[row, 1]
+        for i in range(num_items):
+            if_waiting, if_cached, hazard = averages[0, i], averages[1, i], averages[2, i]
+            kept = (cached[row, i] & (i != evict)) | (i == push)
+            weight = cached[row, i] - (if_cached if kept else if_waiting)
+            terms[row, i] = weight * (requested[row, i] - (0.0 if outdated[row, i] else hazard))
 
 
 def estimator(scenario: Scenario, rdi: Rdi, modelled: bool, tight: Bound | None) -> Estimator:

@@ -83,7 +83,8 @@ class Rule:
         self._scenario, mixture = scenario, scenario.mixture
         hazard = mixture.hazard if mixture else scenario.hazard.T[:, None].copy()
         self.gains = _gains(hazard, link.costs / link.users, link.transitions.copy(), *numbers)
-        self._tables = self.gains, hazard, link.costs.copy(), scenario.capacity, link.users
+        self._tables = self.gains, hazard, link.costs.copy(), scenario.capacity
+        self._users = link.users
 
     def __call__(
         self,
@@ -96,7 +97,14 @@ class Rule:
         cached, waiting, slots = users[:3]
         if belief is None:
             belief = _belief(self._scenario, slots, ~(cached | waiting))
-        return Choice(*_choose(*self._tables, belief, cached, waiting, slots, states, explain))
+        count, num_items = len(states), cached.shape[1]
+        explained = count if explain else 0
+        actions = np.full((count, 1 + self._users), num_items)
+        gains = np.zeros((explained, self._users, num_items))
+        lands, worths = np.ones((count, self._users)), np.zeros((explained, num_items))
+        observed = belief, cached, waiting, slots, states
+        reward = _choose(*self._tables, *observed, actions, gains, lands, worths)
+        return Choice(actions, reward, gains, lands, worths)
 
 
 @lru_cache(maxsize=64)
@@ -163,24 +171,39 @@ def _belief(scenario: Scenario, slots: IntArray, outdated: BoolArray) -> FloatAr
     return mixture.belief(slots, outdated) if mixture else np.ones((len(slots), 1))
 
 
-@kernel
 def _gains(
     hazard: FloatArray, costs: FloatArray, transitions: FloatArray, discount: float, later: float
 ) -> FloatArray:
     """Shape (K, C, T, L), from `hazard`, (K, T, L), and one user's part of the `costs`, (K, C)."""
-    (num_slots, types, num_items), states = hazard.shape, len(transitions)
-    gain = np.empty((num_slots, states, types, num_items))
-    ahead = np.zeros((states, types, num_items))  # cached less waiting, as the next slot starts
+    num_slots, states = costs.shape
+    flat = hazard.reshape(num_slots, -1)
+    gain, ahead = np.zeros((num_slots, states, flat.shape[1])), np.zeros((states, flat.shape[1]))
+    _back_up_gains(flat, costs, transitions, discount, later, gain, ahead)
+    return gain.reshape(num_slots, states, *hazard.shape[1:])
+
+
+@kernel
+def _back_up_gains(
+    hazard: FloatArray,
+    costs: FloatArray,
+    transitions: FloatArray,
+    discount: float,
+    later: float,
+    gain: FloatArray,
+    ahead: FloatArray,
+) -> None:
+    """Fill in `gain`, from zeros. `ahead` is cached less waiting, as the next slot starts."""
+    num_slots, states, entries = gain.shape
     for k in range(num_slots - 1, -1, -1):
-        for c, t, i in np.ndindex(ahead.shape):
-            mean = 0.0
+        for c in range(states):
             for then in range(states):
-                mean += transitions[c, then] * ahead[then, t, i]
-            gain[k, c, t, i] = (1 - hazard[k, t, i]) * mean
-        for c, t, i in np.ndindex(ahead.shape):
-            pushed = later * max(gain[k, c, t, i] - costs[k, c], 0)
-            ahead[c, t, i] = hazard[k, t, i] + discount * (gain[k, c, t, i] - pushed)
-    return gain
+                for n in range(entries):
+                    gain[k, c, n] += transitions[c, then] * ahead[then, n]
+        for c in range(states):
+            for n in range(entries):
+                gain[k, c, n] *= 1 - hazard[k, n]
+                pushed = later * max(gain[k, c, n] - costs[k, c], 0.0)
+                ahead[c, n] = hazard[k, n] + discount * (gain[k, c, n] - pushed)
 
 
 @kernel
@@ -189,26 +212,30 @@ def _choose(
     hazard: FloatArray,
     costs: FloatArray,
     capacity: int,
-    users: int,
     belief: FloatArray,
     cached: BoolArray,
     waiting: BoolArray,
     slots: IntArray,
     states: IntArray,
-    explain: bool,
-) -> tuple[IntArray, float, FloatArray, FloatArray, FloatArray]:
-    """The fields of a `Choice`. From `belief` to `slots`, there is a row for each user."""
-    explained, lands = len(states) * explain, np.ones((len(states), users))
-    no_item, reward = cached.shape[1], 0.0
-    actions, worth = np.full((len(states), 1 + users), no_item), np.empty(no_item)
-    gains, worths = np.zeros((explained, users, no_item)), np.zeros((explained, no_item))
+    actions: IntArray,
+    gains: FloatArray,
+    lands: FloatArray,
+    worths: FloatArray,
+) -> float:
+    """Fill in the arrays of an idle `Choice`, and return its reward.
+
+    From `belief` to `slots`, there is a row for each user.
+    """
+    users, no_item = lands.shape[1], cached.shape[1]
+    worth, reward = np.empty(no_item), 0.0
     own, least = np.empty((users, no_item)), np.empty(users)
     held, weakest = np.empty(no_item + 1, np.int64), np.empty(users, np.int64)
     for e in range(len(states)):
         k = slots[e * users]
         if k == len(gain):
             continue
-        worth[:] = 0
+        for i in range(no_item):
+            worth[i] = 0
         for u in range(users):
             row, filled, calm = e * users + u, 0, 0.0
             for i in range(no_item):
@@ -230,8 +257,10 @@ def _choose(
             least[u], lands[e, u] = lowest, free
             for i in range(no_item):
                 worth[i] += waiting[row, i] * max(own[u, i] - lowest, own[u, i] * free)
-        for u, i in np.ndindex(users * explain, no_item):
-            gains[e, u, i], worths[e, i] = own[u, i], worth[i]
+        if len(gains):
+            for u in range(users):
+                for i in range(no_item):
+                    gains[e, u, i], worths[e, i] = own[u, i], worth[i]
         push, highest = no_item, costs[k, states[e]]
         for i in range(no_item):
             if worth[i] > highest:
@@ -242,4 +271,4 @@ def _choose(
             for u in range(users):
                 if waiting[e * users + u, push] and own[u, push] * (1 - lands[e, u]) > least[u]:
                     actions[e, 1 + u] = weakest[u]
-    return actions, reward, gains, lands, worths
+    return reward

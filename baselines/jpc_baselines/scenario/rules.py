@@ -18,15 +18,17 @@ def nearest_request(
 ) -> IntArray:
     """Eq. (3): push the uncached item that is requested soonest after this slot, given room."""
     count, no_item = cached.shape
-    actions = np.full((count, 2), no_item)
-    for state, slot in enumerate(slots):
-        staying, push, nearest = 0, no_item, num_slots
-        for i in range(no_item):
+    actions = np.empty((count, 2), np.int64)
+    never = (num_slots << 32) + no_item
+    for state in range(count):
+        slot, staying, nearest = slots[state], 0, never
+        for i in range(no_item):  # slot and item in one number, whose minimum is found by SIMD
             due = request_slots[state, i]
             staying += cached[state, i] & ((due != slot) | (not hits_make_room))
-            nearer = waiting[state, i] & (due > slot) & (due < nearest)
-            push, nearest = (i, due) if nearer else (push, nearest)
-        actions[state, 0] = push if staying < capacity else no_item
+            coming = waiting[state, i] & (due > slot) & (due < num_slots)
+            nearest = min(nearest, (due << 32) + i if coming else never)
+        actions[state, 0] = nearest % (1 << 32) if staying < capacity else no_item
+        actions[state, 1] = no_item
     return actions
 
 
@@ -39,8 +41,9 @@ def greedy(
     If the buffer is full, evict the cached item of lowest score when that is lower.
     """
     count, no_item = cached.shape
-    actions = np.full((count, 2), no_item)
-    for state, slot in enumerate(slots):
+    actions = np.empty((count, 2), np.int64)
+    for state in range(count):
+        slot = slots[state]
         push, highest, evict, lowest, filled = no_item, -1e-300, no_item, np.inf, 0
         for i in range(no_item):
             score = scores[slot, i]
@@ -49,9 +52,8 @@ def greedy(
             lower = cached[state, i] & (score < lowest)
             evict, lowest = (i, score) if lower else (evict, lowest)
             filled += cached[state, i]
-        actions[state, 0] = push
-        if push < no_item and filled >= capacity and lowest < highest:
-            actions[state, 1] = evict
+        evicts = push < no_item and filled >= capacity and lowest < highest
+        actions[state, 0], actions[state, 1] = push, evict if evicts else no_item
     return actions
 
 
