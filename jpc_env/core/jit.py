@@ -33,7 +33,8 @@ def inner_kernel(function: Function) -> Function:
     It needs no entry from Python and counts no references, so it compiles and runs faster. It is
     cached as a part of its callers. A call from Python runs it uncompiled.
     """
-    return cast(Function, register_jitable(_nrt=False, no_cfunc_wrapper=True)(function))
+    compile_inside = register_jitable(_nrt=False, no_cfunc_wrapper=True, forceinline=True)
+    return cast(Function, compile_inside(function))
 
 
 def fast_kernel(function: Function) -> Function:

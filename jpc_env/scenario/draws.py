@@ -19,10 +19,13 @@ def typed(types: UserTypes, delays: FloatArray, draws: FloatArray) -> IntArray:
 @kernel
 def invert(q: FloatArray, draws: FloatArray) -> IntArray:
     """For each uniform draw, the number of slots whose cumulative chance it reaches."""
-    slots = np.empty(draws.shape, np.int64)
+    slots, reached = np.empty(draws.shape, np.int64), np.empty(q.shape[1])
     own, low = np.empty(len(draws)), np.empty(len(draws), np.uint64)
     for item in range(len(q)):
-        reached, span = np.cumsum(q[item]), q.shape[1]
+        total, span = 0.0, len(reached)
+        for slot in range(span):
+            total += q[item, slot]
+            reached[slot] = total
         for episode in range(len(draws)):
             own[episode], low[episode] = draws[episode, item], 0
         while span > 1:  # bisection without a branch, a level at a time so that look-ups overlap

@@ -30,7 +30,8 @@ def _play_slot(
     each buffer's free places, and `actions` is flat too: push, evict, push, evict, and so on.
     """
     num_items = len(buffer) // len(room)
-    hits[:] = 0
+    for episode in range(len(room)):
+        hits[episode] = 0
     for entry in calendar[calendar[slot] : calendar[slot + 1]]:
         episode = entry // num_items
         hits[episode] += buffer[entry]
@@ -52,13 +53,18 @@ def _play_slot(
         room[episode] = free - lands
 
 
-@kernel
 def _make_calendar(request_slots: IntArray, num_slots: int) -> IntArray:
     """Entries sorted by request slot: those of slot k are `calendar[calendar[k]:calendar[k + 1]]`.
 
     A slot then costs as much as its requests, however many items there are.
     """
     calendar = np.zeros(num_slots + 1 + len(request_slots), np.int32)
+    _sort_by_slot(request_slots, num_slots, calendar)
+    return calendar
+
+
+@kernel
+def _sort_by_slot(request_slots: IntArray, num_slots: int, calendar: IntArray) -> None:
     for slot in request_slots:
         calendar[slot] += 1
     end = num_slots + 1
@@ -68,7 +74,6 @@ def _make_calendar(request_slots: IntArray, num_slots: int) -> IntArray:
     for entry, slot in enumerate(request_slots):
         calendar[slot] -= 1
         calendar[calendar[slot]] = entry
-    return calendar
 
 
 class Episodes(BaseEpisodes):

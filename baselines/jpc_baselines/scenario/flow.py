@@ -44,7 +44,8 @@ def _start_search(cached: BoolArray, labels: tuple, stale: BoolArray) -> None:
     for k in range(len(item)):
         pool[k] = push[k] = _UNREACHED
         stale[_FORWARD, k] = stale[_BACKWARD, k] = True
-    item.fill(_UNREACHED)
+        for i in range(item.shape[1]):
+            item[k, i] = _UNREACHED
     pool[0] = 0
     for i in range(item.shape[1]):
         if cached[i]:

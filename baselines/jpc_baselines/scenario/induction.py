@@ -24,7 +24,7 @@ from functools import lru_cache
 import numpy as np
 
 from jpc_baselines.core.optimum import TIE
-from jpc_env.core.jit import kernel
+from jpc_env.core.jit import inner_kernel, kernel
 from jpc_env.core.types import BoolArray, FloatArray, IntArray
 from jpc_env.scenario.model import Scenario
 from jpc_env.scenario.user_types import Mixture
@@ -33,98 +33,126 @@ VALUE, MEAN, QUIET, _SPARE = range(4)  # the rows of the `tables` that a backup 
 HITS = _SPARE  # afterwards, it holds the part of each value that is the slot's own hits
 
 
+@inner_kernel
+def _mix(table: FloatArray, step: int, chance: float, digit: int, leave: float) -> None:
+    for block in range(len(table) // (3 * step)):
+        for offset in range(step):
+            gone = np.uint64(3 * step * block + offset)  # unsigned: no check for negatives
+            at = gone + np.uint64(digit * step)
+            table[at] += chance * (table[gone] - leave * table[at])
+
+
 @kernel
 def average(table: FloatArray, hazard: FloatArray, digit: int, leave: float) -> None:
     """Average over the requests of the waiting (digit 1) or cached (2) items, an axis at a time.
 
     `leave` is 1, or 0 with types, whose masses have the chance of no request in them.
     """
-
-    def mix(step: int, chance: float) -> None:
-        for block in range(len(table) // (3 * step)):
-            for offset in range(step):
-                gone = np.uint64(3 * step * block + offset)  # unsigned: no check for negatives
-                at = gone + np.uint64(digit * step)
-                table[at] += chance * (table[gone] - leave * table[at])
-
-    # The shortest steps are spelt out, so that the compiler unrolls their inner loops.
-    for item, chance in enumerate(hazard):
-        if item == 0:
-            mix(1, chance)
-        elif item == 1:
-            mix(3, chance)
+    step = 1
+    for chance in hazard:
+        # The shortest steps get calls of their own, so that the compiler unrolls their inner loops.
+        if step == 1:
+            _mix(table, 1, chance, digit, leave)
+        elif step == 3:
+            _mix(table, 3, chance, digit, leave)
         else:
-            mix(3**item, chance)
+            _mix(table, step, chance, digit, leave)
+        step *= 3
 
 
 @kernel
 def _over_cached(table: FloatArray, factors: FloatArray, addends: FloatArray, first: float) -> None:
     """Fill `table`: from `first`, each of a state's cached items applies its factor and addend."""
     table[0], size = first, 1
-    for factor, addend in zip(factors, addends):  # noqa: B905 (numba's zip takes no `strict`)
-        waiting, cached = table[size : 2 * size], table[2 * size : 3 * size]
+    for item in range(len(factors)):
+        factor, addend = factors[item], addends[item]
         for n in range(size):
-            waiting[n] = table[n]
-            cached[n] = table[n] * factor + addend
+            table[np.uint64(size + n)] = table[n]
+            table[np.uint64(2 * size + n)] = table[n] * factor + addend
         size *= 3
 
 
-@kernel
-def _maximise(
-    tables: FloatArray, hazard: FloatArray, room: IntArray, speculative: bool, toll: FloatArray
+@inner_kernel
+def _try_push(
+    best: FloatArray, mean: FloatArray, calm: FloatArray, step: int, chance: float
 ) -> None:
-    """The best over pushes, then over evictions. A push costs `toll` in each state.
+    for block in range(len(best) // (3 * step)):
+        for offset in range(step):
+            gone = np.uint64(3 * step * block + offset)
+            waiting, cached = gone + np.uint64(step), gone + np.uint64(2 * step)
+            pushed = mean[cached] + calm[waiting] - chance * calm[gone]
+            # Without the 0.0, this would become a masked store, which is slow on AMD's CPUs.
+            best[waiting] = max(best[waiting], pushed) + 0.0
 
-    The spare row comes in as P(no hit). `toll` is empty if pushes are free.
-    """
-    best, mean, quiet, spare = tables[VALUE], tables[MEAN], tables[QUIET], tables[_SPARE]
-    size = len(best)
-    for n in range(size):
-        spare[n] *= quiet[n] * (room[n] == 0)  # P(no hit) * quiet, where the buffer is full
-        best[n] = mean[n]
-    for n in range(len(toll)):
-        best[n] += toll[n]
 
-    def try_push(step: int, chance: float) -> None:
-        for block in range(size // (3 * step)):
-            for offset in range(step):
-                gone = np.uint64(3 * step * block + offset)
-                waiting, cached = gone + np.uint64(step), gone + np.uint64(2 * step)
-                pushed = mean[cached] + spare[waiting] - chance * spare[gone]
-                best[waiting] = pushed if pushed > best[waiting] else best[waiting]
-
-    def try_eviction(step: int) -> None:
-        # In place, so a state may inherit two evictions; the second never gains anything.
-        for block in range(size // (3 * step)):
-            for offset in range(step):
-                waiting = np.uint64(3 * step * block + step + offset)
-                cached = waiting + np.uint64(step)
-                best[cached] = best[waiting] if best[waiting] > best[cached] else best[cached]
-
-    for item, chance in enumerate(hazard):
-        if item == 0:
-            try_push(1, chance)
-        elif item == 1:
-            try_push(3, chance)
-        else:
-            try_push(3**item, chance)
-    for n in range(0 if speculative else size):
-        if room[n] == 0:
-            best[n] = mean[n] + (toll[n] if len(toll) else 0)
-    try_eviction(1)
-    try_eviction(3)
-    for item in range(2, len(hazard)):
-        try_eviction(3**item)
-    for n in range(len(toll)):
-        best[n] -= toll[n]
+@inner_kernel
+def _try_eviction(best: FloatArray, step: int) -> None:
+    """In place, so a state may inherit two evictions; the second never gains anything."""
+    for block in range(len(best) // (3 * step)):
+        for offset in range(step):
+            waiting = np.uint64(3 * step * block + step + offset)
+            cached = waiting + np.uint64(step)
+            best[cached] = max(best[cached], best[waiting]) + 0.0
 
 
 @kernel
-def _add_hits(tables: FloatArray, room: IntArray) -> None:
-    """Add the slot's expected hits, which are in the spare row, and zero what overflows."""
-    best, spare = tables[VALUE], tables[_SPARE]
+def _best_push(best: FloatArray, mean: FloatArray, calm: FloatArray, hazard: FloatArray) -> None:
+    """Raise `best` to each push's worth. `calm` is from `_calm`."""
+    step = 1
+    for chance in hazard:
+        if step == 1:
+            _try_push(best, mean, calm, 1, chance)
+        elif step == 3:
+            _try_push(best, mean, calm, 3, chance)
+        else:
+            _try_push(best, mean, calm, step, chance)
+        step *= 3
+
+
+@kernel
+def _best_eviction(best: FloatArray) -> None:
+    _try_eviction(best, 1)
+    _try_eviction(best, 3)
+    step = 9
+    while step < len(best):
+        _try_eviction(best, step)
+        step *= 3
+
+
+@kernel
+def _calm(no_hit: FloatArray, quiet: FloatArray, room: IntArray) -> None:
+    """Turn P(no hit) into P(no hit) * quiet where the buffer is full, and into 0 elsewhere."""
+    for n in range(len(no_hit)):
+        no_hit[n] *= quiet[n] * (room[n] == 0)
+
+
+def _maximise(
+    tables: FloatArray,
+    hazard: FloatArray,
+    room: IntArray,
+    speculative: bool,
+    toll: FloatArray | float,
+) -> None:
+    """The best over pushes, then over evictions. A push costs `toll`, which may differ by state.
+
+    The spare row comes in as P(no hit).
+    """
+    best, mean, quiet, spare = tables
+    _calm(spare, quiet, room)
+    np.add(mean, toll, out=best)
+    _best_push(best, mean, spare, hazard)
+    if not speculative:
+        np.add(mean, toll, out=best, where=room == 0)
+    _best_eviction(best)
+    if np.any(toll):
+        best -= toll
+
+
+@kernel
+def _add_hits(best: FloatArray, hits: FloatArray, room: IntArray) -> None:
+    """Add the slot's expected hits, and zero what overflows."""
     for n in range(len(best)):
-        best[n] = (best[n] + spare[n]) * (room[n] >= 0)
+        best[n] = (best[n] + hits[n]) * (room[n] >= 0)
 
 
 @kernel
@@ -180,9 +208,9 @@ def back_up_unlike(tables: FloatArray, scenario: Scenario, slot: int, speculativ
         _typed_hits(spare, mass, chances)
     else:
         _over_cached(spare, 1 - chances, 0 * ones, 1.0)
-        _maximise(tables, chances, room, speculative, np.full(len(room) * (cost > 0), cost))
+        _maximise(tables, chances, room, speculative, cost)
         _over_cached(spare, ones, chances, 0.0)
-    _add_hits(tables, room)
+    _add_hits(tables[VALUE], spare, room)
 
 
 @kernel
@@ -216,6 +244,22 @@ def back_up_identical(tables: FloatArray, scenario: Scenario, slot: int, specula
     tables[HITS] = hits.ravel()
 
 
+@inner_kernel
+def _worth(tables: tuple, index: int, full: bool, no_hit: float, push: int, evict: int) -> float:
+    """The value of pushing a waiting item or none, and evicting a cached one or none."""
+    mean, quiet, hazard, waiting_step, cached_step = tables
+    no_item = len(hazard)
+    if evict < no_item:
+        index += waiting_step[evict] - cached_step[evict]
+    if push == no_item:
+        return mean[index]
+    gone = index - waiting_step[push]
+    value = mean[gone + cached_step[push]]
+    if full and evict == no_item:
+        value += no_hit * (quiet[index] - hazard[push] * quiet[gone])
+    return value
+
+
 @kernel
 def judge(
     mean: FloatArray,
@@ -234,24 +278,10 @@ def judge(
     `mass` is from `masses`, and empty without types.
     """
     waiting_step, cached_step = steps
-    no_item = len(hazard)
-
-    def worth(state: int, index: int, filled: int, no_hit: float, push: int, evict: int) -> float:
-        if evict < no_item and cached[state, evict]:
-            if push == evict:
-                return mean[index]
-            index += waiting_step[evict] - cached_step[evict]
-            filled -= 1
-        if push == no_item or not waiting[state, push]:
-            return mean[index]
-        gone = index - waiting_step[push]
-        value = mean[gone + cached_step[push]]
-        if filled == capacity:
-            value += no_hit * (quiet[index] - hazard[push] * quiet[gone])
-        return value
-
+    tables, no_item = (mean, quiet, hazard, waiting_step, cached_step), len(hazard)
     actions, regrets = np.empty((len(cached), 2), np.int64), np.empty(len(cached))
-    pushes, evictions = np.full(no_item + 2, no_item), np.full(no_item + 2, no_item)
+    pushes, evictions = np.empty(no_item + 2, np.int64), np.empty(no_item + 2, np.int64)
+    pushes[0] = evictions[0] = no_item
     distinct = no_item if waiting_step[0] != waiting_step[-1] else 1  # of identical items, try one
     for state in range(len(cached)):
         index, filled, num_waiting, live, no_hit = 0, 0, 0, 0, 1.0
@@ -266,15 +296,17 @@ def judge(
             for i in range(no_item):
                 live += (waiting[state, i] | cached[state, i]) << i
             unit, no_hit = 1 / mass[live], 1.0
-        best = -1.0
-        for e in range(1 + (min(filled, distinct) if filled == capacity else 0)):
+        best, full = -1.0, filled == capacity
+        for e in range(1 + (min(filled, distinct) if full else 0)):
             for p in range(1 + min(num_waiting, distinct)):
-                value = worth(state, index, filled, no_hit, pushes[p], evictions[e])
+                value = _worth(tables, index, full, no_hit, pushes[p], evictions[e])
                 value = value * unit - cost * (p > 0)
                 if value > best + TIE:
                     best, actions[state, 0], actions[state, 1] = value, pushes[p], evictions[e]
         push, evict = taken[state, 0], taken[state, 1]
-        value = worth(state, index, filled, no_hit, push, evict)
+        arrives = push if push < no_item and waiting[state, push] else no_item
+        leaves = evict if evict < no_item and evict != push and cached[state, evict] else no_item
+        value = _worth(tables, index, full, no_hit, arrives, leaves)
         regrets[state] = best - (value * unit - cost * (push < no_item))
     return actions, regrets
 
