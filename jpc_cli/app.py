@@ -4,7 +4,9 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 
 from cyclopts import App, CycloptsError, Parameter
@@ -28,7 +30,7 @@ def make_app() -> App:
     )
     commands = train.train, score.score, show.show, paper.paper, bench.bench, fit.fit, bound.bound
     for command in commands:
-        app.command(command)
+        app.command(_announce_compiling()(command))
     return app
 
 
@@ -56,6 +58,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _say("error", line)
         return 1
     return 0
+
+
+@contextmanager
+def _announce_compiling() -> Iterator[None]:
+    from jpc_cli.output import compiling  # here, since --help must not wait for numba
+
+    with compiling.announced(partial(_say, "note")):
+        yield
 
 
 def _say(kind: str, message: str) -> None:

@@ -62,6 +62,7 @@ def rough_figures(monkeypatch):
 def jpc(capsys):
     """Run the command in this process. Gives what it printed, or its one line of error."""
     from jpc_cli import main
+    from support import without_compiling
 
     def run(*arguments, fails=False):
         capsys.readouterr()
@@ -70,7 +71,8 @@ def jpc(capsys):
         assert bool(status) == fails, err
         if not fails:
             return out
-        (line,) = [line for line in err.splitlines() if line.strip() and "━" not in line]
+        said = without_compiling(err).splitlines()
+        (line,) = [line for line in said if line.strip() and "━" not in line]
         assert line.startswith("error: ")
         return line
 

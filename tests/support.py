@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import json
+import re
 import subprocess
 import sys
 from functools import cache
@@ -33,6 +34,11 @@ def python(code, **options):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def without_compiling(said):
+    """A command's standard error, less the note that depends on which kernels are cached."""
+    return re.sub(r"note: compiling.*\n", "", said)
 
 
 @st.composite

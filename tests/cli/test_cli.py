@@ -1,17 +1,21 @@
 import csv
+import gc
 import json
 import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import numba
 import pytest
 from PIL import Image
 
 from jpc_baselines import BASELINES, TightBound, score
 from jpc_cli.app import make_app
-from jpc_cli.output import text
+from jpc_cli.output import compiling, text
 from jpc_env import PRESETS, Scenario, generated, preset
 from support import ROOT, python
 
@@ -185,6 +189,35 @@ def test_kernels_work_from_an_install_that_cannot_be_written(tmp_path, home_is_w
     printed = python(code, env=env | {"HOME": str(tmp_path / "home")})
     assert printed == f"0.0 {tmp_path}/jpc_env/__init__.py"
     assert any(tmp_path.rglob("*.nbi")) == home_is_writable
+
+
+def test_a_command_says_once_that_it_compiles_and_not_the_next_time(tmp_path):
+    command = sys.executable, "-m", "jpc_cli", "score", "random", "--no-baselines"
+    command += "--scenario", "small.json", "--episodes", "2"
+    Scenario.uniform(2, 3, 1).save("small.json")
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    first, second = (
+        subprocess.run(command, env=env, capture_output=True, text=True, check=True) for _ in "12"
+    )
+    (note,) = first.stderr.splitlines()
+    assert note.startswith("note: compiling")
+    assert "happens once" in note
+    assert (second.stdout, second.stderr) == (first.stdout, "")
+
+
+def test_only_our_kernels_are_announced_and_unsaved_ones_promise_nothing():
+    def kernel():
+        return 1
+
+    said = []
+    with compiling.announced(said.append):
+        numba.njit(kernel)()
+        assert not said
+        kernel.__module__ = "jpc_env.core.jit"
+        numba.njit(kernel)()
+    (note,) = said
+    assert "NUMBA_CACHE_DIR" in note
+    assert gc.isenabled()
 
 
 def test_with_costs_the_table_shows_reward_hits_and_pushes(jpc):

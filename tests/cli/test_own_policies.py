@@ -19,7 +19,7 @@ from jpc_cli import main
 from jpc_cli.bench import dependencies, executors
 from jpc_env import JPCEnv, Scenario
 from jpc_env.wrappers import LookAhead
-from support import read_json
+from support import read_json, without_compiling
 
 BRIEF = "--scenario", "mixed", "--no-baselines", "--episodes", 30
 AT_ITS_TOP = """
@@ -74,7 +74,7 @@ def rewards(folder="bench"):
 
 def said(capsys, *arguments):
     assert main(list(map(str, arguments))) == 0
-    return capsys.readouterr().err
+    return without_compiling(capsys.readouterr().err)
 
 
 def test_files_of_one_name_are_each_their_own_with_their_neighbours(jpc):
