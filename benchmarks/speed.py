@@ -262,9 +262,15 @@ def general() -> Iterator[Row]:
     yield ratio(work, ours / 32, peer / 32, "`speculative`", None)
 
 
+def first_run() -> Iterator[Row]:
+    with waits.trees("0.3.0") as both:
+        ours, peer = race(*(partial(waits.first_score, tree) for tree in both), repeats=3)
+    yield ratio("the first `jpc score`, which compiles its kernels", ours, peer, "0.3.0", 1.5)
+
+
 def release() -> Iterator[Row]:
-    with waits.trees() as both:
-        yield ratio("`jpc score --scenario catalog`", *waits.score_catalog(*both), "0.1.0", 4)
+    with waits.compiled_trees("0.1.0") as both:
+        yield ratio("`jpc score --scenario catalog`", *waits.score_catalog(*both), "0.1.0", 6)
         for busy, work in enumerate(["an agent's `predict`", "the same beside a busy process"]):
             ours, peer = (waits.predict(tree, bool(busy)) for tree in both)
             yield ratio(work, ours, peer, "0.1.0", 3)
@@ -273,7 +279,7 @@ def release() -> Iterator[Row]:
 
 
 def release_training() -> Iterator[Row]:
-    with waits.trees() as both:
+    with waits.compiled_trees("0.1.0") as both:
         runs = [[waits.train_mixed(tree, seed) for tree in both] for seed in range(5)]
     (ours, share), (peer, peer_share) = np.mean(runs, axis=0)
     work = f"`jpc train` over 5 seeds, to {share:.2%} of the optimum; {peer_share:.2%} in the peer"
@@ -293,6 +299,7 @@ def main() -> int:
         training,
         learning,
         general,
+        first_run,
         release,
         release_training,
     )

@@ -1,4 +1,4 @@
-"""What users wait for, beside release 0.1.0 in the same run. `speed.py` prints these."""
+"""What users wait for, beside an earlier release in the same run. `speed.py` prints these."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from workloads import seconds
 
-RELEASE = "5d6749d"
+RELEASES = {"0.1.0": "5d6749d", "0.3.0": "f927cdb"}
 ROOT = Path(__file__).parent.parent
 
 _PREDICT = """
@@ -59,16 +59,29 @@ class Tree(NamedTuple):
 
 
 @contextmanager
-def trees() -> Iterator[tuple[Tree, Tree]]:
-    """This checkout and the release, with their kernels compiled."""
+def trees(release: str) -> Iterator[tuple[Tree, Tree]]:
+    """This checkout and a release."""
     with TemporaryDirectory() as ours, TemporaryDirectory() as theirs:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", RELEASES[release]], cwd=ROOT)
         with tarfile.open(fileobj=BytesIO(archive)) as files:
             files.extractall(Path(theirs, "source"), filter="data")
-        both = Tree(ROOT, Path(ours)), Tree(Path(theirs, "source"), Path(theirs))
+        yield Tree(ROOT, Path(ours)), Tree(Path(theirs, "source"), Path(theirs))
+
+
+@contextmanager
+def compiled_trees(release: str) -> Iterator[tuple[Tree, Tree]]:
+    """`trees`, with their kernels compiled."""
+    with trees(release) as both:
         for tree in both:
             tree.jpc("train --steps 1 --episodes 2")
+            tree.jpc("score --scenario catalog --episodes 2")
         yield both
+
+
+def first_score(tree: Tree) -> None:
+    """Run `jpc score` with no kernel compiled yet."""
+    with TemporaryDirectory() as empty:
+        tree.jpc("score", NUMBA_CACHE_DIR=empty)
 
 
 def score_catalog(ours: Tree, release: Tree) -> tuple[float, float]:
