@@ -2,6 +2,7 @@
 
 import numbers
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from jpc_env.core.types import FloatArray, IntArray
 MAX_STATES = 32
 _DIGITS = 9  # `rayleigh` rounds, so that a channel has the same fingerprint on every machine
 _MOST_CORRELATION = 0.9999
+_UNROLLED = 4  # edges compared outside the loop, whose set-up would cost more than they do
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -85,7 +87,18 @@ class Channel:
 
     def walk(self, draws: FloatArray, states: IntArray) -> None:
         """Fill in the `states` of episodes, shape (episodes, K), from as many uniform `draws`."""
-        _walk(np.cumsum(np.vstack([self.transitions, self.start]), axis=1), draws, states)
+        _walk(self._edges, draws, states)
+
+    @cached_property
+    def _edges(self) -> FloatArray:
+        """The cumulative chances after each state, and last those of slot 0.
+
+        The last state needs none. Short rows are filled up with infinity.
+        """
+        reached, last = np.vstack([self.transitions, self.start]).cumsum(1), self.num_states - 1
+        edges = np.full((len(reached), max(last, _UNROLLED)), np.inf)
+        edges[:, :last] = reached[:, :last] / reached[:, last:]
+        return edges
 
     def surprises(self, states: IntArray) -> FloatArray:
         """Shape (episodes, K, C): whether a slot has each state, less its chance given the past."""
@@ -132,16 +145,17 @@ def _rayleigh_moves(states: int, correlation: float) -> FloatArray:
 
 
 @kernel
-def _walk(reached: FloatArray, draws: FloatArray, states: IntArray) -> None:
-    """`reached` has the cumulative chances after each state, and last those of slot 0."""
-    last = reached.shape[1] - 1
-    edges = (reached[:, :last] / reached[:, last:]).ravel()
+def _walk(edges: FloatArray, draws: FloatArray, states: IntArray) -> None:
+    """A draw's state is the number of `edges` that it reaches, in the row of the state before."""
     now = np.empty(16, np.uint64)
     for start in range(0, len(draws), len(now)):  # several at a time, so that look-ups overlap
-        now[:] = last + 1
+        now[:] = len(edges) - 1
         for slot in range(draws.shape[1]):
             for n in range(min(len(now), len(draws) - start)):
-                episode, first, state = np.uint64(start + n), now[n] * np.uint64(last), np.uint64(0)
-                for edge in range(last):
-                    state += np.uint64(edges[first + np.uint64(edge)] <= draws[episode, slot])
+                episode, before, state = np.uint64(start + n), now[n], 0
+                draw = draws[episode, slot]
+                for edge in range(_UNROLLED):
+                    state += edges[before, edge] <= draw
+                for edge in range(_UNROLLED, edges.shape[1]):
+                    state += edges[before, edge] <= draw
                 states[episode, slot] = now[n] = state

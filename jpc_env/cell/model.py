@@ -121,12 +121,14 @@ class Cell(Problem):
         each = self.scenario._draws_per_user
         edge, fades = self.users * each, self.num_states > 1
         uniforms = rng.random((episodes, edge + self.num_slots * fades))
-        rows = np.zeros((episodes, self.users * self.num_items + self.num_slots), np.int64)
+        rows = np.empty((episodes, self.users * self.num_items + self.num_slots), np.int64)
         requests, states = self.split(rows)
         drawn = self.scenario._requests(np.ascontiguousarray(uniforms[:, :edge]).reshape(-1, each))
         requests[:] = drawn.reshape(requests.shape)
         if fades:
             self.link.walk(uniforms[:, edge:], states)
+        else:
+            states[:] = 0
         return rows
 
     def split(self, rows: IntArray) -> tuple[IntArray, IntArray]:
