@@ -73,6 +73,12 @@ def _over_cached(table: FloatArray, factors: FloatArray, addends: FloatArray, fi
 
 
 @inner_kernel
+def _larger(new: float, old: float) -> float:
+    """Without the 0.0, storing this over `old` is a masked store, which is slow on AMD's CPUs."""
+    return (new if new > old else old) + 0.0
+
+
+@inner_kernel
 def _try_push(
     best: FloatArray, mean: FloatArray, calm: FloatArray, step: int, chance: float
 ) -> None:
@@ -81,8 +87,7 @@ def _try_push(
             gone = np.uint64(3 * step * block + offset)
             waiting, cached = gone + np.uint64(step), gone + np.uint64(2 * step)
             pushed = mean[cached] + calm[waiting] - chance * calm[gone]
-            # Without the 0.0, this would become a masked store, which is slow on AMD's CPUs.
-            best[waiting] = max(best[waiting], pushed) + 0.0
+            best[waiting] = _larger(pushed, best[waiting])
 
 
 @inner_kernel
@@ -92,7 +97,7 @@ def _try_eviction(best: FloatArray, step: int) -> None:
         for offset in range(step):
             waiting = np.uint64(3 * step * block + step + offset)
             cached = waiting + np.uint64(step)
-            best[cached] = max(best[cached], best[waiting]) + 0.0
+            best[cached] = _larger(best[waiting], best[cached])
 
 
 @kernel
