@@ -102,8 +102,9 @@ class Rule:
         actions = np.full((count, 1 + self._users), num_items)
         gains = np.zeros((explained, self._users, num_items))
         lands, worths = np.ones((count, self._users)), np.zeros((explained, num_items))
-        observed = belief, cached, waiting, slots, states
-        reward = _choose(*self._tables, *observed, actions, gains, lands, worths)
+        reward = _choose(
+            *self._tables, belief, cached, waiting, slots, states, actions, gains, lands, worths
+        )
         return Choice(actions, reward, gains, lands, worths)
 
 
