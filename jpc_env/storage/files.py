@@ -45,15 +45,20 @@ def parse_object(text: str, kind: str) -> dict[str, Any]:
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"this {kind} is not valid JSON: {error}") from None
     if not isinstance(record, dict) or "format" not in record:
-        raise ValueError(f"this is no {kind}: it needs to be a JSON object with a 'format' field")
+        raise ValueError(f"this {kind} needs to be a JSON object with a 'format' field")
     return record
 
 
 def check_version(record: dict[str, Any], kind: str, version: int) -> dict[str, Any]:
     """`record`, if its `format` is 1 to `version`."""
-    if isinstance(record["format"], bool) or record["format"] not in range(1, version + 1):
+    given = record["format"]
+    if type(given) not in (int, float) or given < 1 or given % 1:
         raise ValueError(
-            f"unknown {kind} format {record['format']!r}; this release reads up to {version}. "
+            f"the field 'format' must be a whole number from 1, with no quotes, not {given!r}"
+        )
+    if given > version:
+        raise ValueError(
+            f"unknown {kind} format {given!r}; this release reads up to {version}. "
             "A newer file needs a newer jpc-env"
         )
     return record

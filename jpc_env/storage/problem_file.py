@@ -29,7 +29,7 @@ def read_record(path: FilePath, from_table: Callable[[str], dict[str, Any]]) -> 
         if suffix not in _TABLES and path.is_file():  # a pipe's name tells nothing
             raise ValueError("unknown file format; give a .json file, or a table as .csv")
         return {"format": 1, "name": name.stem} | from_table(text)
-    return parse_object(text, "scenario file")
+    return parse_object(text, "file")  # only its fields tell whose it is
 
 
 def family_in(record: Mapping[str, Any]) -> str | None:

@@ -24,6 +24,8 @@ def test_a_saved_scenario_loads_equal_in_any_unicode_encoding(plain, label, enco
     ("content", "message"),
     [
         ({"format": 3, "buffer_size": 1, "q": [[0.1]]}, "format 3"),
+        ({"format": "1", "buffer_size": 1, "q": [[0.1]]}, "whole number.*no quotes, not '1'$"),
+        ({"format": 0, "buffer_size": 1, "q": [[0.1]]}, "whole number from 1.*not 0$"),
         ({"format": 1, "buffer_size": 1, "q": [[0.1]], "push_cost": 1}, "needs 'format': 2"),
         ({"buffer_size": 1, "q": [[0.1]]}, "'format'"),
         ({"format": 1, "q": [[0.1]]}, "'buffer_size' is missing"),
@@ -35,6 +37,12 @@ def test_a_bad_file_is_named_with_its_fault(content, message):
     Path("bad.json").write_text(json.dumps(content))
     with pytest.raises(ValueError, match=f"bad.json.*{message}"):
         Scenario.load("bad.json")
+
+
+def test_broken_json_is_not_said_to_be_of_any_family(jpc):
+    Path("cell.json").write_text('{"format": 1, "scenario": "mixed", "users": 2,}')
+    error = jpc("score", "--scenario", "cell.json", fails=True)
+    assert "cell.json: this file is not valid JSON" in error
 
 
 def test_a_failed_save_keeps_the_old_file(monkeypatch):
