@@ -4,15 +4,13 @@ Apache's directives are given the names of nginx's variables, so that one set of
 """
 
 import re
-import shlex
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
 
-_COMMON = '%h %l %u %t "%r" %>s %b'
-_NICKNAMES = {"common": _COMMON, "combined": _COMMON + ' "%{Referer}i" "%{User-Agent}i"'}
-_NICKNAMES["vhost_combined"] = "%v:%p " + _NICKNAMES["combined"]
+from jpc_env.logs.readers.server_config import NICKNAMES, unquoted
+
 _DIRECTIVE = re.compile(r"%[!\d,<>]*(?:\{([^}]*)\})?[<>]?(\^\w\w|[a-zA-Z%])")
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|(\w+))")
 _APACHE = {"a": "remote_addr", "h": "remote_addr", "A": "server_addr", "l": "ident"}
@@ -108,7 +106,7 @@ class Format:
 
 def parse(given: str) -> Format:
     """Read a format string, the whole directive that holds it, or one of Apache's nicknames."""
-    text = _unquoted(_NICKNAMES.get(given.strip(), given.strip()))
+    text = unquoted(NICKNAMES.get(given.strip(), given.strip()))
     nginx = len(_VARIABLE.findall(text)) > len(_DIRECTIVE.findall(text))
     fields: list[Field] = []
     before, done = "", 0
@@ -134,26 +132,9 @@ def parse(given: str) -> Format:
         raise ValueError(
             f"--log-format {given!r} has {len(fields)} fields, and needs a user, an item and a "
             "time. Give Apache's LogFormat or nginx's log_format in single quotes, so that the "
-            f"shell leaves it alone, or one of {', '.join(_NICKNAMES)}"
+            f"shell leaves it alone, or one of {', '.join(NICKNAMES)}"
         )
     return Format("nginx" if nginx else "Apache", fields, before + text[done:])
-
-
-def _unquoted(text: str) -> str:
-    """The string itself, from the way that a configuration file writes it."""
-    directive = re.match(r"(?i)log_?format\s", text)
-    if directive or re.fullmatch(r"""(?s)'.*'\s*;?|"(?:[^"\\]|\\.)*"(?:\s+\w+|\s*;)?""", text):
-        try:
-            words = shlex.split(text.replace("\\\n", "").removesuffix(";"), comments=True)
-        except ValueError as error:
-            raise ValueError(f"--log-format cannot be read: {str(error).lower()}") from None
-        if directive and "_" in directive[0]:
-            words = [word for word in words[2:] if not word.startswith("escape=")]
-        elif directive or text.startswith('"'):
-            words = words[bool(directive) :][:1]
-        text = "".join(words)
-    text = re.sub(r"""\\(["'\\])""", r"\1", text.replace(r"\t", "\t")).removesuffix(r"\n")
-    return text.strip(" \n")
 
 
 def _directive(before: str, match: re.Match[str], text: str) -> tuple[Field, str]:
