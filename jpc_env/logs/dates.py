@@ -40,11 +40,16 @@ def read_dates(spellings: Sequence[str], options: LogFormat) -> tuple[list[date 
                     f"{_ORDER_WORDS[rival]}, and the log does not settle which; "
                     f"give --date-order {order} or {rival}"
                 )
-    months = {day.month for day in dates if day}
-    if yearless and {1, 12} <= months and len(months) < 12:
-        raise ValueError("the dates cross New Year, so one --year cannot serve; add years to them")
+    if yearless:
+        check_one_year({day.month for day in dates if day})
     mattered = options.date_order or any(other != dates for other in readings.values())
     return dates, f", {_ORDER_WORDS[order]}" if mattered else ""
+
+
+def check_one_year(months: set[int]) -> None:
+    """Refuse dates with no year, if their months show that they span two."""
+    if {1, 12} <= months and len(months) < 12:
+        raise ValueError("the dates cross New Year, so one --year cannot serve; add years to them")
 
 
 def _lacks_year(parts: list[str]) -> bool:

@@ -66,8 +66,7 @@ class Times(NamedTuple):
 def read_times(column: pl.Series, options: LogFormat, name: str = "") -> Times:
     """Read a column, whose `name` may give the unit of its numbers."""
     if column.dtype == pl.Date or column.dtype == pl.Datetime:
-        origin = "epoch" if getattr(column.dtype, "time_zone", None) else "wall"
-        return Times(_from_datetimes(column, options), "stored dates and times", origin)  # type: ignore[arg-type]
+        return from_dates(column, "stored dates and times", options)
     if column.dtype == pl.Duration:
         return Times(column.dt.total_microseconds(), "stored durations", "start")
     if column.dtype == pl.Float32 and (column.abs() > 2**24).any():
@@ -84,7 +83,7 @@ def read_times(column: pl.Series, options: LogFormat, name: str = "") -> Times:
             parsed = text.str.to_datetime(options.time_format, strict=False)
         except pl.exceptions.PolarsError as error:
             raise ValueError(f"--time-format cannot be used: {error}") from None
-        return read_times(parsed, options)._replace(how=options.time_format)
+        return from_dates(parsed, options.time_format, options)
     if quick := _from_usual_words(text, options):
         return quick
     numbers = _as_numbers(text)
@@ -107,12 +106,14 @@ def read_times(column: pl.Series, options: LogFormat, name: str = "") -> Times:
     return Times(counted.values.fill_null(spelt.values), f"{counted.how} and {spelt.how}")
 
 
-def _from_datetimes(column: pl.Series, options: LogFormat) -> pl.Series:
-    if getattr(column.dtype, "time_zone", None) is None:
-        column = column.cast(pl.Datetime("us")).dt.replace_time_zone(
-            options.timezone or "UTC", ambiguous="earliest", non_existent="null"
-        )
-    return column.dt.epoch("us")
+def from_dates(dates: pl.Series, kind: str, options: LogFormat) -> Times:
+    """Times from polars' dates. Those with no zone are in that of `--timezone`."""
+    if getattr(dates.dtype, "time_zone", None):
+        return Times(dates.dt.epoch("us"), f"{kind} with zones")
+    zone = options.timezone or "UTC"
+    dates = dates.cast(pl.Datetime("us"))
+    dates = dates.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
+    return Times(dates.dt.epoch("us"), f"{kind} in {zone}", "wall")
 
 
 def _from_ticks(column: pl.Series, options: LogFormat) -> Times:
@@ -120,14 +121,12 @@ def _from_ticks(column: pl.Series, options: LogFormat) -> Times:
     start, how = _TICKS[str(options.time_unit)]
     since = (column.cast(pl.Int64, strict=False).clip(0) - start) // 10
     since = since.set(~since.is_between(0, _PLAUSIBLE[1]).fill_null(True), None)
-    if options.time_unit == "filetime":
-        return Times(since, how)
-    return Times(_from_datetimes(since.cast(pl.Datetime("us")), options), how, "wall")
+    return Times(since, how) if options.time_unit == "filetime" else from_dates(since, how, options)
 
 
 def _as_numbers(text: pl.Series) -> pl.Series:
-    if (whole := text.cast(pl.Int64, strict=False)).null_count() == text.null_count():
-        return whole.cast(pl.Float64)
+    if (integers := text.cast(pl.Int64, strict=False)).null_count() == text.null_count():
+        return integers.cast(pl.Float64)
     # One mark before three digits is a decimal mark, unless it cannot be or others group by it.
     marks = r"'\x{2019}\s"
     grouped = text.str.contains(rf"^\d{{1,3}}([,.{marks}]\d{{3}}){{2,}}$")
@@ -155,14 +154,12 @@ def _from_numbers(
     named = next((UNIT_NAMES[w] for w in reversed(words_of(name)) if w in UNIT_NAMES), None)
     unit = options.time_unit or _unit_of(numbers.drop_nulls(), named, name, beside_dates)
     if unit == "compact":
-        digits = _from_datetimes(_compact(numbers), options)
-        return Times(digits, "digits of year, month and day", "wall")
+        return from_dates(_compact(numbers), "digits of year, month and day", options)
     if unit == "excel":
         seconds = ((numbers - _EXCEL_1970) * 86_400).round()
-        local = _whole(seconds * 1e6).cast(pl.Datetime("us"))
-        return Times(_from_datetimes(local, options), "spreadsheet days", "wall")
+        return from_dates(whole(seconds * 1e6), "spreadsheet days", options)
     if unit:
-        times, how = _whole(numbers * _UNITS[unit][0]), _UNITS[unit][1]
+        times, how = whole(numbers * _UNITS[unit][0]), _UNITS[unit][1]
         if not options.time_unit:
             how += (
                 ", as its name says"
@@ -170,19 +167,20 @@ def _from_numbers(
                 else " (a guess, as they are no dates; see --time-unit)"
             )
         return Times(times, how, "epoch" if (times >= _PLAUSIBLE[0]).all() else "start")
-    times, found = _whole(numbers.clear(len(numbers))), []
+    times, found = whole(numbers.clear(len(numbers))), []
     for unit in _EPOCH_UNITS:
         scaled = numbers * _UNITS[unit][0]
         fits = scaled.is_between(*_PLAUSIBLE).fill_null(False)
         if fits.any():
-            times = _whole(scaled).zip_with(fits, times)
+            times = whole(scaled).zip_with(fits, times)
             found.append(_UNITS[unit][1])
         if not times.has_nulls():
             break
     return Times(times, f"{' and '.join(found)} since 1970")
 
 
-def _whole(microseconds: pl.Series) -> pl.Series:
+def whole(microseconds: pl.Series) -> pl.Series:
+    """Floats as Int64, null where they are beyond any calendar."""
     out_of_calendar = (microseconds.abs() > 2.5e17).fill_null(False)
     if out_of_calendar.any():
         microseconds = microseconds.set(out_of_calendar, None)
@@ -236,18 +234,11 @@ def _compact(numbers: pl.Series) -> pl.Series:
     return digits.str.pad_end(14, "0").str.to_datetime(_COMPACT[14], time_unit="us", strict=False)
 
 
-def _spelt(
-    values: pl.Series, kind: str, zoned: bool, options: LogFormat, remark: str = ""
-) -> Times:
-    where = "with zones" if zoned else f"in {options.timezone or 'UTC'}"
-    return Times(values, f"{kind} {where}{remark}", "epoch" if zoned else "wall")
-
-
 def _from_usual_words(text: pl.Series, options: LogFormat) -> Times | None:
     for shape, pattern, kind in _QUICK if text.count() else ():
         if text.head(9).str.contains(shape).all() and text.str.contains(shape).all():
             parsed = text.str.replace(" ", "T", literal=True).str.to_datetime(pattern, strict=False)
-            return _spelt(_from_datetimes(parsed, options), kind, "z" in pattern, options)
+            return from_dates(parsed, kind, options)
     return None
 
 
@@ -264,8 +255,10 @@ def _from_words(text: pl.Series, options: LogFormat) -> Times:
             f"some times have a zone and some, like {example!r}, have none; "
             "give the zone of those with --timezone"
         )
-    local = _from_datetimes(wall.cast(pl.Datetime("us")), options)
-    return _spelt(zoned.fill_null(local), "dates", zoned.count() == wall.count(), options, remark)
+    if zoned.count() == wall.count():
+        return Times(zoned, f"dates with zones{remark}")
+    local = from_dates(wall, "dates", options)
+    return Times(zoned.fill_null(local.values), local.how + remark, "wall")
 
 
 def _take_apart(text: pl.Series) -> pl.DataFrame:
