@@ -24,6 +24,7 @@ class Choice:
         at: Each role's positions. The cells of several are joined by a blank.
         request: A column of lines like `GET /a HTTP/1.1`. It gives their targets, and one more
             column, the last, gives their methods.
+        pattern: How the time's cells are spelt, if a format string says.
         rules: The conditions that a row must meet, each with its column.
         notes: Sentences for the user.
         unmet: The flags that do not apply to this log, each with the reason.
@@ -33,6 +34,7 @@ class Choice:
     sample: list[pl.Series]
     at: dict[str, tuple[int, ...]] = field(default_factory=dict)
     request: int | None = None
+    pattern: str = ""
     rules: list[tuple[int, Condition]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unmet: dict[str, str] = field(default_factory=dict)

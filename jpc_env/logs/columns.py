@@ -44,10 +44,12 @@ class Known(NamedTuple):
         at: The positions of the roles, and of the "request" line, the "method" and the "status",
             as far as it has them.
         aliases: Other names that flags may use, with their positions.
+        patterns: How the columns that hold a time, or a piece of one, spell it.
     """
 
     at: Mapping[str, tuple[int, ...]]
     aliases: Mapping[str, int] = {}
+    patterns: Mapping[int, str] = {}
 
 
 def named_roles(row: Sequence[str], options: LogFormat) -> int:
@@ -75,7 +77,7 @@ def choose(
     `sample` has some cells of every column. They show a zone or a finer time beside the time.
     """
     choice = Choice(list(header or [""] * len(sample)), [_as_text(cells) for cells in sample])
-    at, aliases = known or Known({})
+    at, aliases, patterns = known or Known({})
     # Where fields have no names, the string that made them would give them some.
     bare = (header is None or known is not None) and not all(choice.header)
     by_format = bare and options.separator is None and options.header is None
@@ -87,9 +89,13 @@ def choose(
             choice.at[role] = tuple(_find(role, part, choice, aliases, advice) for part in parts)
         elif role in _USUAL:
             choice.at[role] = at.get(role) or (_usual(role, choice, advice),)
+    if set(choice.at["time"]) <= set(at.get("time", ())) & set(patterns):  # a piece names the whole
+        choice.at["time"] = at["time"]
+    if set(choice.at["time"]) <= set(patterns):
+        choice.pattern = " ".join(patterns[n] for n in choice.at["time"])
     if len(set(choice.used)) < len(choice.used):
         raise ValueError(f"one column cannot have two roles: {choice}")
-    for role in {"time", "published"} & set(choice.at):
+    for role in set(choice.at) & ({"published"} if choice.pattern else {"time", "published"}):
         choice.at[role] = time_columns.with_zone(role, choice, options)
     _add_rules(choice, dict(at), aliases, options)
     return choice

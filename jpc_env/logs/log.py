@@ -16,6 +16,7 @@ from jpc_env.logs import ids, review
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.readers.pick import read_tables
 from jpc_env.logs.readers.table import MAX_ROWS, Table
+from jpc_env.logs.time_patterns import read_stated
 from jpc_env.logs.times import Times, read_times
 from jpc_env.logs.where import conditions
 
@@ -175,7 +176,8 @@ def _clean(
         place = f"{table.unit} {cells['line'][at]}"
         if not options.skip_bad_rows:
             value = f": {cells[role][at] or ''!r}" if role and fault != f"no {role}" else ""
-            others = f", as do {count - 1:,} more" if count > 1 else ""
+            last = cells["line"].filter(new)[-1]
+            others = f", as do {count - 1:,} more up to {table.unit} {last}" if count > 1 else ""
             advice = _advice(table, role, count / (len(rows) - int(bad.sum())))
             raise ValueError(f"{place} has {fault}{value}{others}. {advice}")
         table.skipped[f"{fault} (first: {place}{where})"] += count
@@ -185,26 +187,30 @@ def _clean(
 
 def _advice(table: Table, role: str, share: float) -> str:
     """What to do about a fault, in a role's column or in none, that this share of the rows have."""
-    choice, ways = table.choice, ["mend it" if share < 1 else "mend them"]
+    choice, ways = table.choice, ["it" if share < 1 else "them"]
     if role and share > 0.5:
         likely = list(review.address_columns(choice)) if role == "user" else []
         ways.append(f"replace {choice.called(*choice.at[role])} with --{role}")
         ways[-1] += f", such as --user {choice.flag(likely[0])}" if likely else ""
+    if table.web and not role:
+        ways.append("split the file if its form changes there")
     if share < 1:
         ways.append("drop such rows with --skip-bad-rows")
-    advice = ", or ".join(ways) + _SPELLING * (role in ("time", "published"))
-    return advice[0].upper() + advice[1:]
+    guessed = role == "published" or (role == "time" and not choice.pattern)
+    return "Mend " + ", or ".join(ways) + (_SPELLING if guessed else "")
 
 
 def _read_times(table: Table, role: str, options: LogFormat) -> Times:
     column = table.cells[role]
     if table.faults and (faulty := table.cells.select(table.faulty).to_series()).any():
         column = column.set(faulty, None)  # another field's cell
+    if role == "time" and table.choice.pattern:
+        return read_stated(column, table.choice.pattern, options)
     if table.web and "[" in (options.time_format or ""):  # the reader has taken the brackets off
         options = replace(options, time_format=None)
-    times = read_times(column, replace(options, **table.time_options), table.choice.name(role))
-    zoned = "timezone" in table.time_options and times.origin == "wall"
-    return times._replace(origin="epoch") if zoned else times
+    options = replace(options, timezone="UTC") if table.utc else options
+    times = read_times(column, options, table.choice.name(role))
+    return times._replace(origin="epoch") if table.utc and times.origin == "wall" else times
 
 
 def _span(times: Times) -> str:

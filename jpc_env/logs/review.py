@@ -40,8 +40,9 @@ def of_columns(table: Table, options: LogFormat) -> list[str]:
     """Warnings about one log's choice of columns, from a sample of its rows."""
     choice, notes = table.choice, []
     for text, role in (
+        *(_changes(table) if table.web else ()),
         *_proxies(table, options),
-        *_times(choice, options),
+        *(() if choice.pattern else _times(choice, options)),
         *_merged_items(choice, options),
         *_failures(table),
     ):
@@ -79,6 +80,22 @@ def address_columns(choice: Choice) -> dict[int, pl.Series]:
         if mostly(cells, addresses.ADDRESS) and not (continues or _SERVER_NAME.search(name)):
             found[n] = addresses.clients(cells).unique(maintain_order=True)
     return found
+
+
+def _changes(table: Table) -> Iterator[_Doubt]:
+    """A server's log with addresses or paths on one side of a line, and none on the other."""
+    for role, shape in ("user", addresses.ADDRESS), ("item", r"^/|://"):
+        fits = pl.col(role).str.contains(shape)
+        rows = table.cells.lazy().filter(~table.faulty, ~pl.col(role).is_in(["", "-"]))
+        turns = rows.filter(fits != fits.shift()).select("line", role).collect()
+        if len(turns) == 1:
+            line, cell = turns.row(0)
+            yield _Doubt(
+                f"the log's form seems to change at line {line}, where the {role}s become like "
+                f"{cell!r}; split the file there, or confirm them with "
+                f"--{role} {table.choice.flag(*table.choice.at[role])}",
+                role,
+            )
 
 
 def _proxies(table: Table, options: LogFormat) -> Iterator[_Doubt]:

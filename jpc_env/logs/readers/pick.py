@@ -8,7 +8,9 @@ import polars as pl
 
 from jpc_env.core.checks import check_limit
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.logs.readers import delimited, format_string, frames, json_lines, splitting, w3c, web
+from jpc_env.logs.readers import delimited, frames, json_lines, splitting, w3c, web
+from jpc_env.logs.readers.line_pattern import Format
+from jpc_env.logs.readers.server_config import readings
 from jpc_env.logs.readers.table import MAX_ROWS, SAMPLE, Table
 from jpc_env.storage import text
 from jpc_env.storage.unpack import peek, unpacked
@@ -31,7 +33,7 @@ def read_tables(source: Any, options: LogFormat) -> list[Table]:
 
 
 def _read_text(file: IO[bytes], options: LogFormat) -> list[Table]:
-    form = None if options.log_format is None else format_string.parse(options.log_format)
+    forms = [] if options.log_format is None else list(map(Format, readings(options.log_format)))
     data, encoding = text.read_utf8(file, text.MAX_TEXT_BYTES, options.encoding)
     file.close()  # what was unpacked is in memory
     if not data or data.isspace():
@@ -44,15 +46,16 @@ def _read_text(file: IO[bytes], options: LogFormat) -> list[Table]:
     count, lines = len(lines), lines.filter(pl.col("text").str.contains(r'[^\s,;|:"]'))
     if lines.is_empty():
         return []
-    if form is None:
+    misfits = [web.misfit(lines, form) for form in forms]
+    if not forms:
         tables = _detect(lines, separator, options)
-    elif misfit := web.misfit(lines, form):
+    elif all(misfits):
         try:  # the format may be meant for another of several logs
-            tables = _unformatted(_detect(lines, separator, options), misfit, options)
+            tables = _unformatted(_detect(lines, separator, options), misfits[-1], options)
         except ValueError:
-            raise ValueError(misfit) from None
+            raise ValueError(misfits[-1]) from None
     else:
-        tables = [web.read_by(form, lines, options)]
+        tables = [web.read_by(forms[misfits.index("")], lines, options)]
     tables[0].skipped["blank"] = count - len(lines)
     if encoding == text.FALLBACK and not options.encoding:
         encoding += " (a guess, as it is not UTF-8; see --encoding)"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import polars as pl
 
@@ -27,7 +27,7 @@ class Table:
         skipped: Lines that hold no request, by kind.
         unit: What `line` counts.
         web: Whether it is a server's log, in which a row with no user is no fault.
-        time_options: What the format says of its times, as fields of `LogFormat`.
+        utc: Whether the format says that its times are in UTC.
     """
 
     cells: pl.DataFrame
@@ -36,7 +36,7 @@ class Table:
     skipped: Counter[str] = field(default_factory=Counter)
     unit: str = "line"
     web: bool = False
-    time_options: dict[str, Any] = field(default_factory=dict)
+    utc: bool = False
 
     @property
     def faults(self) -> list[str]:

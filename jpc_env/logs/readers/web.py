@@ -14,15 +14,14 @@ from jpc_env.logs import columns
 from jpc_env.logs.addresses import BARE_ADDRESS
 from jpc_env.logs.choice import mostly
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.logs.readers.format_string import Format
+from jpc_env.logs.readers.format_string import beginning
+from jpc_env.logs.readers.line_pattern import NAME, QUOTED, REQUEST, Format, group
 from jpc_env.logs.readers.table import SAMPLE, SLICE, Table, spread
 
 TOKEN = r'"(?:[^"\\]|\\.|"")*"|\S+'
-_COMMON = (
-    r'^\s*(?<before>[^\[",;\t](?:[^\["]|"")*) \[(?<time>[^\]]+)\] '
-    r'"(?<request>(?:[^\\]|\\.)*?)" +(?<status>\d{3}|-)(?:\s|$)'
-)
-_WHOLE = _COMMON + "(?<after>.*)"
+_LISTED = rf'"{QUOTED}"|(?:\S*, |\S+ : )*\S+'
+_REST = rf' \[(?<time>[^\]]+)\] "(?<request>{REQUEST})" +(?<status>\d{{3}}|-)(?:\s|$)'
+_COMMON = rf'^\s*(?<before>[^\[",;\t](?:[^\["]|"")*){_REST}'
 _SQUID = r"^\s*\d+\.\d+ +-?\d+ +\S+ +[A-Z_]+/\d+ +-?\d+ +\S+ +\S+ +\S+ +\S+"
 _SQUID_NAMES = "time elapsed client result bytes method url user hierarchy type"
 _PROXIES = r",\s*[^\s,]+"  # a list of forwarded addresses is one field
@@ -37,6 +36,7 @@ _MEANINGS = {
 }
 
 _text, _parts = pl.col("text"), pl.col("parts")
+_part = _parts.struct.field
 
 
 @dataclass(frozen=True)
@@ -45,19 +45,18 @@ class Layout:
 
     Attributes:
         form: The format, in words.
-        parts: Takes a line's `text` apart, as far as the fields at the given positions need.
-        sound: Whether a line fits the format. It may read `parts`, as the fields do.
+        split: For the positions that are needed: a line's `parts`, taken from its `text`, and
+            whether the line fits the format. That may read the `parts`, as the fields do.
         fields: Each field's name and cells.
         meanings: The names that give each part of `columns.Known.at`, in order of preference.
-        aliases: Other names for the fields, with their positions.
+        known: What else the format says of its fields.
     """
 
     form: str
-    parts: Callable[[set[int]], pl.Expr]
-    sound: pl.Expr
+    split: Callable[[set[int]], tuple[pl.Expr, pl.Expr]]
     fields: list[tuple[str, pl.Expr]]
     meanings: dict[str, tuple[str, ...]] = field(default_factory=_MEANINGS.copy)
-    aliases: dict[str, int] = field(default_factory=dict)
+    known: columns.Known = columns.Known({})  # noqa: RUF009
 
 
 def layout_of(head: pl.Series) -> Layout | None:
@@ -70,22 +69,23 @@ def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
     """Read numbered lines."""
     header, fields = map(list, zip(*layout.fields, strict=True))
     comment = _text.str.starts_with("#")
-    sample = spread(lines).filter(~comment)
-    sample = sample.with_columns(parts=layout.parts(set(range(len(fields))))).filter(layout.sound)
+    parts, sound = layout.split(set(range(len(fields))))[0], layout.split({0})[1]
+    sample = spread(lines).filter(~comment).with_columns(parts=parts).filter(sound)
     shown = sample.with_columns(cells.alias(str(n)) for n, cells in enumerate(fields))
     names, at = [name.lower() for name in header], {}
     for meaning, choices in layout.meanings.items():
         for joined in reversed([each.split("+") for each in choices]):
             if set(joined) <= set(names):
                 at[meaning] = tuple(map(names.index, joined))
-    aliases = {meaning: at[meaning][0] for meaning in ("method", "status") if meaning in at}
-    known = columns.Known(at, aliases | layout.aliases)
+    aliases = {name: n[0] for name, n in at.items() if name in ("method", "status")}
+    stated = layout.known
+    known = stated._replace(at={**at, **stated.at}, aliases={**aliases, **stated.aliases})
     choice = columns.choose(header, shown.get_columns()[-len(fields) :], options, known)
     if "status" not in at or not {"request", "method"} & set(at):
         choice.notes.append("Warning: the log has no method or no status, so rows may have failed.")
     picked = choice.cells(fields.__getitem__) | {"comment": comment}
-    picked["fields that do not fit the log's format"] = ~layout.sound
-    parts = layout.parts(choice.needed)
+    parts, sound = layout.split(choice.needed)
+    picked["fields that do not fit the log's format"] = ~sound
     slices = (each.with_columns(parts=parts) for each in lines.iter_slices(SLICE))
     # A lazy select computes a field once, however many rules read it.
     cells = pl.concat(each.lazy().select("line", **picked).collect() for each in slices)
@@ -95,18 +95,19 @@ def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
     return table
 
 
-def misfit(lines: pl.DataFrame, form: Format) -> str | None:
+def misfit(lines: pl.DataFrame, form: Format) -> str:
     """Why a format string is not that of these lines, if it fits none of a sample."""
     sample = pl.concat([lines.head(SAMPLE), spread(lines)]).filter(~_text.str.starts_with("#"))
     if sample.is_empty() or sample["text"].str.contains(form.pattern(())).any():
-        return None
+        return ""
     number, line = sample.row(0)
     return f"--log-format does not fit line {number}: {form.misfit(line)}. The line is {line[:400]}"
 
 
 def read_by(form: Format, lines: pl.DataFrame, options: LogFormat) -> Table:
     """Read numbered lines by a format string. Positions count its fields."""
-    if options.time is None and not any(each.is_time for each in form.fields):
+    time = beginning(form.fields)
+    if options.time is None and not time:
         raise ValueError(
             "--log-format has no time, such as %t, $time_local, $time_iso8601 or $msec; "
             "if another of its fields is one, name it with --time"
@@ -114,25 +115,30 @@ def read_by(form: Format, lines: pl.DataFrame, options: LogFormat) -> Table:
     fields: dict[str, pl.Expr] = {}
     aliases: dict[str, int] = {}
     for n, each in enumerate(form.fields):
-        usual = "time" if each.is_time else _NAMES.get(each.variable, each.variable)
+        usual = "time" if each.pattern else _NAMES.get(each.variable, each.variable)
         names = [usual, each.variable, each.written, f"{each.written}#{n + 1}"]
         name = next(name for name in names if name and name not in fields)
-        fields[name] = _parts.struct.field(f"f{n}")
+        fields[name] = _part(f"f{n}")
         aliases = dict.fromkeys(filter(None, names[1:3]), n) | aliases
-    always = {0} | {n for n, name in enumerate(fields) if name in ("uri", "args")}
+    always = {0} | {n for n, name in enumerate(fields) if name in ("uri", "is_args", "args")}
+    spelt = "".join(f"{each.before}${each.variable}" for each in form.fields)
+    if "$uri$is_args$args" in spelt and form.escape == "default":  # nginx writes `/a` as `/a-`
+        path, no_args = fields["uri"], fields["is_args"] == ""
+        fields["uri"] = pl.when(no_args).then(path.str.strip_suffix("-")).otherwise(path)
     if {"uri", "args"} <= set(fields):
         fields["target"] = with_query(fields["uri"], fields["args"])
+    patterns = {n: each.pattern for n, each in enumerate(form.fields) if each.pattern} | time
+    sound = _part("f0").is_not_null()
     layout = Layout(
         f"the {form.server} format given",
-        lambda needed: _text.str.extract_groups(form.pattern(needed | always)),
-        _parts.struct.field("f0").is_not_null(),
+        lambda needed: (_text.str.extract_groups(form.pattern(needed | always)), sound),
         list(fields.items()),
-        aliases=aliases,
+        known=columns.Known({"time": tuple(time)}, aliases, patterns),
     )
     table = read(lines, layout, options)
-    for each in form.fields[table.choice.at["time"][0] :][:1]:
-        if each.date_order and not options.date_order:
-            table.time_options["date_order"] = each.date_order
+    pattern, first = table.choice.pattern, table.choice.at["time"][0]
+    if pattern and form.fields[first].at_end and "%<" not in pattern:
+        table.choice.notes.append("The times are the requests' ends, as the log has no durations.")
     return table
 
 
@@ -150,28 +156,32 @@ def with_query(path: pl.Expr, query: pl.Expr) -> pl.Expr:
 
 def _common(head: pl.Series) -> Layout:
     """Some words, `[time] "request" status`, and any more fields."""
-    sample = head.str.extract_groups(_WHOLE).struct.unnest().drop_nulls("time")
-    before, time, request, status, after = map(_parts.struct.field, sample.columns)
-    words = before.str.replace_all(_PROXIES, "").str.extract_all(r"\S+")
-    names = _leading_names(sample.select(parts=pl.struct(pl.all())).select(words).to_series())
-    fields = [(name, token(words, n)) for n, name in enumerate(names)]
-    if names[-1] == "authuser":  # servers do not quote the blanks in a name
-        rest = before.str.replace(rf"^(?:(?:\S*,\s+)*\S+\s*){{1,{len(names) - 1}}}", "")
-        fields[-1] = "authuser", rest.str.strip_chars('"')
-    fields.append(("time", time))
+    sample = head.str.extract_groups(f"{_COMMON}(?<after>.*)").struct.unnest().drop_nulls("time")
+    names = _leading_names(sample["before"].str.replace_all(_PROXIES, "").str.extract_all(r"\S+"))
+    fields = [(name, _part(f"f{n}").str.strip_chars('"')) for n, name in enumerate(names)]
+    fields.append(("time", _part("time")))
     if " " in sample["time"][0]:  # the time keeps its zone, which also holds a position
         fields.append(("zone", pl.lit("")))
-    fields += [("request", request), ("status", status)]
+    fields += [("request", _part("request")), ("status", _part("status"))]
     count, more = len(fields), max(sample["after"].str.count_matches(TOKEN))
-    names = ["bytes", "referer", "agent", *[""] * more][:more]
-    fields += [(name, token(after.str.extract_all(TOKEN), n)) for n, name in enumerate(names)]
-    form = "Combined Log Format" if more >= 3 else "Common Log Format"
+    for n, name in enumerate(["bytes", "referer", "agent", *[""] * more][:more]):
+        fields.append((name, token(_part("after").str.extract_all(TOKEN), n)))
+    usual = mode(sample["after"].str.count_matches(_LISTED))
 
-    def parts(needed: set[int]) -> pl.Expr:
-        """The fields after the status are most of a line, and are seldom needed."""
-        return _text.str.extract_groups(_WHOLE if max(needed) >= count else _COMMON)
+    def split(needed: set[int]) -> tuple[pl.Expr, pl.Expr]:
+        """A row with other fields than the usual does not fit, if they could shift a needed one."""
+        words = [group(n, r"[^\s,]+", needed) + f"(?:{_PROXIES})*" for n in range(len(names))]
+        if names[-1] == "authuser":  # servers do not quote the blanks in a name
+            words[-1] = group(len(names) - 1, f"-|{NAME}|", needed)
+        else:
+            words[-1] += rf"(?:\s+{NAME})?"
+        after = "(?<after>.*)" if max(needed) >= count else ""  # most of a line, and seldom needed
+        sound = _part("time").is_not_null()
+        if max(needed) > count:
+            sound &= _part("after").str.count_matches(_LISTED) == usual
+        return _text.str.extract_groups(r"^\s*" + r"\s+".join(words) + rf"\s*{_REST}{after}"), sound
 
-    return Layout(form, parts, time.is_not_null(), fields)
+    return Layout("Combined Log Format" if more >= 3 else "Common Log Format", split, fields)
 
 
 def _leading_names(words: pl.Series) -> list[str]:
@@ -196,7 +206,6 @@ def _squid() -> Layout:
     fields = [(name, token(_parts, n)) for n, name in enumerate(_SQUID_NAMES.split())]
     return Layout(
         "Squid's native format",
-        lambda _: _text.str.extract_all(r"\S+"),
-        _text.str.contains(_SQUID),
+        lambda _: (_text.str.extract_all(r"\S+"), _text.str.contains(_SQUID)),
         [*fields, ("status", token(_parts, 3).str.tail(3))],
     )

@@ -122,3 +122,54 @@ def test_a_format_may_be_meant_for_some_logs_but_not_for_none():
     assert log.rows.rows() == KEPT * 3
     unmet = [note.split()[1] for note in log.notes if "read without --log-format" in note]
     assert unmet == ["old", "log"]  # the second is "log 3"
+
+
+@pytest.mark.parametrize(
+    ("string", "line", "item"),
+    [
+        ("'$remote_addr' '$msec' '$uri'", "'::1' '1712016000.000' '/it's'", "/it's"),
+        ("'$remote_addr $msec '\n    '$uri';", "::1 1712016000.000 /a", "/a"),
+        (r'LogFormat "%h \\\\ \\t %{sec}t \d %U" x', "::1 \\ \t 1712016000 \\d /a", "/a"),
+        ('CustomLog "|/bin/cat -u" "%h %{sec}t %U" env=!x', "::1 1712016000 /a", "/a"),
+        ("$remote_addr $msec $uri$is_args$args", "::1 1712016000.000 /a--", "/a-"),
+        ("$remote_addr $msec $uri$is_args$args", "::1 1712016000.000 /a-?b-", "/a-?b-"),
+        ("escape=json '$remote_addr $msec $uri$is_args$args'", "::1 1712016000.000 /a-", "/a-"),
+        ("escape=json '$remote_addr $remote_user $msec $uri'", "::1  1712016000.000 /a", "/a"),
+        (
+            """log_format x escape=none '$remote_addr "$http_a" $msec $uri $http_b';""",
+            '::1 "a "b" \\" 1712016000.000 /a c\td',
+            "/a",
+        ),
+    ],
+)
+def test_quotes_and_escapes_follow_the_server(string, line, item):
+    Path("log").write_text(line)
+    assert read("log", string).rows.rows() == [("::1", item, APRIL)]
+
+
+@pytest.mark.parametrize("string", ["%h %{sec}t %{A}i %U %{B}i", "%h %{sec}t %U %u %{B}i"])
+def test_free_text_at_the_end_never_cuts_text_further_left(string):
+    Path("log").write_text("::1 1712016000 a b c\n::1 1712016000 a b - d e")
+    with pytest.raises(ValueError, match="line 2 has fields that do not fit"):
+        read("log", string)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "options", "message"),
+    [
+        ("::1 - - {}", "a.org ::1 - {}", {}, "change at line 3, where the users become like 'a"),
+        ("::1 - - {}", "a.org ::1 - {}", {"log_format": "common"}, "change at line 3"),
+        ("::1 - - {}", "::1 - {}", {}, "line 3 has fields that do not fit"),
+        ('::1 - - {} "u1"', '::1 - - {} "-" "u1"', {"user": 9}, "line 3 has fields that do not"),
+    ],
+)
+def test_a_log_whose_form_changes_is_refused_at_that_row(before, after, options, message):
+    rest = f'[{CLF}] "GET /a HTTP/1.1" 200 5'
+    Path("log").write_text("\n".join(line.format(rest) for line in (before, before, after)))
+    with pytest.raises(ValueError, match=message):
+        read_log("log", LogFormat(**options))
+
+
+def test_a_field_added_after_all_that_are_needed_does_no_harm():
+    Path("log").write_text(Path(write(COMMON)).read_text().replace("206 5", '206 5 "-" 7'))
+    assert read("log", None).rows.rows() == KEPT

@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 from jpc_env import Scenario
+from jpc_env.logs.log import read_log
+from jpc_env.logs.log_format import LogFormat
 
 SERVERS = Path(__file__).parent / "servers"
 FLAGS = "--clock user --slots 6 --slot-length 10s --items 4 --holdout 0 --out s.json"
@@ -133,3 +135,43 @@ def test_equal_times_are_called_so(run):
     error = run("one_time.csv", fails=True)
     assert "are equal" in error
     assert "--slots" not in error
+
+
+@pytest.mark.parametrize("flags", ["", "--log-format combined"])
+def test_a_field_that_is_added_part_way_is_refused_at_its_row(run, flags):
+    error = run("field_added.log", flags, fails=True)
+    assert "line 18 has fields that do not fit" in error
+    assert "split the file if its form changes there" in error
+
+
+@pytest.mark.parametrize(
+    ("name", "string", "slot"),
+    [
+        ("short_date.log", '%h %{%y%m%d%H%M%S}t "%r" %>s', 1),
+        ("fraction.log", '%h %t.%{msec_frac}t "%r" %>s', 0),
+        ("begin_end.log", '%h %{end:%F %T}t %{begin:%F %T}t "%r" %>s', 0),
+    ],
+)
+def test_a_stated_time_decides_the_slot(jpc, name, string, slot):
+    flags = shlex.split("--clock user --slots 2 --slot-length 10s --holdout 0 --out s.json")
+    printed = jpc("fit", SERVERS / "formats" / name, "--log-format", string, *flags)
+    assert "from 2024-03-05 12:00:00" in printed
+    scenario = Scenario.load("s.json")
+    assert scenario.q[scenario.items.index("/b"), slot] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "string", "milliseconds"),
+    [
+        ("time_with_commas.log", "%{%Y%m%d,%H%M%S}t,%{msec_frac}t,%h,%U", 123),
+        ("compact_time.log", "%h %{%Y%m%d%H%M%S}t%{msec_frac}t %U", 123),
+        ("quotes.log", "'$remote_addr' $msec '$request_uri'", 0),
+        ("escaped_quotes.log", r"log_format m '$remote_addr $msec \'$request_uri\'';", 0),
+        ("last_field_blank.log", r"ip:$remote_addr\tt:$msec\tu:$request_uri\tx:$http_x_note", 0),
+        ("last_field_separator.log", "%h;%t;%U;%{User-Agent}i", 0),
+        ("directive.log", 'CustomLog a.log "%h %t %U"', 0),
+    ],
+)
+def test_a_row_is_read_by_its_string(name, string, milliseconds):
+    log = read_log(SERVERS / "formats" / name, LogFormat(log_format=string))
+    assert log.rows.rows() == [("10.0.0.1", "/a", (1709640000_000 + milliseconds) * 1000)]

@@ -1,0 +1,91 @@
+"""The regular expression for the lines that a format string writes."""
+
+import re
+from collections.abc import Container
+
+import polars as pl
+
+from jpc_env.logs import time_patterns
+from jpc_env.logs.readers.format_string import APACHE, DURATIONS, parse
+from jpc_env.logs.readers.server_config import Written
+
+QUOTED = r'(?:[^"\\]|\\.)*'
+REQUEST = rf"{QUOTED}|[A-Z]+ (?:\S+|.*? HTTP/[0-9.]+)"  # not all servers escape its quotes
+NAME = r"(?:[^\s-]\S*|-\S+)(?: +(?:[^\s-]\S*|-\S+))*?"  # a lone `-` is another field
+WORD = r"(?:\S*, |\S+ : )*\S*"  # proxies and upstream servers are logged as lists
+_SYSLOG = r"(?:(?:<\d+>)?(?:[A-Z][a-z]{2} +\d+ [\d:]{8}|\d{4}-\S+) \S+ \S+: )?"
+_NUMBERS = "server_port", "remote_port", "bytes_sent", "body_bytes_sent", *DURATIONS
+_SHAPES = {"status": "[0-9]{3}|-", "is_args": r"\??"} | dict.fromkeys(_NUMBERS, "[0-9.]*|-")
+_WITH_BLANKS = {"remote_user": f"-|{NAME}|", "request": r"\S+(?: \S+(?: HTTP/\S+)?)?"}
+_WORDS = "request_uri|cookie_.*|http_(host|referer|.*_ip|x_forwarded_for)|upstream_.*"
+_NO_TEXT = re.compile("|".join(["", *APACHE.values(), _WORDS]))  # any other may hold free text
+
+
+class Format:
+    """A format string, as it matches lines."""
+
+    def __init__(self, string: Written) -> None:
+        self.server, self.escape = string.server, string.escape
+        self.fields, end = parse(string)
+        first, *between = (field.before for field in self.fields)
+        self._texts = [first.lstrip(), *between, end.rstrip()]
+
+    def pattern(self, captured: Container[int]) -> str:
+        """The expression for a line. The `captured` positions are groups: `f0`, `f1` and so on."""
+        return rf"{self._start(len(self.fields), captured)}{_literal(self._texts[-1])}\s*$"
+
+    def misfit(self, line: str) -> str:
+        """Where a line parts from the format, in words."""
+        for n, field in enumerate(self.fields, 1):
+            if not pl.Series([line]).str.contains(self._start(n) + _literal(self._texts[n][:1]))[0]:
+                return f"it stops fitting at {field.written}"
+        return f"the line does not end as the format does, after {self.fields[-1].written}"
+
+    def _start(self, count: int, captured: Container[int] = ()) -> str:
+        steps = (
+            _literal(self._texts[n]) + group(n, self._shape(n), captured) for n in range(count)
+        )
+        return rf"^\s*{_SYSLOG}{''.join(steps)}"
+
+    def _shape(self, n: int) -> str:
+        """What a field may hold. Servers escape a value's tabs and quotes, unless told not to."""
+        field, following, last = self.fields[n], self._texts[n + 1], n + 1 == len(self.fields)
+        if field.pattern or field.variable in _SHAPES:
+            return _SHAPES.get(field.variable) or time_patterns.shape(field.pattern)
+        if not (following or last):  # another field follows at once, as in `$host$uri$is_args$args`
+            stops = "?" if field.variable in ("uri", "request_uri") else "/?"
+            quoted = "".join(self._texts[: n + 1]).count('"') % 2
+            return rf'(?:[^{stops}"\\]|\\.)*' if quoted else rf"[^{stops}\s]*"
+        mark = (following or re.sub(r".*[\w=:]$", " ", field.before)[-1:] or " ")[0]
+        raw = self.escape == "none"
+        if mark == '"':
+            return ".*?" if raw else REQUEST if field.variable == "request" else QUOTED
+        if field.variable in ("http_user_agent", "http_cookie") or (last and self._ends_in_text()):
+            return ".*?" if raw else r"[^\t]*?"
+        if mark == " " or mark.isalnum() or mark in ":/.-?":
+            return _WITH_BLANKS.get(field.variable, WORD)
+        if mark == "," and re.search("forwarded|^upstream_", field.variable):
+            return r"[^,]*(?:, [^,]*)*"
+        return r"(?:[^']|'[\w%])*" if mark == "'" else f"[^{pl.escape_regex(mark)}]*"
+
+    def _ends_in_text(self) -> bool:
+        """Whether the last field is free text, and may take the rest of a line.
+
+        It may not if text further left could overflow, with no time, status, quote or tab between.
+        """
+        overflows = False
+        for field, after in zip(self.fields[:-1], self._texts[1:], strict=False):
+            overflows |= field.variable == "remote_user" or not _NO_TEXT.fullmatch(field.variable)
+            if field.pattern or field.variable == "status" or re.search('["\t]', after):
+                overflows = False
+        return not overflows and not _NO_TEXT.fullmatch(self.fields[-1].variable)
+
+
+def group(position: int, shape: str, captured: Container[int]) -> str:
+    """A field's part of an expression. Only the groups that are needed capture, for speed."""
+    return f"(?<f{position}>{shape})" if position in captured else f"(?:{shape})"
+
+
+def _literal(text: str) -> str:
+    """Blanks may be padded, but two in a row are rather taken to enclose an empty value."""
+    return " +?".join(map(pl.escape_regex, re.split(" +", text)))

@@ -1,0 +1,92 @@
+"""What a format string says of its times is taken as said."""
+
+from datetime import datetime
+from pathlib import Path
+
+import pytest
+
+from jpc_env.logs.log import read_log
+from jpc_env.logs.log_format import LogFormat
+
+CLF = "02/Apr/2024:02:00:09 +0200"
+PARIS, TOKYO = {"timezone": "Europe/Paris"}, {"timezone": "Asia/Tokyo"}
+
+
+def read(string, *times, **options):
+    """A log with these times, between a user and an item."""
+    Path("log").write_text("".join(f"::1 {time} /a\n" for time in times))
+    whole = f"$remote_addr {string} $uri" if "$" in string else f"%h {string} %U"
+    return read_log("log", LogFormat(log_format=whole, **options))
+
+
+@pytest.mark.parametrize(
+    ("string", "time", "options", "seconds"),
+    [
+        ("%{%d%m%y%H%M%S}t", "020424000009", {}, 9),
+        ("%{%G-W%V-%u %X}t", "2024-W14-2 00:00:09", {}, 9),
+        ("%{%Y.%j %l:%M %P}t", "2024.093 12:01 am", {}, 60),
+        ("%{%F}t", "2024-04-02", {}, 0),
+        ("%{%b %e %T}t", "Apr  2 00:00:09", {"year": 2024}, 9),
+        ("%{%T}t %v %{%z}t %p %{%D}t", "02:00:09 a.org +0200 80 04/02/24", {}, 9),
+        ("%{usec_frac}t %v %t", f"250000 a.org [{CLF}]", {}, 9.25),
+        ("%t %{msec}t", f"[{CLF}] 1712016009250", {}, 9.25),
+        ("$time_local $time_iso8601", f"{CLF} 2024-04-02T02:00:09+02:00", {}, 9),
+        # A request's time is its beginning.
+        ("%t %D", f"[{CLF}] 2000000", {}, 9),
+        ("%{end:usec}t %T %D", "1712016009000000 2 2750000", {}, 6.25),
+        ("%{end:msec}t %{ms}T", "1712016009000 2750", {}, 6.25),
+        ("%{end:%F %T}t %D", "2024-04-02 00:00:09 2750000", {}, 6),
+        ("%{%F}t %{end:sec}t", "2024-04-01 1712016009", {}, 9),
+        ("$msec $request_time", "1712016009.500 2.250", {}, 7.25),
+        ("$time_local $request_time", f"{CLF} 0.004", {}, 9),
+        ("$time_local $msec $request_time", f"{CLF} 1712016009.500 2.250", {"time": 2}, 7.25),
+        # The flags fill in only what the string leaves open.
+        ("%{%F %T}t", "2024-04-02 02:00:09", PARIS, 9),
+        ("%t", f"[{CLF}]", TOKYO, 9),
+        ("%{%F %T %Z}t", "2024-04-02 02:00:09 CEST", TOKYO, 9),
+        ("%{%F %T %Z}t", "2024-04-02 05:30:09 IST", {"timezone": "Asia/Kolkata"}, 9),
+        ("%{%d/%m/%Y}t", "02/04/2024", {"date_order": "mdy", "year": 1999}, 0),
+        ("%{sec}t", "1712016009", {"time_unit": "ms"}, 9),
+    ],
+)
+def test_a_time_is_read_as_stated(string, time, options, seconds):
+    assert read(string, time, **options).rows["time"][0] / 1e6 == 1712016000 + seconds
+
+
+def test_a_zones_name_settles_the_hour_that_repeats():
+    times = "2024-10-27 01:30 BST", "2024-10-27 01:30 GMT"
+    found = read("%{%F %R %Z}t", *times, timezone="Europe/London").rows["time"] / 1e6
+    first = datetime.fromisoformat("2024-10-27 00:30+00:00").timestamp()
+    assert found.to_list() == [first, first + 3600]
+
+
+@pytest.mark.parametrize(
+    ("string", "times", "options", "message"),
+    [
+        ("%{%b %d %T}t", ["Apr 02 00:00:09"], {}, "no year; give it with --year"),
+        ("%{%b %d %R}t", ["Dec 31 23:59", "Jan 01 00:00"], {"year": 2024}, "cross New Year"),
+        ("%{%T}t", ["00:00:09"], {}, "no full date"),
+        ("%{%F %I:%M}t", ["2024-04-02 01:00"], {}, "no full time of day"),
+        ("%{%F}t %{end:%T}t", ["2024-04-02 00:00:09"], {}, "beginning and end, neither whole"),
+        ("%{%F %T %Z}t", ["2024-04-02 05:30:09 IST"], {}, "'IST' stands for with --timezone"),
+        ("%{%F %Q}t", ["2024-04-02 1"], {}, "unknown code %Q"),
+        ("%{%d/%m/%Y}t", ["02/04/2024", "04/13/2024"], {}, "line 2 has a time that cannot be"),
+        ("$msec $request_time", ["1712016009.500 -"], {}, "line 1 has a time that cannot be"),
+    ],
+)
+def test_a_time_that_is_left_open_is_refused(string, times, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(string, *times, **options)
+
+
+@pytest.mark.parametrize(
+    ("string", "time", "options", "remark", "made"),
+    [
+        ("%t", f"[{CLF}]", TOKYO, "--timezone cannot change it", True),
+        ("%{end:%b %d}t %T", "Apr 02 0", TOKYO | {"year": 2024}, "cannot change it", False),
+        ("$msec", "1712016009.500", {}, "the requests' ends", True),
+        ("$msec $request_time", "1712016009.500 0.001", {}, "the requests' ends", False),
+    ],
+)
+def test_the_account_says_what_could_not_be_applied(string, time, options, remark, made):
+    assert any(remark in note for note in read(string, time, **options).notes) == made
