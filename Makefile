@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
-.PHONY: train test lint site pictures bench scale examples agents bounds tracks
+.PHONY: train test lint site pictures bench scale servers examples agents bounds tracks
 
 train: .venv/agents.done
 	$(BIN)/python train.py $(ARGS)
@@ -26,6 +26,10 @@ bench: .venv/dev.done
 
 scale: .venv/dev.done
 	$(BIN)/python benchmarks/scale.py $(ARGS)
+
+# Needs Debian's nginx and apache2-bin, which it runs on 127.0.0.1.
+servers: .venv/dev.done
+	$(BIN)/python benchmarks/servers.py
 
 # The libraries of the examples get a venv of their own, so that they cannot move our versions.
 examples: .venv-examples/done
