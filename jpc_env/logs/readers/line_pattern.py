@@ -10,7 +10,8 @@ from jpc_env.logs.readers.format_string import APACHE, DURATIONS, parse
 from jpc_env.logs.readers.server_config import Written
 
 QUOTED = r'(?:[^"\\]|\\.)*'
-REQUEST = rf"{QUOTED}|[A-Z]+ (?:\S+|.*? HTTP/[0-9.]+)"  # not all servers escape its quotes
+# Old servers do not escape a request's quotes. Such a quote must not pass for a field's end.
+REQUEST = r'(?:[^"\\]|\\.|"[\w<>/])*|[A-Z]+ (?:\S+|.*? HTTP/[0-9.]+)'
 NAME = r"(?:[^\s-]\S*|-\S+)(?: +(?:[^\s-]\S*|-\S+))*?"  # a lone `-` is another field
 WORD = r"(?:\S*, |\S+ : )*\S*"  # proxies and upstream servers are logged as lists
 _SYSLOG = r"(?:(?:<\d+>)?(?:[A-Z][a-z]{2} +\d+ [\d:]{8}|\d{4}-\S+) \S+ \S+: )?"

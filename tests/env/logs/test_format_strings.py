@@ -170,6 +170,16 @@ def test_a_log_whose_form_changes_is_refused_at_that_row(before, after, options,
         read_log("log", LogFormat(**options))
 
 
+@pytest.mark.parametrize("string", [None, "common"])
+def test_a_request_may_hold_bare_quotes_but_no_other_field(string):
+    rows = (f'::1 - - [{CLF}] "{request}" 400 5' for request in ('x"y', 'GET /" z HTTP/1.0'))
+    Path("log").write_text("\n".join([Path(write(COMMON)).read_text(), *rows]))
+    assert read("log", string).rows.rows() == KEPT
+    Path("log").write_text(Path("log").read_text().replace('" 206', '" "a.org" 206'))
+    with pytest.raises(ValueError, match="line 2 has fields that do not fit"):
+        read("log", string)
+
+
 def test_a_field_added_after_all_that_are_needed_does_no_harm():
     Path("log").write_text(Path(write(COMMON)).read_text().replace("206 5", '206 5 "-" 7'))
     assert read("log", None).rows.rows() == KEPT
