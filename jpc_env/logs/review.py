@@ -86,10 +86,10 @@ def _changes(table: Table) -> Iterator[_Doubt]:
     """A server's log with addresses or paths on one side of a line, and none on the other."""
     for role, shape in ("user", addresses.ADDRESS), ("item", r"^/|://"):
         fits = pl.col(role).str.contains(shape)
-        rows = table.cells.lazy().filter(~table.faulty, ~pl.col(role).is_in(["", "-"]))
-        turns = rows.filter(fits != fits.shift()).select("line", role).collect()
-        if len(turns) == 1:
-            line, cell = turns.row(0)
+        rows = table.cells.filter(~table.faulty, ~pl.col(role).is_in(["", "-"]))
+        ends_differ = len(rows) and rows[[0, -1]].select(fits.n_unique()).item() == 2  # for speed
+        if ends_differ and len(turns := rows.filter(fits != fits.shift())) == 1:
+            line, cell = turns.select("line", role).row(0)
             yield _Doubt(
                 f"the log's form seems to change at line {line}, where the {role}s become like "
                 f"{cell!r}; split the file there, or confirm them with "
