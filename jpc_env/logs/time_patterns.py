@@ -24,15 +24,21 @@ _SHAPES |= dict.fromkeys(("<s", "<m", "<u"), "[0-9.]+")
 # Each count's microseconds, the finest first.
 _EPOCHS, _FRACTIONS = {".s": 1e6, "s": 1e6}, {"6f": 1, "3f": 1e3}
 _DURATIONS = {"<u": 1, "<m": 1e3, "<s": 1e6}
+_YEAR = "%[Yy]|%G.*%V|%V.*%G"  # `%G` is the year of a week, and not of a day
+_CLOCK_END = "%(?:[MSp]|6f) ?"
 _NO_CALENDAR = re.compile(r"(?<!%)(%\.?s|%[36]f|%<.|%Z)")
 
 
 def from_strftime(spelling: str) -> str:
-    """C's pattern without its padding flags, synonyms and abbreviations."""
+    """C's pattern without its padding flags, synonyms and abbreviations.
+
+    A zone that is written out after the time of day, such as `Z` or `+0900`, becomes a code.
+    """
     pattern = re.sub(r"%[-_0^#EO]*(.)", lambda at: _SPELT_OUT.get(at[1], f"%{at[1]}"), spelling)
     if unknown := set(_CODE.findall(pattern)) - set(_SHAPES):
         raise ValueError(f"--log-format has the unknown code %{min(unknown)} in {spelling!r}")
-    return pattern
+    pattern = re.sub(rf"({_CLOCK_END}(?:UTC|GMT)?)[+-]\d\d(?::?\d\d)?\b", r"\1%#z", pattern)
+    return re.sub(rf"({_CLOCK_END})(?:{'|'.join(ZONES).upper()})\b(?!%#z)", r"\1%Z", pattern)
 
 
 def shape(pattern: str) -> str:
@@ -81,7 +87,7 @@ def read_stated(text: pl.Series, pattern: str, options: LogFormat) -> Times:
         values -= (duration + (step - 1) // 2) // step * step
         how += ", minus each request's duration"
     idle = ["time_unit", "time_format", "date_order"]
-    idle += ["year"] if codes & {*"YyG", *_EPOCHS} else []
+    idle += ["year"] if re.search(_YEAR, pattern) or codes & _EPOCHS.keys() else []
     idle += ["timezone"] if codes & {"z", "#z", *_EPOCHS} else []
     if flags := [f"--{name.replace('_', '-')}" for name in idle if getattr(options, name)]:
         how += f" (so {' and '.join(flags)} cannot change it)"
@@ -92,13 +98,18 @@ def _from_calendar(
     text: pl.Series, pattern: str, zones: pl.Series | None, options: LogFormat
 ) -> Times:
     """`zones` are abbreviations such as CEST, which `--timezone` may have to explain."""
-    yearless = not re.search("%[YyG]", pattern)
+    if zones is not None and "%z" not in pattern and zones.str.contains("^[+-]").all():
+        text, pattern, zones = text + zones, f"{pattern}%#z", None  # as São Paulo's is `-03`
+    yearless = not re.search(_YEAR, pattern)
     if yearless and options.year is None:
         raise ValueError("the time in --log-format has no year; give it with --year")
-    for codes, value in ("YyG", options.year), ("HI", "00"), ("M", "00"):
-        if not re.search(f"%[{codes}]", pattern):
-            text, pattern = text + f" {value}", f"{pattern} %{codes[0]}"
-    dates = text.str.to_datetime(pattern, strict=False, time_unit="us")
+    for stated, code, value in (_YEAR, "%Y", options.year), ("%[HI]", "%H", 0), ("%M", "%M", 0):
+        if not re.search(stated, pattern):
+            text, pattern = text + f" {value}", f"{pattern} {code}"
+    try:
+        dates = text.str.to_datetime(pattern, strict=False, time_unit="us")
+    except pl.exceptions.PolarsError as error:
+        raise ValueError(f"the time in --log-format cannot be used: {error}") from None
     if yearless:
         check_one_year(set(dates.dt.month().unique().drop_nulls()))
     if zones is None or "%z" in pattern:
