@@ -95,7 +95,7 @@ def fit(
         The column of the items' publish times. The default is each item's first row.
     log_format
         The server's own format string: Apache's LogFormat or nginx's log_format, in single quotes.
-        The common formats need none.
+        It may be the whole directive. The common formats need none.
     where
         Keep only the rows with these values in a column, such as status=2xx,304, or with none of
         them, such as 'request!=*.css'. May be repeated.
