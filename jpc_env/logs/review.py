@@ -83,18 +83,29 @@ def address_columns(choice: Choice) -> dict[int, pl.Series]:
 
 
 def _changes(table: Table) -> Iterator[_Doubt]:
-    """A server's log with addresses or paths on one side of a line, and none on the other."""
+    """A server's log with addresses or paths on one side of a line, and none on the other.
+
+    It is a question if they move to the next field, or if each side has several ids. One id, such
+    as `localhost` or `*`, is ordinary, and only a long run of it gets a warning.
+    """
     for role, shape in ("user", addresses.ADDRESS), ("item", r"^/|://"):
-        fits = pl.col(role).str.contains(shape)
-        rows = table.cells.filter(~table.faulty, ~pl.col(role).is_in(["", "-"]))
+        at, fits = table.choice.at[role], pl.col(role).str.contains(shape)
+        shaped = [cells.str.contains(shape) for cells in table.choice.sample]
+        beside = [shaped[n] for n in table.choice.spare if abs(n - at[0]) == 1]
+        moved = any(other.any() and not (other & shaped[at[0]]).any() for other in beside)
+        rows = table.cells.filter(~table.faulty, ~pl.col(role).is_in(["", "-"]) | moved)
         ends_differ = len(rows) and rows[[0, -1]].select(fits.n_unique()).item() == 2  # for speed
-        if ends_differ and len(turns := rows.filter(fits != fits.shift())) == 1:
+        if not ends_differ or len(turns := rows.filter(fits != fits.shift())) != 1:
+            continue
+        sides = [side[role] for _, side in rows.group_by(fits)]
+        likely = moved or min(side.n_unique() for side in sides) > 2
+        if likely or min(map(len, sides)) >= 10:
             line, cell = turns.select("line", role).row(0)
             yield _Doubt(
                 f"the log's form seems to change at line {line}, where the {role}s become like "
                 f"{cell!r}; split the file there, or confirm them with "
-                f"--{role} {table.choice.flag(*table.choice.at[role])}",
-                role,
+                f"--{role} {table.choice.flag(*at)}",
+                role if likely else "",
             )
 
 

@@ -70,7 +70,8 @@ def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
     header, fields = map(list, zip(*layout.fields, strict=True))
     comment = _text.str.starts_with("#")
     parts, sound = layout.split(set(range(len(fields))))[0], layout.split({0})[1]
-    sample = spread(lines).filter(~comment).with_columns(parts=parts).filter(sound)
+    sample = pl.concat([spread(lines[:-1]), lines[-1:]])  # the last line shows a change of form
+    sample = sample.filter(~comment).with_columns(parts=parts).filter(sound)
     shown = sample.with_columns(cells.alias(str(n)) for n, cells in enumerate(fields))
     names, at = [name.lower() for name in header], {}
     for meaning, choices in layout.meanings.items():

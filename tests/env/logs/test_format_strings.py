@@ -170,6 +170,46 @@ def test_a_log_whose_form_changes_is_refused_at_that_row(before, after, options,
         read_log("log", LogFormat(**options))
 
 
+def combined(client="", names="- -", target="/a", tail="", count=1):
+    """Lines of an ordinary log, by default from nine clients."""
+    rest = f'{names} [{CLF}] "GET {target} HTTP/1.1" 200 5 "-" "A b"{tail}\n'
+    return "".join(f"{client or f'192.0.2.{n % 9}'} {rest}" for n in range(count))
+
+
+@pytest.mark.parametrize("string", [None, "combined"])
+@pytest.mark.parametrize(
+    "odd",
+    [
+        combined("localhost"),
+        combined("fe80::1%eth0"),
+        combined("a.example.org", count=4),
+        combined(target="*"),
+        combined(target="http://a.org/"),
+        combined(target="index.html"),
+    ],
+)
+def test_one_odd_client_or_target_at_an_end_is_no_change_of_form(odd, string):
+    for text in odd + combined(count=20), combined(count=20) + odd:
+        Path("log").write_text(text)
+        log = read("log", string)
+        assert len(log.rows) == text.count("\n")
+        assert "Warning" not in " ".join(log.notes)
+
+
+def test_a_long_run_of_one_name_is_a_warning_and_several_names_are_a_question():
+    Path("log").write_text(combined(count=20) + combined("localhost", count=10))
+    assert "Warning: the log's form seems to change at line 21" in " ".join(read("log", None).notes)
+    Path("log").write_text(combined(count=20) + "".join(map(combined, ["a.org", "b.org", "c.org"])))
+    with pytest.raises(ValueError, match="change at line 21"):
+        read("log", None)
+
+
+def test_addresses_that_move_to_the_next_field_are_a_question_even_in_one_line():
+    Path("log").write_text(combined("a.org", "::1 -", count=1001) + combined())
+    with pytest.raises(ValueError, match="change at line 1002, where the users become like '-'"):
+        read("log", None)
+
+
 @pytest.mark.parametrize("string", [None, "common"])
 def test_a_request_may_hold_bare_quotes_but_no_other_field(string):
     rows = (f'::1 - - [{CLF}] "{request}" 400 5' for request in ('x"y', 'GET /" z HTTP/1.0'))
