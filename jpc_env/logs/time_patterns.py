@@ -25,20 +25,22 @@ _SHAPES |= dict.fromkeys(("<s", "<m", "<u"), "[0-9.]+")
 _EPOCHS, _FRACTIONS = {".s": 1e6, "s": 1e6}, {"6f": 1, "3f": 1e3}
 _DURATIONS = {"<u": 1, "<m": 1e3, "<s": 1e6}
 _YEAR = "%[Yy]|%G.*%V|%V.*%G"  # `%G` is the year of a week, and not of a day
-_CLOCK_END = "%(?:[MSp]|6f) ?"
+OFFSET = r"[+-](?:0\d|1[0-4]):?(?:00|30|45)\b"
+_HOURS_OFFSET = r"(%(?:[MSp]|6f) ?(?:UTC|GMT)?)[+-]\d\d\b"  # only right after the time of day
+_ZONE = rf"(^|%6?[A-Za-z]|[^%A-Za-z])(?:{'|'.join(ZONES).upper()})\b"
 _NO_CALENDAR = re.compile(r"(?<!%)(%\.?s|%[36]f|%<.|%Z)")
 
 
 def from_strftime(spelling: str) -> str:
     """C's pattern without its padding flags, synonyms and abbreviations.
 
-    A zone that is written out after the time of day, such as `Z` or `+0900`, becomes a code.
+    A zone that is written out, such as `Z` or `+0900`, becomes a code.
     """
     pattern = re.sub(r"%[-_0^#EO]*(.)", lambda at: _SPELT_OUT.get(at[1], f"%{at[1]}"), spelling)
     if unknown := set(_CODE.findall(pattern)) - set(_SHAPES):
         raise ValueError(f"--log-format has the unknown code %{min(unknown)} in {spelling!r}")
-    pattern = re.sub(rf"({_CLOCK_END}(?:UTC|GMT)?)[+-]\d\d(?::?\d\d)?\b", r"\1%#z", pattern)
-    return re.sub(rf"({_CLOCK_END})(?:{'|'.join(ZONES).upper()})\b(?!%#z)", r"\1%Z", pattern)
+    pattern = re.sub(_HOURS_OFFSET, r"\1%#z", re.sub(OFFSET, "%#z", pattern))
+    return re.sub(_ZONE, r"\1%Z", pattern)
 
 
 def shape(pattern: str) -> str:
@@ -77,7 +79,8 @@ def read_stated(text: pl.Series, pattern: str, options: LogFormat) -> Times:
         times = Times(values, "time since 1970")
     else:
         calendar = pl.select(pl.concat_str(cells[::2], separator=" ")).to_series()
-        times = _from_calendar(calendar, " ".join(runs[::2]), apart.get("Z"), options)
+        zones = None if codes & {"z", "#z"} else apart.get("Z")
+        times = _from_calendar(calendar, " ".join(runs[::2]), zones, options)
     values, how = times.values, f"{times.how}, as --log-format states"
     if (fraction := count(_FRACTIONS)) is not None:
         values += fraction
@@ -98,7 +101,7 @@ def _from_calendar(
     text: pl.Series, pattern: str, zones: pl.Series | None, options: LogFormat
 ) -> Times:
     """`zones` are abbreviations such as CEST, which `--timezone` may have to explain."""
-    if zones is not None and "%z" not in pattern and zones.str.contains("^[+-]").all():
+    if zones is not None and zones.str.contains("^[+-]").all():
         text, pattern, zones = text + zones, f"{pattern}%#z", None  # as São Paulo's is `-03`
     yearless = not re.search(_YEAR, pattern)
     if yearless and options.year is None:
@@ -112,7 +115,7 @@ def _from_calendar(
         raise ValueError(f"the time in --log-format cannot be used: {error}") from None
     if yearless:
         check_one_year(set(dates.dt.month().unique().drop_nulls()))
-    if zones is None or "%z" in pattern:
+    if zones is None:
         return from_dates(dates, "dates", options)
     hours = zones.str.to_lowercase().replace_strict(ZONES, default=None, return_dtype=pl.Int64)
     values = dates.dt.epoch("us") - hours * 3600 * 10**6

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jpc_env.logs.readers.server_config import ESCAPES, NICKNAMES, Written
-from jpc_env.logs.time_patterns import from_strftime, lacks
+from jpc_env.logs.time_patterns import OFFSET, from_strftime, lacks
 
 _TOKENS = {
     "Apache": r"(?s)%[!\d,<>]*(?:\{(?P<argument>[^}]*)\}[!\d,<>]*)?(?P<name>\^\w\w|[a-zA-Z])"
-    r"|%%|\\[trn\\]|.",
+    rf"(?P<offset>(?<=\}}t) ?{OFFSET})?|%%|\\[trn\\]|.",
     "nginx": r"(?s)\$(\{)?(?P<name>\w+)(?(1)\})|.",
 }
 APACHE = {"a": "remote_addr", "h": "remote_addr", "A": "server_addr", "l": "ident"}
@@ -82,7 +82,7 @@ def beginning(fields: Sequence[Field]) -> dict[int, str]:
     If only its end is logged in full, they are the end's fields and any durations.
     """
     times = {n: field.pattern for n, field in enumerate(fields) if field.pattern}
-    zones = {n: pattern for n, pattern in times.items() if pattern in ("%z", "%Z")}
+    zones = {n: pattern for n, pattern in times.items() if pattern in ("%z", "%#z", "%Z")}
     begin = {n: times[n] for n in times if n not in zones and not fields[n].at_end}
     end = {n: times[n] for n in times if n not in zones and fields[n].at_end}
     if not end or not lacks(*begin.values()):
@@ -95,13 +95,14 @@ def beginning(fields: Sequence[Field]) -> dict[int, str]:
 
 def _directive(before: str, token: re.Match[str]) -> tuple[Field, str]:
     """Apache's directive as a field, and the literal text that it writes after its value."""
-    written, argument, letter = token[0], token["argument"] or "", token["name"]
+    argument, letter, offset = token["argument"] or "", token["name"], token["offset"] or ""
+    written = token[0].removesuffix(offset)
     if letter == "t":
         at_end = argument.partition(":")[0] == "end"
         if spelling := re.sub(r"^(begin|end)(:|$)", "", argument):
-            pattern = _COUNTS.get(spelling) or from_strftime(spelling)
+            pattern = (_COUNTS.get(spelling) or from_strftime(spelling)) + from_strftime(offset)
             return Field(before, written, "", pattern, at_end), ""
-        return Field(f"{before}[", written, "time_local", _TIMES["time_local"], at_end), "]"
+        return Field(f"{before}[", written, "time_local", _TIMES["time_local"], at_end), f"]{offset}"
     variable = APACHE.get(argument + letter, "")
     if argument and letter in _PREFIXES:
         variable = _PREFIXES[letter] + argument.lower().replace("-", "_")
