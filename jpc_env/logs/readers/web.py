@@ -20,6 +20,7 @@ from jpc_env.logs.readers.table import SAMPLE, SLICE, Table, spread
 
 TOKEN = r'"(?:[^"\\]|\\.|"")*"|\S+'
 _LISTED = rf'"{QUOTED}"|(?:\S*, |\S+ : )*\S+'
+_BARE_END = r'[^"]*$'
 _REST = rf' \[(?<time>[^\]]+)\] "(?<request>{REQUEST})" +(?<status>\d{{3}}|-)(?:\s|$)'
 _COMMON = rf'^\s*(?<before>[^\[",;\t](?:[^\["]|"")*){_REST}'
 _SQUID = r"^\s*\d+\.\d+ +-?\d+ +\S+ +[A-Z_]+/\d+ +-?\d+ +\S+ +\S+ +\S+ +\S+"
@@ -167,18 +168,23 @@ def _common(head: pl.Series) -> Layout:
     count, more = len(fields), max(sample["after"].str.count_matches(TOKEN))
     for n, name in enumerate(["bytes", "referer", "agent", *[""] * more][:more]):
         fields.append((name, token(_part("after").str.extract_all(TOKEN), n)))
-    usual = mode(sample["after"].str.count_matches(_LISTED))
+    to_last_quote = sample["after"].str.replace(_BARE_END, "")
+    usual, quoted = (mode(s.str.count_matches(_LISTED)) for s in (sample["after"], to_last_quote))
 
     def split(needed: set[int]) -> tuple[pl.Expr, pl.Expr]:
         """A row with other fields than the usual does not fit, if they could shift a needed one."""
         words = [group(n, r"[^\s,]+", needed) + f"(?:{_PROXIES})*" for n in range(len(names))]
         if names[-1] == "authuser":  # servers do not quote the blanks in a name
             words[-1] = group(len(names) - 1, f"-|{NAME}|", needed)
+            if needed.isdisjoint({len(names) - 2, len(names) - 1}):  # a client may send any name
+                words[-2:] = [rf"(?:{words[-2]}\s+{words[-1]}|- .*?)"]
         else:
             words[-1] += rf"(?:\s+{NAME})?"
         after = "(?<after>.*)" if max(needed) >= count else ""  # most of a line, and seldom needed
         sound = _part("time").is_not_null()
-        if max(needed) > count:
+        if count < max(needed) < count + quoted:  # bare words at the end shift no quoted field
+            sound &= _part("after").str.replace(_BARE_END, "").str.count_matches(_LISTED) == quoted
+        elif max(needed) > count:
             sound &= _part("after").str.count_matches(_LISTED) == usual
         return _text.str.extract_groups(r"^\s*" + r"\s+".join(words) + rf"\s*{_REST}{after}"), sound
 

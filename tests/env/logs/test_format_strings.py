@@ -223,3 +223,15 @@ def test_a_request_may_hold_bare_quotes_but_no_other_field(string):
 def test_a_field_added_after_all_that_are_needed_does_no_harm():
     Path("log").write_text(Path(write(COMMON)).read_text().replace("206 5", '206 5 "-" 7'))
     assert read("log", None).rows.rows() == KEPT
+
+
+def test_bare_words_at_the_end_do_not_shift_the_agent():
+    Path("log").write_text(combined("::1", count=2) + combined("::1", tail=" 0.1 cache miss"))
+    assert read("log", None, user="client+agent").rows["user"].to_list() == ["::1 A b"] * 3
+
+
+def test_a_name_with_a_lone_dash_is_refused_only_if_names_are_needed():
+    Path("log").write_text(combined("::1", count=2) + combined("::2", "- admin' -- -"))
+    assert read("log", None).rows["user"].to_list() == ["::1", "::1", "::2"]
+    with pytest.raises(ValueError, match="line 3 has fields that do not fit"):
+        read("log", None, user="authuser")
