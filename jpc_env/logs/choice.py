@@ -1,17 +1,19 @@
 """The columns that were chosen from a log, and how their cells are taken."""
 
 import re
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import polars as pl
 
-from jpc_env.logs.names import flag, key_of
+from jpc_env.logs.names import key_of
 from jpc_env.logs.where import Condition
 
 ROLES = "user", "item", "time", "published"
 FATE = "fate"
 QUERY_NAME = re.compile(r"(cs|request)?(uri|url)?(query(string)?|args)")
+_FIT_FOR_FLAG = re.compile(r"(?!-|\d+$)[^+=!<>~]+")
 
 
 @dataclass
@@ -102,8 +104,10 @@ class Choice:
         )
 
     def flag(self, *at: int, suffix: str = "") -> str:
-        """Columns as a flag names them."""
-        return flag(at, self.header, suffix)
+        """Columns as a shell argument names them: by position where a name would not do."""
+        usable = [name for name in self.header if _FIT_FOR_FLAG.fullmatch(name)]
+        names = (self.header[n] if usable.count(self.header[n]) == 1 else str(n + 1) for n in at)
+        return shlex.quote("+".join(names) + suffix)
 
     def listing(self) -> str:
         """The columns' names or, where some have none, the first row with positions."""

@@ -102,7 +102,9 @@ def _directive(before: str, token: re.Match[str]) -> tuple[Field, str]:
         if spelling := re.sub(r"^(begin|end)(:|$)", "", argument):
             pattern = (_COUNTS.get(spelling) or from_strftime(spelling)) + from_strftime(offset)
             return Field(before, written, "", pattern, at_end), ""
-        return Field(f"{before}[", written, "time_local", _TIMES["time_local"], at_end), f"]{offset}"
+        return Field(
+            f"{before}[", written, "time_local", _TIMES["time_local"], at_end
+        ), f"]{offset}"
     variable = APACHE.get(argument + letter, "")
     if argument and letter in _PREFIXES:
         variable = _PREFIXES[letter] + argument.lower().replace("-", "_")
