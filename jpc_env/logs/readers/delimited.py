@@ -1,7 +1,7 @@
 """CSV and its kin: the header found, and the columns picked."""
 
 import re
-from collections import Counter
+from statistics import multimode
 
 import polars as pl
 
@@ -56,7 +56,7 @@ def read(lines: pl.DataFrame, separator: str | None, options: LogFormat) -> Tabl
 
 
 def _usual_width(rows: list[list[str]]) -> int:
-    return max(Counter(map(len, rows)).items(), key=lambda pair: pair[::-1], default=(0, 0))[0]
+    return max(multimode(map(len, rows)), default=0)
 
 
 def _unmarked(row: list[str], width: int) -> list[str]:

@@ -1,6 +1,6 @@
 """Tables whose columns have types: Parquet files, and pandas and polars frames."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import IO, Any
 
 import polars as pl
@@ -81,7 +81,7 @@ def _from_pandas(column: Any) -> pl.Series:
         return pl.Series(column.to_numpy(f"{column.dtype.kind}8[us]"))
     if column.dtype.kind in "iuf" and (values := column.to_numpy()).dtype == column.dtype:
         return pl.Series(values)
-    cells: Sequence[Any] = column.astype(object).where(column.notna(), None).tolist()
+    cells = column.astype(object).where(column.notna(), None).tolist()
     return pl.Series([_as_text(cell) for cell in cells], dtype=pl.String)
 
 

@@ -57,7 +57,7 @@ def split(lines: pl.Series, separator: str, width: int = 0) -> pl.Series:
         restored = pl.element().str.replace_all(_MARK, separator, literal=True)
         return split(marked, _MARK).list.eval(restored)
     else:
-        mark = _escaped(separator)
+        mark = pl.escape_regex(separator)
         ended = (lines + separator).str.extract_all(f"(?: *{_QUOTED} *|[^{mark}]*){mark}")
         fields = ended.list.eval(pl.element().str.head(-1))
         if separator == "\t":
@@ -82,7 +82,7 @@ def join_broken_lines(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
     text, lines = lines["text"], lines.with_columns(unclosed=False)
     if separator == SPACES or len(separator) > 1 or not text.str.contains('"', literal=True).any():
         return lines
-    mark = _escaped(separator)
+    mark = pl.escape_regex(separator)
     closed = rf'(?: *{_QUOTED} *| *[^ "{mark}][^{mark}]*| *){mark}'
     opens = rf'(?:{closed})* *"(?:[^"]|"")*$'
     starts = text.str.contains(f"^{opens}").arg_true()
@@ -114,7 +114,3 @@ def join_broken_lines(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
         return lines
     joined = lines.group_by(pl.Series("row", (~follows).cumsum()), maintain_order=True)
     return joined.agg(pl.col("line", "unclosed").first(), pl.col("text").str.join("\n")).drop("row")
-
-
-def _escaped(character: str) -> str:
-    return f"\\x{{{ord(character):x}}}"

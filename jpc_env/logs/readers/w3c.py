@@ -49,7 +49,7 @@ def _read(lines: pl.DataFrame, names: list[str], options: LogFormat) -> Table:
             whole = pl.concat_str("day", known["time"], separator=" ")
             fields = [(name, whole if name.lower() == "time" else cells) for name, cells in fields]
     sound = _parts.list.len() == len(names)
-    layout = web.Layout("W3C extended", lambda _: (parts, sound), fields, dict(_MEANINGS))
+    layout = web.Layout("W3C extended", lambda _: (parts, sound), fields, _MEANINGS)
     table = web.read(lines.drop("names"), layout, options)
     table.choice.notes += notes
     if set(table.choice.name("time").lower().split()) <= {"date", "time"} or not options.timezone:

@@ -4,9 +4,9 @@ The user is the client's address and the item is the request's target. With no f
 positions count blank-separated fields, with a quoted one as one.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
 from statistics import mode
+from typing import NamedTuple
 
 import polars as pl
 
@@ -40,8 +40,7 @@ _text, _parts = pl.col("text"), pl.col("parts")
 _part = _parts.struct.field
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """How a server's lines are taken apart.
 
     Attributes:
@@ -56,8 +55,8 @@ class Layout:
     form: str
     split: Callable[[set[int]], tuple[pl.Expr, pl.Expr]]
     fields: list[tuple[str, pl.Expr]]
-    meanings: dict[str, tuple[str, ...]] = field(default_factory=_MEANINGS.copy)
-    known: columns.Known = columns.Known({})  # noqa: RUF009
+    meanings: Mapping[str, tuple[str, ...]] = _MEANINGS
+    known: columns.Known = columns.Known({})
 
 
 def layout_of(head: pl.Series) -> Layout | None:
