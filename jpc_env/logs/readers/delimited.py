@@ -45,12 +45,11 @@ def read(lines: pl.DataFrame, separator: str | None, options: LogFormat) -> Tabl
         f"separated by {mark}, {'with a' if header else 'with no'} header; "
         f"rows start on line {body['line'][0]}"
     )
-    table = Table(cells, form, choice)
-    table.skip("comments", pl.col("comment"))
+    table = Table(cells.drop("comment"), form, choice)
+    table.skip("comments", pl.lit(cells["comment"]))
     if header:
         user, item = (pl.col(role) == choice.name(role) for role in ("user", "item"))
         table.skip("repeats of the header", user & item)
-    table.cells = table.cells.drop("comment")
     table.skipped["title or header"] = start
     return table
 

@@ -57,13 +57,9 @@ class Table:
 
     def apply_rules(self) -> None:
         """Drop the rows that fail a rule, and count them. A faulty row's cells prove nothing."""
-        if FATE in self.cells.columns:
-            dropped = pl.col(FATE).is_not_null() & ~self.faulty
-            fates = self.cells.select(pl.col(FATE).filter(dropped)).to_series()
-            counts = dict(fates.value_counts().rows())
-            for number, (_, rule) in enumerate(self.choice.rules):
-                self.skipped[rule.fate] += counts.get(number, 0)
-            self.cells = (self.cells.filter(~dropped) if counts else self.cells).drop(FATE)
+        for number, (_, rule) in enumerate(self.choice.rules):
+            self.skip(rule.fate, (pl.col(FATE) == number) & ~self.faulty)
+        self.cells = self.cells.drop(FATE, strict=False)
 
 
 def spread(rows: Rows) -> Rows:

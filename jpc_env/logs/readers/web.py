@@ -68,10 +68,9 @@ def layout_of(head: pl.Series) -> Layout | None:
 def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
     """Read numbered lines."""
     header, fields = map(list, zip(*layout.fields, strict=True))
-    comment = _text.str.starts_with("#")
     parts, sound = layout.split(set(range(len(fields))))[0], layout.split({0})[1]
     sample = pl.concat([spread(lines[:-1]), lines[-1:]])  # the last line shows a change of form
-    sample = sample.filter(~comment).with_columns(parts=parts).filter(sound)
+    sample = sample.filter(~_text.str.starts_with("#")).with_columns(parts=parts).filter(sound)
     shown = sample.with_columns(cells.alias(str(n)) for n, cells in enumerate(fields))
     names, at = [name.lower() for name in header], {}
     for meaning, choices in layout.meanings.items():
@@ -84,15 +83,14 @@ def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
     choice = columns.choose(header, shown.get_columns()[-len(fields) :], options, known)
     if "status" not in at or not {"request", "method"} & set(at):
         choice.notes.append("Warning: the log has no method or no status, so rows may have failed.")
-    picked = choice.cells(fields.__getitem__) | {"comment": comment}
+    picked = choice.cells(fields.__getitem__)
     parts, sound = layout.split(choice.needed)
     picked["fields that do not fit the log's format"] = ~sound
     slices = (each.with_columns(parts=parts) for each in lines.iter_slices(SLICE))
     # A lazy select computes a field once, however many rules read it.
     cells = pl.concat(each.lazy().select("line", **picked).collect() for each in slices)
     table = Table(cells, layout.form, choice, web=True)
-    table.skip("comments", pl.col("comment"))
-    table.cells = table.cells.drop("comment")
+    table.skip("comments", pl.lit(lines["text"].str.starts_with("#")))
     return table
 
 
