@@ -9,11 +9,11 @@ import polars as pl
 from jpc_env.logs.choice import Choice, mostly
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.names import key_of, words_of
-from jpc_env.logs.times import ZONES, read_times
+from jpc_env.logs.times import OFFSET, ZONES, read_times
 
 _MINUTE, _HOUR, _DAY = 60 * 10**6, 3600 * 10**6, 86_400 * 10**6
 _GRAINS = {_DAY: "days", _HOUR: "hours", _MINUTE: "minutes"}
-_OFFSET = rf"(?i)^(?:(?:utc|gmt)?[+-](?:0\d|1[0-4]):?(?:00|30|45)|{'|'.join(ZONES)})\]?$"
+_OFFSET = rf"(?i)^(?:(?:utc|gmt)?{OFFSET}|{'|'.join(ZONES)})\]?$"
 _OTHER_ZONE = (
     r"^(?:[CBIK]ST|A[ECW][SD]T|NZ[SD]T|MSK|WES?T|(?:Africa|America|Asia|Europe|Australia)/\S+)$"
 )

@@ -10,7 +10,7 @@ import polars as pl
 
 from jpc_env.logs.dates import check_one_year
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.logs.times import ZONES, Times, from_dates, whole
+from jpc_env.logs.times import OFFSET, ZONES, Times, from_dates, whole
 
 _SPELT_OUT = {"T": "%H:%M:%S", "X": "%H:%M:%S", "R": "%H:%M", "r": "%I:%M:%S %p", "F": "%Y-%m-%d"}
 _SPELT_OUT |= {"D": "%m/%d/%y", "x": "%m/%d/%y", "c": "%a %b %d %H:%M:%S %Y", "t": "\t", "n": "\n"}
@@ -25,7 +25,6 @@ _SHAPES |= dict.fromkeys(("<s", "<m", "<u"), "[0-9.]+")
 _EPOCHS, _FRACTIONS = {".s": 1e6, "s": 1e6}, {"6f": 1, "3f": 1e3}
 _DURATIONS = {"<u": 1, "<m": 1e3, "<s": 1e6}
 _YEAR = "%[Yy]|%G.*%V|%V.*%G"  # `%G` is the year of a week, and not of a day
-OFFSET = r"[+-](?:0\d|1[0-4]):?(?:00|30|45)\b"
 _HOURS_OFFSET = r"(%(?:[MSp]|6f) ?(?:UTC|GMT)?)[+-]\d\d\b"  # only right after the time of day
 _ZONE = rf"(^|%6?[A-Za-z]|[^%A-Za-z])(?:{'|'.join(ZONES).upper()})\b"
 _NO_CALENDAR = re.compile(r"(?<!%)(%\.?s|%[36]f|%<.|%Z)")

@@ -26,16 +26,16 @@ _EPOCH_UNITS = "s", "ms", "us", "ns"
 UNIT_NAMES = {
     name: unit for unit, (_, word, more) in _UNITS.items() for name in (unit, word, *more.split())
 }
-_PLAUSIBLE = 1e14, 5e15  # 1973 to 2128: narrower than a factor 1000, so it tells the unit
+_EARLIEST, _LATEST = 1e14, 5e15  # 1973 to 2128: narrower than a factor 1000, so it tells the unit
 _EXCEL_1970 = 25_569
 # Windows counts in steps of 100 ns: each count's value as 1970 began, and its name.
 _TICKS = {
     "ticks": (621_355_968 * 10**9, ".NET ticks"),
     "filetime": (116_444_736 * 10**9, "Windows file times"),
 }
-_COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+OFFSET = r"[+-](?:0\d|1[0-4]):?(?:00|30|45)\b"
 _ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?"
 _QUICK = (  # the usual spellings, which polars reads by itself
     (rf"{_ISO}$", "%Y-%m-%dT%H:%M:%S%.f", "ISO dates"),
@@ -87,9 +87,7 @@ def read_times(column: pl.Series, options: LogFormat, name: str = "") -> Times:
     if quick := _from_usual_words(text, options):
         return quick
     numbers = _as_numbers(text)
-    if numbers.null_count() == text.null_count():
-        return _from_numbers(numbers, options, name)
-    words = text.set(numbers.is_not_null() | (text == "").fill_null(False), None)
+    words = _only(text, numbers.is_null() & (text != ""))
     if words.count() == 0:
         return _from_numbers(numbers, options, name)
     spelt = _from_usual_words(words, options) or _from_words(words, options)
@@ -120,7 +118,7 @@ def _from_ticks(column: pl.Series, options: LogFormat) -> Times:
     """In integers, since a float cannot hold so many digits."""
     start, how = _TICKS[str(options.time_unit)]
     since = (column.cast(pl.Int64, strict=False).clip(0) - start) // 10
-    since = since.set(~since.is_between(0, _PLAUSIBLE[1]).fill_null(True), None)
+    since = _only(since, since.is_between(0, _LATEST))
     return Times(since, how) if options.time_unit == "filetime" else from_dates(since, how, options)
 
 
@@ -143,14 +141,13 @@ def _as_numbers(text: pl.Series) -> pl.Series:
     )
     # A spreadsheet's 1.37E+09 has lost the day; with ten digits the second is still there.
     shortened = text.str.contains(r"^\d(\.\d{0,8})?[eE]")
-    return text.set(shortened.fill_null(False), None).cast(pl.Float64, strict=False)
+    return _only(text, ~shortened).cast(pl.Float64, strict=False)
 
 
 def _from_numbers(
     numbers: pl.Series, options: LogFormat, name: str, beside_dates: bool = False
 ) -> Times:
-    if not numbers.is_finite().all():
-        numbers = numbers.set(~numbers.is_finite().fill_null(True), None)
+    numbers = _only(numbers, numbers.is_finite())
     named = next((UNIT_NAMES[w] for w in reversed(words_of(name)) if w in UNIT_NAMES), None)
     unit = options.time_unit or _unit_of(numbers.drop_nulls(), named, name, beside_dates)
     if unit == "compact":
@@ -160,17 +157,15 @@ def _from_numbers(
         return from_dates(whole(seconds * 1e6), "spreadsheet days", options)
     if unit:
         times, how = whole(numbers * _UNITS[unit][0]), _UNITS[unit][1]
-        if not options.time_unit:
-            how += (
-                ", as its name says"
-                if named
-                else " (a guess, as they are no dates; see --time-unit)"
-            )
-        return Times(times, how, "epoch" if (times >= _PLAUSIBLE[0]).all() else "start")
+        if named and not options.time_unit:
+            how += ", as its name says"
+        elif not options.time_unit:
+            how += " (a guess, as they are no dates; see --time-unit)"
+        return Times(times, how, "epoch" if (times >= _EARLIEST).all() else "start")
     times, found = whole(numbers.clear(len(numbers))), []
     for unit in _EPOCH_UNITS:
         scaled = numbers * _UNITS[unit][0]
-        fits = scaled.is_between(*_PLAUSIBLE).fill_null(False)
+        fits = scaled.is_between(_EARLIEST, _LATEST).fill_null(False)
         if fits.any():
             times = whole(scaled).zip_with(fits, times)
             found.append(_UNITS[unit][1])
@@ -181,10 +176,7 @@ def _from_numbers(
 
 def whole(microseconds: pl.Series) -> pl.Series:
     """Floats as Int64, null where they are beyond any calendar."""
-    out_of_calendar = (microseconds.abs() > 2.5e17).fill_null(False)
-    if out_of_calendar.any():
-        microseconds = microseconds.set(out_of_calendar, None)
-    return microseconds.round().cast(pl.Int64)
+    return _only(microseconds, microseconds.abs() <= 2.5e17).round().cast(pl.Int64)
 
 
 def _unit_of(known: pl.Series, named: str | None, name: str, beside_dates: bool) -> str | None:
@@ -196,11 +188,11 @@ def _unit_of(known: pl.Series, named: str | None, name: str, beside_dates: bool)
     dates = _compact(sample).dt.year().is_between(1970, 2100).sum()
     if dates > 0.9 * len(sample) and not 1e9 <= middle < 1e10:
         return "compact"
-    sized = next((u for u in _EPOCH_UNITS if _is_date(middle * _UNITS[u][0])), None)
+    sized = next((u for u in _EPOCH_UNITS if _EARLIEST <= middle * _UNITS[u][0] <= _LATEST), None)
     # Times from 0 run through every size, and times since 1970 do not start in the 1970s.
     scaled = sample * _UNITS[sized or "s"][0]
-    early = scaled.filter(scaled < 3 * _PLAUSIBLE[0])
-    from_zero = (early >= _PLAUSIBLE[0]).any() and (early < _PLAUSIBLE[0]).any()
+    early = scaled.filter(scaled < 3 * _EARLIEST)
+    from_zero = (early >= _EARLIEST).any() and (early < _EARLIEST).any()
     ours = f"{_UNITS[sized or 's'][1]} (--time-unit {sized or 's'})"
     ticks = [unit for unit, (start, _) in _TICKS.items() if 6e15 < middle - start < 3e16]
     if ticks and named != "ns":  # from 1989 to 2065; as nanoseconds they are near 1974 or 1990
@@ -217,21 +209,23 @@ def _unit_of(known: pl.Series, named: str | None, name: str, beside_dates: bool)
         rival = "a spreadsheet's days (--time-unit excel)"
     elif sized and not from_zero:
         return None
-    elif beside_dates or middle < _PLAUSIBLE[0] / 1e6:
+    elif beside_dates or middle < _EARLIEST / 1e6:
         return None if beside_dates else "s"
     else:
         rival = "another unit, as they are no dates and seem to count from 0 (--time-unit ms or us)"
     raise ValueError(f"times such as {middle:.0f} could be {ours} or {rival}")
 
 
-def _is_date(microseconds: float) -> bool:
-    return _PLAUSIBLE[0] <= microseconds <= _PLAUSIBLE[1]
-
-
 def _compact(numbers: pl.Series) -> pl.Series:
+    """Dates from digits that end at the day, the hour, the minute or the second."""
     digits = numbers.cast(pl.Int64, strict=False).cast(pl.String)
-    digits = digits.set(~digits.str.len_bytes().is_in(list(_COMPACT)).fill_null(True), None)
-    return digits.str.pad_end(14, "0").str.to_datetime(_COMPACT[14], time_unit="us", strict=False)
+    digits = _only(digits, digits.str.len_bytes().is_in([8, 10, 12, 14]))
+    return digits.str.pad_end(14, "0").str.to_datetime("%Y%m%d%H%M%S", time_unit="us", strict=False)
+
+
+def _only(values: pl.Series, sound: pl.Series) -> pl.Series:
+    """The values, with null for each that is not `sound`."""
+    return values if sound.all() else values.set(~sound.fill_null(False), None)
 
 
 def _from_usual_words(text: pl.Series, options: LogFormat) -> Times | None:

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jpc_env.logs.readers.server_config import ESCAPES, NICKNAMES, Written
-from jpc_env.logs.time_patterns import OFFSET, from_strftime, lacks
+from jpc_env.logs.time_patterns import from_strftime, lacks
+from jpc_env.logs.times import OFFSET
 
 _TOKENS = {
     "Apache": r"(?s)%[!\d,<>]*(?:\{(?P<argument>[^}]*)\}[!\d,<>]*)?(?P<name>\^\w\w|[a-zA-Z])"
