@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
 
 from jpc_env.logs.log_format import DATE_ORDERS, LogFormat
 
@@ -57,26 +57,20 @@ def _lacks_year(parts: list[str]) -> bool:
 
 
 def _date(parts: list[str], order: str, year: int | None) -> date | None:
-    named = [not part.isdigit() for part in parts]
     if len(parts) == 2 and year:
-        parts, named = [*parts, str(year)], [*named, False]
-        order = "mdy" if order == "ymd" else order
+        parts, order = [*parts, str(year)], "mdy" if order == "ymd" else order
     if len(parts) != 3:
         return None
-    if not named[0] and len(parts[0]) == 4:
-        order = "ymd"
-    elif named[0]:
+    if not parts[0].isdigit():
         order = "mdy"
-    elif named[1]:
+    elif len(parts[0]) == 4:
+        order = "ymd"
+    elif not parts[1].isdigit():
         order = "dmy"
-    fields = dict(zip(order, parts, strict=True))
-    months = [n for n, name in enumerate(_MONTHS, 1) if name.startswith(fields["m"])]
-    if len(fields["y"]) not in (2, 4) or len(fields["d"]) > 2:
-        return None
+    years, month, day = (parts[order.index(letter)] for letter in "ymd")
+    named = [n for n, name in enumerate(_MONTHS, 1) if len(month) >= 3 and name.startswith(month)]
     try:
-        month = months[0] if months and len(fields["m"]) >= 3 else int(fields["m"])
-        number = int(fields["y"])
-        century = 0 if len(fields["y"]) == 4 else 2000 if number < 69 else 1900
-        return date(century + number, month, int(fields["d"]))
-    except (ValueError, OverflowError):
+        spelt = f"{years} {named[0] if named else int(month)} {day}"
+        return datetime.strptime(spelt, "%Y %m %d" if len(years) == 4 else "%y %m %d").date()
+    except ValueError:
         return None
