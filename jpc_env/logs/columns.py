@@ -169,10 +169,9 @@ def _usual(role: str, choice: Choice, advice: str) -> int:
         joined = ", or join a date and a time of day with --time date+time"
         joined *= {"date", "time"} <= {key_of(names[n]) for n in (first, *others)}
         raise ValueError(f"the {role} could be {rivals}; name one with --{role}{joined}")
-    no_users = role == "user" and not any(mostly(cells, ADDRESS) for cells in choice.sample)
+    if role == "user" and not any(mostly(cells, ADDRESS) for cells in choice.sample):
+        advice += ". The model needs users, so a trace that has none cannot be fitted"
     raise ValueError(
         f"cannot tell which column is the {role} ({choice.listing()}); "
         f"give --user, --item and --time, by name or by position from 1{advice}"
-        + ". The model needs users, so a trace that has none cannot be fitted"
-        * no_users
     )
