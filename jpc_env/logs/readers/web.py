@@ -170,22 +170,28 @@ def _common(head: pl.Series) -> Layout:
 
     def split(needed: set[int]) -> tuple[pl.Expr, pl.Expr]:
         """A row with other fields than the usual does not fit, if they could shift a needed one."""
-        words = [group(n, r"[^\s,]+", needed) + f"(?:{_PROXIES})*" for n in range(len(names))]
-        if names[-1] == "authuser":  # servers do not quote the blanks in a name
-            words[-1] = group(len(names) - 1, f"-|{NAME}|", needed)
-            if needed.isdisjoint({len(names) - 2, len(names) - 1}):  # a client may send any name
-                words[-2:] = [rf"(?:{words[-2]}\s+{words[-1]}|- .*?)"]
-        else:
-            words[-1] += rf"(?:\s+{NAME})?"
         after = "(?<after>.*)" if max(needed) >= count else ""  # most of a line, and seldom needed
         sound = _part("time").is_not_null()
         if count < max(needed) < count + quoted:  # bare words at the end shift no quoted field
             sound &= _part("after").str.replace(_BARE_END, "").str.count_matches(_LISTED) == quoted
         elif max(needed) > count:
             sound &= _part("after").str.count_matches(_LISTED) == usual
-        return _text.str.extract_groups(r"^\s*" + r"\s+".join(words) + rf"\s*{_REST}{after}"), sound
+        return _text.str.extract_groups(_leading_pattern(names, needed) + _REST + after), sound
 
     return Layout("Combined Log Format" if more >= 3 else "Common Log Format", split, fields)
+
+
+def _leading_pattern(names: list[str], needed: set[int]) -> str:
+    """The expression for the words before the time. Servers do not quote the blanks in a name."""
+    last = len(names) - 1
+    words = [group(n, r"[^\s,]+", needed) + f"(?:{_PROXIES})*" for n in range(len(names))]
+    if names[last] != "authuser":
+        words[last] += rf"(?:\s+{NAME})?"
+    elif needed & {last - 1, last}:
+        words[last] = group(last, f"-|{NAME}|", needed)
+    else:  # after the ident `-`, the name may be anything that a client sent
+        words[-2:] = [rf"(?:{words[-2]}\s+(?:-|{NAME}|)|- .*?)"]
+    return r"^\s*" + r"\s+".join(words) + r"\s*"
 
 
 def _leading_names(words: pl.Series) -> list[str]:
