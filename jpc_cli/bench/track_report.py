@@ -9,7 +9,7 @@ from jpc_baselines import Estimate
 from jpc_cli.bench import plots
 from jpc_cli.bench.jobs import Result
 from jpc_cli.bench.standings import Standing, rank
-from jpc_cli.bench.tracks import VERSION, Track
+from jpc_cli.bench.tracks import Track
 from jpc_cli.output import figures, text
 from jpc_env.storage.files import write_atomically, write_json
 
@@ -19,9 +19,9 @@ FORMAT = 1
 def publish(track: Track, results: Sequence[Result], out: Path) -> None:
     """Write track.json, .md and .png, and curves.png if there are curves. Print the table."""
     standings = rank(track, results)
-    title = (
-        f"Track {track.name} ({track.title}), protocol {VERSION}{', quick' if track.quick else ''}"
-    )
+    title = f"Track {track.name} ({track.title}), protocol {track.version}"
+    if track.quick:
+        title += ", quick"
     online, groups = bool(track.protocol.budget), list(standings[0].groups)
     names = [_name(each, standings, online) for each in standings]
     headers = ["policy", "mean", "worst task", *(["while training"] if online else []), "IQM"]
@@ -34,7 +34,7 @@ def publish(track: Track, results: Sequence[Result], out: Path) -> None:
         details.append([name, *map(_percent, each.groups.values())])
     caption = _caption(track, standings)
     tables = text.markdown(headers, summaries), text.markdown(["policy", *groups], details)
-    about = {"track": track.name, "version": VERSION, "quick": track.quick}
+    about = {"track": track.name, "version": track.version, "quick": track.quick}
     write_json(
         out / "track.json", {"format": FORMAT, **about, "rows": list(map(asdict, standings))}
     )
@@ -87,4 +87,6 @@ def _caption(track: Track, standings: Sequence[Standing]) -> str:
         parts.append("A policy that is not ranked saw more than causal RDI allows.")
     if track.quick:
         parts.append("A quick run is a first answer, and not one to cite.")
+    if track.successor:
+        parts.append(f"This protocol has a newer version: --track {track.successor}.")
     return " ".join(parts)

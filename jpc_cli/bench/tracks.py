@@ -1,4 +1,7 @@
-"""The published tracks. A protocol never changes: a new one gets a new version."""
+"""The published tracks. A protocol never changes: a new one gets a new version.
+
+A bare name always means version 1, so that a command gives the same shares in every release.
+"""
 
 import json
 from dataclasses import dataclass
@@ -11,7 +14,6 @@ from jpc_env.chain.presets import chain_preset
 from jpc_env.core.problem import Problem
 from jpc_env.families import family_of
 
-VERSION = 1
 ONLINE_BUDGET = 100_000
 PUBLISHED = Path(__file__).parent / "published"
 _PRESETS = "paper", "mixed", "bursts", "zipf", "wide", "catalog", "tastes", "tariff", "audience"
@@ -29,6 +31,7 @@ class Track:
     """
 
     name: str
+    version: int
     title: str
     scenarios: list[Problem]
     protocol: Protocol
@@ -51,12 +54,23 @@ class Track:
             return task.partition(", ")[2]
         return task.partition("-")[0]
 
+    @property
+    def file(self) -> Path:
+        """That of the published runs."""
+        return PUBLISHED / f"{self.name}-v{self.version}.json"
+
+    @property
+    def successor(self) -> str | None:
+        """The name of the next version, if there is one."""
+        name = f"{self.name}-v{self.version + 1}"
+        return name if (PUBLISHED / f"{name}.json").exists() else None
+
     def published(self) -> dict[str, Any]:
         """Our runs by policy, task and seed, and by fingerprint the `bounds` they are of.
 
         The runs are `shares`; with a budget also `curves` and `curve_means`.
         """
-        return json.loads((PUBLISHED / f"{self.name}-v{VERSION}.json").read_text("utf-8"))
+        return json.loads(self.file.read_text("utf-8"))
 
 
 def task_name(scenario: str, users: int | None) -> str:
@@ -65,7 +79,8 @@ def task_name(scenario: str, users: int | None) -> str:
 
 
 def track(name: str, quick: bool) -> Track:
-    """The track of this name: online, recurring, known, new, unknown or cell."""
+    """The track of this name: online, recurring, known, new, unknown, cell or cell-v2."""
+    name, _, version = name.partition("-v")  # the two versions of cell differ only in their bounds
     scenarios: list[Problem]
     seeds = _QUICK_SEEDS if quick else 5
     if name == "online":
@@ -88,4 +103,4 @@ def track(name: str, quick: bool) -> Track:
         users = (30, 100, 1_000, 10_000)
         title, protocol = "unknown demand", Protocol(seeds, 2_000, None, users)
         scenarios = list(map(preset, ("tastes",) if quick else ("tastes", "tariff", "audience")))
-    return Track(name, title, scenarios, protocol, quick)
+    return Track(name, int(version or 1), title, scenarios, protocol, quick)

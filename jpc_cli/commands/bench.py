@@ -33,7 +33,8 @@ def bench(
             help=f"{POLICY_HELP} maskable-ppo, ppo and dqn are trained anew for each seed.",
         ),
     ] = None,
-    track: Literal["online", "recurring", "known", "new", "unknown", "cell"] | None = None,
+    track: Literal["online", "recurring", "known", "new", "unknown", "cell", "cell-v2"]
+    | None = None,
     quick: Flag = False,
     users: Annotated[list[int] | None, Parameter(consume_multiple=True)] = None,
     budget: int | None = None,
@@ -66,7 +67,8 @@ def bench(
         Run a published protocol, and rank your policies among our published ones: online
         (algorithms that learn from play), recurring (the same on chains), known (policies that are
         given the demand), new (the same on generated scenarios), unknown (learners that are given
-        recorded users) or cell (policies for several users on one link, given the demand).
+        recorded users) or cell-v2 (policies for several users on one link, given the demand).
+        cell is its first version, whose bounds are looser.
     quick
         Run a small part of the track, for a first answer.
     users

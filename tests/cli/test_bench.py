@@ -192,7 +192,7 @@ def test_a_users_learner_gets_a_row_beside_the_published_ones(jpc):
 
 
 @pytest.mark.usefixtures("rough_figures")
-@pytest.mark.parametrize("name", ["online", "recurring", "known", "new", "unknown", "cell"])
+@pytest.mark.parametrize("name", ["online", "recurring", "known", "new", "unknown", "cell-v2"])
 def test_the_docs_show_each_tracks_published_table(jpc, name):
     jpc("bench", "--track", name)
     for table in Path("bench/track.md").read_text("utf-8").split("\n\n")[1:3]:
