@@ -33,7 +33,7 @@ class Slots(NamedTuple):
 
     def take(self, rows: slice) -> "Slots":
         """These rows."""
-        return Slots(*(each[rows] for each in self))
+        return self._make(each[rows] for each in self)
 
 
 class Forecasts:

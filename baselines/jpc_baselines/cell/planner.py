@@ -38,7 +38,7 @@ class Program(NamedTuple):
     """The programs of n episodes."""
 
     earns: Floats  # (n, K, U, 3, L): for each of a user's decisions
-    pushing: FloatArray  # (n, K, L): what a push earns the station
+    pushing: np.ndarray  # (n, K, L): what a push earns the station
     live: Floats  # (n, K + 1, U, L): 1 until the item is outdated
     capacity: int
 
@@ -131,9 +131,9 @@ def _iterate(
                     price = max(hearing[i, at] + hearing_step * (b[at] + s[at] - sent[k]), _ZERO)
                     hearing[i, at] = price
                     bids[i, k] += price
-        _reprice(room, _ROOM / step, filled, capacity, filling, 1)
-        _reprice(freed, _FREED / step, excess, 0, speculating, 2)
-        _reprice(link, _LINK / push_step, all_sent, 1, sending, 2)
+        _reprice(room, _f32(_ROOM / step), filled, capacity, filling, 1)
+        _reprice(freed, _f32(_FREED / step), excess, 0, speculating, 2)
+        _reprice(link, _f32(_LINK / push_step), all_sent, 1, sending, 2)
     return x, p, (hearing, room, freed, link)
 
 
@@ -147,11 +147,11 @@ def _nearest(a: _f32, b: _f32, s: _f32, most: _f32) -> tuple[_f32, _f32, _f32]:
 
 @fast_kernel
 def _reprice(
-    prices: Floats, step: float, sums: Floats, limit: float, terms: Floats, spare: float
+    prices: Floats, step: _f32, sums: Floats, limit: float, terms: Floats, spare: float
 ) -> None:
     """Move the prices of some limited `sums`, and clear those and `terms` for the next round."""
     for j in range(len(prices)):
-        move = _f32(step) * (sums[j] - _f32(limit)) / (terms[j] + _f32(spare))
+        move = step * (sums[j] - _f32(limit)) / (terms[j] + _f32(spare))
         prices[j], sums[j], terms[j] = max(prices[j] + move, _ZERO), _ZERO, _ZERO
 
 

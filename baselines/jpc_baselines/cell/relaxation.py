@@ -22,7 +22,8 @@ from jpc_env.core.types import BoolArray, FloatArray, Floats, IntArray
 TRAINING_ROUNDS, MEASURING_ROUNDS = 160, 600  # of the planner's solver
 _INDEX_EPISODES = 64  # for each episode that is planned
 # An entry is one item of one user in one slot.
-_PIECE_ENTRIES, _CACHED_ENTRIES, _DEFAULT_ENTRIES, _OVERHEAD = 25_000, 4_000, 60_000_000, 1_000
+_PIECE_ENTRIES, _CACHED_ENTRIES, _DEFAULT_ENTRIES = 25_000, 4_000, 85_000_000
+_OVERHEAD = 3_000  # an episode takes as long as so many more entries would
 
 
 class CellRelaxation(Relaxation[CellWeights]):
