@@ -26,7 +26,7 @@ from jpc_env.scenario.presets import PRESETS, preset
 if TYPE_CHECKING:
     from jpc_env.fitting.from_log import fit
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "CELL_PRESETS",
     "CHAIN_PRESETS",
