@@ -89,6 +89,7 @@ class Episodes(BaseEpisodes):
         self.request_slots = np.require(checked, requirements="W")  # or kernels compile again
         self.buffer = np.zeros(self.request_slots.size, np.int8)
         self.outdated = np.zeros_like(self.buffer)
+        self._capacity: int | IntArray = scenario.capacity
         self._room = np.full(self.shape[0], scenario.capacity, np.int32)
         self._calendar = _make_calendar(self.request_slots.ravel(), self.num_slots)
         self._feedback = rdi != "statistical"
@@ -105,6 +106,11 @@ class Episodes(BaseEpisodes):
             self.paid = self.costs[slot] * (actions[::2] < self.shape[1])
             rewards -= self.paid
         self.slot = slot + 1
+
+    def skip_to(self, slot: int, cached: BoolArray, outdated: BoolArray) -> None:
+        """Go on from this state, in place of playing the slots before it."""
+        self.slot, self.buffer[:], self.outdated[:] = slot, cached.ravel(), outdated.ravel()
+        self._room[:] = self._capacity - self.buffer.reshape(len(self._room), -1).sum(axis=1)
 
     def flags(self) -> tuple[BoolArray, BoolArray]:
         """Cached and outdated, shape (episodes, L). They are views, which the next slot changes."""
