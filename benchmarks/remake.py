@@ -10,10 +10,12 @@ import re
 import shutil
 import sys
 from pathlib import Path
+from typing import Any
 
 import jpc_agents
 import jpc_baselines
 import jpc_cli
+from jpc_agents.saved import shipped_agents
 from jpc_baselines.families import has_optimum
 from jpc_baselines.scoring import tight
 from jpc_cli.bench import standings, tracks
@@ -23,7 +25,7 @@ from jpc_env.families import ALL_PRESETS, as_problem
 from jpc_env.storage.files import write_atomically
 
 ROOT = Path(__file__).parent.parent
-AGENTS = ROOT / "agents" / "jpc_agents" / "shipped"
+SECOND_AGENTS = {"fading-v2": {"algo": "rollout-ppo"}, "commute-v2": {"algo": "rollout-ppo"}}
 _PLANNERS = ["index", "bayesian", "causal", "myopic"]
 ENTRANTS = {
     "online": ["forecast-ppo", "plug-in", "fitted", "index", "maskable-ppo", "ppo", "a2c", "dqn"],
@@ -31,19 +33,21 @@ ENTRANTS = {
     "known": ["maskable-ppo", "general", "speculative", *_PLANNERS],
     "new": ["general", "speculative", *_PLANNERS],
     "unknown": ["fitted", "index", "general", "speculative", "replay-ppo"],
-    "cell": ["shipped", "index", "statistical", "random"],
+    "cell-v2": ["shipped-v2", "shipped", "index", "statistical", "random"],
 }
 GENERATED_BOUND_EPISODES = 10_000
 
 
 def agents(names: list[str]) -> None:
     """Those named, or else those that are missing: a released agent keeps its actions."""
-    shipped = [path.stem for path in AGENTS.iterdir()]
-    for name in names or [each for each in (*ALL_PRESETS, "general") if each not in shipped]:
+    wanted = *ALL_PRESETS, *SECOND_AGENTS, "general"
+    for name in names or [each for each in wanted if each not in shipped_agents.NAMES]:
         run = ROOT / "runs" / f"shipped-{name}"
-        source = "generated" if name == "general" else name
-        agent = jpc_agents.resume(run) if run.exists() else jpc_agents.train(source, out=run)
-        agent.save(AGENTS / f"{name}.safetensors")
+        source = "generated" if name == "general" else name.removesuffix("-v2")
+        settings: dict[str, Any] = SECOND_AGENTS.get(name, {})
+        if not run.exists():
+            jpc_agents.train(source, out=run, **settings)
+        jpc_agents.resume(run).save(shipped_agents.path(name))
 
 
 def bounds(names: list[str]) -> None:
@@ -63,15 +67,15 @@ def publish(names: list[str]) -> None:
     for name, _, only in (each.partition(":") for each in names or ENTRANTS):
         entrants = only.split(",") if only else ENTRANTS[name]
         track, out = tracks.track(name, quick=False), ROOT / "bench" / name
-        path = tracks.PUBLISHED / f"{name}-v{tracks.VERSION}.json"
-        if not path.exists():
+        if not track.file.exists():
             large = [each for each in track.scenarios if not has_optimum(each)]
-            _store(path, {each.fingerprint: _bound(each) for each in large}, {"shares": {}})
+            bounds = {each.fingerprint: _bound(each) for each in large}
+            _store(track.file, bounds, {"shares": {}})
         if jpc_cli.main(["bench", "--track", name, "--out", str(out), "--policy", *entrants]):
             sys.exit(1)
         results = json.loads((out / "results.json").read_text("utf-8"))["jobs"]
         old, runs = track.published(), standings.runs_of(results)
-        _store(path, old["bounds"], {kind: old.get(kind, {}) | runs[kind] for kind in runs})
+        _store(track.file, old["bounds"], {kind: old.get(kind, {}) | runs[kind] for kind in runs})
         _update_rows(ROOT / "docs" / f"track-{name}.csv", out / "results.csv")
         tables([name])
 

@@ -13,14 +13,14 @@ from cell_support import all_cell_episodes
 from chain_support import chain_program
 from jpc_agents.saved.runs import Run
 from jpc_agents.training import models
-from jpc_baselines import TightBound, score
-from jpc_baselines.cell.penalties import CellPenalties
+from jpc_baselines import TightBound, optimum, score
+from jpc_baselines.cell.relaxation import CellRelaxation
 from jpc_baselines.scenario.penalties import Penalties
 from jpc_env import Cell, Chain, Channel, Scenario
 from support import FIXTURES, all_episodes, assert_holds_all_of, read_json
 
 V1, V2, V3 = FIXTURES / "v1", FIXTURES / "v2", FIXTURES / "v3"
-V4 = FIXTURES / "v4"
+V4, V5 = FIXTURES / "v4", FIXTURES / "v5"
 STORED = V3 / "stored"  # by the program of 0.3.0
 
 
@@ -126,7 +126,7 @@ def test_the_agent_that_the_program_of_0_3_0_saved_plays_as_it_did():
     assert played.mean == pytest.approx(means[-1])
 
 
-@pytest.mark.parametrize("folder", [V3, STORED])
+@pytest.mark.parametrize("folder", [V3, STORED, V5])
 def test_an_unfinished_run_in_a_cell_resumes(folder):
     shutil.copytree(folder / "run", "run")
     before, agent = jpc_agents.load("run/checkpoint.safetensors").curve, jpc_agents.resume("run")
@@ -134,19 +134,34 @@ def test_an_unfinished_run_in_a_cell_resumes(folder):
     assert agent.curve[:-1] == before != []
 
 
-@pytest.mark.parametrize(("folder", "seed", "episodes"), [(V3, 3, 2000), (STORED, 1, 200)])
-def test_a_cells_saved_bound(folder, seed, episodes):
+@pytest.mark.parametrize(
+    ("folder", "seed", "episodes"), [(V3, 3, 2000), (STORED, 1, 200), (V5, 2, 2000)]
+)
+def test_a_cells_saved_bound_opens_whole(folder, seed, episodes):
     bound, cell = TightBound.load(folder / "bound.npz"), Cell.load(folder / "cell.json")
-    rows, chances = all_cell_episodes(cell)
     assert (bound.fingerprint, bound.seed, bound.episodes) == (cell.fingerprint, seed, episodes)
-    # The two users are alike, so an episode stands for the one in which they change places too.
-    first, second = (cell.split(rows)[0] @ (cell.num_slots + 1) ** np.arange(cell.num_items)).T
-    rows, chances = rows[first <= second], (chances * (1 + (first < second)))[first <= second]
-    assert chances.sum() == pytest.approx(1)
-    pieces = np.array_split(rows, 1 + len(rows) // 1000)  # which fit in the CPU's cache
-    values = [CellPenalties(cell, bound.stakes, piece, rounds=48).best()[0] for piece in pieces]
-    exact = np.concatenate(values) @ chances
-    assert bound.mean == pytest.approx(exact, abs=3 * bound.margin)
+    assert optimum(cell) < bound.ci_high
+    bound.save("again.npz")
+    with np.load(folder / "bound.npz") as stored, np.load("again.npz") as again:
+        assert sorted(stored) == sorted(again)
+        assert json.loads(str(stored["header"])) == json.loads(str(again["header"]))
+        assert all(np.array_equal(stored[key], again[key]) for key in stored if key != "header")
+
+
+def test_the_weights_of_a_cells_saved_bound_give_it_again():
+    bound, cell = TightBound.load(V5 / "bound.npz"), Cell.load(V5 / "cell.json")
+    (rows, chances), relaxation = all_cell_episodes(cell), CellRelaxation(cell)
+    values, _ = relaxation.program(bound.stakes, relaxation.forecasts.of(rows)).solve(600)
+    exact = relaxation.forecasts.unit * values @ chances
+    assert exact == pytest.approx(read_json(V5 / "values.json")["bound"], rel=1e-4)
+    assert bound.mean == pytest.approx(exact, abs=2 * bound.margin)
+
+
+def test_an_agent_that_learnt_from_rollouts_plays_as_it_did():
+    agent = jpc_agents.load(V5 / "rollout.safetensors")
+    played = score(agent, agent.scenario, 100, against=())
+    assert agent.settings.algo == "rollout-ppo"
+    assert played.mean == pytest.approx(read_json(V5 / "values.json")["agent"])
 
 
 def test_finished_jobs_of_the_track_online_are_found_and_reported_alike(jpc):

@@ -16,7 +16,7 @@ from jpc_agents.forecast import recipe as forecast_recipe
 from jpc_agents.general import recipe as general_recipe
 from jpc_agents.scenario import agent, recipe
 from jpc_agents.scenario.view import ScenarioView
-from jpc_agents.settings import FORECAST, Settings
+from jpc_agents.settings import FORECAST, ROLLOUT, Settings
 from jpc_env.core.checks import unsupported
 from jpc_env.core.problem import Problem
 from jpc_env.families import as_scenario
@@ -29,6 +29,7 @@ class Family(NamedTuple):
         unpack: Reads the problem in an agent's file.
         format: The first to have the family.
         view: What `forecast-ppo` needs, if it plays this family.
+        rollouts: How `rollout-ppo` trains, if it does.
     """
 
     trainer: Trainer
@@ -36,24 +37,32 @@ class Family(NamedTuple):
     unpack: Callable[[dict[str, Any], Tensors], Problem]
     format: int
     view: forecast_recipe.MakeView | None = None
+    rollouts: Trainer | None = None
 
 
 FAMILIES = {
     "scenario": Family(recipe.TRAINER, agent.Agent, agent.unpack, 1, ScenarioView),
-    "cell": Family(cell_recipe.TRAINER, cell_agent.CellAgent, cell_agent.unpack, 3),
+    "cell": Family(
+        cell_recipe.TRAINER, cell_agent.CellAgent, cell_agent.unpack, 3, None, cell_recipe.ROLLOUTS
+    ),
     "chain": Family(chain_recipe.TRAINER, chain_agent.ChainAgent, chain_agent.unpack, 4, ChainView),
 }
 
 
 def trainer_of(problem: Problem | None, settings: Settings, general: bool) -> Trainer:
     """The general agent needs no problem."""
-    if problem and not general and settings.forecasts:
+    if not problem or general:
+        if problem:
+            as_scenario(problem, "the general agent, which plays one user,")
+        return general_recipe.TRAINER
+    family = FAMILIES[problem.family]
+    if settings.forecasts:
         return forecast_recipe.trainer(view_of(problem))
-    if problem and not general:
-        return FAMILIES[problem.family].trainer
-    if problem:
-        as_scenario(problem, "the general agent, which plays one user,")
-    return general_recipe.TRAINER
+    if settings.algo != ROLLOUT:
+        return family.trainer
+    if not family.rollouts:
+        raise unsupported(problem.family, ROLLOUT, "that plays cells")
+    return family.rollouts
 
 
 def view_of(problem: Problem) -> forecast_recipe.MakeView:

@@ -4,7 +4,8 @@ from functools import partial
 from typing import Any
 
 import jpc_agents
-from jpc_agents.settings import FORECAST, FORECAST_REPLAYS
+from jpc_agents.saved import shipped_agents
+from jpc_agents.settings import FORECAST, FORECAST_REPLAYS, ROLLOUT
 from jpc_env.core.problem import Problem
 from jpc_env.families import ALL_PRESETS, as_problem
 
@@ -15,12 +16,20 @@ def general(scenario: Problem) -> Any:
 
 
 def shipped(scenario: Problem) -> Any:
-    """The trained agent of a preset."""
-    from jpc_agents.saved.loading import locate
+    """The first trained agent of a preset."""
+    return jpc_agents.load(shipped_agents.path(_preset(scenario)))
 
+
+def shipped_v2(scenario: Problem) -> Any:
+    """A preset's second agent if it has one, and else its first."""
+    second = shipped_agents.path(f"{_preset(scenario)}-v2")
+    return jpc_agents.load(second) if second.exists() else shipped(scenario)
+
+
+def _preset(scenario: Problem) -> str:
     for name in ALL_PRESETS:
         if as_problem(name).fingerprint == scenario.fingerprint:
-            return jpc_agents.load(locate(name))
+            return name
     raise ValueError(f"agents are shipped for the presets, not for {scenario}")
 
 
@@ -34,3 +43,4 @@ dqn = partial(_trained, "dqn")
 replay_ppo = partial(_trained, "replay-ppo")
 forecast_ppo = partial(_trained, FORECAST)
 replay_forecast_ppo = partial(_trained, FORECAST_REPLAYS)
+rollout_ppo = partial(_trained, ROLLOUT)

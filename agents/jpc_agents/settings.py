@@ -4,14 +4,17 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, get_args
 
-Algo = Literal["maskable-ppo", "ppo", "dqn", "replay-ppo", "forecast-ppo", "replay-forecast-ppo"]
+Algo = Literal[
+    "maskable-ppo", "ppo", "dqn", "replay-ppo", "forecast-ppo", "replay-forecast-ppo", "rollout-ppo"
+]
 ALGOS: tuple[Algo, ...] = get_args(Algo)
 FORECAST: Algo = "forecast-ppo"
 FORECAST_REPLAYS: Algo = "replay-forecast-ppo"
-FORECAST_FORMAT = 4  # of saved agents and runs: the first that holds those two
+ROLLOUT: Algo = "rollout-ppo"
 FROM_REPLAYS = "replay-ppo", FORECAST_REPLAYS
 GENERAL = "general"  # the shipped agent for any scenario
 GENERATED = "generated"  # what it trains on, in a scenario's place
+_FORMATS = {"replay-ppo": 2, FORECAST: 4, FORECAST_REPLAYS: 4, ROLLOUT: 5}
 _DEFAULT_ALGOS = {"chain": FORECAST}  # by family, where it is not that of `Settings`
 
 
@@ -31,8 +34,9 @@ class Settings:
         and dqn are stock Stable-Baselines3 on the plain observation and the real reward, without q.
         replay-ppo is stock MaskablePPO on the plain observation and the scenario's replays.
         On a chain, maskable-ppo is stock too. forecast-ppo is this project's agent that learns the
-        demand from play, and replay-forecast-ppo learns it from the replays. The default is
-        forecast-ppo for a chain, and else maskable-ppo.
+        demand from play, and replay-forecast-ppo learns it from the replays. rollout-ppo is a
+        cell's maskable-ppo that also learns from rollouts of index, for costly pushes. The default
+        is forecast-ppo for a chain, and else maskable-ppo.
     steps
         Environment steps, rounded up to whole rollouts. The default depends on algo.
     learning_rate
@@ -71,6 +75,11 @@ class Settings:
     def forecasts(self) -> bool:
         """Whether `algo` is forecast-ppo, from play or from replays."""
         return self.algo in (FORECAST, FORECAST_REPLAYS)
+
+    @property
+    def format(self) -> int:
+        """The oldest format of saved agents and runs that has `algo`."""
+        return _FORMATS.get(self.algo, 1)
 
     def as_record(self) -> dict[str, Any]:
         """The fields, as JSON. Without a `start`, they are those that every release reads."""

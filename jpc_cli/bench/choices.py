@@ -66,7 +66,7 @@ def choose(track: str | None, quick: bool, flags: Flags, entrants: Entrants) -> 
 def _scenarios(flags: Flags, entrants: Entrants) -> list[Problem]:
     if entrants.options.env and not flags.scenario and not (flags.users or flags.budget):
         with ExitStack() as closing:  # a name has no scenario of its own, so this is the env's
-            own = policies.find(policies.SHIPPED, entrants.options).own_scenario(closing)
+            own = policies.find("shipped", entrants.options).own_scenario(closing)
         if own:
             if flag := flags.changes.given():
                 raise ValueError(f"with --env, {flag} needs --scenario")
@@ -84,7 +84,7 @@ def _of_track(track: tracks.Track, flags: Flags, entrants: Entrants) -> Choice:
     for spec in entrants.specs:
         if spec in track.barred:
             raise ValueError(f"a track is for causal policies of any size, and {spec} is none")
-        if track.name == "new" and spec in (*ALGOS, policies.SHIPPED):
+        if track.name == "new" and spec in (*ALGOS, *policies.SHIPPED):
             raise ValueError(f"the track 'new' has no training on its scenarios, so no {spec}")
     bounds = {key: (value, "tight bound") for key, value in track.published()["bounds"].items()}
     return Choice(track.scenarios, track.protocol, bounds, track)

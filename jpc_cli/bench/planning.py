@@ -37,7 +37,7 @@ def plan(
     for name in names:
         if names.count(name) > 1:
             raise ValueError(f"two scenarios are named {name!r}; give each its own 'name'")
-    if any(spec in (*ALGOS, policies.SHIPPED) for spec in entrants.specs):
+    if any(spec in (*ALGOS, *policies.SHIPPED) for spec in entrants.specs):
         _ = jpc_agents.Agent  # says now, not in every job, if the extra is missing
     for scenario in scenarios:
         check_options(scenario, entrants.options.rdi or "causal")
@@ -60,7 +60,7 @@ def _job_of(spec: str, options: Options, protocol: Protocol, place: Place) -> Ca
     learns = protocol.users or protocol.budget
     if spec in (*FITTERS, *FROM_REPLAYS) and not learns:
         raise ValueError(f"{spec} learns from recorded users; give --users or --track unknown")
-    if spec == policies.SHIPPED and learns:
+    if spec in policies.SHIPPED and learns:
         raise ValueError(f"{spec} is trained already, and so is no learner")
     if spec in algorithm_names() and not (protocol.budget or spec in ALGOS or Path(spec).exists()):
         raise ValueError(f"{spec} learns from play; give --budget or --track online")

@@ -11,9 +11,9 @@ SCENARIO_HELP = (
     "probabilities as CSV."
 )
 POLICY_HELP = (
-    "A baseline such as index, 'shipped' for the preset's trained agent, 'general' for the agent "
-    "that plays any scenario, a saved agent or a run's folder, or your own as module:name or "
-    "file.py:name. Takes several."
+    "A baseline such as index, 'shipped' for the preset's trained agent ('shipped-v2' for its "
+    "second, if it has one), 'general' for the agent that plays any scenario, a saved agent or a "
+    "run's folder, or your own as module:name or file.py:name. Takes several."
 )
 
 ScenarioOption = Annotated[

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jpc_agents
+from jpc_agents.saved import shipped_agents
 from jpc_agents.settings import ALGOS, GENERAL
 from jpc_baselines.families import ALL_BASELINES, FITTERS, family_of
 from jpc_baselines.playing.players import Player, parameters
@@ -17,10 +18,9 @@ from jpc_cli.inputs.arguments import load_scenario
 from jpc_cli.inputs.options import Changes, Options
 from jpc_env.core.checks import noting
 from jpc_env.core.problem import Problem
-from jpc_env.families import ALL_PRESETS
 from jpc_env.storage.files import warn_if_also_a_path
 
-SHIPPED = "shipped"
+SHIPPED = "shipped", "shipped-v2"
 LEARNERS = (*FITTERS, *ALGOS)
 
 Factory = Callable[..., Any]
@@ -87,14 +87,14 @@ class Found:
 
 def find(spec: str, options: Options, names: Sequence[str] = ()) -> Found:
     """Look up a policy and its env. `names` are those that the command takes beside the usual."""
-    if spec in (*ALL_BASELINES, SHIPPED, *names):
+    if spec in (*ALL_BASELINES, *SHIPPED, *names):
         warn_if_also_a_path(spec)
     if spec in ALL_BASELINES:
         return Found(Player(spec))
     own = spec in names  # it makes its own env
     homes = [Path(each.rpartition(":")[0] or each).parent for each in (spec, options.env or "")]
     with user_modules.afresh([Path(), *homes]) as files:
-        policy, file = (spec, None) if own or spec == SHIPPED else _load(spec, options)
+        policy, file = (spec, None) if own or spec in SHIPPED else _load(spec, options)
         factory, env_file = (None, None) if own else _load_factory(options.env)
     rdi = options.rdi
     if rdi is None and factory and "rdi" in parameters(factory):
@@ -144,7 +144,7 @@ def close(env: Any) -> None:
 
 
 def _load(spec: str, options: Options) -> tuple[Any, Path]:
-    if spec in (*ALL_PRESETS, GENERAL) or Path(spec).exists():
+    if spec in shipped_agents.NAMES or Path(spec).exists():
         loaded = jpc_agents.load(spec, allow_pickle=options.allow_pickle)
         from jpc_agents.saved import loading, zoo
 
@@ -154,7 +154,7 @@ def _load(spec: str, options: Options) -> tuple[Any, Path]:
         raise ValueError(f"{spec} has to learn first, which jpc bench has it do for each seed")
     if not user_modules.is_spec(spec):
         raise ValueError(
-            f"policy {spec!r} is not a baseline ({', '.join(ALL_BASELINES)}), {SHIPPED!r}, "
+            f"policy {spec!r} is not a baseline ({', '.join(ALL_BASELINES)}), {SHIPPED[0]!r}, "
             f"{GENERAL!r}, a saved agent's path or module:callable"
         )
     return user_modules.load(spec)

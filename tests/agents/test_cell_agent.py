@@ -10,6 +10,7 @@ from jpc_baselines import compare, make, score
 from jpc_env import CELL_PRESETS, Cell, Scenario, cell_preset, preset
 
 SMALL = Cell(preset("tastes").replace(push_cost=0.01), 3, STICKY, "small")
+ALGOS = "maskable-ppo", "rollout-ppo"
 
 
 def test_before_it_learns_it_plays_as_index_does():
@@ -36,14 +37,15 @@ def test_its_actions_are_drawn_with_the_chances_that_ppo_is_told():
     np.testing.assert_allclose(counts / 20_000, logs[first].exp(), atol=0.012)
 
 
-def test_a_stopped_run_ends_with_the_agent_of_an_unbroken_one():
+@pytest.mark.parametrize("algo", ALGOS)
+def test_a_stopped_run_ends_with_the_agent_of_an_unbroken_one(algo):
     def stop(done, total):
         if done == total:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        jpc_agents.train(SMALL, steps=5_000, out="run", progress=stop)
-    unbroken, resumed = jpc_agents.train(SMALL, steps=5_000), jpc_agents.resume("run")
+        jpc_agents.train(SMALL, algo=algo, steps=5_000, out="run", progress=stop)
+    unbroken, resumed = jpc_agents.train(SMALL, algo=algo, steps=5_000), jpc_agents.resume("run")
     assert resumed.curve == unbroken.curve
     loaded = jpc_agents.load("run", scenario=SMALL)
     assert loaded.scenario == SMALL
@@ -56,8 +58,9 @@ def test_a_stopped_run_ends_with_the_agent_of_an_unbroken_one():
 @pytest.mark.parametrize(
     "scenario", [Scenario([[0]], 1), Scenario([[1e-12, 1e-12]] * 2, 5, push_cost=1e6)]
 )
-def test_it_trains_where_there_is_nothing_to_win(scenario):
-    agent = jpc_agents.train(Cell(scenario, 2), steps=1)
+@pytest.mark.parametrize("algo", ALGOS)
+def test_it_trains_where_there_is_nothing_to_win(scenario, algo):
+    agent = jpc_agents.train(Cell(scenario, 2), algo=algo, steps=1)
     assert score(agent, agent.scenario, 10, against=()).mean == pytest.approx(0)
 
 
@@ -74,9 +77,37 @@ def test_each_cell_has_a_shipped_agent_that_reaches_its_target(name):
         assert result.share.ci_low > 0.99
 
 
+def test_the_regression_moves_the_logits_towards_the_rollouts_returns():
+    run = Run(SMALL, jpc_agents.Settings(algo="rollout-ppo"), False)
+    model = models.make_model(run, models.recipe_for(run))
+    seen, policy = torch.from_numpy(model.env.reset()[:1]), model.policy
+    pushes, returns = seen[0, -12:].chunk(2)
+    pushes[:], returns[:] = SMALL.num_items, 0
+    logits = policy._judge(seen).push_logits[0].detach()
+    pushes[0] = logits[:-1].argmax()
+    lead = float(logits[:-1].max() - logits[-1])
+    for wanted in lead + 1, lead - 1:
+        returns[0] = wanted
+        for _ in range(150):
+            policy.optimizer.zero_grad()
+            (-policy.evaluate_actions(seen, policy(seen)[0])[2].sum()).backward()
+            torch.optim.SGD(policy.parameters(), 0.002).step()
+        logits = policy._judge(seen).push_logits[0].detach()
+        assert float(logits[int(pushes[0])] - logits[-1]) == pytest.approx(wanted, abs=0.1)
+
+
+def test_the_second_agent_of_commute_beats_the_first_and_others_keep_theirs():
+    result = score("shipped-v2", "commute", 4_000, seed=9, against=["shipped"])
+    assert result.differences["shipped"].ci_low > 0
+    assert score("shipped-v2", "pair", 50, against=["shipped"]).differences["shipped"].mean == 0
+
+
 @pytest.mark.parametrize(
     ("act", "message"),
     [
+        (lambda: jpc_agents.train("mixed", algo="rollout-ppo"), "scenario has no rollout-ppo"),
+        (lambda: jpc_agents.train("charts", algo="rollout-ppo"), "chain has no rollout-ppo"),
+        (lambda: jpc_agents.train("generated", algo="rollout-ppo"), "cannot take 'rollout-ppo'"),
         (lambda: jpc_agents.train("pair", rdi="statistical"), "causal RDI only"),
         (lambda: jpc_agents.train("pair", algo="dqn"), "no agent of algo='dqn'"),
         (lambda: jpc_agents.train("pair", start="general"), "general agent, which plays one user"),

@@ -10,7 +10,8 @@ from jpc_agents.core.shared_requests import SharedRequests
 from jpc_agents.scenario.recipe import reward_unit
 from jpc_baselines.scenario.index import Numbers
 from jpc_env import Cell, JPCCellVectorEnv, vector_wrappers
-from jpc_env.cell.spaces import read_batch
+from jpc_env.cell.spaces import CellBatch, read_batch
+from jpc_env.core.types import Floats
 
 
 class CellTrainingEnv(VectorWrapper):
@@ -30,10 +31,13 @@ class CellTrainingEnv(VectorWrapper):
     ) -> tuple[Any, dict[str, Any]]:
         """Start an episode in every copy."""
         observations, _ = self.env.reset(seed=seed, options=options)
-        return self._features(read_batch(observations, self._cell, "causal")), {}
+        return self._observe(read_batch(observations, self._cell, "causal")), {}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Play one slot."""
         observations, rewards, terminated, truncated, _ = self.env.step(actions)
-        features = self._features(read_batch(observations, self._cell, "causal"))
+        features = self._observe(read_batch(observations, self._cell, "causal"))
         return features, rewards / self._unit, terminated, truncated, {}
+
+    def _observe(self, batch: CellBatch) -> Floats:
+        return self._features(batch)

@@ -50,23 +50,23 @@ class Features:
     """Makes the features of a cell's observations, given the two numbers of `index`."""
 
     def __init__(self, cell: Cell, numbers: Numbers) -> None:
-        self._cell, self._rule = cell, cell_rule(cell, numbers)
-        self._unit = float(self._rule.gains.max(axis=-1).mean()) or 1.0
+        self._cell, self.rule = cell, cell_rule(cell, numbers)
+        self.unit = float(self.rule.gains.max(axis=-1).mean()) or 1.0
         starts = np.arange(cell.num_slots + 1)[:, None, None] + look_ahead.WINDOWS
         costs = cell.scenario.costs.take(starts, mode="clip") + costs_ahead(cell.link)
-        self._costs = np.minimum(costs / (cell.users * self._unit), _MOST_COST)
+        self._costs = np.minimum(costs / (cell.users * self.unit), _MOST_COST)
 
     def __call__(self, batch: CellBatch) -> Floats:
         """Shape (n, size)."""
         cell, count = self._cell, len(batch.slot)
-        choice = self._rule(batch.users, batch.channel, explain=True)
+        choice = self.rule(batch.users, batch.channel, explain=True)
         own = look_ahead.batch_features(batch.users, cell.scenario, "causal")
         mean = own.reshape(count, cell.users, -1).mean(axis=1)
         cached, waiting = (flags.reshape(choice.gains.shape) for flags in batch.users[:2])
         offers, held, kept, means = _by_user(
-            choice.gains, self._unit, cached, waiting, cell.capacity
+            choice.gains, self.unit, cached, waiting, cell.capacity
         )
-        means[..., -1] = choice.worths / (cell.users * self._unit)
+        means[..., -1] = choice.worths / (cell.users * self.unit)
         rows = mean[:, : cell.num_items * look_ahead.ITEM_FEATURES].reshape(*means.shape[:2], -1)
         crowd = [part.mean(axis=1) for part in (kept.min(axis=2), kept.mean(axis=2), choice.lands)]
         parts = [

@@ -16,11 +16,13 @@ from jpc_agents.cell.features import EXTRAS, MEANS, PER_ITEM, Layout
 from jpc_agents.core.network import NEVER, ItemNetwork, ItemPolicy, with_noise
 from jpc_baselines.scenario.index import Numbers
 
-_SHARPNESS = 10.0  # logits for each typical gain
+SHARPNESS = 10.0  # logits for each typical gain
 _MOST_LOG = 4.0  # of a factor on a gain
 
 
-class _Judged(NamedTuple):
+class Judged(NamedTuple):
+    """What the network makes of n observations."""
+
     push_logits: Tensor  # (n, L + 1)
     offers: Tensor  # (n, U, L): what an eviction adds to each push's gain
     kept: Tensor  # (n, U, N)
@@ -74,14 +76,20 @@ class CellItemPolicy(ItemPolicy):
         judged, pushes = self._judge(obs), actions[:, :1].long()
         evict_logits, options = self._evictions(judged, pushes)
         places = (options == actions[:, 1:, None]).byte().argmax(2, keepdim=True)
-        return judged.values, *_log_chance(judged, pushes, evict_logits, places)
+        log_chances, entropy = _log_chance(judged, pushes, evict_logits, places)
+        return judged.values, log_chances, self._bonus(obs, judged, entropy)
 
     def predict_values(self, obs: Any) -> Tensor:
         """Values."""
         return self._judge(obs).values
 
-    def _judge(self, obs: Tensor) -> _Judged:
-        items, shared, offers, held, kept, lands = obs.split(self._layout, 1)
+    def _bonus(self, obs: Tensor, judged: Judged, entropy: Tensor) -> Tensor:
+        return entropy
+
+    def _judge(self, obs: Tensor) -> Judged:
+        items, shared, offers, held, kept, lands = obs[:, : sum(self._layout)].split(
+            self._layout, 1
+        )
         items, users = items.unflatten(1, (-1, PER_ITEM)), (lands.shape[1], -1)
         outputs, rest = self.network.heads(items, shared)
         pushing, keeping = (_MOST_LOG * (outputs[:, :2] / _MOST_LOG).tanh()).exp().unbind(1)
@@ -92,22 +100,22 @@ class CellItemPolicy(ItemPolicy):
         offers = offers * (1 - lands[..., None]) * pushing[:, None]
         evicting = (offers - kept.min(2, keepdim=True).values).relu().sum(1)
         worths = (speculating * pushing + evicting) / users[0] - shared[:, :1]
-        logits = (_SHARPNESS * worths + outputs[:, 2]).where(items[..., 1] > 0, NEVER)
+        logits = (SHARPNESS * worths + outputs[:, 2]).where(items[..., 1] > 0, NEVER)
         logits = torch.cat([logits, rest[:, :1]], 1) / self.temperature
-        return _Judged(logits, offers, kept, held, rest[:, 2:])
+        return Judged(logits, offers, kept, held, rest[:, 2:])
 
-    def _evictions(self, judged: _Judged, pushes: Tensor) -> tuple[Tensor, Tensor]:
+    def _evictions(self, judged: Judged, pushes: Tensor) -> tuple[Tensor, Tensor]:
         """Each user's logits and the items that they stand for, shape (n, U, 1 + N); none first."""
         count, users, no_item = judged.offers.shape
         chosen = pushes.clamp(max=no_item - 1)[:, None].expand(count, users, 1)
         offer = judged.offers.gather(2, chosen) * (pushes < no_item)[:, None]
-        logits = (_SHARPNESS / self.temperature * (offer - judged.kept)).where(offer > 0, NEVER)
+        logits = (SHARPNESS / self.temperature * (offer - judged.kept)).where(offer > 0, NEVER)
         first = torch.zeros_like(offer)
         return torch.cat([first, logits], 2), torch.cat([first.long() + no_item, judged.held], 2)
 
 
 def _log_chance(
-    judged: _Judged, pushes: Tensor, evict_logits: Tensor, places: Tensor
+    judged: Judged, pushes: Tensor, evict_logits: Tensor, places: Tensor
 ) -> tuple[Tensor, Tensor]:
     """The action's log-probability, and the entropy of the push plus a user's mean one."""
     push = judged.push_logits.log_softmax(1)

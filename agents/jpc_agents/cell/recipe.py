@@ -1,16 +1,19 @@
 """How a cell's agent trains."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from gymnasium.vector import VectorEnv
 
+from jpc_agents.cell.distillation import RolloutEnv, RolloutPolicy
 from jpc_agents.cell.env import CellTrainingEnv
 from jpc_agents.cell.features import PER_ITEM, layout_of
 from jpc_agents.cell.network import CellItemPolicy
 from jpc_agents.core import recipes
 from jpc_agents.core.recipes import Recipe, Trainer, idle_features
 from jpc_agents.core.shared_requests import GROUP
-from jpc_agents.settings import Settings
+from jpc_agents.settings import ROLLOUT, Settings
 from jpc_baselines.cell.policies import cell_numbers
 from jpc_env.cell.model import Cell
 from jpc_env.core.checks import check_limit, unsupported
@@ -38,18 +41,30 @@ def _recipe(cell: Cell, settings: Settings, run_format: int) -> Recipe:
     return Recipe(*chosen, entropy, count, cell.num_slots, _BATCH, temperature)
 
 
-def _network(cell: Cell, settings: Settings) -> tuple[Any, dict[str, Any]]:
-    return CellItemPolicy, {"width": settings.width, "layout": layout_of(cell)}
+def _rollout_recipe(cell: Cell, settings: Settings, run_format: int) -> Recipe:
+    """A step teaches more, and takes several times as long."""
+    recipe = _recipe(cell, replace(settings, algo="maskable-ppo"), run_format)
+    return replace(recipe, steps=settings.steps or recipes.STEPS[ROLLOUT])
 
 
-def _env(cell: Cell, settings: Settings, count: int, trains: bool) -> VectorEnv:
-    return CellTrainingEnv(count, cell, cell_numbers(cell) if trains else (0, 0))
+def _network(kind: type[CellItemPolicy], cell: Cell, settings: Settings) -> tuple[Any, Any]:
+    return kind, {"width": settings.width, "layout": layout_of(cell)}
+
+
+def _env(
+    kind: type[CellTrainingEnv], cell: Cell, settings: Settings, count: int, trains: bool
+) -> VectorEnv:
+    return kind(count, cell, cell_numbers(cell) if trains else (0, 0))
 
 
 def _prepare(cell: Cell, settings: Settings, model: Any) -> None:
-    model.policy.start_from(
-        cell_numbers(cell), idle_features(_env(cell, settings, GROUP, True), cell)
-    )
+    numbers = cell_numbers(cell)
+    model.policy.start_from(numbers, idle_features(CellTrainingEnv(GROUP, cell, numbers), cell))
 
 
-TRAINER = Trainer(_recipe, _network, _env, _prepare)
+TRAINER = Trainer(
+    _recipe, partial(_network, CellItemPolicy), partial(_env, CellTrainingEnv), _prepare
+)
+ROLLOUTS = Trainer(
+    _rollout_recipe, partial(_network, RolloutPolicy), partial(_env, RolloutEnv), _prepare
+)

@@ -1,8 +1,8 @@
 """What every trained agent has, and the writing of its file: safetensors, under a JSON header.
 
-Format 2 adds types, costs, the general agent and `replay-ppo`. Format 3 adds cells, and 4 chains
-and `forecast-ppo`. An agent is written in the oldest format that holds it, so that older releases
-read it.
+Format 2 adds types, costs, the general agent and `replay-ppo`. Format 3 adds cells, 4 chains and
+`forecast-ppo`, and 5 `rollout-ppo`. An agent is written in the oldest format that holds it, so that
+older releases read it.
 """
 
 import json
@@ -21,7 +21,7 @@ from jpc_env.core.problem import Problem
 from jpc_env.core.types import FilePath
 from jpc_env.storage.files import write_atomically
 
-FORMAT = 4
+FORMAT = 5
 HEADER_KEY = "jpc_agent"
 _PACKAGES = "torch", "stable-baselines3", "sb3-contrib", "gymnasium", "numpy", "numba"
 _version = cache(version)
@@ -74,6 +74,7 @@ class Trained:
     def _write(self, path: FilePath, extras: Tensors) -> None:
         """A checkpoint is an agent's file with `extras`."""
         header, tensors = self._packed()
+        header["format"] = max(header["format"], self.settings.format)
         header |= {"settings": self.settings.as_record(), "general": self.general}
         header |= {"versions": self.versions, "curve": self.curve}
         tensors |= {f"network.{k}": v.clone() for k, v in self._network.state_dict().items()}

@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from gymnasium.vector import VectorEnv
 
-from jpc_agents.settings import FORECAST, GENERAL, GENERATED, Settings
+from jpc_agents.settings import FORECAST, GENERAL, GENERATED, ROLLOUT, Settings
 from jpc_env.core.problem import Problem
 
 STEPS = {"maskable-ppo": 2_000_000, "ppo": 500_000, "dqn": 200_000, "replay-ppo": 200_000}
 STEPS |= {"brisk": 800_000, GENERATED: 14_000_000, GENERAL: 300_000, "cell": 400_000}
-STEPS |= {"chain": 300_000, FORECAST: 300_000}
+STEPS |= {"chain": 300_000, FORECAST: 300_000, ROLLOUT: 150_000}
 RATES = {"maskable-ppo": 3e-3, "ppo": 3e-4, "dqn": 1e-4, "replay-ppo": 1e-3}
 RATES |= {"brisk": 6e-3, GENERATED: 3e-3, GENERAL: 1e-3, "cell": 3e-3, "chain": 2e-3}
 RATES |= {FORECAST: 1e-2}

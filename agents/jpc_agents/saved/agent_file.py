@@ -13,8 +13,6 @@ from jpc_agents.families import FAMILIES, new_agent, trainer_of
 from jpc_agents.settings import Settings
 from jpc_env.storage.files import parse_versioned
 
-SHIPPED = Path(__file__).parent.parent / "shipped"
-
 
 def read(path: Path) -> tuple[Trained, Tensors]:
     """The agent in a file, and all the file's tensors. Nothing in it is executed."""

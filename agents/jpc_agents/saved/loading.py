@@ -8,20 +8,18 @@ from typing import Any
 import sb3_contrib
 import stable_baselines3
 
-from jpc_agents.saved import agent_file
+from jpc_agents.saved import agent_file, shipped_agents
 from jpc_agents.saved.runs import AGENT_FILE
 from jpc_env.core.problem import ProblemLike
 from jpc_env.core.types import FilePath
 from jpc_env.families import as_problem
 from jpc_env.storage.files import warn_if_also_a_path
 
-SHIPPED_NAMES = tuple(sorted(path.stem for path in agent_file.SHIPPED.glob("*.safetensors")))
-
 
 def load(
     source: FilePath, *, allow_pickle: bool = False, scenario: ProblemLike | None = None
 ) -> Any:
-    """Load a saved agent, a run's folder, or a shipped agent: a preset's name, or "general".
+    """Load a saved agent, a run's folder, or a shipped agent, such as "mixed" or "general".
 
     A general agent is made for `scenario`. Without one, it is left for `score` to make, or for its
     `for_scenario`. Any other agent is only checked against `scenario`.
@@ -30,7 +28,7 @@ def load(
     only with `allow_pickle=True`, and gives the SB3 model.
     """
     path = locate(source)
-    if source in SHIPPED_NAMES:
+    if source in shipped_agents.NAMES:
         warn_if_also_a_path(str(source))
     with path.open("rb") as file:
         zipped = file.read(4) == b"PK\x03\x04"
@@ -49,13 +47,12 @@ def load(
 
 def locate(source: FilePath) -> Path:
     """The file that `load` reads."""
-    path = agent_file.SHIPPED / f"{source}.safetensors" if source in SHIPPED_NAMES else Path(source)
+    path = shipped_agents.path(str(source)) if source in shipped_agents.NAMES else Path(source)
     if path.is_dir():
         path /= AGENT_FILE
     if not path.is_file():
-        raise FileNotFoundError(
-            f"there is no saved agent at {path}; the shipped ones are {', '.join(SHIPPED_NAMES)}"
-        )
+        names = ", ".join(shipped_agents.NAMES)
+        raise FileNotFoundError(f"there is no saved agent at {path}; the shipped ones are {names}")
     return path
 
 

@@ -8,7 +8,7 @@ from jpc_env.core.problem import Problem
 from jpc_env.families import as_problem
 from jpc_env.storage.files import parse_versioned, write_json
 
-FORMAT = 4  # 3 adds cells, and 4 chains and forecast-ppo; other runs are still written as format 2
+FORMAT = 5  # it grows as the saved agent's does, but no new run is written in a format below 2
 _BEFORE_CELLS = 2
 RUN_FILE = "run.json"
 SCENARIO_FILE = "scenario.json"

@@ -13,7 +13,7 @@ from jpc_agents.core.network import only_for_room
 from jpc_agents.forecast.network import Actor
 from jpc_agents.general import validity
 from jpc_agents.general.shortlist import Shortlist
-from jpc_agents.settings import FORECAST_FORMAT, Settings
+from jpc_agents.settings import Settings
 from jpc_baselines.core.policy import Policy
 from jpc_env import Scenario
 from jpc_env.core.problem import Problem, ProblemLike
@@ -84,10 +84,7 @@ class Agent(Trained, Policy):
 
     def _packed(self) -> tuple[dict[str, Any], Tensors]:
         header, tensors = pack(self.scenario)
-        if self.settings.forecasts:
-            return header | {"format": FORECAST_FORMAT}, tensors
-        is_newer = self.general or self.settings.algo == "replay-ppo"
-        return header | {"format": 2} if is_newer else header, tensors
+        return header | {"format": 2} if self.general else header, tensors
 
     @cached_property
     def _weights(self) -> inference.Weights:

@@ -21,11 +21,11 @@ import jpc_baselines
 from jpc_agents.core.agent import Tensors, Trained, current_versions
 from jpc_agents.core.rng_guard import isolated
 from jpc_agents.families import FAMILIES, new_agent
-from jpc_agents.saved import agent_file
+from jpc_agents.saved import agent_file, shipped_agents
 from jpc_agents.saved.agent_file import with_prefix
 from jpc_agents.saved.runs import AGENT_FILE, CHECKPOINT_FILE, Run
 from jpc_agents.scenario.agent import General
-from jpc_agents.settings import FORECAST_FORMAT, GENERATED, Settings, settings_for
+from jpc_agents.settings import GENERATED, Settings, settings_for
 from jpc_agents.training import models
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.scoring.intervals import mean_of
@@ -78,8 +78,8 @@ def start(run: Run, folder: Path) -> None:
     """Check a run and record it in a new folder, ready for `resume`."""
     models.recipe_for(run)
     if run.scenario:
-        least = FORECAST_FORMAT if run.settings.forecasts else FAMILIES[run.scenario.family].format
-        run = replace(run, format=max(run.format, least))
+        needs = run.format, run.settings.format, FAMILIES[run.scenario.family].format
+        run = replace(run, format=max(needs))
     run.start_in(folder, current_versions())
 
 
@@ -101,7 +101,7 @@ def _train(run: Run, folder: Path | None, progress: Progress | None) -> Any:
         set_random_seed(_seed(settings, Stream.TRAINING, 0) % 2**32)
         model = models.make_model(run, recipe)
         if settings.start:
-            first = agent_file.read(agent_file.SHIPPED / f"{settings.start}.safetensors")[0]
+            first = agent_file.read(shipped_agents.path(settings.start))[0]
             model.policy.load_state_dict(first._network.state_dict())
         agent = new_agent(run.scenario, settings, model.policy, run.is_general)
         if folder and (folder / CHECKPOINT_FILE).exists():
