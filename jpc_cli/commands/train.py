@@ -12,6 +12,7 @@ from cyclopts import Parameter
 
 import jpc_agents
 from jpc_agents import Settings
+from jpc_agents.saved import shipped_agents
 from jpc_agents.settings import FROM_REPLAYS, GENERATED, Algo, settings_for
 from jpc_cli.inputs.options import SCENARIO_HELP, UNCHANGED, Changes, Flag
 
@@ -131,12 +132,10 @@ def train(
 def _warn_if_named_like_a_policy(out: Path | None, scenario: str | None) -> None:
     from jpc_env.families import ALL_PRESETS
 
-    if str(out) in ALL_PRESETS:
-        meant = (
-            f" It trains on mixed; for the preset, give --scenario {out}."
-            if scenario is None
-            else ""
-        )
+    if str(out) in shipped_agents.NAMES:
+        meant = ""
+        if scenario is None and str(out) in ALL_PRESETS:
+            meant = f" It trains on mixed; for the preset, give --scenario {out}."
         warnings.warn(
             f"{out} is the run's folder here, and not a scenario.{meant} To score this run, write "
             f"./{out}, since the bare name stands for the shipped agent",

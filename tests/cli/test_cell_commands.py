@@ -7,7 +7,8 @@ from PIL import Image
 import jpc_agents
 from cell_support import STICKY
 from jpc_baselines import TightBound, score
-from jpc_env import Cell, Channel, JPCCellEnv, Scenario, preset
+from jpc_cli.bench import tracks
+from jpc_env import Cell, Channel, JPCCellEnv, Scenario, cell_preset, preset
 from jpc_env.pictures import drawing
 from jpc_env.pictures.rendering import replay
 from support import FIXTURES, read_json
@@ -51,6 +52,20 @@ def test_the_benchmark_takes_cells_and_has_their_track(jpc):
     rows = {row["policy"]: row for row in read_json("bench/track.json")["rows"]}
     shares = [score("index", "pair", 2_000, seed, against=()).share.mean for seed in range(2)]
     assert rows["index"]["groups"]["pair"]["mean"] == pytest.approx(np.mean(shares), abs=1e-6)
+
+
+def test_the_tracks_two_versions_have_the_same_rewards_and_other_bounds(jpc):
+    rewards, commute = [], cell_preset("commute").fingerprint
+    for name, version in ("cell", 1), ("cell-v2", 2):
+        printed = " ".join(jpc("bench", "--track", name).split())
+        assert ("newer version: --track cell-v2" in printed) == (version == 1)
+        table = read_json("bench/track.json")
+        assert (table["track"], table["version"]) == ("cell", version)
+        (index,) = (row for row in table["rows"] if row["policy"] == "index")
+        bound = tracks.track(name, quick=False).published()["bounds"][commute]
+        rewards.append(index["groups"]["commute"]["mean"] * bound)
+    assert rewards[0] == pytest.approx(rewards[1], rel=1e-3)
+    assert bound == score("index", "commute", 2, against=()).best
 
 
 @pytest.mark.parametrize(
