@@ -25,7 +25,11 @@ from jpc_env.families import ALL_PRESETS, as_problem
 from jpc_env.storage.files import write_atomically
 
 ROOT = Path(__file__).parent.parent
-SECOND_AGENTS = {"fading-v2": {"algo": "rollout-ppo"}, "commute-v2": {"algo": "rollout-ppo"}}
+SECOND_AGENTS: dict[str, dict[str, Any]] = {
+    "fading-v2": {"algo": "rollout-ppo"},
+    "commute-v2": {"algo": "rollout-ppo"},
+    "stadium-v2": {"steps": 1_600_000},
+}
 _PLANNERS = ["index", "bayesian", "causal", "myopic"]
 ENTRANTS = {
     "online": ["forecast-ppo", "plug-in", "fitted", "index", "maskable-ppo", "ppo", "a2c", "dqn"],
@@ -44,9 +48,8 @@ def agents(names: list[str]) -> None:
     for name in names or [each for each in wanted if each not in shipped_agents.NAMES]:
         run = ROOT / "runs" / f"shipped-{name}"
         source = "generated" if name == "general" else name.removesuffix("-v2")
-        settings: dict[str, Any] = SECOND_AGENTS.get(name, {})
         if not run.exists():
-            jpc_agents.train(source, out=run, **settings)
+            jpc_agents.train(source, out=run, **SECOND_AGENTS.get(name, {}))
         jpc_agents.resume(run).save(shipped_agents.path(name))
 
 

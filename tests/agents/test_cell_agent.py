@@ -96,9 +96,15 @@ def test_the_regression_moves_the_logits_towards_the_rollouts_returns():
         assert float(logits[int(pushes[0])] - logits[-1]) == pytest.approx(wanted, abs=0.1)
 
 
-def test_the_second_agent_of_commute_beats_the_first_and_others_keep_theirs():
-    result = score("shipped-v2", "commute", 4_000, seed=9, against=["shipped"])
+@pytest.mark.parametrize(
+    ("name", "episodes"), [("fading", 4000), ("commute", 4000), ("stadium", 200)]
+)
+def test_a_second_agent_beats_the_first(name, episodes):
+    result = score("shipped-v2", name, episodes, seed=9, against=["shipped"])
     assert result.differences["shipped"].ci_low > 0
+
+
+def test_a_preset_with_no_second_agent_keeps_its_first():
     assert score("shipped-v2", "pair", 50, against=["shipped"]).differences["shipped"].mean == 0
 
 
