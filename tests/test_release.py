@@ -109,6 +109,11 @@ def test_policies_and_results_that_0_3_0_pickled_work():
     assert stored["fit"].counts == numbers["fit"][1]
 
 
+def test_planners_and_a_cells_agent_that_were_pickled_after_use_play_as_they_did():
+    for policy, mean in unpickled(FIXTURES / "v4/used_policies.pickle"):
+        assert score(policy, policy.scenario, 20, 1, against=()).mean == pytest.approx(mean)
+
+
 def test_env_specs_that_0_3_0_wrote_as_json_or_pickled_make_the_same_envs():
     pickled, numbers = unpickled(V3 / "stored/objects.pickle"), read_json(V3 / "program.json")
     for name, text in read_json(V3 / "stored/specs.json").items():

@@ -6,7 +6,7 @@ was known before the slot. There are three forecasts: 1; what `index` takes the 
 if it is cached; and the chance that it is requested soon.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,8 @@ class Slots(NamedTuple):
 
     def take(self, rows: slice) -> "Slots":
         """These rows."""
-        return self._make(each[rows] for each in self)
+        parts: list[Any] = [each[rows] for each in self]
+        return Slots(*parts)
 
 
 class Forecasts:

@@ -83,8 +83,7 @@ class Rule:
         self._scenario, mixture = scenario, scenario.mixture
         hazard = mixture.hazard if mixture else scenario.hazard.T[:, None].copy()
         self.gains = _gains(hazard, link.costs / link.users, link.transitions.copy(), *numbers)
-        self._tables = self.gains, hazard, link.costs.copy(), scenario.capacity
-        self._users = link.users
+        self._tables = self.gains, hazard, link.costs.copy(), scenario.capacity, link.users
 
     def __call__(
         self,
@@ -97,13 +96,14 @@ class Rule:
         cached, waiting, slots = users[:3]
         if belief is None:
             belief = _belief(self._scenario, slots, ~(cached | waiting))
+        tables, num_users = self._tables[:-1], self._tables[-1]
         count, num_items = len(states), cached.shape[1]
         explained = count if explain else 0
-        actions = np.full((count, 1 + self._users), num_items)
-        gains = np.zeros((explained, self._users, num_items))
-        lands, worths = np.ones((count, self._users)), np.zeros((explained, num_items))
+        actions = np.full((count, 1 + num_users), num_items)
+        gains = np.zeros((explained, num_users, num_items))
+        lands, worths = np.ones((count, num_users)), np.zeros((explained, num_items))
         reward = _choose(
-            *self._tables, belief, cached, waiting, slots, states, actions, gains, lands, worths
+            *tables, belief, cached, waiting, slots, states, actions, gains, lands, worths
         )
         return Choice(actions, reward, gains, lands, worths)
 

@@ -1,6 +1,6 @@
 """Re-planning, problem (20), for batches of states."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -40,8 +40,7 @@ class Replanner:
             self._kinds = np.unique(scenario.q, axis=0, return_inverse=True)[1].ravel()
         salts = np.random.default_rng(0).integers(-(2**63), 2**63, (2, scenario.num_items))
         self._salts = salts[:, self._kinds].copy()
-        self._q, self._tolls = scenario.q.T.copy(), tolls(scenario)
-        self._by_kind, self._capacity = np.argsort(self._kinds, kind="stable"), scenario.capacity
+        self._problem = scenario.q.T.copy(), tolls(scenario), self._kinds, scenario.capacity
         self._work = scenario.q.size * scenario.capacity
         self._known: dict[int, tuple[IntArray, IntArray]] = {}
 
@@ -69,6 +68,10 @@ class Replanner:
         )
         return _actions(moves, inverse, self._kinds, batch.cached, batch.waiting)
 
+    @cached_property
+    def _by_kind(self) -> IntArray:
+        return np.argsort(self._kinds, kind="stable")
+
     def _keys(self, batch: Batch) -> IntArray:
         """A sum of random 64-bit salts for each state, so two keys collide with chance 2^-64."""
         return _salted_sums(self._salts, batch.cached, batch.waiting, batch.slot)
@@ -89,8 +92,8 @@ class Replanner:
         if self._mixture:
             belief = self._mixture.belief(slots, ~(cached | waiting))
             scale = np.where(scale > 0, flow.SCALE * self._mixture.scales(slots, belief), 0)
-        toll = self._tolls if toll is None else toll
-        problem = self._q, toll, self._kinds, self._by_kind, self._capacity
+        q, own_toll, kinds, capacity = self._problem
+        problem = q, own_toll if toll is None else toll, kinds, self._by_kind, capacity
         return flow.first_moves(*problem, scale, cached, waiting, slots)
 
 

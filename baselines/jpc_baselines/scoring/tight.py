@@ -150,9 +150,9 @@ def at_hand(problem: Problem, given: TightBound | FilePath | None) -> TightBound
 
 
 def _format_of(weights: PenaltyWeights | CellWeights) -> int:
-    if isinstance(weights, CellWeights):
-        return 3
-    return 2 if weights.link.size else 1
+    if isinstance(weights, PenaltyWeights):
+        return 2 if weights.link.size else 1
+    return 3
 
 
 def _as_saved(table: Floats) -> Floats:
