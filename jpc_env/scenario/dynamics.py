@@ -39,14 +39,16 @@ def _play_slot(
             room[episode] += buffer[entry]
             buffer[entry] = 0
             outdated[entry] = 1
-    # An eviction and a request both just remove, so their order does not matter. The loop has no
+    # An eviction and a request both just remove, so their order does not matter. The loops have no
     # branch, because a policy's choices are unpredictable: "none" adds 0 to the last item's entry.
     for episode in range(len(room)):
-        push, evict = actions[2 * episode], actions[2 * episode + 1]
+        evict = actions[np.uint64(2 * episode + 1)]
         entry = np.uint64(episode * num_items + min(evict, num_items - 1))
         leaves = buffer[entry] & (evict < num_items)
         buffer[entry] -= leaves
-        free = room[episode] + leaves
+        room[episode] += leaves
+    for episode in range(len(room)):  # apart, so that no push waits for its episode's eviction
+        push, free = actions[np.uint64(2 * episode)], room[episode]
         entry = np.uint64(episode * num_items + min(push, num_items - 1))
         lands = (push < num_items) & (free > 0) & ((buffer[entry] | outdated[entry]) == 0)
         buffer[entry] += lands
