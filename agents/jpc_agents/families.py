@@ -61,7 +61,7 @@ def trainer_of(problem: Problem | None, settings: Settings, general: bool) -> Tr
     if settings.algo != ROLLOUT:
         return family.trainer
     if not family.rollouts:
-        raise unsupported(problem.family, ROLLOUT, "that plays cells")
+        raise unsupported(problem.family, ROLLOUT, "that algorithm is for cells")
     return family.rollouts
 
 
