@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jpc_baselines.scenario.index import Choice, Rule
+from jpc_baselines.scenario.index import Choice, Rule, belief_of
 from jpc_env.cell.dynamics import CellEpisodes
 from jpc_env.cell.model import Cell
 from jpc_env.cell.spaces import CellBatch
-from jpc_env.core.types import BoolArray, FloatArray, IntArray
+from jpc_env.core.types import FloatArray, IntArray
 
 
 def candidates(cell: Cell, batch: CellBatch, choice: Choice, most: int) -> IntArray:
@@ -55,7 +55,7 @@ def _play_out(
     total, chosen = np.zeros((count, options)), actions.reshape(count * options, -1)
     for slot in range(first, cell.num_slots):
         now, slots = episodes.batch(), np.full(len(requests), slot)
-        belief = _belief(cell, slots, requests < slot)
+        belief = belief_of(cell.scenario, slots, requests < slot)
         if slot > first:
             each = belief.reshape(count, cell.users, -1).repeat(options, axis=0)
             chosen = rule(now.users, now.channel, each.reshape(len(now.users.slot), -1)).actions
@@ -72,7 +72,7 @@ def _futures(cell: Cell, batch: CellBatch, rng: np.random.Generator) -> IntArray
     """A row of `Cell.draw` for each state, given it. Past requests are put in the slot before."""
     first, count, mixture = int(batch.slot[0]), len(batch.slot), cell.scenario.mixture
     outdated = ~(batch.users.cached | batch.users.waiting)
-    types = _pick(_belief(cell, batch.users.slot, outdated), rng)
+    types = _pick(belief_of(cell.scenario, batch.users.slot, outdated), rng)
     hazard = mixture.hazard if mixture else cell.scenario.hazard.T[:, None]
     luck, requests = rng.random(outdated.shape), np.full(outdated.shape, first)
     for survival in np.cumprod(1 - hazard[first:], axis=0):
@@ -82,11 +82,6 @@ def _futures(cell: Cell, batch: CellBatch, rng: np.random.Generator) -> IntArray
     for slot in range(first + 1, cell.num_slots):
         states[:, slot] = _pick(cell.link.transitions[states[:, slot - 1]], rng)
     return np.hstack([requests.reshape(count, -1), states])
-
-
-def _belief(cell: Cell, slots: IntArray, outdated: BoolArray) -> FloatArray:
-    mixture = cell.scenario.mixture
-    return mixture.belief(slots, outdated) if mixture else np.ones((len(slots), 1))
 
 
 def _pick(chances: FloatArray, rng: np.random.Generator) -> IntArray:

@@ -95,7 +95,7 @@ class Rule:
         """`users` has U rows for each of the link's `states`. `belief` saves working it out."""
         cached, waiting, slots = users[:3]
         if belief is None:
-            belief = _belief(self._scenario, slots, ~(cached | waiting))
+            belief = belief_of(self._scenario, slots, ~(cached | waiting))
         tables, num_users = self._tables[:-1], self._tables[-1]
         count, num_items = len(states), cached.shape[1]
         explained = count if explain else 0
@@ -140,7 +140,7 @@ def search(
         for slot in range(num_slots):
             users, channel = look(episodes.batch())
             if slot not in beliefs:
-                beliefs[slot] = _belief(scenario, users.slot, ~(users.cached | users.waiting))
+                beliefs[slot] = belief_of(scenario, users.slot, ~(users.cached | users.waiting))
             choice = rule(users, channel, beliefs[slot])
             episodes.step(choice.actions)
             total += choice.reward
@@ -167,7 +167,8 @@ def _on_grid(point: tuple[int, ...]) -> Numbers:
     return point[0] / _GRID, point[1] / _GRID
 
 
-def _belief(scenario: Scenario, slots: IntArray, outdated: BoolArray) -> FloatArray:
+def belief_of(scenario: Scenario, slots: IntArray, outdated: BoolArray) -> FloatArray:
+    """The belief that a `Rule` takes, shape (n, T). A scenario with no types counts as one."""
     mixture = scenario.mixture
     return mixture.belief(slots, outdated) if mixture else np.ones((len(slots), 1))
 
