@@ -1,15 +1,12 @@
 """How every kernel is compiled."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_jit = partial(numba.njit, nogil=True, no_cfunc_wrapper=True)
 
 
 def kernel(function: Function) -> Function:
@@ -21,10 +18,7 @@ def kernel(function: Function) -> Function:
     Write plain loops. numba compiles each NumPy function anew for each type of argument: a sort, a
     dict or one `a[i] = array` takes seconds, and even `np.zeros` a tenth of one.
     """
-    try:
-        return cast(Function, _jit(cache=True)(function))
-    except RuntimeError:
-        return cast(Function, _jit()(function))
+    return _compiled(function, no_cfunc_wrapper=True)
 
 
 def inner_kernel(function: Function) -> Function:
@@ -39,8 +33,11 @@ def inner_kernel(function: Function) -> Function:
 
 def fast_kernel(function: Function) -> Function:
     """As `kernel`, but sums may be reordered, so the last digits depend on the kind of CPU."""
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    return _compiled(function, fastmath=True, error_model="numpy")
+
+
+def _compiled(function: Function, **options: Any) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+    except RuntimeError:  # there is nowhere to write
+        return cast(Function, numba.njit(nogil=True, **options)(function))
