@@ -91,7 +91,6 @@ class Episodes(BaseEpisodes):
         self.request_slots = np.require(checked, requirements="W")  # or kernels compile again
         self.buffer = np.zeros(self.request_slots.size, np.int8)
         self.outdated = np.zeros_like(self.buffer)
-        self._capacity: int | IntArray = scenario.capacity
         self._room = np.full(self.shape[0], scenario.capacity, np.int32)
         self._calendar = _make_calendar(self.request_slots.ravel(), self.num_slots)
         self._feedback = rdi != "statistical"
@@ -111,8 +110,8 @@ class Episodes(BaseEpisodes):
 
     def skip_to(self, slot: int, cached: BoolArray, outdated: BoolArray) -> None:
         """Go on from this state, in place of playing the slots before it."""
+        self._room += (self.buffer - cached.ravel()).reshape(len(self._room), -1).sum(axis=1)
         self.slot, self.buffer[:], self.outdated[:] = slot, cached.ravel(), outdated.ravel()
-        self._room[:] = self._capacity - self.buffer.reshape(len(self._room), -1).sum(axis=1)
 
     def flags(self) -> tuple[BoolArray, BoolArray]:
         """Cached and outdated, shape (episodes, L). They are views, which the next slot changes."""
