@@ -38,10 +38,12 @@ class SharedLayers(nn.Module):
         self.table = nn.Parameter(0.1 * torch.randn(contexts, num_items, HORIZONS))
         self.network = ItemNetwork(32, per_item=2 + HORIZONS, outputs=choices)
         self.none = nn.Linear(2, choices)
-        self.latent_dim_pi, self.latent_dim_vf = choices * (num_items + 1), 1
+        self.latent_dim_pi = choices * (num_items + 1)
+        self.latent_dim_vf = 1
 
     def forward(self, seen: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-        cached, slot = seen["buffer"].float(), seen["timeslot"].flatten()
+        cached = seen["buffer"].float()
+        slot = seen["timeslot"].flatten()
         context = seen.get("request", slot).flatten().long()
         gone = seen.get("outdated", torch.arange(cached.shape[1]) == context[:, None]).float()
         flags = torch.stack([cached, (1 - cached) * (1 - gone)], 2)
@@ -92,11 +94,13 @@ STEPS: dict[str, Any] = {
 
 def run(step: str, task: str, seed: int) -> tuple[float, list[Any]]:
     """The final share, and the learning curve."""
-    track, algorithm = tracks.track(TASKS[task], quick=False), STEPS[step]
+    track = tracks.track(TASKS[task], quick=False)
+    algorithm = STEPS[step]
     if isinstance(algorithm, str):
         runs = track.published()
         return runs["shares"][algorithm][task][seed], runs["curves"][algorithm][task][seed]
-    episodes, budget = track.protocol.episodes, tracks.ONLINE_BUDGET
+    episodes = track.protocol.episodes
+    budget = tracks.ONLINE_BUDGET
     result = score_algorithm(algorithm, task, budget, seed, episodes=episodes, against=())
     assert result.share
     return result.share.mean, [point[:2] for point in result.curve]

@@ -15,7 +15,8 @@ from jpc_baselines.families import fit_policy
 from jpc_baselines.scoring.intervals import mean_of
 from jpc_cli.output import text
 
-FOLDS, STEPS = 5, 100_000
+FOLDS = 5
+STEPS = 100_000
 
 
 def main(path: str) -> None:
@@ -31,7 +32,8 @@ def main(path: str) -> None:
             buffer_size=2,
             holdout=0.999,
         )
-    users, hits = fit.scenario.replays, []
+    users = fit.scenario.replays
+    hits = []
     folds = np.random.default_rng(0).permutation(len(users)) % FOLDS
     for fold in range(FOLDS):
         sample = fit.scenario._counting(users[folds != fold])

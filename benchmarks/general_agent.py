@@ -18,7 +18,9 @@ STRETCHES = 1, 5  # each slot is cut into so many
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    agent, rng, shares = jpc_agents.load("general"), np.random.default_rng(6), defaultdict(list)
+    agent = jpc_agents.load("general")
+    rng = np.random.default_rng(6)
+    shares = defaultdict(list)
     for _ in range(SCENARIOS):
         slots = int(rng.choice(generated.TRAINING_SLOTS))
         (seed,) = generated.training_seeds(rng, slots, max_items=9, count=1)

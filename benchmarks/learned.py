@@ -18,7 +18,9 @@ from jpc_baselines.scoring.intervals import mean_of
 from jpc_env import Trace
 from traces import cpu_seconds, reader, with_peer
 
-NAME, WARMUP, SEEDS = "orm-night", 150_000, 3
+NAME = "orm-night"
+WARMUP = 150_000
+SEEDS = 3
 RIVALS = {"LRB": "LRB", "3L-Cache": "ThreeLCache"}
 
 Run = tuple[float, float, float]
@@ -30,7 +32,8 @@ def rival(name: str, trace: Trace, path: Path) -> Run:
     import libcachesim
 
     cache = getattr(libcachesim, RIVALS[name])(trace.buffer_size, objective="object-miss-ratio")
-    requests, misses = reader(path), []
+    requests = reader(path)
+    misses = []
 
     def play() -> None:
         if trace.warmup:

@@ -17,7 +17,9 @@ import polars as pl
 
 from workloads import write_log
 
-_user, _item, _time = pl.col("userId"), pl.col("movieId"), pl.col("timestamp")
+_user = pl.col("userId")
+_item = pl.col("movieId")
+_time = pl.col("timestamp")
 _client = pl.format("10.{}.{}.{}", _user // 65_536, _user // 256 % 256, _user % 256)
 _date = pl.from_epoch(_time).dt
 # A line of each format, and the flags that read it.

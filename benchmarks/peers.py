@@ -15,7 +15,8 @@ _SCALE = 1e9
 
 def highs_plan(scenario: Scenario) -> tuple[float, float]:
     """Problem (9) as a linear program: its value, and the seconds inside the solver call."""
-    (num_items, num_slots), cells = scenario.q.shape, scenario.q.size
+    num_items, num_slots = scenario.q.shape
+    cells = scenario.q.size
     before = sparse.kron(sparse.eye(num_items), sparse.eye(num_slots, k=-1))
     per_slot = sparse.kron(np.ones((1, num_items)), sparse.eye(num_slots))
     rows = sparse.bmat([[per_slot, None], [None, per_slot], [sparse.eye(cells) - before, -before]])
@@ -27,7 +28,8 @@ def highs_plan(scenario: Scenario) -> tuple[float, float]:
 
 def ortools_plan(weights: FloatArray, cached: BoolArray, capacity: int) -> tuple[BoolArray, float]:
     """The min-cost flow by OR-Tools: what is held in slots 1 on, and the seconds of `solve`."""
-    num_items, steps = len(weights), weights.shape[1] - 1
+    num_items = len(weights)
+    steps = weights.shape[1] - 1
     enter = np.arange(num_items * steps).reshape(num_items, steps)
     leave = enter + enter.size
     pool = 2 * enter.size + np.arange(steps + 1)
@@ -55,14 +57,16 @@ def ortools_plan(weights: FloatArray, cached: BoolArray, capacity: int) -> tuple
 
 def ortools_causal(scenario: Scenario, observation: Observation) -> tuple[int, int]:
     """The causal policy, solving problem (20) afresh over the items that are left."""
-    slot, none = int(observation["timeslot"]), scenario.num_items
+    slot = int(observation["timeslot"])
+    none = scenario.num_items
     if slot + 1 == scenario.num_slots:
         return none, none
     live = np.flatnonzero(observation["outdated"] == 0)
     cached = observation["buffer"][live] == 1
     weights = scenario.q[live, slot:] / np.maximum(scenario.survival[live, slot, None], 1e-12)
     held = ortools_plan(weights, cached, scenario.capacity)[0][:, 0]
-    pushes, drops = live[held & ~cached], live[cached & ~held]
+    pushes = live[held & ~cached]
+    drops = live[cached & ~held]
     if not len(pushes):
         return none, none
     return pushes[0], drops[0] if cached.sum() == scenario.capacity else none
@@ -70,9 +74,11 @@ def ortools_causal(scenario: Scenario, observation: Observation) -> tuple[int, i
 
 def numpy_optimum(scenario: Scenario) -> float:
     """The recursion of `jpc_baselines.induction`, an axis at a time in plain NumPy."""
-    num_items, capacity = scenario.num_items, scenario.capacity
+    num_items = scenario.num_items
+    capacity = scenario.capacity
     is_cached = np.indices([3] * num_items).reshape(num_items, -1) == 2
-    filled, cached_share = is_cached.sum(0), is_cached.astype(float)
+    filled = is_cached.sum(0)
+    cached_share = is_cached.astype(float)
 
     def along(table: np.ndarray, item: int) -> np.ndarray:
         return table.reshape(3**item, 3, -1).swapaxes(0, 1)
@@ -89,9 +95,11 @@ def numpy_optimum(scenario: Scenario) -> float:
         quiet = average(value, hazard, 1)
         mean = average(quiet, hazard, 2)
         no_hit = np.exp(np.log(np.maximum(1 - hazard, 1e-300)) @ cached_share)
-        calm, best = no_hit * quiet * (filled == capacity), mean.copy()
+        calm = no_hit * quiet * (filled == capacity)
+        best = mean.copy()
         for item, chance in enumerate(hazard):
-            (gone, waiting, _), target = along(calm, item), along(best, item)[1]
+            gone, waiting, _ = along(calm, item)
+            target = along(best, item)[1]
             np.maximum(target, along(mean, item)[2] + waiting - chance * gone, out=target)
         for item in range(num_items):
             _, waiting, cached = along(best, item)
@@ -105,11 +113,13 @@ def highs_chain_bound(chain: Chain) -> float:
 
     They are the chances that z is the latest and the item is cached after the action, or is pushed.
     """
-    slots, items = chain.num_slots, chain.num_items
+    slots = chain.num_slots
+    items = chain.num_items
     chances = np.array([chain.first @ np.linalg.matrix_power(chain.moves, k) for k in range(slots)])
     is_free = np.tile(np.eye(items + 1, items).ravel(), slots) > 0
     carried = sparse.kron(sparse.eye(slots, k=-1), sparse.kron(chain.moves.T, sparse.eye(items)))
-    each, sums = sparse.eye(len(is_free)), sparse.kron(sparse.eye(chances.size), np.ones(items))
+    each = sparse.eye(len(is_free))
+    sums = sparse.kron(sparse.eye(chances.size), np.ones(items))
     arrival = sparse.hstack([each - carried, -each]).tocsr()[~is_free]
     rows = sparse.vstack([sparse.block_diag([sums, sums]), arrival])
     limits = np.r_[chain.capacity * chances.ravel(), chances.ravel(), np.zeros(arrival.shape[0])]

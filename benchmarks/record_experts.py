@@ -21,7 +21,8 @@ from record_sqlite import DATA, save_preset
 
 MODEL = "ibm-granite/granite-3.1-1b-a400m-instruct"
 PAGE = "2c02bce:docs/problem.md"
-TOKENS, BUFFER_SIZE = 1_200, 192
+TOKENS = 1_200
+BUFFER_SIZE = 192
 
 
 def routes(text: str, seed: int) -> IntArray:

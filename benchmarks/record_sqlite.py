@@ -19,8 +19,13 @@ import numpy as np
 from jpc_env import Trace
 
 DATA = Path(__file__).parent.parent / "jpc_env" / "data"
-PAGE_BYTES, BUFFER_SIZE, QUERIES = 4096, 256, 12_000
-CUSTOMERS, PRODUCTS, ORDERS, LINES_AN_ORDER = 20_000, 10_000, 60_000, 3
+PAGE_BYTES = 4096
+BUFFER_SIZE = 256
+QUERIES = 12_000
+CUSTOMERS = 20_000
+PRODUCTS = 10_000
+ORDERS = 60_000
+LINES_AN_ORDER = 3
 
 SCHEMA = """
 create table customers (id integer primary key, email text unique, address text);
@@ -105,7 +110,8 @@ def record(seed: int) -> list[str]:
             return WatchedFile("", name, flags)
 
     print(f"SQLite {apsw.sqlite_lib_version()}, NumPy {np.__version__}")
-    rng, file_system = np.random.default_rng(seed), WatchedFileSystem("watched", "")
+    rng = np.random.default_rng(seed)
+    file_system = WatchedFileSystem("watched", "")
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "shop.db")
         fill(database := apsw.Connection(path), rng)

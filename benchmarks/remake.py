@@ -74,7 +74,8 @@ def publish(names: list[str]) -> None:
     """
     for name, _, only in (each.partition(":") for each in names or ENTRANTS):
         entrants = only.split(",") if only else ENTRANTS[name]
-        track, out = tracks.track(name, quick=False), ROOT / "bench" / name
+        track = tracks.track(name, quick=False)
+        out = ROOT / "bench" / name
         if not track.file.exists():
             large = [each for each in track.scenarios if not (track.recorded or has_optimum(each))]
             bounds = {each.fingerprint: _bound(each) for each in large}
@@ -82,7 +83,8 @@ def publish(names: list[str]) -> None:
         if jpc_cli.main(["bench", "--track", name, "--out", str(out), "--policy", *entrants]):
             sys.exit(1)
         results = json.loads((out / "results.json").read_text("utf-8"))["jobs"]
-        old, runs = track.published(), standings.runs_of(results)
+        old = track.published()
+        runs = standings.runs_of(results)
         _store(track.file, old["bounds"], {kind: old[kind] | runs[kind] for kind in track.figures})
         _update_rows(ROOT / "docs" / f"track-{name}.csv", out / "results.csv")
         tables([name])
@@ -91,7 +93,8 @@ def publish(names: list[str]) -> None:
 def tables(names: list[str]) -> None:
     """The docs' tables and figures, from the published rows."""
     for name in names or ENTRANTS:
-        out, page = ROOT / "bench" / name, ROOT / "docs" / "benchmark.md"
+        out = ROOT / "bench" / name
+        page = ROOT / "docs" / "benchmark.md"
         jpc_cli.main(["bench", "--track", name, "--out", str(out)])
         shutil.copy(out / "track.png", ROOT / "docs" / f"track-{name}.png")
         for extra in "curves.png", "miss_ratio.png":
@@ -110,7 +113,8 @@ def _update_rows(path: Path, source: Path) -> None:
         for each in (path, source)
     )
     policies, tasks = ([row[key] for row in new] for key in ("policy", "scenario"))
-    rows, table = new + [row for row in old if row["policy"] not in policies], io.StringIO()
+    rows = new + [row for row in old if row["policy"] not in policies]
+    table = io.StringIO()
     writer = csv.DictWriter(table, list(new[0]))
     writer.writeheader()
     writer.writerows(sorted(rows, key=lambda row: tasks.index(row["scenario"])))

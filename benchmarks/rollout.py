@@ -25,7 +25,8 @@ PUSHES = 5
 
 def advantages(cell: Cell, futures: int, rng: np.random.Generator) -> float:
     """Their sum in one new episode."""
-    rule, total = cell_rule(cell, cell_numbers(cell)), 0.0
+    rule = cell_rule(cell, cell_numbers(cell))
+    total = 0.0
     episodes = CellEpisodes(cell, "causal", cell.draw(rng, 1))
     for _ in range(cell.num_slots - 1):
         batch = episodes.batch()
@@ -42,11 +43,13 @@ def advantages(cell: Cell, futures: int, rng: np.random.Generator) -> float:
 
 def main(source: str = "commute", episodes: str = "48", futures: str = "1000") -> None:
     """Print the gain, with its 95% interval."""
-    cell, rng = as_problem(source), np.random.default_rng(777)
+    cell = as_problem(source)
+    rng = np.random.default_rng(777)
     if not isinstance(cell, Cell):
         sys.exit(f"{source} is no cell")
     each = [advantages(cell, int(futures), rng) for _ in range(int(episodes))]
-    gain, index = mean_of(each), jpc_baselines.score("index", cell, seed=777, against=()).mean
+    gain = mean_of(each)
+    index = jpc_baselines.score("index", cell, seed=777, against=()).mean
     print(f"{source}: {gain.mean:.3f} ± {gain.margin:.3f} on {index:.2f}, {gain.mean / index:.1%}")
 
 

@@ -134,7 +134,8 @@ def main(folder: Path) -> int:
             continue
         for rows, path in logs.items() if job is fitting else ():
             alone(_logged, path, rows)
-        (short, small), (long, large) = alone(job, *usual), alone(job, *tenfold)
+        short, small = alone(job, *usual)
+        long, large = alone(job, *tenfold)
         if job is replay:
             each = 1e6 * large / tenfold[0]
             missed = each > MOST_BYTES_A_REQUEST

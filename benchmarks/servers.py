@@ -24,7 +24,8 @@ from zoneinfo import ZoneInfo
 from jpc_env.logs.log import read_log
 from jpc_env.logs.log_format import LogFormat
 
-HOST, ZONE = "127.0.0.1", "Australia/Adelaide"  # a zone that is not whole hours from UTC
+HOST = "127.0.0.1"
+ZONE = "Australia/Adelaide"  # a zone that is not whole hours from UTC
 SLACK = 0.15  # seconds that a busy machine may take to notice a request
 HEADERS = 'User-Agent: A "b" (c; d, e|f) \\\r\nX-Note: it\'s; a "note"\tof é\r\n'
 # Each client, target and status, and the seconds that the request takes.
@@ -210,7 +211,8 @@ def main() -> None:
     for command, cases in (apache_command, APACHE), (nginx_command, NGINX):
         with TemporaryDirectory() as scratch, socket.socket() as probe:
             probe.bind((HOST, 0))
-            folder, port = Path(scratch), probe.getsockname()[1]
+            folder = Path(scratch)
+            port = probe.getsockname()[1]
             probe.close()
             folder.chmod(0o755)  # root's servers work as another user
             (folder / "site").mkdir()

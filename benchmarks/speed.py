@@ -157,7 +157,8 @@ def chains() -> Iterator[Row]:
     vectors = (gymnasium.make_vec(name, 4096) for name in ("JPC-Browse-v0", "CartPole-v1"))
     ours, peer = race(*(stepper(env, 1980) for env in vectors))
     yield ratio("`browse`, a vector step of 4,096", ours / 1980, peer / 1980, "CartPole", 3)
-    chain, values = chain_preset("playlist"), []
+    chain = chain_preset("playlist")
+    values = []
     ours, peer = race(
         lambda: values.append(Solution(chain).value),
         lambda: values.append(peers.highs_chain_bound(chain)),
@@ -171,7 +172,8 @@ def replays() -> Iterator[Row]:
     """In CPU time. The peer computes no optimum, and its file has each request's next one."""
     for each in traces.races():
         work = f"`score` of `{each.policy}` on `{traces.NAME}`, N = {traces.BUFFER_SIZE}"
-        tuned, first = "libCacheSim, tuned", "the same, computing the hindsight optimum too"
+        tuned = "libCacheSim, tuned"
+        first = "the same, computing the hindsight optimum too"
         yield ratio(f"{work}, with the optimum kept", each.later, each.peer_best, tuned, 2)
         yield ratio(first, each.first, each.peer_best, tuned, None)
         yield ratio(first, each.first, each.peer_default, "libCacheSim's defaults", 2)
@@ -204,7 +206,8 @@ def plans() -> Iterator[Row]:
     for size in (10, 200, 5), (100, 200, 10), (300, 500, 30):
         for shape in "peaks", "noise":
             scenario = unlike(*size, shape)
-            (ours,), repeats = race(partial(afresh, scenario)), 1 if size[0] > 100 else 3
+            (ours,) = race(partial(afresh, scenario))
+            repeats = 1 if size[0] > 100 else 3
             empty = np.zeros(size[0], bool)
             flows = [peers.ortools_plan(scenario.q, empty, size[2]) for _ in range(repeats)]
             programs = [peers.highs_plan(scenario) for _ in range(repeats)]
@@ -220,7 +223,8 @@ def plans() -> Iterator[Row]:
 
 
 def causal() -> Iterator[Row]:
-    wide, results = preset("wide"), []
+    wide = preset("wide")
+    results = []
 
     def play(policy: Any) -> None:
         replanner.replanner_of.cache_clear()  # or it would remember the last repeat
@@ -261,7 +265,8 @@ def training() -> Iterator[Row]:
         return time_in_env(model, 100_000)
 
     with isolated():
-        (ours, our_share), (peer, peer_share) = learn(False), learn(True)
+        ours, our_share = learn(False)
+        peer, peer_share = learn(True)
     shares = f"the env takes {our_share:.0%}, and {peer_share:.0%} in the peer"
     work = f"training on `mixed`, 100,000 steps; {shares}"
     yield ratio(work, ours, peer, "DummyVecEnv", None)
@@ -290,7 +295,8 @@ def general() -> Iterator[Row]:
     )
 
     def episode(policy: Any) -> None:
-        env, terminated = JPCEnv(scenario), False
+        env = JPCEnv(scenario)
+        terminated = False
         observation, _ = env.reset()
         while not terminated:
             observation, _, terminated, _, _ = env.step(policy.predict(observation)[0])

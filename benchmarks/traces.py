@@ -21,7 +21,8 @@ from jpc_env import JPCTraceEnv, Trace
 from jpc_env.core.types import IntArray
 from jpc_env.trace import public
 
-NAME, BUFFER_SIZE = "orm-busy", "1%"
+NAME = "orm-busy"
+BUFFER_SIZE = "1%"
 PEERS = {"lru": "LRU", "arc": "ARC", "s3-fifo": "S3FIFO", "belady": "Belady"}
 MOST_BYTES_A_REQUEST = 40
 _HASH_POWERS = 12, 14, 16, 24  # of the peer's table; the last is its default
@@ -80,8 +81,11 @@ def races(repeats: int = 9) -> Iterator[Race]:
 
 def as_records(requests: IntArray) -> np.ndarray:
     """The format oracleGeneral, with sizes of 1. It counts requests from 1, and -1 is never."""
-    records, order = np.zeros(len(requests), _RECORD), np.argsort(requests, kind="stable")
-    records["id"], records["size"], records["next"] = requests, 1, -1
+    records = np.zeros(len(requests), _RECORD)
+    order = np.argsort(requests, kind="stable")
+    records["id"] = requests
+    records["size"] = 1
+    records["next"] = -1
     recurs = requests[order[1:]] == requests[order[:-1]]
     records["next"][order[:-1][recurs]] = order[1:][recurs] + 1
     return records
@@ -91,7 +95,8 @@ def _round(policy: str, trace: Trace, path: Path) -> list[float]:
     """The seconds of our first score, of a later one, and of the peer at each of its sizes."""
     import libcachesim
 
-    fresh, ratios = trace.replace(), []
+    fresh = trace.replace()
+    ratios = []
     hindsight._OF_WHOLE_TRACES.clear()
 
     def ours() -> None:
@@ -120,7 +125,8 @@ def _when_ready(work: Callable[[], object]) -> float:
 
 def skewed(length: int, num_items: int) -> IntArray:
     """Independent requests, mostly for a few items. It needs little memory beside them."""
-    rng, requests = np.random.default_rng(0), np.empty(length, np.int32)
+    rng = np.random.default_rng(0)
+    requests = np.empty(length, np.int32)
     for part in np.array_split(requests, 1 + length // 100_000):
         part[:] = num_items * rng.random(len(part)) ** 8
     return requests

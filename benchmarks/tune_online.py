@@ -12,7 +12,8 @@ import numpy as np
 from jpc_agents import algorithms
 from jpc_baselines import score_algorithm
 
-TASKS, SEED = ("tariff", "tastes", "wide"), 100
+TASKS = ("tariff", "tastes", "wide")
+SEED = 100
 _PLAIN = {"normalize_advantage": False, "ent_coef": 0.0}
 CANDIDATES: dict[str, list[dict[str, Any]]] = {
     "maskable-ppo": [  # ppo takes the same

@@ -44,7 +44,8 @@ class Tree(NamedTuple):
         """Run it as a user would, with no limit on threads."""
         roots = os.pathsep.join(str(self.source / root) for root in ("", "baselines", "agents"))
         own = {key: value for key, value in os.environ.items() if "_NUM_THREADS" not in key}
-        command, env = [sys.executable, *arguments], own | {"PYTHONPATH": roots} | variables
+        command = [sys.executable, *arguments]
+        env = own | {"PYTHONPATH": roots} | variables
         return subprocess.check_output(
             command, cwd=self.scratch, env=env, stderr=subprocess.DEVNULL, text=True
         )
@@ -89,7 +90,8 @@ def score_catalog(ours: Tree, release: Tree) -> tuple[float, float]:
     line = "score --scenario catalog --out"
     times = ours.jpc(f"{line} all.json"), release.jpc(f"{line} all.json")
     ours.jpc(f"{line} one.json", NUMBA_NUM_THREADS="1")
-    now, then = ours.scores("all.json"), release.scores("all.json")
+    now = ours.scores("all.json")
+    then = release.scores("all.json")
     assert now == ours.scores("one.json")
     assert all(abs(now[name]["mean"] - then[name]["mean"]) < 1e-9 for name in then)
     return times

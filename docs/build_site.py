@@ -14,7 +14,8 @@ from latex2mathml.converter import convert
 from jpc_cli.app import make_app
 
 ROOT = Path(__file__).parent.parent
-PAGES, SITE = ROOT / "build" / "pages", ROOT / "site"
+PAGES = ROOT / "build" / "pages"
+SITE = ROOT / "site"
 _LINK = re.compile(r"\]\((?!https:|#)([^)]+)\)")
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 _FILES = "CITATION.cff", "LICENSE"

@@ -74,7 +74,8 @@ def demands(names: Sequence[str], columns: int) -> Figure:
 
 
 def hit_ratios(name: str) -> Figure:
-    chain, sizes = chain_preset(name), range(1, 13)
+    chain = chain_preset(name)
+    sizes = range(1, 13)
     latest = (
         chain.first @ np.linalg.matrix_power(chain.moves, k + 1) for k in range(chain.num_slots)
     )

@@ -16,7 +16,8 @@ def train(make_env: Callable[..., Any], steps: int, seed: int) -> Callable[[Any]
     counts = np.full((no_item + 1, no_item + 1), 0.01)  # the last request stands for none
 
     def policy(observation: dict[str, Any]) -> list[int]:
-        latest, cached = observation["request"], observation["buffer"] == 1
+        latest = observation["request"]
+        cached = observation["buffer"] == 1
         worth = counts[latest, :-1] / counts[latest].sum() * rules.hit_values
         is_free = cached | (np.arange(no_item) == latest)
         gain = np.where(is_free, worth, worth - rules.costs)

@@ -16,7 +16,8 @@ from torch import Tensor, nn
 
 from jpc_agents import VecEnvAdapter
 
-AHEAD, WIDTH = 8, 32
+AHEAD = 8
+WIDTH = 32
 
 
 class Forecasts(VectorWrapper):
@@ -24,7 +25,8 @@ class Forecasts(VectorWrapper):
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self.rules, self.learns = env.unwrapped.scenario, True
+        self.rules = env.unwrapped.scenario
+        self.learns = True
         self.requested, self.waited = np.zeros(
             (2, self.rules.num_slots + AHEAD, self.rules.num_items)
         )
@@ -35,7 +37,8 @@ class Forecasts(VectorWrapper):
         return self.features(), info
 
     def step(self, actions: Any) -> Any:
-        slot, waiting = self.seen["timeslot"][0], 1 - self.seen["outdated"]
+        slot = self.seen["timeslot"][0]
+        waiting = 1 - self.seen["outdated"]
         self.seen, _, *rest = self.env.step(actions)
         if self.learns:
             self.waited[slot] += waiting.sum(0)
@@ -48,7 +51,8 @@ class Forecasts(VectorWrapper):
         return self.requested[ahead] / (self.waited[ahead] + 1)
 
     def features(self) -> np.ndarray:
-        cached, live = self.seen["buffer"][..., None], 1 - self.seen["outdated"][..., None]
+        cached = self.seen["buffer"][..., None]
+        live = 1 - self.seen["outdated"][..., None]
         cost = self.rules.costs[min(self.seen["timeslot"][0], self.rules.num_slots - 1)]
         return np.concatenate(
             [cached, live, 4 * cost * live, 4 * live * self.rates().T], 2, dtype="f"
@@ -78,11 +82,9 @@ class SharedLayers(nn.Module):
 
 class SharedPolicy(MaskableActorCriticPolicy):
     def _build(self, lr_schedule: Callable[[float], float]) -> None:
-        self.mlp_extractor, self.action_net, self.value_net = (
-            SharedLayers(),
-            nn.Identity(),
-            nn.Identity(),
-        )
+        self.mlp_extractor = SharedLayers()
+        self.action_net = nn.Identity()
+        self.value_net = nn.Identity()
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1))
 
 

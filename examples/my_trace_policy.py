@@ -8,7 +8,8 @@ class Followers:
     """LRU, which also pushes an item if it followed this request the last two times."""
 
     def __init__(self, scenario: Any) -> None:  # so named, it is given the trace: read only sizes
-        self.size, self.no_item = scenario.buffer_size, scenario.num_items
+        self.size = scenario.buffer_size
+        self.no_item = scenario.num_items
         self.can_push = scenario.push_cost is not None
 
     def __call__(self, observation: dict[str, Any]) -> list[int]:
@@ -22,7 +23,8 @@ class Followers:
         self.cached[request] = None  # a miss joins the buffer for free, if there is room
         self.cached.move_to_end(request)
 
-        push, seen = self.no_item, self.followers.get(request, [])
+        push = self.no_item
+        seen = self.followers.get(request, [])
         if self.can_push and len(seen) == 2 and seen[0] == seen[1] and seen[0] not in self.cached:
             push = seen[0]
             self.cached[push] = None

@@ -19,7 +19,8 @@ effort = float(sys.argv[1]) if sys.argv[1:] else 1
 
 figure = Figure((9, 3.8), layout="constrained")
 for axes, name in zip(figure.subplots(1, 2), BOUND_USERS, strict=True):
-    hits, bounds = {policy: [] for policy in STYLES}, []
+    hits = {policy: [] for policy in STYLES}
+    bounds = []
     for users in USERS:
         cell = Cell(preset(name).replace(push_cost=0), users)
         episodes = max(round(effort * BOUND_USERS[name] / users), 1)

@@ -37,7 +37,8 @@ with TemporaryDirectory() as folder:
     command = [sys.executable, "-m", "rl_zoo3.train", *flags.split(), "--verbose", "0"]
     subprocess.run(command, cwd=folder, check=True)
 
-    run, out = Path(folder, "logs", "ppo", f"{ID}_1"), Path(folder, "scores.json")
+    run = Path(folder, "logs", "ppo", f"{ID}_1")
+    out = Path(folder, "scores.json")
     model = str(run / f"{ID}.zip")
     if status := jpc_cli.main(["score", model, "--allow-pickle", "--out", str(out)]):
         sys.exit(status)

@@ -25,7 +25,8 @@ def make_env() -> Any:
 
 
 torch.manual_seed(100)
-one, envs = make_env(), DummyVectorEnv([make_env] * 32)
+one = make_env()
+envs = DummyVectorEnv([make_env] * 32)
 envs.seed(100)
 shapes = {"state_shape": one.observation_space["obs"].shape, "action_shape": one.action_space.n}
 greedy = DiscreteQLearningPolicy(

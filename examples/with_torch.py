@@ -34,7 +34,9 @@ def policy(observations: np.ndarray, action_masks: np.ndarray) -> np.ndarray:
 
 
 for _ in range(40):
-    steps, (observations, _), done = [], envs.reset(), False
+    steps = []
+    observations, _ = envs.reset()
+    done = False
     while not done:  # all copies end together
         state = torch.tensor(observations), torch.tensor(action_masks(envs))
         with torch.no_grad():
@@ -60,7 +62,8 @@ result = jpc_baselines.score(policy, envs)
 print(result)
 
 for _ in range(16):  # enough to fill the wrapper's queue
-    (observations, _), done = envs.reset(), False
+    observations, _ = envs.reset()
+    done = False
     while not done:
         observations, _, terminated, _, _ = envs.step(policy(observations, action_masks(envs)))
         done = terminated.all()

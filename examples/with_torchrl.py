@@ -22,7 +22,8 @@ envs = MaskInObservation(DiscreteActions(LookAhead(native)), "torchrl")
 env = GymWrapper(envs, categorical_action_encoding=True)
 env.set_seed(100)
 
-size, choices = env.observation_spec["observation"].shape[-1], env.action_spec.space.n
+size = env.observation_spec["observation"].shape[-1]
+choices = env.action_spec.space.n
 actor = ProbabilisticActor(
     TensorDictModule(MLP(size, choices, num_cells=[128]), ["observation"], ["logits"]),
     in_keys={"logits": "logits", "mask": "action_mask"},

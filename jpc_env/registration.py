@@ -20,7 +20,8 @@ def register(env_id: str, scenario: ProblemLike = "paper", **arguments: Any) -> 
     """
     problem = as_problem(scenario)
     new_env(problem, **arguments)  # which checks them
-    family, source = family_of(problem), scenario if scenario in all_presets() else problem
+    family = family_of(problem)
+    source = scenario if scenario in all_presets() else problem
     add_id(env_id, family.env, family.vector_env, **{problem.family: source}, **arguments)
 
 

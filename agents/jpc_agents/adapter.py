@@ -69,7 +69,8 @@ class VecEnvAdapter(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         """Play a slot. After the last, start anew and put the last observations in the infos."""
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
-        infos, done = self._split(info), terminated | truncated
+        infos = self._split(info)
+        done = terminated | truncated
         if done.any():
             mode = getattr(self.env.unwrapped, "autoreset_mode", None)
             if (mode or self.env.metadata["autoreset_mode"]) is not AutoresetMode.SAME_STEP:
@@ -105,7 +106,8 @@ class VecEnvAdapter(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set the attribute where `get_attr` finds it."""
-        base, chosen = self.env.unwrapped, set(self._get_indices(indices))
+        base = self.env.unwrapped
+        chosen = set(self._get_indices(indices))
         shared = stacks.owner(self.env, attr_name)
         if shared is None and self.has_attr(attr_name):
             values = [

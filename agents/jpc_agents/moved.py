@@ -20,7 +20,8 @@ class OnDemand:
     """A `Moved` that is made when an old name is imported, since `jpc --help` needs no jpc_env."""
 
     def __init__(self, package: str, homes: dict[str, str]) -> None:
-        self._package, self._homes = package, homes
+        self._package = package
+        self._homes = homes
 
     def find_spec(self, name: str, *_: Any) -> Any:
         """The spec of an old module, or None for any other name."""

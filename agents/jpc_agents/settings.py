@@ -8,7 +8,8 @@ from jpc_agents.families import family_of, rows
 
 ALGOS = tuple(dict.fromkeys(algo for _, algo in rows()))
 FORMAT = max(row.format for row in rows().values())  # the newest, of saved agents and of runs
-FORECAST, FORECAST_REPLAYS = "forecast-ppo", "replay-forecast-ppo"
+FORECAST = "forecast-ppo"
+FORECAST_REPLAYS = "replay-forecast-ppo"
 FROM_REPLAYS = "replay-ppo", FORECAST_REPLAYS
 CHECKPOINT_FILE = "checkpoint.safetensors"  # in a run's folder
 GENERAL = "general"  # the shipped agent for any scenario

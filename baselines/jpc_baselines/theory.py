@@ -49,7 +49,8 @@ def causal(scenario: ScenarioLike, *, printed: bool = False) -> float:
     scenario = _small_enough(scenario)
     places = scenario.capacity + 1
     chance = np.zeros((scenario.num_items + 1, places))
-    chance[-1, 0], hits = 1, 0.0
+    chance[-1, 0] = 1
+    hits = 0.0
     for hazard in scenario.hazard[0]:
         hits += hazard * chance.sum(axis=0) @ np.arange(places)
         pushing = chance[1:, :-1].copy()  # something waits, and there is room
@@ -96,7 +97,8 @@ def causal_approximation(scenario: ScenarioLike) -> float:
         return gammaln(n + 1) - gammaln(r + 1) - gammaln(n - r + 1)
 
     spare = num_slots - num_items
-    i, k = np.arange(1, num_items + 1)[:, None], np.arange(1, spare + 1)  # k = 0 adds nothing
+    i = np.arange(1, num_items + 1)[:, None]
+    k = np.arange(1, spare + 1)  # k = 0 adds nothing
     ways = log_comb(num_items + k - i - 1, num_items - i) + log_comb(spare + i - k, i - 1)
     shares = np.minimum(np.minimum(i, k), size) / i
     return float(np.sum(shares * np.exp(ways - log_comb(num_slots, num_items))))

@@ -21,7 +21,9 @@ def trellis(scenario: Scenario, *, printed: bool = False) -> Plan:
     """
     if scenario.has_costs:
         raise ValueError("the paper's trellis has no push_cost; use plan()")
-    q, num_items, num_slots = scenario.q, scenario.num_items, scenario.num_slots
+    q = scenario.q
+    num_items = scenario.num_items
+    num_slots = scenario.num_slots
     widest = comb(num_items, min(scenario.capacity, num_items // 2, num_slots))
     edges = min(widest, 10**9) ** 2 * num_slots
     check_limit("the trellis's number of state pairs", edges, MAX_EDGES, "Use plan().")
@@ -29,14 +31,16 @@ def trellis(scenario: Scenario, *, printed: bool = False) -> Plan:
     path: dict[State, list[State]] = {frozenset(): [frozenset()]}
     reward: dict[State, float] = {frozenset(): 0.0}
     for slot in range(1, num_slots):
-        new_path, new_reward = {}, {}
+        new_path = {}
+        new_reward = {}
         for state in map(frozenset, combinations(range(num_items), min(slot, scenario.capacity))):
             reachable = (old for old in path if len(state - old) <= 1)
             best = max(reachable, key=reward.__getitem__)  # Eq. (11)
             new_path[state] = [*path[best], state]  # Eq. (10)
             gain = sum(q[item, slot - 1 if printed else slot] for item in state)
             new_reward[state] = reward[best] + gain  # Eq. (12)
-        path, reward = new_path, new_reward
+        path = new_path
+        reward = new_reward
     states = path[max(path, key=reward.__getitem__)]  # Eq. (13)
 
     cached = np.array([[item in state for state in states] for item in range(num_items)])

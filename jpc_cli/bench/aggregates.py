@@ -47,7 +47,8 @@ def mean(shares: FloatArray) -> Spread:
 
 def interquartile_mean(shares: FloatArray) -> Estimate:
     """The mean of the middle half of all runs. Its variance is by leaving out each seed in turn."""
-    seeds, middle = shares.shape[1], float(stats.trim_mean(shares.ravel(), 0.25))
+    seeds = shares.shape[1]
+    middle = float(stats.trim_mean(shares.ravel(), 0.25))
     others = [
         stats.trim_mean(np.delete(shares, seed, axis=1).ravel(), 0.25) for seed in range(seeds)
     ]
@@ -60,7 +61,8 @@ def worst(shares: FloatArray) -> Spread:
 
     The lowest of several noisy means is biased down, so the upper end has Bonferroni's correction.
     """
-    (tasks, seeds), means = shares.shape, shares.mean(axis=1)
+    tasks, seeds = shares.shape
+    means = shares.mean(axis=1)
     errors = stats.sem(shares, axis=1)
     below, above = stats.t.isf([0.025, 0.025 / tasks], seeds - 1)
     ends = means, means - below * errors, means + above * errors

@@ -72,7 +72,8 @@ class Job:
 
     def path(self, out: Path) -> Path:
         """Where the result goes. The name depends on all that the reward depends on."""
-        scenario, packed = (self.scenario.name, self.scenario.fingerprint), self.policy
+        scenario = (self.scenario.name, self.scenario.fingerprint)
+        packed = self.policy
         policy = self.name, packed.source, self.rdi or "causal", self.steps
         key = repr((scenario, policy, self.seed, self.episodes))
         env = (packed.options.env, packed.env_source) if packed.env_source else None
@@ -94,7 +95,8 @@ def read_result(job: Job, out: Path) -> Result | None:
 
 def changed_file(job: Job, out: Path) -> str | None:
     """A file that the job may have read, and that has changed since it was stored."""
-    result, needs = _stored(job, out), job.policy.dependencies
+    result = _stored(job, out)
+    needs = job.policy.dependencies
     return needs.changed_since(job.path(out), result.get("files")) if result and needs else None
 
 

@@ -96,7 +96,9 @@ def pack(spec: str, options: Options, names: Sequence[str], place: Place) -> tup
     main = [each.resolve() for each in (found.file, found.env_file) if each]
     others = sorted(each for each in found.files if each.resolve() not in main)
     sources = _digest([found.file, *others] if found.file else []), _digest([found.env_file])
-    needs, files, copy = dependencies.of(found, place.depends_on, place.out), {}, None
+    needs = dependencies.of(found, place.depends_on, place.out)
+    files = {}
+    copy = None
     if place.remote:
         sent = found.files | (needs.to_send() if needs else set())
         files = {path: path.read_bytes() for path in sent}

@@ -35,7 +35,8 @@ def shares(
 
     `stretched` makes the scale that of `-log(1 - share)`, for tasks that are nearly solved.
     """
-    (down, across), tallest = _grid(len(panels)), max(map(len, panels.values()))
+    down, across = _grid(len(panels))
+    tallest = max(map(len, panels.values()))
     names = max(len(plain(point[0])) for points in panels.values() for point in points)
     size = 1 + (2.8 + 0.075 * names) * across, 0.6 + down * (0.8 + 0.26 * tallest)
     figure = Figure(size, layout="constrained")
@@ -75,7 +76,8 @@ def learning_curves(
     down, across = _grid(len(panels))
     figure = Figure((2.6 + 3.3 * across, 0.9 + 2.6 * down), layout="constrained")
     policies = dict.fromkeys(line[0] for lines in panels.values() for line in lines)
-    colours, handles = dict(zip(sorted(policies), cycle(PALETTE))), {}
+    colours = dict(zip(sorted(policies), cycle(PALETTE)))
+    handles = {}
     for index, (name, lines) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(down, across, index)
         lowest = 0.0

@@ -32,7 +32,8 @@ def publish(
     """Write results.json, .csv and .md; off a track, results.png too, and print the table."""
     if not rows:
         return
-    protocol, costly = chosen.protocol, any(each.payoffs.any() for each in chosen.scenarios)
+    protocol = chosen.protocol
+    costly = any(each.payoffs.any() for each in chosen.scenarios)
     caption = _caption(rows, chosen)
     number = _by_seed if chosen.track and chosen.track.quick else text.number
     recorded = tuple(str(each.name) for each in chosen.scenarios if each.is_recorded)
@@ -66,7 +67,8 @@ def publish(
 
 
 def _caption(rows: Sequence[Row], chosen: Choice) -> str:
-    protocol, problems = chosen.protocol, chosen.scenarios
+    protocol = chosen.protocol
+    problems = chosen.scenarios
     spread = f"95% intervals across {'seeds' if protocol.seeds > 1 else 'episodes'}"
     if chosen.track and chosen.track.quick:
         spread = "each seed's figure in brackets"

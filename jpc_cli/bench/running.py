@@ -92,7 +92,8 @@ def _play(job: Job, found: policies.Found, closing: ExitStack) -> tuple[Score, R
     """The score, what else the result holds, and any agent that was trained."""
     started = time.perf_counter()
     known = job.scenario.sample(job.users, job.seed) if job.users else job.scenario
-    player, agent = found.in_env(known, closing), None
+    player = found.in_env(known, closing)
+    agent = None
     if job.name in ALGOS:
         settings = {"seed": job.seed, "rdi": job.rdi or "causal", "steps": job.steps}
         agent = players.named(job.name)(known, **settings)
@@ -107,7 +108,8 @@ def _play(job: Job, found: policies.Found, closing: ExitStack) -> tuple[Score, R
 
 def _learn_from_play(job: Job, found: policies.Found, _: ExitStack) -> tuple[Score, Result, None]:
     assert job.budget
-    started, player = time.perf_counter(), found.player
+    started = time.perf_counter()
+    player = found.player
     score = jpc_baselines.score_algorithm(
         player.policy,
         job.scenario,

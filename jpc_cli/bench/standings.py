@@ -83,7 +83,9 @@ def mean_curve(curves: Sequence[Sequence[Any]]) -> Curve:
 
 def rank(track: Track, results: Sequence[Result]) -> list[Standing]:
     """The best causal mean first. A policy that lacks a run has no row; the user's replace ours."""
-    own, published, seeds = runs_of(results), track.published(), track.protocol.seeds
+    own = runs_of(results)
+    published = track.published()
+    seeds = track.protocol.seeds
     unsound = {result["policy"] for result in results if result.get("method") == PLAIN_MEAN}
     standings = []
     for policy in published["shares"] | own.get("shares", {}):
@@ -104,14 +106,17 @@ def rank(track: Track, results: Sequence[Result]) -> list[Standing]:
 def _standing(
     track: Track, policy: str, runs: dict[str, list[Any]], published: bool, sound: bool
 ) -> Standing:
-    shares, groups = np.array(runs["shares"]), np.array(list(map(track.group_of, track.tasks)))
-    while_training, curves = np.array(runs.get("curve_means", np.nan), float), {}
+    shares = np.array(runs["shares"])
+    groups = np.array(list(map(track.group_of, track.tasks)))
+    while_training = np.array(runs.get("curve_means", np.nan), float)
+    curves = {}
     if "curves" in runs:
         curves = {"mean": mean_curve(runs["curves"])}
         curves |= {
             task: mean_curve([each]) for task, each in zip(track.tasks, runs["curves"], strict=True)
         }
-    hit_ratios, pushes = {}, {}
+    hit_ratios = {}
+    pushes = {}
     if track.recorded:
         scored = np.array([[track.recorded.scored[task]] for task in track.tasks])
         hit_ratios = _by_task(track, np.array(runs["hit_ratios"]))

@@ -38,10 +38,8 @@ def as_reported(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Resu
     scenario = result["scenario"]
     preset = scenario["name"].partition(" ")[0]
     if preset in all_presets():
-        usual, words = (
-            as_problem(preset).sizes(),
-            {"buffer_size": "buffer of {}", "num_slots": "{} slots"},
-        )
+        usual = as_problem(preset).sizes()
+        words = {"buffer_size": "buffer of {}", "num_slots": "{} slots"}
         changed = (
             words[size].format(scenario[size]) for size in words if usual[size] != scenario[size]
         )

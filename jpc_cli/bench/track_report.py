@@ -28,7 +28,8 @@ def publish(track: Track, results: Sequence[Result], out: Path) -> None:
     title = f"Track {track.name} ({track.title}), protocol {track.version}"
     if track.quick:
         title += ", quick"
-    tables, caption = _tables(track, standings), _caption(track, standings)
+    tables = _tables(track, standings)
+    caption = _caption(track, standings)
     about = {"track": track.name, "version": track.version, "quick": track.quick}
     write_json(
         out / "track.json", {"format": FORMAT, **about, "rows": list(map(asdict, standings))}
@@ -46,7 +47,8 @@ def publish(track: Track, results: Sequence[Result], out: Path) -> None:
 
 def _tables(track: Track, standings: Sequence[Standing]) -> list[Table]:
     """The summaries, and then a table of the tasks for each kind of figure."""
-    percent, names = partial(_percent, track), [_name(track, s, standings) for s in standings]
+    percent = partial(_percent, track)
+    names = [_name(track, s, standings) for s in standings]
 
     def table(corner: str, cells_of: Callable[[Standing], dict[str, str]]) -> Table:
         rows = list(map(cells_of, standings))
@@ -101,7 +103,8 @@ def _means(standings: Sequence[Standing], field: str) -> dict[str, dict[str, flo
 
 
 def _name(track: Track, standing: Standing, standings: Sequence[Standing]) -> str:
-    learns, is_agent = bool(standing.curves), standing.policy == FORECAST
+    learns = bool(standing.curves)
+    is_agent = standing.policy == FORECAST
     marks = {
         "†": learns and standing.knows_structure and not is_agent,
         "‡": learns and is_agent,
@@ -126,7 +129,8 @@ def _percent(track: Track, share: Estimate | None) -> str:
 
 
 def _worst(track: Track, standing: Standing) -> str:
-    task, worst = standing.worst_task, standing.worst
+    task = standing.worst_task
+    worst = standing.worst
     if _is_exact(track, worst):
         return f"{task}: {100 * worst.mean:.1f}"
     if track.quick:

@@ -122,30 +122,37 @@ def track(name: str, quick: bool) -> Track:
     makers: dict[str, Any]
     recorded = None
     if name == "online":
-        title, protocol = "learning from play", Protocol(seeds, 2_000, None, budget=ONLINE_BUDGET)
+        title = "learning from play"
+        protocol = Protocol(seeds, 2_000, None, budget=ONLINE_BUDGET)
         makers = dict.fromkeys(_QUICK_PRESETS if quick else _PRESETS[1:], preset)
     elif name == "recurring":
-        title, protocol = "recurring requests", Protocol(seeds, 2_000, None, budget=ONLINE_BUDGET)
+        title = "recurring requests"
+        protocol = Protocol(seeds, 2_000, None, budget=ONLINE_BUDGET)
         makers = dict.fromkeys(_CHAINS[:2] if quick else _CHAINS, chain_preset)
     elif name == "traces":
-        title, protocol = "real traces", Protocol(few_seeds, 2, None, budget=_TRACES_BUDGET)
+        title = "real traces"
+        protocol = Protocol(few_seeds, 2, None, budget=_TRACES_BUDGET)
         tasks = traces.QUICK_TASKS if quick else tuple(traces.TASKS)
         makers = {task: traces.TASKS[task].load for task in tasks}
         scored = {task: traces.TASKS[task].scored for task in tasks}
         noncausal = replaying.BELADY, replaying.OPTIMUM
         recorded = Recorded(scored, noncausal, traces.notes, traces.miss_ratios, CREDIT)
     elif name == "known":
-        title, protocol = "known demand", Protocol(seeds, 2_000, None)
+        title = "known demand"
+        protocol = Protocol(seeds, 2_000, None)
         makers = dict.fromkeys(_QUICK_PRESETS if quick else _PRESETS, preset)
     elif name == "cell":
-        title, protocol = "several users on one link", Protocol(seeds, 2_000, None)
+        title = "several users on one link"
+        protocol = Protocol(seeds, 2_000, None)
         makers = dict.fromkeys(_CELLS[:2] if quick else _CELLS, cell_preset)
     elif name == "new":
-        title, protocol = "new scenarios", Protocol(few_seeds, 100, None)
+        title = "new scenarios"
+        protocol = Protocol(few_seeds, 100, None)
         counts = {"test": 12, "unseen": 4} if quick else {"test": 100, "unseen": 30}
         makers = {f"{each}-{n}": named for each in counts for n in range(counts[each])}
     else:
         users = (30, 100, 1_000, 10_000)
-        title, protocol = "unknown demand", Protocol(seeds, 2_000, None, users)
+        title = "unknown demand"
+        protocol = Protocol(seeds, 2_000, None, users)
         makers = dict.fromkeys(("tastes",) if quick else ("tastes", "tariff", "audience"), preset)
     return Track(name, int(version or 1), title, makers, protocol, quick, recorded)

@@ -32,7 +32,8 @@ def fetch(name: Annotated[list[str] | None, Parameter(consume_multiple=True)] = 
     pooch.get_logger().setLevel("WARNING")
     text.say(public.CREDIT)
     for each, path in paths.items():
-        entry, url = public.CATALOGUE[each], public.BASE_URL + path.name
+        entry = public.CATALOGUE[each]
+        url = public.BASE_URL + path.name
         if path.is_file() and pooch.file_hash(str(path)) == entry.sha256:
             text.say(f"{each} ({entry.about}) is in {path} already.")
             continue

@@ -73,7 +73,8 @@ def replay(
             if path.exists() and Path(each).exists() and path.samefile(each):
                 raise ValueError(f"--out would overwrite the input, {each}; name another folder")
         arguments.check_out(path, None, path.suffix)
-    given, rules = source.parse_sizes(buffer_size or ()), source.parse_rules(push_cost, warmup)
+    given = source.parse_sizes(buffer_size or ())
+    rules = source.parse_rules(push_cost, warmup)
     own = scoring.entrants(policy or (), options, steps, seed)
     found = source.read(file, reading, rules)
     trace = found.trace

@@ -86,4 +86,5 @@ class Options:
     stochastic: Flag = False
 
 
-UNCHANGED, USUAL = Changes(), Options()
+UNCHANGED = Changes()
+USUAL = Options()

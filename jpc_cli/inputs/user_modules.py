@@ -49,7 +49,9 @@ def afresh(folders: Sequence[Path]) -> Iterator[set[Path]]:
         sys.modules.pop(_imported.pop(), None)
     _watch_reads()
     invalidate_caches()
-    folders, before, files = [each.resolve() for each in folders], set(sys.modules), set[Path]()
+    folders = [each.resolve() for each in folders]
+    before = set(sys.modules)
+    files = set[Path]()
 
     def is_users(file: Path) -> bool:
         inside = [file.relative_to(each).parts for each in folders if file.is_relative_to(each)]

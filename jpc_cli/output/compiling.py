@@ -22,7 +22,8 @@ class _Listener(event.Listener):
     """It also pauses the garbage collector, which would take a twentieth of the compiler's time."""
 
     def __init__(self, say: Callable[[str], None]) -> None:
-        self._say, self._said = say, False
+        self._say = say
+        self._said = False
         self._was_collecting: list[bool] = []  # a stack, since a kernel compiles those it calls
 
     def on_start(self, started: event.Event) -> None:

@@ -53,7 +53,8 @@ def write(panels: Mapping[str, Timeline], path: Path) -> None:
         figures.save(drawing.draw(panels), path)
         return
     first = next(iter(panels.values()))
-    start, end = first.columns.start, first.played
+    start = first.columns.start
+    end = first.played
     frames = []
     for slot in np.linspace(start, end, min(end - start, MOST_FRAMES) + 1).round().astype(int):
         figure = drawing.draw(panels, until=slot)

@@ -47,7 +47,8 @@ def learning_curve(curve: list[list[float]], card: Scorecard) -> Figure:
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     rivals = [s.mean for n, s in baselines.items() if s.rdi == agent.rdi and n != "random"]
     near = [each for each in rivals if each >= 0.9 * min(low[-1], agent.best)]
-    bottom, top = min(*near, low[-1], agent.best), max(agent.best, high[-1])
+    bottom = min(*near, low[-1], agent.best)
+    top = max(agent.best, high[-1])
     gap = max(top - bottom, 0.01 * top, 1e-6)
     close.set_ylim(top - 1.4 * gap, top + 0.1 * gap)
     whole.set_title("all baselines")

@@ -19,7 +19,8 @@ _MOST_GAP_EPISODES = 1_000
 
 def check(problem: Problem, bound: Path | None) -> None:
     """Refuse, before any work is done, a problem that has nothing to measure regret against."""
-    check_optimum, gaps = optimum_of(problem).check, bounds_of(problem).gaps
+    check_optimum = optimum_of(problem).check
+    gaps = bounds_of(problem).gaps
     if not (gaps and at_hand(problem, bound)):
         other = "a --bound" if gaps else f"a smaller {problem.family}"
         advice = f"So it is out of reach, and --regret needs the optimum; give {other}."
@@ -76,7 +77,9 @@ def _show_slots(losses: Sequence[Estimate], kind: str, name: str) -> None:
 
 def _decision(decision: Decision, problem: Problem) -> dict[str, str]:
     """A row of the table, by its columns' headings."""
-    labels, no_item, users = problem.labels, problem.num_items, problem.users
+    labels = problem.labels
+    no_item = problem.num_items
+    users = problem.users
     whose = [f" of user {user}" if users > 1 else "" for user in range(problem.num_evictions)]
 
     def listed(items: tuple[int, ...]) -> str:

@@ -148,12 +148,19 @@ def score_row(score: Score) -> dict[str, Any]:
 
 
 def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
-    focus, costly = card.focus, card.scenario.payoffs.any()
+    focus = card.focus
+    costly = card.scenario.payoffs.any()
     number = partial(text.number, exact=card.scenario.is_recorded)
-    total, hits, pushes, ratio, other_rdi = ".4f", ".2f", ".1f", ".1%", ".3f"
+    total = ".4f"
+    hits = ".2f"
+    pushes = ".1f"
+    ratio = ".1%"
+    other_rdi = ".3f"
     if card.scenario.is_recorded:  # these are counts, and no means
         total = other_rdi = text.exact_form(x for s in scores.values() for x in (s.mean, s.best))
-        hits, pushes, ratio = ",.0f", ",.0f", ".2%"
+        hits = ",.0f"
+        pushes = ",.0f"
+        ratio = ".2%"
     has_ratios = any(score.hit_ratio for score in scores.values())
 
     def row(name: str) -> list[str]:

@@ -31,7 +31,8 @@ def show_table(headers: Sequence[str], *sections: Iterable[Sequence[str]], left:
 
     Numbers that do not fit a terminal's width go into further tables, which repeat the text.
     """
-    console, parts = _console(), [[list(map(printable, row)) for row in part] for part in sections]
+    console = _console()
+    parts = [[list(map(printable, row)) for row in part] for part in sections]
     titles = list(map(printable, headers))
     rows = [titles, *(row for part in parts for row in part)]
     widths = [max(map(cell_len, column)) for column in zip_longest(*rows, fillvalue="")]

@@ -30,7 +30,8 @@ def compute(
     """A row for each K from 10 to 200, and one for each N from 1 to 10."""
     by_slots = [(num_slots, 5, num_slots in _SIMULATED_SLOTS) for num_slots in range(10, 201)]
     points = by_slots + [(200, buffer_size, True) for buffer_size in range(1, 11)]
-    rows, done = [], 0
+    rows = []
+    done = 0
     for num_slots, buffer_size, simulated in points:
         scenario = Scenario.uniform(10, num_slots, buffer_size)
         rows.append(_computed(scenario))
@@ -43,7 +44,8 @@ def compute(
 
 def simulate(name: str, scenario: Scenario, episodes: int, seed: int) -> Estimate:
     """Plain hits in the registered env. No theory enters, so this can check the theory."""
-    policy, moments = jpc_baselines.make(name, scenario), Moments(1)
+    policy = jpc_baselines.make(name, scenario)
+    moments = Moments(1)
     env = gymnasium.make_vec("JPC-v0", min(episodes, _BATCH), scenario=scenario, rdi=policy.rdi)
     while moments.count < episodes:
         observations, _ = env.reset(seed=None if moments.count else seed)

@@ -40,7 +40,8 @@ def _plot(axes: Axes, rows: Sequence[Row], across: str, label: str) -> None:
         return np.array([row.get(name) for row in rows], float)  # NaN where not simulated
 
     for name in POLICIES:
-        colour, title = _COLOURS[name], "causal optimum" if name == "optimal" else name
+        colour = _COLOURS[name]
+        title = "causal optimum" if name == "optimal" else name
         thickness = 0.8 if name == "optimal" else 1.8
         axes.plot(column(across), column(name), color=colour, lw=thickness, label=f"{title}, exact")
         simulated = column(f"{name}_simulated")

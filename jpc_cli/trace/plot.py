@@ -27,7 +27,8 @@ _BLACK: dict[str, dict[str, Any]] = {
 
 def miss_ratios(trace: Trace, scores: Scores) -> Figure:
     """A line for each policy, or a bar if there is one size."""
-    sizes, count = list(scores), scored_requests(trace)
+    sizes = list(scores)
+    count = scored_requests(trace)
     last = scores[sizes[-1]]
     is_bound = last[OPTIMUM].best_kind == "bound"
     labels = {
@@ -107,7 +108,8 @@ def draw_lines(axes: Axes, losses: dict[str, list[float]], sizes: list[int]) -> 
 
 
 def _draw_bars(axes: Axes, losses: dict[str, list[float]], labels: dict[str, str]) -> None:
-    rows, values = range(0, -len(losses), -1), [only for (only,) in losses.values()]
+    rows = range(0, -len(losses), -1)
+    values = [only for (only,) in losses.values()]
     colours = ["#999999" if name in _BLACK else PALETTE[0] for name in losses]
     axes.bar_label(axes.barh(rows, values, color=colours), fmt="{:.1%}", padding=3)
     axes.set_yticks(rows, list(labels.values()), parse_math=False)

@@ -34,7 +34,8 @@ def show_source(source: Source) -> None:
             text.say(f"Dropped {count:,} {'row' if count == 1 else 'rows'}: {cause}.")
     for note in source.notes:
         text.say(note)
-    scored, first = scored_requests(trace), first_requests(trace)
+    scored = scored_requests(trace)
+    first = first_requests(trace)
     which = f"After a warm-up of {trace.warmup:,}, the other" if trace.warmup else "All"
     text.say(
         f"{which} {scored:,} are scored. First requests, which always miss, are {first:,} of them, "
@@ -64,7 +65,8 @@ def show_table(trace: Trace, scores: Scores, own: Entrants) -> None:
 
     sections = []
     for size, each in scores.items():
-        best, percent = next(iter(each.values())).best, 100 * size / trace.num_items
+        best = next(iter(each.values())).best
+        percent = 100 * size / trace.num_items
         heading = [f"buffer of {size:,} ({percent:.3g}%)", *[""] * 4, f"of {best:{form}}"]
         sections.append([heading, *(row(name, each[name]) for name in ranked(each))])
     share = "share of bound" if is_bound else "share of optimum"

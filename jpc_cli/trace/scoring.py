@@ -16,7 +16,8 @@ from jpc_env.core.progress import task, track
 from jpc_env.trace.model import Trace
 
 STEPS = 200_000
-BELADY, OPTIMUM = "belady", "noncausal"
+BELADY = "belady"
+OPTIMUM = "noncausal"
 
 Scores = dict[int, dict[str, Score]]
 """By buffer size, in rising order, and then by policy."""

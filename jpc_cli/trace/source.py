@@ -81,7 +81,8 @@ def _number(digits: str, value: str, wanted: str) -> Decimal:
 
 
 def _is_name(source: str) -> bool:
-    names, path = (*presets.TRACE_PRESETS, *public.CATALOGUE), Path(source)
+    names = (*presets.TRACE_PRESETS, *public.CATALOGUE)
+    path = Path(source)
     if source not in names and not path.exists():
         raise ValueError(f"{source!r} is neither a file nor a trace's name ({', '.join(names)})")
     return source in names and not path.is_file()

@@ -103,7 +103,8 @@ class Channel:
 
         The last state needs none. Short rows are filled up with infinity.
         """
-        reached, last = np.vstack([self.transitions, self.start]).cumsum(1), self.num_states - 1
+        reached = np.vstack([self.transitions, self.start]).cumsum(1)
+        last = self.num_states - 1
         edges = np.full((len(reached), max(last, _UNROLLED)), np.inf)
         edges[:, :last] = reached[:, :last] / reached[:, last:]
         return edges
@@ -142,7 +143,8 @@ def _rayleigh_moves(states: int, correlation: float) -> FloatArray:
     """Given this slot's power gain, the next one's is a scaled noncentral chi-squared number."""
     from scipy import integrate, special
 
-    scale, edges = 2 / (1 - correlation**2), -np.log1p(-np.arange(1, states) / states)
+    scale = 2 / (1 - correlation**2)
+    edges = -np.log1p(-np.arange(1, states) / states)
 
     def below(within: float) -> FloatArray:
         gains = -np.log1p(-(np.arange(states)[:, None] + within) / states)
@@ -160,7 +162,9 @@ def _walk(edges: FloatArray, draws: FloatArray, states: IntArray) -> None:
         now[:] = len(edges) - 1
         for slot in range(draws.shape[1]):
             for n in range(min(len(now), len(draws) - start)):
-                episode, before, state = np.uint64(start + n), now[n], 0
+                episode = np.uint64(start + n)
+                before = now[n]
+                state = 0
                 draw = draws[episode, slot]
                 for edge in range(_UNROLLED):
                     state += edges[before, edge] <= draw

@@ -37,7 +37,8 @@ def strips(cell: Cell, rows: ItemRows) -> list[Strip]:
 
 def _draw_link(axes: Axes, timeline: Any) -> None:
     """Each slot's cost, with the channel's state written above it and the pushes below it."""
-    cell, costs = timeline.scenario, timeline.costs
+    cell = timeline.scenario
+    costs = timeline.costs
     top = float(cell.costs.max()) or 1
     varies = costs_vary(cell)
     axes.stairs(costs * varies, np.arange(len(costs) + 1) - 0.5, fill=True, color=PALETTE[3])

@@ -26,10 +26,12 @@ class CellEpisodes(Episodes):
         requests, states = cell.split(rows)
         users = requests.reshape(-1, cell.num_items)
         super().__init__(cell.scenario, rdi, users)
-        self.shape, self.width = requests.shape, 1 + cell.users
+        self.shape = requests.shape
+        self.width = 1 + cell.users
         self.states = np.asfortranarray(states.astype(np.int8))
         self.costs = None  # the cell pays for a push, and no single user does
-        self._cell, self._hits = cell, np.empty(len(users))
+        self._cell = cell
+        self._hits = np.empty(len(users))
 
     def play(self, actions: IntArray, rewards: FloatArray) -> None:
         slot = self.slot
@@ -77,11 +79,13 @@ def _widened(states: IntArray) -> IntArray:
 
 @kernel
 def _pairs(actions: IntArray, width: int) -> IntArray:
-    count, users = len(actions) // width, width - 1
+    count = len(actions) // width
+    users = width - 1
     pairs = np.empty(2 * count * users, np.int64)
     for episode in range(count):
         for user in range(users):
-            at, first = np.uint64(2 * (episode * users + user)), episode * width
+            at = np.uint64(2 * (episode * users + user))
+            first = episode * width
             pairs[at] = actions[np.uint64(first)]
             pairs[at + np.uint64(1)] = actions[np.uint64(first + 1 + user)]
     return pairs
@@ -97,9 +101,11 @@ def _settle(
     rewards: FloatArray,
 ) -> FloatArray:
     """Fill in each episode's users' `hits` less what it paid, and return what it paid."""
-    paid, users = np.empty(len(rewards)), len(hits) // len(rewards)
+    paid = np.empty(len(rewards))
+    users = len(hits) // len(rewards)
     for episode in range(len(rewards)):
-        total, push = hits[np.uint64(episode * users)], actions[np.uint64(episode * (1 + users))]
+        total = hits[np.uint64(episode * users)]
+        push = actions[np.uint64(episode * (1 + users))]
         for user in range(1, users):
             total += hits[np.uint64(episode * users + user)]
         paid[episode] = costs[np.uint64(states[episode])] * (push < no_item)

@@ -124,7 +124,8 @@ class Cell(Problem):
 
     def _draw_into(self, rng: np.random.Generator, requests: IntArray, states: IntArray) -> None:
         each = self.scenario._draws_per_user
-        edge, fades = self.users * each, self.num_states > 1
+        edge = self.users * each
+        fades = self.num_states > 1
         uniforms = rng.random((len(requests), edge + self.num_slots * fades))
         drawn = self.scenario._requests(np.ascontiguousarray(uniforms[:, :edge]).reshape(-1, each))
         requests[:] = drawn.reshape(requests.shape)

@@ -63,7 +63,8 @@ def read_batch(observation: Any, cell: Cell, rdi: Rdi) -> CellBatch:
     if not isinstance(observation, Mapping) or not all(key in observation for key in _KEYS):
         given = list(observation) if isinstance(observation, Mapping) else type(observation)
         raise ValueError(f"a cell's observation is a dict of {', '.join(_KEYS)}, not {given}")
-    own, shape = (cell.users, cell.num_items), np.shape(observation["buffer"])
+    own = (cell.users, cell.num_items)
+    shape = np.shape(observation["buffer"])
     for key in _KEYS[:2]:
         if np.shape(observation[key]) != (*shape[:-2][:1], *own):
             raise ValueError(

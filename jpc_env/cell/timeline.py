@@ -23,7 +23,8 @@ class CellTimeline(Timeline):
     @classmethod
     def of(cls, cell: Cell, users: list[ScenarioTimeline], states: IntArray) -> "CellTimeline":
         landed = np.any([user.pushed for user in users], axis=0)
-        wasted, nothing = (users[0].pushed | users[0].wasted) & ~landed, np.zeros_like(landed)
+        wasted = (users[0].pushed | users[0].wasted) & ~landed
+        nothing = np.zeros_like(landed)
         return cls(cell, nothing, nothing, nothing, landed, wasted, tuple(users), states)
 
     @property
@@ -59,7 +60,8 @@ class CellTimeline(Timeline):
         return timeline.key_of(self.scenario, self.scenario.scenario)
 
     def lines(self) -> list[tuple[str, str]]:
-        cell, states = self.scenario, "".join(np.base_repr(state, 36) for state in self.states)
+        cell = self.scenario
+        states = "".join(np.base_repr(state, 36) for state in self.states)
         lines = [("channel", states)] if cell.num_states > 1 else []
         lines += timeline.cost_lines(cell, self.costs)
         shown = shown_items([self])

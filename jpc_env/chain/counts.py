@@ -26,7 +26,8 @@ def best_smoothing(episodes: IntArray, num_items: int) -> float:
     """That under which each transition is likeliest, given all the others."""
     counts = _counts(episodes, num_items)[:-1]
     rows, columns = np.nonzero(counts)
-    seen, totals = counts[rows, columns], counts.sum(axis=1)[rows]
+    seen = counts[rows, columns]
+    totals = counts.sum(axis=1)[rows]
     popularity = (counts.sum(axis=0)[columns] - 0.5) / max(counts.sum(), 1)
     strengths = _STRENGTHS[:, None]
     left_out = (seen - 1 + strengths * popularity) / (totals - 1 + strengths)

@@ -26,7 +26,9 @@ def alias_tables(chances: FloatArray) -> IntArray:
     """
     size = chances.shape[1]
     tables = np.empty(chances.shape, np.uint64)
-    height, small, large = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
+    height = np.empty(size)
+    small = np.empty(size, np.int64)
+    large = np.empty(size, np.int64)
     for row in range(len(chances)):
         smalls = larges = likeliest = 0
         for i in range(size):
@@ -35,16 +37,20 @@ def alias_tables(chances: FloatArray) -> IntArray:
         for i in range(size):
             tables[row, i] = i if height[i] > 0.5 else likeliest  # for what rounding leaves over
             if height[i] < 1:
-                small[smalls], smalls = i, smalls + 1
+                small[smalls] = i
+                smalls = smalls + 1
             else:
-                large[larges], larges = i, larges + 1
+                large[larges] = i
+                larges = larges + 1
         while smalls and larges:
-            low, high = small[smalls - 1], large[larges - 1]
+            low = small[smalls - 1]
+            high = large[larges - 1]
             threshold = np.uint64(min(height[low] * _WHOLE + 0.5, _WHOLE - 1))
             tables[row, low] = threshold << np.uint64(32) | np.uint64(high)
             height[high] -= 1 - height[low]
             if height[high] < 1:
-                small[smalls - 1], larges = high, larges - 1
+                small[smalls - 1] = high
+                larges = larges - 1
             else:
                 smalls -= 1
     return tables
@@ -53,7 +59,9 @@ def alias_tables(chances: FloatArray) -> IntArray:
 @kernel
 def _walk(tables: IntArray, size: int, draws: IntArray, requests: IntArray) -> None:
     """The last of the `tables` is that of the first request."""
-    columns, bits, low = np.uint64(size), np.uint64(32), np.uint64(_WHOLE - 1)
+    columns = np.uint64(size)
+    bits = np.uint64(32)
+    low = np.uint64(_WHOLE - 1)
     latest = np.empty(_TOGETHER, np.uint64)
     for first in range(0, len(draws), _TOGETHER):
         latest[:] = size

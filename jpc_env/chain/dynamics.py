@@ -31,9 +31,12 @@ def _play_slot(
     after the episode's last, and the buffer has a spare one at its end for that.
     """
     no_item = len(values) - 1
-    latest, coming = requests[slot], requests[slot + 1]
+    latest = requests[slot]
+    coming = requests[slot + 1]
     for episode in range(len(room)):
-        first, at, free = episode * no_item, np.uint64(3 * episode), room[episode]
+        first = episode * no_item
+        at = np.uint64(3 * episode)
+        free = room[episode]
         for item in actions[at + np.uint64(1)], actions[at + np.uint64(2)]:
             entry = np.uint64(first + item)
             leaves = buffer[entry] & (item < no_item)
@@ -46,7 +49,8 @@ def _play_slot(
             free -= lands
         request = coming[episode]
         hit = buffer[np.uint64(first + request)] & (request < no_item)
-        room[episode], rewards[episode] = free, values[np.uint64(request)] * hit
+        room[episode] = free
+        rewards[episode] = values[np.uint64(request)] * hit
         hits[episode] += hit
 
 
@@ -60,7 +64,8 @@ class ChainEpisodes(BaseEpisodes):
     width = 3
 
     def __init__(self, chain: Chain, rdi: Rdi, rows: IntArray) -> None:
-        self.shape, self.num_slots = (len(rows), chain.num_items), chain.num_slots
+        self.shape = (len(rows), chain.num_items)
+        self.num_slots = chain.num_slots
         self.requests = np.require(rows.T, np.int32, ["C", "W"])
         self._buffer = np.zeros(math.prod(self.shape) + 1, np.int8)
         self._room = np.full(len(rows), chain.capacity, np.int32)
@@ -91,7 +96,8 @@ class ChainEpisodes(BaseEpisodes):
         }
 
     def observe_one(self) -> Any:
-        request, slot = np.int64(self.requests[self.slot, 0]), np.int64(self.slot)
+        request = np.int64(self.requests[self.slot, 0])
+        slot = np.int64(self.slot)
         return {"buffer": self._buffer[:-1].copy(), "request": request, "timeslot": slot}
 
     def batch(self) -> ChainBatch:

@@ -25,11 +25,13 @@ def features(observation: Any, chain: Chain, rdi: Rdi) -> Floats:
     batch = read_batch(observation, chain, rdi)
     flat = _after_each_request(chain)[batch.request]
     rows = flat[:, :-SHARED_FEATURES].reshape(*batch.cached.shape, ITEM_FEATURES)
-    left, filled = chain.num_slots - batch.slot, batch.cached.sum(axis=1)
+    left = chain.num_slots - batch.slot
+    filled = batch.cached.sum(axis=1)
     rows[..., 0] = batch.cached
     for ahead in range(left.min(initial=AHEAD), AHEAD):
         rows[left <= ahead, :, 2 + ahead] = 0
-    flat[:, -3], flat[:, -2] = left / chain.num_slots, np.minimum(filled / chain.capacity, 1)
+    flat[:, -3] = left / chain.num_slots
+    flat[:, -2] = np.minimum(filled / chain.capacity, 1)
     flat[:, -1] = filled >= chain.capacity
     return flat[0] if batch.single else flat
 
@@ -37,14 +39,16 @@ def features(observation: Any, chain: Chain, rdi: Rdi) -> Floats:
 @lru_cache(maxsize=4)
 def _after_each_request(chain: Chain) -> Floats:
     """The features that depend on the latest request alone, with a row for each."""
-    size, unit = chain.num_items, chain.hit_values.max() or 1
+    size = chain.num_items
+    unit = chain.hit_values.max() or 1
     flat = np.zeros((size + 1, size * ITEM_FEATURES + SHARED_FEATURES), np.float32)
     rows = flat[:, :-SHARED_FEATURES].reshape(size + 1, size, ITEM_FEATURES)
     chances = np.eye(size + 1, size)
     rows[..., 1] = chances
     for ahead in range(AHEAD):
         rows[..., 2 + ahead] = chances = np.minimum(chain.moves @ chances, 1)
-    rows[..., -2], rows[..., -1] = chain.hit_values / unit, np.minimum(chain.costs / unit, 1)
+    rows[..., -2] = chain.hit_values / unit
+    rows[..., -1] = np.minimum(chain.costs / unit, 1)
     return flat
 
 

@@ -36,7 +36,8 @@ def fit(sources: list[Any], options: LogFormat, choices: Choices) -> Fit:
         if value is not None:
             raise unsupported("chain", f"--{flag}", "its slots count a visit's requests")
     gap = microseconds("30m" if choices.visit_gap is None else choices.visit_gap, "visit_gap")
-    sizes, rng = (choices.buffer_size, choices.num_slots), np.random.default_rng(choices.seed)
+    sizes = (choices.buffer_size, choices.num_slots)
+    rng = np.random.default_rng(choices.seed)
     rules = Chain([[0]], *sizes, push_cost=choices.push_cost, name=choices.name)
     check_limit("a chain's number of items", choices.num_items, MAX_ITEMS)
     smoothing = as_width("auto" if choices.smoothing is None else choices.smoothing)
@@ -58,7 +59,8 @@ def fit(sources: list[Any], options: LogFormat, choices: Choices) -> Fit:
         account.counts["visits"][fate] = len(part)
     account.rest("visits", count, "no request for a kept item")
 
-    known, held = episodes[~out], episodes[out]
+    known = episodes[~out]
+    held = episodes[out]
     if (known[:, 1] == len(items)).all():
         raise ValueError(
             "no visit has two requests for the kept items, so nothing is seen to follow anything; "
@@ -136,7 +138,8 @@ def _assess(
     """The promise of the model of the `known` visits, beside what unseen ones give."""
     model = model_of(known)
     most = min(max(_MOST_PLAYED // model.num_slots, 2 * FOLDS), _MOST_VISITS)
-    promised, crossed = hits_of(_play(model, model.draw(rng, most))), None
+    promised = hits_of(_play(model, model.draw(rng, most)))
+    crossed = None
     if len(known) > 1:
         fold = np.arange(len(known)) % FOLDS
         parts = ((known[fold != each], known[fold == each]) for each in np.unique(fold))
@@ -164,7 +167,8 @@ def _assess(
 
 def _play(model: Chain, rows: IntArray) -> FloatArray:
     """Each episode's reward, under the policy that looks one request ahead."""
-    episodes, total = ChainEpisodes(model, "causal", rows), np.zeros(len(rows))
+    episodes = ChainEpisodes(model, "causal", rows)
+    total = np.zeros(len(rows))
     while not episodes.over:
         total += episodes.step(greedy.myopic_actions(model, episodes.batch()))
     return total

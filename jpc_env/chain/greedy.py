@@ -25,32 +25,41 @@ def best_actions(
     count, no_item = cached.shape
     actions = np.full((count, 3), no_item)
     for e in range(count):
-        gain, request = gains[rows[e]], latest[e]
-        worst, second, held = request, no_item, int(request < no_item)  # a tie goes to the cached
-        push, highest = no_item, 0.0
+        gain = gains[rows[e]]
+        request = latest[e]
+        worst = request  # a tie goes to the cached
+        second = no_item
+        held = int(request < no_item)
+        push = no_item
+        highest = 0.0
         for i in range(no_item):
             if i == request:
                 continue
             if not cached[e, i]:
                 if gain[i] - costs[i] > highest:
-                    push, highest = i, gain[i] - costs[i]
+                    push = i
+                    highest = gain[i] - costs[i]
                 continue
             held += 1
             if worst == no_item or gain[i] < gain[worst]:
-                worst, second = i, worst
+                second = worst
+                worst = i
             elif second == no_item or gain[i] < gain[second]:
                 second = i
         dropped = displaced = no_item
         if held > capacity:
-            dropped, displaced = worst, second
+            dropped = worst
+            displaced = second
         elif held == capacity:
             displaced = worst
         if displaced < no_item and highest <= gain[displaced]:
             push = displaced = no_item
-        actions[e, 0], place = push, 1
+        actions[e, 0] = push
+        place = 1
         for item in dropped, displaced:
             if item < no_item and cached[e, item]:  # the latest request stays out for want of room
-                actions[e, place], place = item, place + 1
+                actions[e, place] = item
+                place = place + 1
     return actions
 
 

@@ -31,7 +31,8 @@ def reset_options(chain: Chain) -> RowParts:
 def action_masks(cached: BoolArray, request: IntArray) -> BoolArray:
     """Shape (n, 3 (L + 1)): the push's mask, and then that of each eviction."""
     masks = np.ones((len(cached), 3, cached.shape[1] + 1), bool)
-    masks[:, 0, :-1], masks[:, 1:, :-1] = ~cached, cached[:, None]
+    masks[:, 0, :-1] = ~cached
+    masks[:, 1:, :-1] = cached[:, None]
     masks[np.arange(len(cached)), 0, request] = request == cached.shape[1]
     return masks.reshape(len(cached), 3 * masks.shape[2])
 

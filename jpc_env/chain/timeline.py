@@ -48,7 +48,9 @@ class ChainTimeline(Timeline):
         return ChainTimeline(self.scenario, cached, hit, missed, pushed, wasted, requests)
 
     def reward(self) -> float | None:
-        chain, hits, sent = self.scenario, self.hit.sum(axis=1), self.pushed | self.wasted
+        chain = self.scenario
+        hits = self.hit.sum(axis=1)
+        sent = self.pushed | self.wasted
         reward = hits @ chain.hit_values - sent.sum(axis=1) @ chain.costs
         return reward if chain.payoffs.any() else None
 
@@ -71,7 +73,8 @@ class ChainTimeline(Timeline):
 
 def replay(chain: Chain, rdi: Rdi, row: IntArray, actions: IntArray) -> ChainTimeline:
     """Play `actions` against these requests, and note every event."""
-    episode, items = ChainEpisodes(chain, rdi, row[None]), np.arange(chain.num_items)
+    episode = ChainEpisodes(chain, rdi, row[None])
+    items = np.arange(chain.num_items)
     cached = np.zeros((chain.num_items, len(actions) + 1), bool)
     for slot, action in enumerate(actions):
         episode.step(action[None])

@@ -49,7 +49,8 @@ class BaseEnv:
 
     def _log_of_ended(self, was_reset: bool) -> EpisodeLog | None:
         """The log of the episode that has just ended, whole or not. An autoreset may follow it."""
-        previous, self._previous_log = self._previous_log, None
+        previous = self._previous_log
+        self._previous_log = None
         return previous if was_reset or (self._log and not self._log.actions) else self._log
 
     def _begin(self, problem: Any, count: int, given: Given | None) -> EpisodeLog:
@@ -59,7 +60,8 @@ class BaseEnv:
         log = self._source.start(problem, rng, count, given)
         if self._log is None or self._log.actions:
             self._previous_log = self._log
-        self._log, log.origin = log, origin
+        self._log = log
+        log.origin = origin
         return log
 
     def _record(self, actions: IntArray) -> None:
@@ -93,10 +95,12 @@ class _LoggedStep:
     """Stands in for a user's own `step`, and logs the rewards that it returns."""
 
     def __init__(self, env: Any) -> None:
-        self._env, self._patch = env, vars(env).get("step")
+        self._env = env
+        self._patch = vars(env).get("step")
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        env, log = self._env, self._env._log  # the step may end in a reset
+        env = self._env
+        log = env._log  # the step may end in a reset
         earlier = None if log is None or log.full else log.paid or []
         result = (self._patch or partial(type(env).step, env))(*arguments, **keywords)
         if earlier is not None:

@@ -51,7 +51,8 @@ def as_floats(name: str, values: Any, form: str, *dimensions: int) -> FloatArray
     except ValueError:
         raise ValueError(f"{name} is ragged; it must be {form}") from None
     if array.dtype == object and array.ndim in dimensions and (array.ndim or is_number(values)):
-        entries, array = array, np.full(array.shape, np.nan)
+        entries = array
+        array = np.full(array.shape, np.nan)
         for place, entry in np.ndenumerate(entries):
             if is_number(entry):
                 array[place] = Decimal(entry) if isinstance(entry, int) else entry  # no overflow

@@ -31,7 +31,9 @@ def unpack(given: Any) -> Table:
         return Table(given)
     index = given.index if _has_index(given) else None
     columns = given.columns if np.ndim(given) == 2 else None
-    values, rows, columns = np.asarray(given), _labels_of(index), _labels_of(columns)
+    values = np.asarray(given)
+    rows = _labels_of(index)
+    columns = _labels_of(columns)
     is_wide = values.ndim == 2 and values.shape[1] > 1
     if rows is None and is_wide and all(isinstance(cell, str) for cell in values[:, 0]):
         return Table(values[:, 1:], tuple(values[:, 0]), columns and columns[1:])
@@ -40,7 +42,8 @@ def unpack(given: Any) -> Table:
 
 def match(labels: Labels, others: Labels) -> list[int | None]:
     """The place of each label among `others`: as it is spelled, or else by a unique `_loosely`."""
-    exact, known = {other: place for place, other in enumerate(others)}, set(labels)
+    exact = {other: place for place, other in enumerate(others)}
+    known = set(labels)
     spare = [(_loosely(other), place) for other, place in exact.items() if other not in known]
     wanted = Counter(_loosely(label) for label in labels if label not in exact)
     offered = Counter(key for key, _ in spare)
@@ -53,8 +56,10 @@ def square(values: FloatArray, given: Any) -> tuple[FloatArray, Labels | None]:
 
     A label that only one axis has gets zeros on the other. Those with no row come last.
     """
-    table, is_square = unpack(given), len(values) == values.shape[1]
-    rows, columns = table.rows, table.columns
+    table = unpack(given)
+    is_square = len(values) == values.shape[1]
+    rows = table.rows
+    columns = table.columns
     if _has_index(given) and not (rows and columns) and _is_shuffled(rows or columns or ()):
         raise ValueError("transitions has its rows and its columns in different orders")
     if is_square and not (rows and columns and rows != columns):
@@ -108,7 +113,8 @@ class Axis:
     """
 
     def __init__(self, size: int, labels: Labels | None, items: Any = None) -> None:
-        self.size, self.order = size, list(range(size))
+        self.size = size
+        self.order = list(range(size))
         self._namings = [labels] if labels else []
         self._first: tuple[str, Labels] | None = None
         names = unpack(items)
@@ -146,7 +152,8 @@ class Axis:
         if not labels or labels in self._namings:
             return table.values
         ours = min(self._namings, key=lambda naming: match(naming, labels).count(None), default=())
-        places, fits = match(ours, labels), len(labels) == self.size
+        places = match(ours, labels)
+        fits = len(labels) == self.size
         if not ours or (ours == _numbers(self.size) and fits and None in places):
             self._check_position(name, labels)
             return table.values

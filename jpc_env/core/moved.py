@@ -20,7 +20,8 @@ class Moved:
     def __init__(
         self, package: str, homes: Mapping[str, str], renamed: Mapping[str, str | None]
     ) -> None:
-        self._package, self._renamed = package, renamed
+        self._package = package
+        self._renamed = renamed
         self._homes = {f"{package}.{old}": new.split() for old, new in homes.items()}
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:

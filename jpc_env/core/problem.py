@@ -140,7 +140,8 @@ class Problem(ABC):
 
     def _recorded(self, users: int, seed: int, each: int) -> IntArray:
         """Episodes for a sample, of `each` numbers, which no env or score meets."""
-        users, seed = check_count("users", users), check_count("seed", seed, 0)
+        users = check_count("users", users)
+        seed = check_count("seed", seed, 0)
         check_limit(f"a sample's users x {each}", users * each, MAX_REPLAY_ENTRIES)
         stream = np.random.SeedSequence(seed, spawn_key=(_SAMPLE_STREAM,))
         return self.draw(np.random.default_rng(stream), users)

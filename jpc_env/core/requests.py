@@ -67,7 +67,8 @@ class ScriptedRequests(RequestSource):
     """The same episodes at each reset until they have been played, and `then` the env's own."""
 
     def __init__(self, problem: Problem, requests: IntArray, then: RequestSource) -> None:
-        self.log, self.then = EpisodeLog(problem, requests), then
+        self.log = EpisodeLog(problem, requests)
+        self.then = then
 
     def start(
         self, problem: Any, rng: np.random.Generator, count: int, given: Given | None

@@ -21,7 +21,8 @@ def digits_of(space: spaces.Space) -> tuple[int, int]:
     """L and the numbers in an action, from the space of one, if there are few enough to number."""
     if not isinstance(space, spaces.MultiDiscrete) or len(set(space.nvec.ravel())) != 1:
         raise ValueError(f"this needs the env's own actions, a push and evictions, not {space}")
-    base, width = int(space.nvec[0]), len(space.nvec)
+    base = int(space.nvec[0])
+    width = len(space.nvec)
     if width > 2 and base**width > MAX_JOINT_ACTIONS:
         raise TooLargeError(
             f"one number for a push and {width - 1} evictions takes {base}^{width} actions, over "
@@ -51,5 +52,6 @@ def unbatch(observations: Any) -> list[Any]:
         return list(zip(*map(unbatch, observations), strict=True))
     if not isinstance(observations, dict):
         return list(observations)
-    keys, parts = list(observations), map(unbatch, observations.values())
+    keys = list(observations)
+    parts = map(unbatch, observations.values())
     return [dict(zip(keys, row, strict=True)) for row in zip(*parts, strict=True)]

@@ -72,12 +72,14 @@ class LockstepVectorEnv(BaseEnv, VectorEnv):  # type: ignore[misc]
             episodes.over or episodes.slot >= limit
         ):
             episodes.check_actions(actions)
-            episodes, rewards = self._start(), np.zeros(self.num_envs)
+            episodes = self._start()
+            rewards = np.zeros(self.num_envs)
         else:
             rewards = episodes.step(actions)
             if self._keeps_logs:
                 self._record(episodes.in_problem(actions))
-        over, cut = episodes.over, episodes.slot >= limit
+        over = episodes.over
+        cut = episodes.slot >= limit
         info: dict[str, Any] = {}
         if episodes.paid is not None:
             info = {"push_cost": episodes.paid, "_push_cost": self._flags(True)}

@@ -40,7 +40,9 @@ class ProblemEnv(BaseEnv):
     def _set_up(self, source: Any, rdi: Rdi, replays: bool) -> tuple[Space, Space]:
         """Check the arguments, and give the spaces of one observation and one action."""
         problem = families.as_problem_of(self._family, source, type(self).__name__, self._advice)
-        self.scenario, self.rdi, self.replays = problem, rdi, check_replays(replays, problem)
+        self.scenario = problem
+        self.rdi = rdi
+        self.replays = check_replays(replays, problem)
         if replays:
             self._use(ReplayedRequests())
         return families.observation_space(problem, rdi), action_space(problem)

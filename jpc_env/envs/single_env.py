@@ -25,7 +25,8 @@ class SingleEnv(ProblemEnv, gymnasium.Env[Observation, Any]):  # type: ignore[mi
         self.observation_space, self.action_space = self._set_up(problem, rdi, replays)
         self.render_mode = render_mode
         self._viewer = None if render_mode is None else Viewer(render_mode, self.scenario, rdi)
-        self._action_shape, self._no_item = self.action_space.shape, self.scenario.num_items
+        self._action_shape = self.action_space.shape
+        self._no_item = self.scenario.num_items
         self._hits = np.zeros(1)
 
     def reset(

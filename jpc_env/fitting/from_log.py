@@ -76,7 +76,8 @@ def fit(
     _check_keywords(reading)
     check_count("num_items", num_items)
     check_count("buffer_size", buffer_size)
-    options, sources = LogFormat(**reading), sources_of(log)
+    options = LogFormat(**reading)
+    sources = sources_of(log)
     _check_choices(clock or "item", holdout, split, options)
     if name is None and (path := path_of(sources[0])):
         name = path.name.split(".")[0]

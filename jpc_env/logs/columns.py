@@ -46,7 +46,8 @@ def named_roles(row: Sequence[str], options: LogFormat) -> int:
     keys = {key for cell in row for key in (key_of(cell), _timeless_key(cell))} - {""}
     found = 0
     for role in options.needs:
-        tiers, given = _tiers(role, options), str(getattr(options, role) or "")
+        tiers = _tiers(role, options)
+        given = str(getattr(options, role) or "")
         names = [*tiers.split(), *(n for n in (given, *given.split("+")) if not n.isdigit())]
         found += bool(keys & set(map(key_of, names)))
     return found
@@ -89,7 +90,8 @@ def choose(
 
 def _add_rules(choice: Choice, known: Known, options: LogFormat) -> None:
     """The conditions of `--where`, then the usual ones for a method or a status that it leaves."""
-    at, aliases = dict(known.at), known.aliases
+    at = dict(known.at)
+    aliases = known.aliases
     lines = [n for n in choice.at["item"] if mostly(choice.sample[n], REQUEST_LINE)]
     for position in at.get("request", lines[:1]):
         choice.split_requests(position)
@@ -143,7 +145,8 @@ def _tiers(role: str, options: LogFormat) -> str:
 
 
 def _usual(role: str, choice: Choice, options: LogFormat, advice: str) -> int:
-    names, found = choice.header, []
+    names = choice.header
+    found = []
     if len(names) == len(options.needs) == 1:
         return 0
     for key in (key_of, _timeless_key) if role == "time" else (key_of,):

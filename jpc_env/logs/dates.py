@@ -29,7 +29,8 @@ def read_dates(spellings: Sequence[str], options: LogFormat) -> tuple[list[date 
         for order in ([options.date_order] if options.date_order else DATE_ORDERS)
     }
     ranked = sorted(readings, key=lambda order: readings[order].count(None))
-    order, dates = ranked[0], readings[ranked[0]]
+    order = ranked[0]
+    dates = readings[ranked[0]]
     for rival in ranked[1:]:
         tied = readings[rival].count(None) == dates.count(None)
         for spelling, ours, theirs in zip(spellings, dates, readings[rival], strict=True):
@@ -53,7 +54,8 @@ def check_one_year(months: set[int]) -> None:
 
 def _date(parts: list[str], order: str, year: int | None) -> date | None:
     if len(parts) == 2 and year:
-        parts, order = [*parts, str(year)], "mdy" if order == "ymd" else order
+        parts = [*parts, str(year)]
+        order = "mdy" if order == "ymd" else order
     if len(parts) != 3:
         return None
     if not parts[0].isdigit():

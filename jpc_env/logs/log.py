@@ -65,7 +65,9 @@ def read_log(log: Any, options: LogFormat) -> Log:
 
     A row that cannot be read is an error, unless `skip_bad_rows` is set.
     """
-    sources, notes, origins = sources_of(log), [], {}
+    sources = sources_of(log)
+    notes = []
+    origins = {}
     parts: list[pl.DataFrame] = []
     dropped: Counter[str] = Counter()
     unmet: list[dict[str, str]] = []
@@ -144,7 +146,8 @@ def _clean(table: Table, options: LogFormat, notes: list[str], of: str) -> tuple
     for role in "time", "published":
         if role in cells.columns:
             times = times_of(table, role, options)
-            rows, origin = rows.with_columns(times.values.alias(role)), origin or times.origin
+            rows = rows.with_columns(times.values.alias(role))
+            origin = origin or times.origin
             unread = times.values.is_null()
             if role == "published":  # one row of an item is enough to give it
                 unread &= ids.has_value(cells[role])
@@ -166,7 +169,8 @@ def bad_rows(
         new = found.fill_null(False) & ~bad
         if not new.any():
             continue
-        at, count = new.arg_true()[0], int(new.sum())
+        at = new.arg_true()[0]
+        count = int(new.sum())
         place = f"{table.unit} {cells['line'][at]}"
         if not options.skip_bad_rows:
             value = f": {cells[role][at] or ''!r}" if role and fault != f"no {role}" else ""
@@ -181,7 +185,8 @@ def bad_rows(
 
 def _advice(table: Table, role: str, share: float) -> str:
     """What to do about a fault, in a role's column or in none, that this share of the rows have."""
-    choice, ways = table.choice, ["it" if share < 1 else "them"]
+    choice = table.choice
+    ways = ["it" if share < 1 else "them"]
     if role and share > 0.5:
         likely = list(review.address_columns(choice)) if role == "user" else []
         ways.append(f"replace {choice.called(*choice.at[role])} with --{role}")

@@ -36,7 +36,8 @@ class _Doubt(NamedTuple):
 
 def of_columns(table: Table, options: LogFormat) -> list[str]:
     """Warnings about one log's choice of columns, from a sample of its rows."""
-    choice, notes = table.choice, []
+    choice = table.choice
+    notes = []
     doubts = [*_changes(table, options)] if table.web else []
     doubts += _proxies(table, options) if "user" in choice.at else ()
     doubts += _times(choice, options) if "time" in choice.at and not choice.pattern else ()
@@ -49,7 +50,8 @@ def of_columns(table: Table, options: LogFormat) -> list[str]:
 
 def of_ids(rows: pl.DataFrame) -> list[str]:
     """Warnings about the users and the items of all logs together."""
-    users, items = ids.distinct(rows["user"]), ids.distinct(rows["item"])
+    users = ids.distinct(rows["user"])
+    items = ids.distinct(rows["item"])
     doubts = [*_spellings(users, "user"), *_spellings(items, "item")]
     if len(users) >= max(20, 0.9 * rows["user"].count()):
         doubts.append(
@@ -70,7 +72,8 @@ def address_columns(choice: Choice) -> dict[int, pl.Series]:
     """The columns with no role that may hold clients' addresses, and those in the sample."""
     found = {}
     for n in choice.spare:
-        cells, name = _filled(choice.sample[n]), " ".join(words_of(choice.header[n]))
+        cells = _filled(choice.sample[n])
+        name = " ".join(words_of(choice.header[n]))
         continues = n and choice.sample[n - 1].str.ends_with(",").any()  # a list with no quotes
         if mostly(cells, addresses.ADDRESS) and not (continues or _SERVER_NAME.search(name)):
             found[n] = addresses.clients(cells).unique(maintain_order=True)
@@ -82,7 +85,8 @@ def _changes(table: Table, options: LogFormat) -> Iterator[_Doubt]:
     choice = table.choice
     for role in options.id_roles:
         shape = addresses.ADDRESS if role == "user" else r"^/|://"
-        at, shaped = choice.at[role], [cells.str.contains(shape) for cells in choice.sample]
+        at = choice.at[role]
+        shaped = [cells.str.contains(shape) for cells in choice.sample]
         beside = [shaped[n] for n in choice.spare if abs(n - at[0]) == 1]
         moved = any(other.any() and not (other & shaped[at[0]]).any() for other in beside)
         rows = table.cells.filter(~table.faulty, ~pl.col(role).is_in(["", "-"]) | moved)
@@ -98,12 +102,14 @@ def _changes(table: Table, options: LogFormat) -> Iterator[_Doubt]:
 
 def _proxies(table: Table, options: LogFormat) -> Iterator[_Doubt]:
     """A few addresses as the users, beside a column of others."""
-    choice, named = table.choice, options.user is not None
+    choice = table.choice
+    named = options.user is not None
     first, *joined = choice.at["user"]
     cells = _filled(choice.sample[first])
     if not (mostly(cells, addresses.ADDRESS) or (table.web and not named and len(cells))):
         return
-    ours, others = addresses.clients(cells).unique(maintain_order=True), address_columns(choice)
+    ours = addresses.clients(cells).unique(maintain_order=True)
+    others = address_columns(choice)
     private = mostly(cells, addresses.PRIVATE)
     doubt = f"the users in {choice.called(first)} may be proxies or servers: "
     doubt += f"a sample has {len(ours)} of them, like {ours[0]!r}"
@@ -237,5 +243,6 @@ def _filled(cells: pl.Series) -> pl.Series:
 def _in_order(times: pl.Series) -> bool:
     """Rising or falling. A server writes a row as its request ends, so a few may be late."""
     steps = times.drop_nulls().diff()
-    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    rises = int((steps > 0).sum())
+    falls = int((steps < 0).sum())
     return rises + falls > 0 and min(rises, falls) <= (rises + falls) / 10

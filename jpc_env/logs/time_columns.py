@@ -11,7 +11,9 @@ from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.names import key_of, words_of
 from jpc_env.logs.times import OFFSET, ZONES, read_times
 
-_MINUTE, _HOUR, _DAY = 60 * 10**6, 3600 * 10**6, 86_400 * 10**6
+_MINUTE = 60 * 10**6
+_HOUR = 3600 * 10**6
+_DAY = 86_400 * 10**6
 _GRAINS = {_DAY: "days", _HOUR: "hours", _MINUTE: "minutes"}
 _OFFSET = rf"(?i)^(?:(?:utc|gmt)?{OFFSET}|{'|'.join(ZONES)})\]?$"
 _CONTINENT = "Africa|America|Asia|Europe|Australia"
@@ -27,7 +29,10 @@ _DATE_LIKE = r"\d:\d\d|^\d{10,19}(?:\.\d+)?$|^\d{4}-\d\d-\d\d$"
 
 def with_zone(role: str, choice: Choice, options: LogFormat) -> tuple[int, ...]:
     """A time's columns, with the AM or PM and the zone offset that stand apart from it."""
-    at, spare, names, cells = choice.at[role], choice.spare, choice.header, choice.sample
+    at = choice.at[role]
+    spare = choice.spare
+    names = choice.header
+    cells = choice.sample
     if not mostly(joined([cells[n] for n in at]), _UNZONED):
         return at
     if at[-1] + 1 in spare and mostly(cells[at[-1] + 1], r"(?i)^[ap]m$"):
@@ -35,7 +40,8 @@ def with_zone(role: str, choice: Choice, options: LogFormat) -> tuple[int, ...]:
     if options.timezone or {"utc", "gmt"} & set(words_of(names[at[0]])):
         return at
     for n in sorted(spare, key=lambda n: n != at[-1] + 1):
-        beside, named = n == at[-1] + 1, _ZONE_NAME.search("".join(words_of(names[n])))
+        beside = n == at[-1] + 1
+        named = _ZONE_NAME.search("".join(words_of(names[n])))
         offsets = mostly(cells[n], _OFFSET)
         if offsets and (beside or named) and not options.time_format:
             return (*at, n)
@@ -51,11 +57,15 @@ def with_zone(role: str, choice: Choice, options: LogFormat) -> tuple[int, ...]:
 
 def finer(choice: Choice, options: LogFormat) -> str | None:
     """The choice to make, in words, if the time is coarse and another column is finer."""
-    at, spare, names, cells = choice.at["time"], choice.spare, choice.header, choice.sample
+    at = choice.at["time"]
+    spare = choice.spare
+    names = choice.header
+    cells = choice.sample
     found = readings(at, choice, options)
     grain = _grain(found[0]) if found else 0
     for n in (n for n in spare if grain and not is_duration(n, choice)):
-        key, other = "".join(words_of(names[n])), choice.flag(n)
+        key = "".join(words_of(names[n]))
+        other = choice.flag(n)
         clock = mostly(cells[n], _CLOCK) and not re.search("dur|length|runtime", key)
         if grain == _DAY and clock:
             other = choice.flag(*at, n)
@@ -102,7 +112,8 @@ def are_dates(times: pl.Series) -> bool:
 
 def readings(at: Sequence[int], choice: Choice, options: LogFormat) -> list[pl.Series]:
     """The times that a sample may stand for. So few cells may leave the order of a date open."""
-    cells, name = joined([choice.sample[n] for n in at]), choice.header[at[0]]
+    cells = joined([choice.sample[n] for n in at])
+    name = choice.header[at[0]]
     if not mostly(cells, r"\d"):
         return []
     plain = replace(options, timezone="UTC", year=options.year or 2000)

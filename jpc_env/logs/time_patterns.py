@@ -24,7 +24,8 @@ _SHAPES = dict.fromkeys("CdgHImMSuUVwWy", " ?[0-9]{1,2}") | dict.fromkeys("aAbBp
 _SHAPES |= {"Y": "[0-9]{4}", "G": "[0-9]{4}", "j": " *[0-9]{1,3}", "%": "%", "z": "[+-][0-9]{4}"}
 _SHAPES |= {"Z": "[A-Za-z]+|[+-][0-9]+", "#z": "Z|[+-][0-9:]+", "3f": "[0-9]{3}", "6f": "[0-9]{6}"}
 _SHAPES |= {"s": r"\d{1,11}", ".s": r"\d{1,11}(?:\.\d+)?", ".f": r"(?:\.\d+)?", "f": r"\d+"}
-_ANY_WORD, _ANY_COUNT = r" *[\w+:.-]*", dict.fromkeys(("s", ".s"), r"[0-9][\w+:.-]*")
+_ANY_WORD = r" *[\w+:.-]*"
+_ANY_COUNT = dict.fromkeys(("s", ".s"), r"[0-9][\w+:.-]*")
 _COUNT = r"%\.?s"  # of seconds since 1970
 _DURATIONS = {"%<u": 1, "%<m": 1e3, "%<s": 1e6}  # in microseconds, the finest first
 _YEAR = "%[Yy]|%G.*%V|%V.*%G"  # `%G` is the year of a week, and not of a day
@@ -46,7 +47,8 @@ def from_strftime(spelling: str) -> str:
 def shape(pattern: str, lenient: bool = False) -> str:
     """The regular expression for a pattern's times. If `lenient`, a code may be any word."""
     first, *texts = map(pl.escape_regex, _CODE.split(pattern)[::2])
-    shapes, codes = _ANY_COUNT if lenient else _SHAPES, _CODE.findall(pattern)
+    shapes = _ANY_COUNT if lenient else _SHAPES
+    codes = _CODE.findall(pattern)
     pairs = zip(codes, texts, strict=True)
     return first + "".join(f"(?:{shapes.get(code, _ANY_WORD)}){text}" for code, text in pairs)
 
@@ -91,10 +93,12 @@ def read_stated(fields: pl.Series, patterns: str, options: LogFormat) -> Times:
 def _fields_to_read(patterns: dict[int, str]) -> list[int]:
     """The fields that make the most exact time, without those that only repeat a part of it."""
     details = {n: {d for d in _DETAILS if re.search(d, each)} for n, each in patterns.items()}
-    used, known = list[int](), set[str]()
+    used = list[int]()
+    known = set[str]()
     for n in sorted(patterns, key=lambda n: (bool(lacks(patterns[n])), -len(details[n]))):
         if lacks(*(patterns[m] for m in used)) or details[n] - known:
-            used, known = [*used, n], known | details[n]
+            used = [*used, n]
+            known = known | details[n]
     return sorted(used)
 
 
@@ -146,13 +150,16 @@ def _by_pattern(text: pl.Series, pattern: str, options: LogFormat) -> Times:
 def _calendar(text: pl.Series, pattern: str, zones: pl.Series | None, options: LogFormat) -> Times:
     """Dates and times of day. `zones` are names such as CEST, which may need `--timezone`."""
     if zones is not None and zones.str.contains("^[+-]").all():
-        text, pattern, zones = text + zones, f"{pattern}%#z", None  # as São Paulo's is `-03`
+        text = text + zones  # as São Paulo's is `-03`
+        pattern = f"{pattern}%#z"
+        zones = None
     yearless = not re.search(_YEAR, pattern)
     if yearless and options.year is None:
         raise ValueError("the time in --log-format has no year; give it with --year")
     for stated, code, value in (_YEAR, "%Y", options.year), ("%[HI]", "%H", 0), ("%M", "%M", 0):
         if not re.search(stated, pattern):
-            text, pattern = text + f" {value}", f"{pattern} {code}"
+            text = text + f" {value}"
+            pattern = f"{pattern} {code}"
     dates = text.clear(len(text)).cast(pl.Datetime("us"))
     with suppress(pl.exceptions.PolarsError):  # a code that is not C's is left to detection
         dates = text.str.to_datetime(pattern, strict=False, time_unit="us")

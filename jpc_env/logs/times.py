@@ -20,7 +20,9 @@ _UNITS = {
 }
 _EPOCH_UNITS = "s", "ms", "us", "ns"
 UNIT_NAMES = {name: u for u, (_, word, more) in _UNITS.items() for name in (u, word, *more.split())}
-EARLIEST, _LATEST = 1e14, 5e15  # 1973 to 2128: narrower than a factor 1000, so it tells the unit
+# 1973 to 2128: narrower than a factor 1000, so it tells the unit.
+EARLIEST = 1e14
+_LATEST = 5e15
 _EXCEL_1970 = 25_569
 # Windows counts in steps of 100 ns: each count's value as 1970 began, and its name.
 _TICKS = {"ticks": (621_355_968 * 10**9, ".NET ticks")}
@@ -146,11 +148,13 @@ def _from_numbers(numbers: pl.Series, options: LogFormat, name: str, few: bool =
         seconds = ((numbers - _EXCEL_1970) * 86_400).round()
         return from_dates(whole(seconds * 1e6), "spreadsheet days", options)
     if unit:
-        times, how = whole(numbers * _UNITS[unit][0]), _UNITS[unit][1]
+        times = whole(numbers * _UNITS[unit][0])
+        how = _UNITS[unit][1]
         why = ", as its name says" if named else " (a guess, as they are no dates; see --time-unit)"
         how += "" if options.time_unit else why
         return Times(times, how, "epoch" if (times >= EARLIEST).all() else "start")
-    times, found = whole(numbers.clear(len(numbers))), []
+    times = whole(numbers.clear(len(numbers)))
+    found = []
     for unit in _EPOCH_UNITS:
         scaled = numbers * _UNITS[unit][0]
         fits = scaled.is_between(EARLIEST, _LATEST).fill_null(False)
@@ -257,7 +261,9 @@ def _take_apart(text: pl.Series) -> pl.DataFrame:
     def number(name: str) -> pl.Expr:
         return pl.col(name).str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
 
-    hour, half, sign = number("hour"), pl.col("half"), pl.col("sign")
+    hour = number("hour")
+    half = pl.col("half")
+    sign = pl.col("sign")
     hours = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
     sound = hour <= pl.when(half.is_null()).then(23).otherwise(12)
     clock = pl.when(sound).then(hours * 3600 + number("minute") * 60 + number("second"))

@@ -72,7 +72,9 @@ def draw(
     """
     first = next(iter(panels.values()))
     check_size(first)
-    problem, slots, columns = first.scenario, _slots_of(first), first.columns
+    problem = first.scenario
+    slots = _slots_of(first)
+    columns = first.columns
     width = float(np.clip(0.2 * slots, 4.4, 6.6 if slots <= 80 else 12))
     across = min(len(panels), 2 if len(panels) == 4 else 3, int(14 // width))
     down = -(-len(panels) // across)
@@ -90,7 +92,9 @@ def draw(
     grid = figure.add_gridspec(down * len(heights), across, height_ratios=heights * down)
     for index, (title, whole) in enumerate(panels.items()):
         timeline = whole if until is None else whole.until(until)
-        row, column, top = index // across * len(heights), index % across, None
+        row = index // across * len(heights)
+        column = index % across
+        top = None
         for offset, strip in enumerate(strips):
             axes = figure.add_subplot(grid[row + offset, column], sharex=top)
             top = top or axes
@@ -146,8 +150,10 @@ class ItemRows:
         most_height: float = 12,
         fixed_size: bool = False,
     ) -> None:
-        first, self.order = timelines[0], shown_items(timelines)
-        count, labels = len(self.order), first.scenario.labels
+        first = timelines[0]
+        self.order = shown_items(timelines)
+        count = len(self.order)
+        labels = first.scenario.labels
         sized_for = range(min(len(labels), _FIXED_ROWS)) if fixed_size else self.order
         room = max(len(sized_for), 1)
         roomy = float(np.clip(0.17 * room, min(2.8, 0.6 + 0.3 * room), 12))
@@ -172,9 +178,11 @@ class ItemRows:
         return Strip(lambda axes, whole: self._draw(axes, part(whole), label, height), height)
 
     def _draw(self, axes: Axes, timeline: Timeline, label: str, height: float) -> None:
-        count, columns = len(self.order), timeline.columns
+        count = len(self.order)
+        columns = timeline.columns
         at = np.searchsorted(timeline.items, self.order).clip(max=len(timeline.items) - 1)
-        has_row, row = (timeline.items[at] == self.order)[:, None], height / self._num_rows
+        has_row = (timeline.items[at] == self.order)[:, None]
+        row = height / self._num_rows
         if self._norm is not None and (q := timeline.demand()) is not None:
             axes.imshow(
                 q[at], cmap=_SHADES, norm=self._norm, aspect="auto", interpolation="nearest",
@@ -208,7 +216,8 @@ def _scale_of(q: FloatArray) -> PowerNorm:
 
 def _draw_scale(axes: Axes, width: float, height: float) -> None:
     """A colour bar for the shading of these axes, whose size is given in inches."""
-    (image,), share = axes.images, min(1, 2.8 / height)
+    (image,) = axes.images
+    share = min(1, 2.8 / height)
     bar = axes.inset_axes((1 + 0.1 / width, 1 - share, 0.12 / width, share))
     ticks = MaxNLocator(5 if height > 1.5 else 2, steps=[1, 2, 5, 10])
     axes.figure.colorbar(image, cax=bar, ticks=ticks).set_label(str(image.get_label()), size=9)
@@ -217,7 +226,8 @@ def _draw_scale(axes: Axes, width: float, height: float) -> None:
 
 def _draw_bars(axes: Axes, cached: BoolArray, first: int, thickness: float) -> None:
     edges = np.diff(cached.astype(int), prepend=0, append=0)
-    (rows, starts), (_, ends) = np.nonzero(edges > 0), np.nonzero(edges < 0)
+    rows, starts = np.nonzero(edges > 0)
+    _, ends = np.nonzero(edges < 0)
     axes.hlines(
         rows, first + starts - 0.5, first + ends - 0.5, color=_BAR, lw=thickness, capstyle="butt"
     )

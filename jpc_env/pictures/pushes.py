@@ -16,7 +16,8 @@ def landings(
     `actions` has a row for each slot. An item that one action evicts and pushes lands anew.
     """
     named = items[:, None, None] == actions
-    sent, evicted = named[..., 0], named[..., 1:].any(axis=2)
+    sent = named[..., 0]
+    evicted = named[..., 1:].any(axis=2)
     landed = sent & after & (evicted | ~before)
     return landed, sent & ~landed
 

@@ -27,14 +27,17 @@ class Viewer:
     def __init__(self, mode: str, problem: Problem, rdi: Rdi) -> None:
         if mode not in RENDER_MODES:
             raise ValueError(f"render_mode must be one of {', '.join(RENDER_MODES)}, not {mode!r}")
-        self._mode, self._scenario, self._rdi = mode, problem, rdi
+        self._mode = mode
+        self._scenario = problem
+        self._rdi = rdi
         self._requests: IntArray = np.empty(0, np.int64)
         self._actions: list[IntArray] = []
         self._window: Any = None
 
     def start(self, row: IntArray) -> None:
         """Begin an episode."""
-        self._requests, self._actions = row.copy(), []
+        self._requests = row.copy()
+        self._actions = []
         if self._mode == "human":
             self.render()
 

@@ -98,9 +98,11 @@ class Timeline:
 
     def summary(self, separator: str = ", ") -> str:
         """The counts, in words. `separator` comes before those of the pushes."""
-        (hits, misses), reward = self.counts(), self.reward()
+        hits, misses = self.counts()
+        reward = self.reward()
         first = "" if reward is None else f"reward {reward:.2f}, "
-        sent, unused = self.pushed | self.wasted, self.outcomes == pushes.NEVER_USED
+        sent = self.pushed | self.wasted
+        unused = self.outcomes == pushes.NEVER_USED
         detail = f"{self.wasted.sum()} did not land, {unused.sum()} never used"
         if waiting := (self.outcomes == pushes.STILL_CACHED).sum():
             detail += f", {waiting} still cached"
@@ -120,7 +122,8 @@ class Timeline:
         events = {"@": self.hit & sent, "*": self.missed & sent, "O": self.hit, "x": self.missed}
         events |= {"u": self.marks()["unused"], ">": self.pushed, "!": self.wasted}
         events |= {"=": self.cached}
-        table, labels = np.select(list(events.values()), list(events), "."), self.scenario.labels
+        table = np.select(list(events.values()), list(events), ".")
+        labels = self.scenario.labels
         rows = np.flatnonzero(np.isin(self.items, shown))
         return [(printable(labels[self.items[row]]), "".join(table[row])) for row in rows]
 

@@ -19,17 +19,22 @@ def typed(types: UserTypes, delays: FloatArray, draws: FloatArray) -> IntArray:
 @kernel
 def invert(q: FloatArray, draws: FloatArray) -> IntArray:
     """For each uniform draw, the number of slots whose cumulative chance it reaches."""
-    slots, reached = np.empty(draws.shape, np.int64), np.empty(q.shape[1])
-    own, low = np.empty(len(draws)), np.empty(len(draws), np.uint64)
+    slots = np.empty(draws.shape, np.int64)
+    reached = np.empty(q.shape[1])
+    own = np.empty(len(draws))
+    low = np.empty(len(draws), np.uint64)
     for item in range(len(q)):
-        total, span = 0.0, len(reached)
+        total = 0.0
+        span = len(reached)
         for slot in range(span):
             total += q[item, slot]
             reached[slot] = total
         for episode in range(len(draws)):
-            own[episode], low[episode] = draws[episode, item], 0
+            own[episode] = draws[episode, item]
+            low[episode] = 0
         while span > 1:  # bisection without a branch, a level at a time so that look-ups overlap
-            half, before = np.uint64(span // 2), np.uint64(span // 2 - 1)
+            half = np.uint64(span // 2)
+            before = np.uint64(span // 2 - 1)
             for episode in range(len(draws)):
                 low[episode] += half * np.uint64(reached[low[episode] + before] <= own[episode])
             span -= span // 2

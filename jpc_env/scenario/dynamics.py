@@ -48,7 +48,8 @@ def _play_slot(
         buffer[entry] -= leaves
         room[episode] += leaves
     for episode in range(len(room)):  # apart, so that no push waits for its episode's eviction
-        push, free = actions[np.uint64(2 * episode)], room[episode]
+        push = actions[np.uint64(2 * episode)]
+        free = room[episode]
         entry = np.uint64(episode * num_items + min(push, num_items - 1))
         lands = (push < num_items) & (free > 0) & ((buffer[entry] | outdated[entry]) == 0)
         buffer[entry] += lands
@@ -111,11 +112,14 @@ class Episodes(BaseEpisodes):
     def skip_to(self, slot: int, cached: BoolArray, outdated: BoolArray) -> None:
         """Go on from this state, in place of playing the slots before it."""
         self._room += (self.buffer - cached.ravel()).reshape(len(self._room), -1).sum(axis=1)
-        self.slot, self.buffer[:], self.outdated[:] = slot, cached.ravel(), outdated.ravel()
+        self.slot = slot
+        self.buffer[:] = cached.ravel()
+        self.outdated[:] = outdated.ravel()
 
     def flags(self) -> tuple[BoolArray, BoolArray]:
         """Cached and outdated, shape (episodes, L). They are views, which the next slot changes."""
-        cached, outdated = self.buffer.view(bool), self.outdated.view(bool)
+        cached = self.buffer.view(bool)
+        outdated = self.outdated.view(bool)
         return cached.reshape(self.shape), outdated.reshape(self.shape)
 
     def batch(self) -> Any:

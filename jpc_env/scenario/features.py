@@ -14,7 +14,8 @@ from jpc_env.scenario.spaces import Batch, read_batch
 WINDOWS = (0, 1, 2, 3, 4, 6, 10, 18)  # where each starts, in slots from now; the last is open
 ITEM_FEATURES = 2 + len(WINDOWS)
 SHARED_FEATURES = 3
-_NONCAUSAL, _CAUSAL = RDIS.index("noncausal"), RDIS.index("causal")
+_NONCAUSAL = RDIS.index("noncausal")
+_CAUSAL = RDIS.index("causal")
 _ONE = np.float32(1)
 
 
@@ -52,7 +53,8 @@ def demand_features(items: Scenario, scales: FloatArray, live: BoolArray) -> NDA
 
     `live` and `scales`, as in `Mixture.scales`, have shape (K + 1, L).
     """
-    slots, flat = np.arange(len(live)), np.empty((len(live), _size(items)), np.float32)
+    slots = np.arange(len(live))
+    flat = np.empty((len(live), _size(items)), np.float32)
     states = np.zeros_like(live), live, slots, np.empty((len(live), 0), np.int64)
     _fill(flat, items.q, items.survival, items.costs, 1, _CAUSAL, scales, *states)
     return flat[:, : live.shape[1] * ITEM_FEATURES].reshape(*live.shape, ITEM_FEATURES)
@@ -91,12 +93,14 @@ def _window_chances(
     """Fill in each item's chance of a request in each window, shape (L, windows)."""
     num_items, num_slots = q.shape
     for i in range(num_items):
-        never, after = survival[i, -1] - q[i, -1], 0.0
+        never = survival[i, -1] - q[i, -1]
+        after = 0.0
         left = survival[i, min(slot, num_slots - 1)] if given_survival else 1.0
         for w in range(len(WINDOWS) - 1, -1, -1):
             start = slot + WINDOWS[w]
             later = survival[i, start] - never if start < num_slots else 0.0
-            chances[i, w], after = max(later - after, 0) / left if left > 0 else 0.0, later
+            chances[i, w] = max(later - after, 0) / left if left > 0 else 0.0
+            after = later
 
 
 @kernel
@@ -104,10 +108,12 @@ def _cheapest(costs: FloatArray, slot: int, cheapest: NDArray[np.float32]) -> No
     """Fill in the lowest cost in each window."""
     end = len(costs)
     for w in range(len(cheapest) - 1, -1, -1):
-        start, lowest = min(slot + WINDOWS[w], len(costs) - 1), 1.0
+        start = min(slot + WINDOWS[w], len(costs) - 1)
+        lowest = 1.0
         for k in range(start, min(max(end, start + 1), len(costs))):
             lowest = min(lowest, costs[k])
-        cheapest[w], end = lowest, slot + WINDOWS[w]
+        cheapest[w] = lowest
+        end = slot + WINDOWS[w]
 
 
 @kernel
@@ -138,8 +144,12 @@ def _fill(
 
     The loops over a state's items have no branch, since its flags are unpredictable.
     """
-    (num_items, num_slots), windows, size = q.shape, len(WINDOWS), flat.shape[1]
-    edge, made_for, out = num_items * ITEM_FEATURES, -1, flat.reshape(-1)
+    num_items, num_slots = q.shape
+    windows = len(WINDOWS)
+    size = flat.shape[1]
+    edge = num_items * ITEM_FEATURES
+    made_for = -1
+    out = flat.reshape(-1)
     table = np.zeros((num_items, windows))
     cheapest = np.zeros(size - edge - SHARED_FEATURES, np.float32)
     chances = table.reshape(-1)
@@ -148,20 +158,24 @@ def _fill(
         return np.float32(chances[np.uint64(n)] * factor)
 
     for state in range(len(slots)):
-        slot, filled = slots[state], 0
+        slot = slots[state]
+        filled = 0
         if slot != made_for:
             made_for = slot
             _cheapest(costs, slot, cheapest)
             if rdi != _NONCAUSAL:
                 _window_chances(q, survival, slot, rdi == _CAUSAL and not len(scales), table)
         for i in range(num_items):
-            is_cached, is_waiting = cached[state, i], waiting[state, i]
-            by, n = (scales[state, i] if len(scales) else 1.0) * (is_cached | is_waiting), 8 * i
+            is_cached = cached[state, i]
+            is_waiting = waiting[state, i]
+            by = (scales[state, i] if len(scales) else 1.0) * (is_cached | is_waiting)
+            n = 8 * i
             # All eight are read before any is written, or the compiler does not vectorise them.
             near = shown(n, by), shown(n + 1, by), shown(n + 2, by), shown(n + 3, by)
             far = shown(n + 4, by), shown(n + 5, by), shown(n + 6, by), shown(n + 7, by)
             at = np.uint64(state * size + i * ITEM_FEATURES)
-            out[at], out[at + np.uint64(1)] = is_cached, is_waiting
+            out[at] = is_cached
+            out[at + np.uint64(1)] = is_waiting
             for w, chance in enumerate(near + far):
                 out[at + np.uint64(2 + w)] = chance if chance < _ONE else _ONE
             filled += is_cached

@@ -30,7 +30,8 @@ MAX_TYPES = 64
 
 def check_size(num_items: int, num_slots: int) -> None:
     """Refuse a `q` of this shape if it is empty or too large."""
-    num_items, num_slots = check_count("num_items", num_items), check_count("num_slots", num_slots)
+    num_items = check_count("num_items", num_items)
+    num_slots = check_count("num_slots", num_slots)
     check_limit("num_items", num_items, MAX_ITEMS)
     check_limit("num_slots", num_slots, MAX_SLOTS)
     check_limit("num_items x num_slots", num_items * num_slots, MAX_ENTRIES)
@@ -169,7 +170,8 @@ def check_types_fit(types: UserTypes, q: FloatArray) -> None:
     if types.popularity.shape[1] != len(q):
         raise ValueError(f"popularity has {types.popularity.shape[1]} columns, for {len(q)} items")
     check_limit("types x num_items x num_slots", len(types.shares) * q.size, MAX_ENTRIES)
-    wanted, requested = marginal(types), q.sum(axis=1)
+    wanted = marginal(types)
+    requested = q.sum(axis=1)
     if (too_often := requested > wanted + ROUNDING).any():
         item = too_often.argmax()
         raise ValueError(

@@ -41,7 +41,8 @@ def scenario(name: str, seed: int) -> Scenario:
         raise ValueError(f"the {name} set has seeds 0 to {_COUNTS[name] - 1}, not {seed}")
     made = draw_many(name, [seed])
     shares = made.shares[0][made.shares[0] > 0]
-    popularity, rules = made.popularity.T[: len(shares)], (int(made.buffer_sizes[0]), made.costs[0])
+    popularity = made.popularity.T[: len(shares)]
+    rules = (int(made.buffer_sizes[0]), made.costs[0])
     if made.typed[0]:
         typed = Scenario.from_types(shares, popularity, made.delays, *rules)
         return typed.replace(name=f"{name}-{seed}")
@@ -76,13 +77,16 @@ def draw_many(name: str, seeds: list[int]) -> Drawn:
 
     A seed gives uniform doubles alone, which NumPy keeps the same from version to version.
     """
-    key, uniforms, sizes = (_STREAM, SETS.index(name)), [], []
+    key = (_STREAM, SETS.index(name))
+    uniforms = []
+    sizes = []
     for seed in seeds:
         rng = np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
         num_items, num_slots = _size(name, seed, rng)
         sizes.append(num_items)
         uniforms.append(rng.random(num_items * (num_slots + 24) + 48))  # more than any can use
-    count, first = len(seeds), np.cumsum([0, *sizes])
+    count = len(seeds)
+    first = np.cumsum([0, *sizes])
     made = Drawn(
         first,
         np.zeros(count, np.int64),
@@ -180,11 +184,14 @@ def _fill(
     costs: FloatArray,
 ) -> None:
     for n in range(len(typed)):
-        dice[0], low, high = starts[n], first[n], first[n + 1]
+        dice[0] = starts[n]
+        low = first[n]
+        high = first[n + 1]
         buffer_sizes[n] = max(1, int(_scale(dice, 1.0, 1.5 + min((high - low) / 2, 12))))
         _delays(dice, shapes, delays[low:high])
         _popularity(dice, popularity[low:high])
-        typed[n], shares[n, 0] = _chance(dice, 1 / 3), 1
+        typed[n] = _chance(dice, 1 / 3)
+        shares[n, 0] = 1
         if typed[n]:
             _types(dice, shares[n], popularity[low:high])
         if _chance(dice, 1 / 3):
@@ -195,21 +202,26 @@ def _fill(
 def _delays(dice: FloatArray, shapes: FloatArray, delays: FloatArray) -> None:
     """A mix of shapes. Moments are scattered, or crowd into a few bursts, or are all slot 0."""
     num_items, num_slots = delays.shape
-    moments, bursts = _several(dice, num_items), 0
+    moments = _several(dice, num_items)
+    bursts = 0
     if _chance(dice, 0.4):
         bursts = min(int(_between(dice, 1.0, 7.0)), num_items)
-    picks, spread = _several(dice, num_items if bursts else 0), not _chance(dice, 0.08)
-    mix, kinds = _several(dice, len(shapes)), _several(dice, num_items)
+    picks = _several(dice, num_items if bursts else 0)
+    spread = not _chance(dice, 0.08)
+    mix = _several(dice, len(shapes))
+    kinds = _several(dice, num_items)
     for kind in range(len(mix)):
         mix[kind] = mix[kind] ** 2 + (mix[kind - 1] if kind else 0)
     spans = _several(dice, len(shapes) * num_items)
     is_rough = _chance(dice, 0.2)  # as counts from a log are
     for i in range(num_items):
-        moment, kind = np.floor(num_slots * moments[int(bursts * picks[i]) if bursts else i]), 0
+        moment = np.floor(num_slots * moments[int(bursts * picks[i]) if bursts else i])
+        kind = 0
         while mix[kind] < mix[-1] * kinds[i]:
             kind += 1
         shape, low, high = shapes[kind]
-        span, total = low * (high / low) ** spans[kind * num_items + i], 0.0
+        span = low * (high / low) ** spans[kind * num_items + i]
+        total = 0.0
         for k in range(num_slots):
             noise = _between(dice, 0.4, 1.6) if is_rough else 1
             delays[i, k] = _height(shape, k - moment * spread, span) * noise
@@ -225,11 +237,13 @@ def _delays(dice: FloatArray, shapes: FloatArray, delays: FloatArray) -> None:
 @kernel
 def _popularity(dice: FloatArray, popularity: FloatArray) -> None:
     """Even, or Zipf's law in a random order; and sometimes rare. It fills in the first type."""
-    num_items, least = len(popularity), _between(dice, 0.1, 0.95)
+    num_items = len(popularity)
+    least = _between(dice, 0.1, 0.95)
     for i in range(num_items):
         popularity[i, 0] = _between(dice, least, 1.0)
     if _chance(dice, 0.5):
-        order, skew = _several(dice, num_items), _between(dice, 0.1, 1.1)
+        order = _several(dice, num_items)
+        skew = _between(dice, 0.1, 1.1)
         for rank in range(num_items):
             popularity[_count_below(order, order[rank]), 0] = (1.0 + rank) ** -skew
     rarity = _scale(dice, 0.05, 1.0) if _chance(dice, 0.25) else 1
@@ -240,12 +254,16 @@ def _popularity(dice: FloatArray, popularity: FloatArray) -> None:
 @kernel
 def _types(dice: FloatArray, shares: FloatArray, popularity: FloatArray) -> None:
     """Each type likes some items about as much as `popularity` says, and the others far less."""
-    count, num_items, total = int(_between(dice, 2.0, 7.0)), len(popularity), 0.0
+    count = int(_between(dice, 2.0, 7.0))
+    num_items = len(popularity)
+    total = 0.0
     for t in range(count):
         shares[t] = _rounded(_between(dice, 1.0, 4.0), 1e2)
         total += shares[t]
-    likes, openness = _several(dice, count * num_items), _between(dice, 0.1, 0.4)
-    fans, tastes = _several(dice, num_items), _several(dice, count * num_items)
+    likes = _several(dice, count * num_items)
+    openness = _between(dice, 0.1, 0.4)
+    fans = _several(dice, num_items)
+    tastes = _several(dice, count * num_items)
     distaste = _scale(dice, 0.02, 0.3)
     for t in range(count - 1, -1, -1):
         shares[t] /= total
@@ -258,14 +276,18 @@ def _types(dice: FloatArray, shares: FloatArray, popularity: FloatArray) -> None
 @kernel
 def _costs(dice: FloatArray, popularity: FloatArray, costs: FloatArray) -> None:
     """One price, or a tariff in up to six periods; at most half of a popular item's chance."""
-    liked, top, popular = np.zeros(len(popularity)), min(len(popularity), 8), 0.0
+    liked = np.zeros(len(popularity))
+    top = min(len(popularity), 8)
+    popular = 0.0
     for i, t in np.ndindex(popularity.shape):
         liked[i] = max(liked[i], popularity[i, t])
     for _ in range(top):
         best = liked.argmax()
-        popular, liked[best] = popular + liked[best] / top, -1
+        popular = popular + liked[best] / top
+        liked[best] = -1
     periods = 1 if _chance(dice, 0.4) else int(_between(dice, 2.0, 7.0))
-    prices, edges = _several(dice, periods), _several(dice, periods - 1)
+    prices = _several(dice, periods)
+    edges = _several(dice, periods - 1)
     for k in range(len(costs)):
         price = 0.02 * (0.5 / 0.02) ** prices[_count_below(edges, k / len(costs))]
         costs[k] = _rounded(price * popular, 1e5)

@@ -56,8 +56,10 @@ def drawn(seeds: list[int], rng: np.random.Generator) -> Demand:
 def scripted(scenario: Scenario, requests: IntArray, size: int) -> Demand:
     """These episodes of any scenario, with its `size` items of most demand shown."""
     shown = np.sort(np.argsort(-scenario.q[:, 1:].sum(axis=1), kind="stable")[:size])
-    count, slots = len(requests), np.arange(scenario.num_slots + 1)
-    features, scales = [], _independent_scales(scenario)
+    count = len(requests)
+    slots = np.arange(scenario.num_slots + 1)
+    features = []
+    scales = _independent_scales(scenario)
     for due in requests:
         live = due >= slots[:, None]
         if mixture := scenario.mixture:
@@ -85,7 +87,8 @@ def _typed_scales(
     scales: FloatArray,
 ) -> None:
     """`Mixture.scales` along one episode of the items from `low` to `high`, with no tables made."""
-    rates, left = np.empty((high - low, len(shares))), np.ones(high - low)
+    rates = np.empty((high - low, len(shares)))
+    left = np.ones(high - low)
     for slot in range(delays.shape[1]):
         belief = shares.copy()
         for i in range(low, high):

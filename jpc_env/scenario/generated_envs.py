@@ -35,9 +35,13 @@ class PaddedEpisodes(Episodes):
     """
 
     def __init__(self, demand: Demand, size: int) -> None:
-        (count, num_slots), place = demand.costs.shape, (demand.copy, demand.row)
-        padded, self._unused = np.full((count, size), num_slots), np.ones((count, size + 1), bool)
-        padded[place], self._unused[place], self._unused[:, -1] = demand.requests, False, False
+        count, num_slots = demand.costs.shape
+        place = (demand.copy, demand.row)
+        padded = np.full((count, size), num_slots)
+        self._unused = np.ones((count, size + 1), bool)
+        padded[place] = demand.requests
+        self._unused[place] = False
+        self._unused[:, -1] = False
         self.items = np.repeat(demand.num_items[:, None], size + 1, 1)  # of each action
         self.items[place] = demand.item
         super().__init__(Scenario(np.zeros((size, num_slots)), 1), "causal", padded)
@@ -52,7 +56,8 @@ class PaddedEpisodes(Episodes):
         slots = np.arange(num_slots + 1)[:, None]
         flat[..., -_TAIL:_PER_SLOT_LEFT] = look_ahead.cheapest_pushes(demand.costs)
         flat[..., _PER_SLOT_LEFT] = 1 / (1 + num_slots - slots)
-        flat[..., _PER_PLACE], flat[..., _SHARE_LEFT] = 1 / self._capacity, 1 - slots / num_slots
+        flat[..., _PER_PLACE] = 1 / self._capacity
+        flat[..., _SHARE_LEFT] = 1 - slots / num_slots
 
     def check_actions(self, actions: Any) -> IntArray:
         """Checked actions, shape (episodes, 2). A row that has no item becomes "none"."""
@@ -65,10 +70,13 @@ class PaddedEpisodes(Episodes):
 
     def observe(self) -> Any:
         """`JPCGeneratedEnv`'s observation for each episode, shape (episodes, features)."""
-        flat, (cached, outdated) = self._demand[self.slot].copy(), self.flags()
+        flat = self._demand[self.slot].copy()
+        cached, outdated = self.flags()
         items = flat[:, :-_TAIL].reshape(*self.shape, ITEM_FEATURES)
-        items[..., 0], items[..., 1] = cached, ~(cached | outdated)
-        flat[:, _SHARE_IN_USE], flat[:, _IS_FULL] = 1 - self._room / self._capacity, self._room == 0
+        items[..., 0] = cached
+        items[..., 1] = ~(cached | outdated)
+        flat[:, _SHARE_IN_USE] = 1 - self._room / self._capacity
+        flat[:, _IS_FULL] = self._room == 0
         return flat
 
     def observe_one(self) -> Any:
@@ -104,7 +112,9 @@ class _Generated(BaseEnv):
             raise ValueError("request_slots cannot be given, since the scenario is drawn at reset")
 
     def _new_episodes(self, count: int, given: Given | None) -> BaseEpisodes:
-        log, rng, size = self._begin(None, count, given), self.np_random, self.max_items
+        log = self._begin(None, count, given)
+        rng = self.np_random
+        size = self.max_items
         if log.problem:
             self.scenarios = [log.problem] * count
             return PaddedEpisodes(scripted(log.problem, log.requests, size), size)

@@ -11,7 +11,8 @@ from jpc_env.core.jit import kernel
 from jpc_env.core.types import BoolArray, IntArray, Rdi, RowParts
 from jpc_env.scenario.model import Scenario
 
-_INT8, _INT64 = np.dtype(np.int8), np.dtype(np.int64)
+_INT8 = np.dtype(np.int8)
+_INT64 = np.dtype(np.int64)
 
 
 def observation_space(scenario: Scenario, rdi: Rdi) -> spaces.Dict:
@@ -69,7 +70,8 @@ def read_batch(observation: Any, scenario: Scenario, rdi: Rdi) -> Batch:
     for key in keys:
         if key not in observation:
             raise ValueError(f"the observation has no {key!r}; make the env with rdi={rdi!r}")
-    num_items, shape = scenario.num_items, np.shape(observation["buffer"])
+    num_items = scenario.num_items
+    shape = np.shape(observation["buffer"])
     if len(shape) not in (1, 2) or shape[-1] != num_items:
         raise ValueError(
             f"the observation's buffer has shape {shape}, which does not fit the "
@@ -102,7 +104,8 @@ def _plainly_right(observation: Any, scenario: Scenario) -> Batch | None:
     if not (typed and buffer.shape == outdated.shape == shape):
         return None
     slots = np.ascontiguousarray(slots)
-    cached, waiting = np.empty(shape, bool), np.empty(shape, bool)
+    cached = np.empty(shape, bool)
+    waiting = np.empty(shape, bool)
     flat = buffer.ravel(), outdated.ravel(), cached.ravel(), waiting.ravel()
     if not _read_flags(*flat, slots, scenario.num_slots):
         return None
@@ -119,10 +122,12 @@ def _read_flags(
     num_slots: int,
 ) -> bool:
     """Fill in `cached` and `waiting`, and say whether all values were within their spaces."""
-    bits, signs = np.int8(0), 0
+    bits = np.int8(0)
+    signs = 0
     for n in range(len(buffer)):
         either = np.int8(buffer[n] | outdated[n])
-        cached[n], waiting[n] = buffer[n] > outdated[n], either == 0
+        cached[n] = buffer[n] > outdated[n]
+        waiting[n] = either == 0
         bits = np.int8(bits | either)
     for n in range(len(slots)):
         signs |= slots[n] | (num_slots - slots[n])

@@ -57,7 +57,8 @@ def replay(scenario: Scenario, rdi: Rdi, requests: IntArray, actions: IntArray) 
     for slot, action in enumerate(actions):
         episode.step(action[None])
         cached[:, slot + 1] = episode.buffer
-    before, after = cached[:, :-1], cached[:, 1:]
+    before = cached[:, :-1]
+    after = cached[:, 1:]
     requested = requests[:, None] == np.arange(len(actions))
     sent = landings(np.arange(scenario.num_items), actions, before, after)
     events = requested & before, requested & ~before, *sent

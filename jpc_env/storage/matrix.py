@@ -35,7 +35,8 @@ def parse_matrix(text: str) -> Table:
         if cell.lower() in ("total", "sum"):
             raise ValueError(f"{cell!r} is no item; remove that row or column")
     has_header, labelled = _margins(rows, width)
-    body, size = rows[has_header:], width - labelled
+    body = rows[has_header:]
+    size = width - labelled
     columns = _labels(top[-size:], "the first row") if has_header else None
     labels = _labels([row.cells[0] for row in body], "the first column") if labelled else None
     if columns and all(as_chance(row.cells[-1]) is None for row in body):
@@ -50,12 +51,14 @@ def parse_matrix(text: str) -> Table:
 def _uncommented_rows(text: str) -> list[Row]:
     """The rows below any `#` lines. The last of those is the header if it fits, as NumPy's does."""
     comments = _COMMENTS.match(text)[0]  # type: ignore[index]
-    above, rest = "\n" * comments.count("\n"), text[len(comments) :]
+    above = "\n" * comments.count("\n")
+    rest = text[len(comments) :]
     rows = split_rows(above + rest)
     if not (comments and rows) or as_chance(rows[0].cells[-1]) is None:
         return rows
     headed = split_rows(above[1:] + comments.splitlines()[-1][2:] + "\n" + rest)
-    header, width = headed[0].cells, len(rows[-1].cells)
+    header = headed[0].cells
+    width = len(rows[-1].cells)
     if len(rows) < width - 1 == len(header) and None not in map(as_chance, header):
         return split_rows(text)  # it is the row of an item called "#"
     if len(rows) == width - 1:  # the rows have labels
@@ -72,7 +75,8 @@ def _is_title(row: Row, width: int) -> bool:
 
 def _margins(rows: list[Row], width: int) -> tuple[bool, bool]:
     """Whether there is a header, and a column of labels. Only both may leave no square."""
-    top, side = rows[0].cells, [row.cells[0] for row in rows]
+    top = rows[0].cells
+    side = [row.cells[0] for row in rows]
     is_header = len(rows) > 1 and as_chance(top[0]) is None and not _holds_chances(top)
     if _share_a_label(side[1:], top[1 - width :], ids=is_header) or (is_header and not top[0]):
         return True, True

@@ -101,7 +101,8 @@ def _heads_labels(row: Row, fractions_below: bool) -> bool:
     slots = [number for cell in cells if (number := as_number(cell)) is not None]
     if not slots or len(slots) < len(cells) or any("%" in cell for cell in cells):
         return False
-    named, plainly = bool(_LABEL_HEADS.fullmatch(corner)), bool(_CORNERS.fullmatch(corner))
+    named = bool(_LABEL_HEADS.fullmatch(corner))
+    plainly = bool(_CORNERS.fullmatch(corner))
     if _counts([*slots]) and (slots[-1] > 1 or plainly or (named and not _is_fraction(cells))):
         return True
     steps = {later - earlier for earlier, later in pairwise(slots)}

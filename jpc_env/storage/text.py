@@ -14,7 +14,8 @@ from jpc_env.storage.unpack import peek, unpacked
 
 MAX_TEXT_BYTES = 4 << 30
 FALLBACK = "cp1252"
-_CHUNK, _HEAD = 1 << 22, 4096
+_CHUNK = 1 << 22
+_HEAD = 4096
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -152,7 +153,8 @@ def _recode(file: IO[bytes], encoding: str, limit: int) -> bytes:
     if encoding == "utf-8" and all(chunk.isascii() and b"\r" not in chunk for chunk in chunks):
         return peek(file, -1)  # most logs need no change
     file.seek(0)
-    data, reader = io.BytesIO(), io.TextIOWrapper(file, encoding)  # it turns CR and CRLF into LF
+    data = io.BytesIO()
+    reader = io.TextIOWrapper(file, encoding)  # it turns CR and CRLF into LF
     try:
         while chunk := reader.read(_CHUNK).encode():
             check_limit("the text's size in bytes", data.tell() + len(chunk), limit)

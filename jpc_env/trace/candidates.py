@@ -13,7 +13,8 @@ from jpc_env.trace.history import COUNTS, LAST, History
 from jpc_env.trace.model import Trace
 
 EACH = 6  # items to push, and cached items
-LATEST, ROWS = 2 * EACH, 2 * EACH + 1  # the pushes' rows are first, and the latest request's last
+LATEST = 2 * EACH  # the pushes' rows are first, and the latest request's last
+ROWS = 2 * EACH + 1
 _OF_ITEMS = "gap_1", "gap_2", "mean_gap", "count_128", "count_8192", "count", "guessed_share"
 _OF_GUESSES = "kinds_right", "source_right", "right_share", "by_match", "by_pair_follower"
 _OF_LATEST = "recent_gap", "recent_guessed", "match_length"
@@ -24,8 +25,10 @@ OBSERVATION_SPACE = Box(0, 1, (ROWS * len(FEATURES) + len(STATE),), np.float32)
 _ITEM_COLUMNS = tuple(map(history.REQUEST_FEATURES.index, _OF_ITEMS))
 _GUESS_COLUMNS = tuple(map(history.GUESS_FEATURES.index, _OF_GUESSES))
 _LATEST_COLUMNS = tuple(map(history.REQUEST_FEATURES.index, _OF_LATEST))
-_WIDTH, _DRAWS = len(FEATURES), 8
-_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)  # Knuth's
+_WIDTH = len(FEATURES)
+_DRAWS = 8
+_MULTIPLIER = np.uint64(6364136223846793005)
+_INCREMENT = np.uint64(1442695040888963407)  # Knuth's
 _SLOW_COUNT = COUNTS + history.HALF_LIVES.index(8_192)
 
 
@@ -43,20 +46,26 @@ class Chooser:
     """
 
     def __init__(self, trace: Trace) -> None:
-        self.history, self.slot = History(trace.num_items, trace.num_slots + 1), -1
-        self.items, self.excess, self._is_cached = [trace.num_items] * ROWS, 0, False
+        self.history = History(trace.num_items, trace.num_slots + 1)
+        self.slot = -1
+        self.items = [trace.num_items] * ROWS
+        self.excess = 0
+        self._is_cached = False
         self._items = np.empty(ROWS, np.int64)
         self._rules = trace.num_items, np.inf if trace.push_cost is None else trace.push_cost
-        self._seen, self._request = history.room_for(1), np.zeros(1, np.int32)
+        self._seen = history.room_for(1)
+        self._request = np.zeros(1, np.int32)
 
     def show(self, buffer: IntArray, request: int, slot: int) -> Floats:
         """The features of the next observation. The last one may be shown again."""
         if slot == self.slot + 1:
-            self._request[0], self.slot = request, slot
+            self._request[0] = request
+            self.slot = slot
             self.history.read(frozen(self._request[:]), self._seen)
         elif slot != self.slot:
             raise ValueError("Candidates must see every step of an episode; put it on the bare env")
-        features, past = np.zeros(OBSERVATION_SPACE.shape, np.float32), self.history
+        features = np.zeros(OBSERVATION_SPACE.shape, np.float32)
+        past = self.history
         state = past.times, past.traits, *self._seen, buffer, int(request), int(slot)
         self.excess, self._is_cached = _show(*state, *self._rules, self._items, features)
         self.items = self._items.tolist()
@@ -71,7 +80,8 @@ class Chooser:
 
     def given_up(self, push: int, evict: int) -> list[int]:
         """The items that make room: the chosen one, and if two must go, the first other one."""
-        items, no_item = self.items, self._rules[0]
+        items = self.items
+        no_item = self._rules[0]
         needed = self.excess + (push < EACH and items[push] < no_item)
         if needed <= 0:
             return []
@@ -82,7 +92,8 @@ class Chooser:
 
     def action(self, push: int, evict: int) -> list[int]:
         """The env's action. The latest request stays out if no room is made for it."""
-        no_item, latest = self._rules[0], self.items[LATEST]
+        no_item = self._rules[0]
+        latest = self.items[LATEST]
         leaving = [item for item in self.given_up(push, evict) if self._is_cached or item != latest]
         return [self.items[push] if push < EACH else no_item, *leaving, no_item, no_item][:3]
 
@@ -110,8 +121,10 @@ def _show(
     """Fill in the rows. Returns `excess`, and whether the request is cached."""
     filled = is_cached = shown = 0
     for item in buffer:  # whose free places are last
-        filled, is_cached = filled + (item < no_item), is_cached + (item == request)
-    items[:LATEST], items[LATEST] = no_item, request
+        filled = filled + (item < no_item)
+        is_cached = is_cached + (item == request)
+    items[:LATEST] = no_item
+    items[LATEST] = request
     for n, guess in enumerate(guesses[0]):
         if guess < 0 or shown == EACH or cost == np.inf:
             break
@@ -123,7 +136,8 @@ def _show(
                 features[shown * _WIDTH + 2 + len(_ITEM_COLUMNS) + column] = guess_features[
                     0, n, source
                 ]
-            items[shown], shown = guess, shown + 1
+            items[shown] = guess
+            shown = shown + 1
     random = np.uint64(slot) * _INCREMENT
     for row in range(EACH if filled else 0):
         lowest = np.inf
@@ -134,15 +148,19 @@ def _show(
             for earlier in items[EACH:]:
                 rank = np.inf if earlier == item else rank
             if rank < lowest:
-                items[EACH + row], lowest = item, rank
+                items[EACH + row] = item
+                lowest = rank
     for row, item in enumerate(items):
         if item < no_item:
             own = features[row * _WIDTH :]
-            own[0], own[1] = 1, min(np.log2(2 + slot - times[item, LAST]) / 20, 1)
+            own[0] = 1
+            own[1] = min(np.log2(2 + slot - times[item, LAST]) / 20, 1)
             for column, source in enumerate(_ITEM_COLUMNS):
                 own[2 + column] = min(max(traits[item, source], 0), 1)
     state = features[ROWS * _WIDTH :]
     for column, source in enumerate(_LATEST_COLUMNS):
         state[column] = latest[0, source]
-    state[-3], state[-2], state[-1] = is_cached, filled / len(buffer), min(cost, 1)
+    state[-3] = is_cached
+    state[-2] = filled / len(buffer)
+    state[-1] = min(cost, 1)
     return filled + 1 - is_cached - len(buffer), is_cached > 0

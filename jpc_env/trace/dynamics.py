@@ -33,39 +33,55 @@ def _play_slots(
     and then by episode. `places` has each cached item's place in its buffer, from 1, and negative
     while a push of it awaits its first hit.
     """
-    episodes, no_item, capacity = len(buffers), places.shape[1] - 1, buffers.shape[1]
+    episodes = len(buffers)
+    no_item = places.shape[1] - 1
+    capacity = buffers.shape[1]
     for episode in range(episodes):
-        row, buffer, place = rows[episode * stride :], buffers[episode], places[episode]
+        row = rows[episode * stride :]
+        buffer = buffers[episode]
+        place = places[episode]
         filled, known, scored_hits, pushes, used = counts[episode]
         hit = False
         for step in range(len(actions) // (3 * episodes)):
-            at, slot = np.uint64(3 * (step * episodes + episode)), np.uint64(first + step)
+            at = np.uint64(3 * (step * episodes + episode))
+            slot = np.uint64(first + step)
             latest = np.uint64(row[slot + np.uint64(REQUESTS)])
             coming = np.uint64(row[slot + np.uint64(REQUESTS + 1)])
-            is_scored, known = first + step + 1 >= row[WARMUP], max(known, np.int64(latest) + 1)
+            is_scored = first + step + 1 >= row[WARMUP]
+            known = max(known, np.int64(latest) + 1)
             for part in range(1, 3):
                 leaving = np.uint64(actions[at + np.uint64(part)])
                 if place[leaving]:
                     filled -= 1
-                    freed, last = abs(place[leaving]), np.uint64(buffer[filled])
-                    buffer[freed - 1], buffer[filled] = last, no_item
+                    freed = abs(place[leaving])
+                    last = np.uint64(buffer[filled])
+                    buffer[freed - 1] = last
+                    buffer[filled] = no_item
                     place[last] = freed if place[last] > 0 else -freed
                     place[leaving] = 0
             push = actions[at]
             if can_push and push < no_item:
                 pushes += is_scored
                 if push < known and filled < capacity and not place[push]:
-                    buffer[filled], filled = push, filled + 1
+                    buffer[filled] = push
+                    filled = filled + 1
                     place[push] = -filled if is_scored else filled
             if filled < capacity and not place[latest]:
-                buffer[filled], place[latest], filled = latest, filled + 1, filled + 1
+                buffer[filled] = latest
+                place[latest] = filled + 1
+                filled = filled + 1
             hit = place[coming] != 0
             scored_hits += hit & is_scored
             if place[coming] < 0:
-                used, place[coming] = used + 1, -place[coming]
-        own, hits[episode] = counts[episode], hit
-        own[FILLED], own[KNOWN], own[HITS] = filled, known, scored_hits
-        own[PUSHES], own[USED_PUSHES] = pushes, used
+                used = used + 1
+                place[coming] = -place[coming]
+        own = counts[episode]
+        hits[episode] = hit
+        own[FILLED] = filled
+        own[KNOWN] = known
+        own[HITS] = scored_hits
+        own[PUSHES] = pushes
+        own[USED_PUSHES] = used
 
 
 class TraceEpisodes(BaseEpisodes):
@@ -79,8 +95,11 @@ class TraceEpisodes(BaseEpisodes):
     width = 3
 
     def __init__(self, trace: Trace, rdi: Rdi, rows: IntArray) -> None:
-        count, self.num_slots = len(rows), trace.slots_in(rows)
-        self.shape, self._push_cost, self._rdi = (count, trace.num_items), trace.push_cost, rdi
+        count = len(rows)
+        self.num_slots = trace.slots_in(rows)
+        self.shape = (count, trace.num_items)
+        self._push_cost = trace.push_cost
+        self._rdi = rdi
         own = rows[:1] if rows.strides[0] == 0 else rows  # copies of the whole trace share its row
         self._rows = frozen(np.ascontiguousarray(own, np.int32).ravel())
         self._stride = rows.shape[1] if len(own) > 1 else 0
@@ -117,19 +136,22 @@ class TraceEpisodes(BaseEpisodes):
         return self._places[:, items] != 0
 
     def observe(self) -> Observation:
-        rows, slot = self.rows, np.full(self.shape[0], self.slot, np.int64)
+        rows = self.rows
+        slot = np.full(self.shape[0], self.slot, np.int64)
         request = rows[:, REQUESTS + self.slot].astype(np.int64)
         seen = {"buffer": self._buffers.copy(), "request": request, "timeslot": slot}
         return seen | {"position": slot + rows[:, START]} if self._rdi == "noncausal" else seen
 
     def observe_one(self) -> Any:
-        request, slot = np.int64(self._rows[REQUESTS + self.slot]), np.int64(self.slot)
+        request = np.int64(self._rows[REQUESTS + self.slot])
+        slot = np.int64(self.slot)
         seen = {"buffer": self._buffers[0].copy(), "request": request, "timeslot": slot}
         return seen | {"position": slot + self._rows[START]} if self._rdi == "noncausal" else seen
 
     def batch(self) -> TraceBatch:
         seen = self.observe()
-        buffer, slot = seen["buffer"], seen["timeslot"]
+        buffer = seen["buffer"]
+        slot = seen["timeslot"]
         position = seen["position"] if self._rdi == "noncausal" else slot
         return TraceBatch(buffer, buffer < self.shape[1], seen["request"], slot, position, False)
 

@@ -55,7 +55,8 @@ def packed(values: np.ndarray) -> Any:
     if len(values) <= _MOST_LISTED:
         return values.tolist()
     if values.dtype == TEXT:
-        dtype, content = "text", json.dumps(values.tolist()).encode()
+        dtype = "text"
+        content = json.dumps(values.tolist()).encode()
     else:
         dtype = (
             "<i8" if values.min() < 0 else np.min_scalar_type(values.max()).newbyteorder("<").str
@@ -70,7 +71,8 @@ def unpacked(name: str, values: Any) -> Any:
     if not (isinstance(values, Mapping) and "zstd" in values):
         return values
     check_fields(values, _PACKED, _PACKED)
-    count, dtype = check_count("count", values["count"]), values["dtype"]
+    count = check_count("count", values["count"])
+    dtype = values["dtype"]
     check_limit(f"the count of {name}", count, MAX_REQUESTS)
     if dtype not in _DTYPES:
         raise ValueError(f"the dtype of {name} must be one of {', '.join(_DTYPES)}, not {dtype!r}")

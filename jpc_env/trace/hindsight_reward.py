@@ -29,7 +29,8 @@ class Future:
 
     def reward(self, chooser: Chooser, push: int, evict: int, cost: float) -> float:
         """For this choice among the candidates that `chooser` shows now."""
-        items, reward = chooser.items, 0.0
+        items = chooser.items
+        reward = 0.0
         if push < EACH and (wait := self._wait(chooser, items[push])):
             reward = (wait <= SOON) - cost
         for item in chooser.given_up(push, evict)[:1]:

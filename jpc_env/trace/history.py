@@ -62,7 +62,8 @@ GUESS_FEATURES = (
     0, 4, *range(9, 16)
 )  # fmt: skip
 (EARLIER_GAP, EARLIER_COUNT, RECENT_GAP, USUAL_GAP, RECENT_NEW, RECENT_GUESSED) = 16, *range(19, 24)
-MATCH_LENGTH, FOLLOWER_AGE = 24, 25
+MATCH_LENGTH = 24
+FOLLOWER_AGE = 25
 KINDS = len(GUESSES)
 KINDS_RIGHT, SOURCE_RIGHT, RIGHT_SHARE, GUESSED_AGE, AGE, LAST_GAP = range(KINDS, KINDS + 6)
 ITS_COUNT, ITS_GUESSED_SHARE, LAG = range(KINDS + 6, KINDS + 9)
@@ -75,7 +76,8 @@ _DECAYED = GUESSED_SHARE + 1
 _RIGHT = _DECAYED + len(HALF_LIVES)
 _LED_RIGHT = _RIGHT + 1
 _NOW, _CHANGES, _POINTER, _MATCHED, _MISSES, _LAST_RARE, _NAMED = range(7)
-_LONG_GAP, _MOST_KEPT = 256, 1 << 22
+_LONG_GAP = 256
+_MOST_KEPT = 1 << 22
 _F = np.float32
 
 
@@ -99,7 +101,8 @@ class History:
         kept = min(1 << (length + SOON).bit_length(), _MOST_KEPT)
         self.times = np.zeros((num_items + 2, _SOURCE + 1), np.int32)
         self.traits = np.zeros((num_items + 1, _LED_RIGHT + KINDS), _F)
-        self._past, self._pairs = np.zeros(kept, np.int32), np.zeros(kept, np.int32)
+        self._past = np.zeros(kept, np.int32)
+        self._pairs = np.zeros(kept, np.int32)
         self._clock = np.zeros(_NAMED + KINDS, np.int64)
         self._running = np.zeros(len(REQUEST_FEATURES) + KINDS, _F)
 
@@ -170,18 +173,24 @@ def _describe(
     item: int, now: int, times: IntArray, traits: Floats, running: Floats, row: Floats
 ) -> None:
     """Fill in a request's features, and credit the guesses that named it."""
-    own, trait = times[item], traits[item]
-    is_new, gap = own[LAST] == 0, _age(now, own[LAST])
+    own = times[item]
+    trait = traits[item]
+    is_new = own[LAST] == 0
+    gap = _age(now, own[LAST])
     for n in range(3, 0, -1):
         trait[GAP + n] = _F(1) if is_new else trait[GAP + n - 1]
     for n, life in enumerate(HALF_LIVES):
         trait[_DECAYED + n] = 1 + trait[_DECAYED + n] * np.exp2(_F(own[LAST] - now) / _F(life))
         trait[COUNTS + n] = _log(trait[_DECAYED + n])
-    own[_TOTAL], own[_FIRST] = own[_TOTAL] + 1, now if is_new else own[_FIRST]
+    own[_TOTAL] = own[_TOTAL] + 1
+    own[_FIRST] = now if is_new else own[_FIRST]
     was_guessed = own[_GUESSED] > 0 and now - own[_GUESSED] <= SOON
     rate = _F(1) / _F(min(max(own[_TOTAL] - 1, 1), 4))
-    trait[GAP], trait[COUNT], trait[IS_NEW] = gap, _log(own[_TOTAL]), is_new
-    trait[FIRST_AGE], trait[WAS_GUESSED] = _log(now - own[_FIRST]), was_guessed
+    trait[GAP] = gap
+    trait[COUNT] = _log(own[_TOTAL])
+    trait[IS_NEW] = is_new
+    trait[FIRST_AGE] = _log(now - own[_FIRST])
+    trait[WAS_GUESSED] = was_guessed
     trait[JUST_GUESSED] = was_guessed and own[_GUESSED] == now - 1
     trait[MEAN_GAP] += rate * (gap - trait[MEAN_GAP])
     trait[GUESSED_SHARE] += rate * (_F(was_guessed) - trait[GUESSED_SHARE])
@@ -196,7 +205,8 @@ def _describe(
         row[n] = min(max(trait[n] if n <= GUESSED_SHARE else running[n], _F(0)), _F(1))
     for n in range(2, 0, -1):
         running[EARLIER_GAP + n] = running[EARLIER_GAP + n - 1]
-    running[EARLIER_GAP], running[EARLIER_COUNT] = gap, trait[COUNT]
+    running[EARLIER_GAP] = gap
+    running[EARLIER_COUNT] = trait[COUNT]
     running[RECENT_GAP] += (gap - running[RECENT_GAP]) / _F(8)
     running[USUAL_GAP] += (gap - running[USUAL_GAP]) / _F(128)
     running[RECENT_NEW] += (_F(is_new) - running[RECENT_NEW]) / _F(16)
@@ -213,9 +223,12 @@ def _after(past: IntArray, now: int, then: int, steps: int) -> int:
 @inner_kernel
 def _guess(item: int, times: IntArray, past: IntArray, pairs: IntArray, clock: IntArray) -> None:
     """Fill in the item that each of `GUESSES` names, or -1."""
-    now, named = clock[_CHANGES] + 1, clock[_NAMED:]
-    clock[_CHANGES], past[now & (len(past) - 1)] = now, item
-    own, previous = times[item], _after(past, now, now - 1, 0)
+    now = clock[_CHANGES] + 1
+    named = clock[_NAMED:]
+    clock[_CHANGES] = now
+    past[now & (len(past) - 1)] = item
+    own = times[item]
+    previous = _after(past, now, now - 1, 0)
     if previous >= 0:
         voter = times[previous]
         if voter[_VOTES] == 0:
@@ -223,29 +236,38 @@ def _guess(item: int, times: IntArray, past: IntArray, pairs: IntArray, clock: I
         voter[_VOTES] = min(voter[_VOTES] + (1 if voter[_VOTED] == item + 1 else -1), 4)
     mixed = (previous * 0x2545F491 + item) & 0x7FFFFFFF  # no product here may overflow
     place = (mixed * 0x9E3779B1 >> 10) & (len(pairs) - 1)
-    pair, pairs[place] = pairs[place], now
+    pair = pairs[place]
+    pairs[place] = now
     if _after(past, now, pair, 0) != item or _after(past, now, pair - 1, 0) != previous:
         pair = 0
     for skipped in range(1, 5):  # the stretch may have had a few requests that are not repeated
         if _after(past, now - 1, clock[_POINTER], skipped) == item:
             clock[_POINTER] += skipped
-            clock[_MATCHED], clock[_MISSES] = clock[_MATCHED] + 1, 0
+            clock[_MATCHED] = clock[_MATCHED] + 1
+            clock[_MISSES] = 0
             break
     else:
         clock[_MISSES] += 1
         if pair or clock[_MISSES] > min(clock[_MATCHED], 4):
-            clock[_POINTER], clock[_MATCHED], clock[_MISSES] = pair or own[_PLACE], 0, 0
+            clock[_POINTER] = pair or own[_PLACE]
+            clock[_MATCHED] = 0
+            clock[_MISSES] = 0
     if own[_PLACE] == 0 or now - own[_PLACE] > _LONG_GAP:
         if clock[_LAST_RARE]:
             times[clock[_LAST_RARE] - 1, _RARE] = item + 1
         clock[_LAST_RARE] = item + 1
-    named[0], named[1] = _after(past, now, own[_PLACE], 1), _after(past, now, own[_BEFORE], 1)
-    named[2], named[3] = _after(past, now, pair, 1), _after(past, now, clock[_POINTER], 1)
-    named[4], named[5] = own[_VOTED] - 1, _after(past, now, own[_PLACE], 2)
-    named[6], named[7] = _after(past, now, own[_PLACE], 3), own[_RARE] - 1
+    named[0] = _after(past, now, own[_PLACE], 1)
+    named[1] = _after(past, now, own[_BEFORE], 1)
+    named[2] = _after(past, now, pair, 1)
+    named[3] = _after(past, now, clock[_POINTER], 1)
+    named[4] = own[_VOTED] - 1
+    named[5] = _after(past, now, own[_PLACE], 2)
+    named[6] = _after(past, now, own[_PLACE], 3)
+    named[7] = own[_RARE] - 1
     for kind, other in (8, item + 1), (9, item + 2), (10, item - 1):
         named[kind] = other if times[other, LAST] else -1
-    own[_BEFORE], own[_PLACE] = own[_PLACE], now
+    own[_BEFORE] = own[_PLACE]
+    own[_PLACE] = now
 
 
 @inner_kernel
@@ -260,27 +282,42 @@ def _merge(
     rows: Floats,
 ) -> None:
     """List the distinct items that are `named`, with their features, and note them as guessed."""
-    count, lately, led = 0, running[len(running) - KINDS :], traits[item, _LED_RIGHT:]
+    count = 0
+    lately = running[len(running) - KINDS :]
+    led = traits[item, _LED_RIGHT:]
     for first in range(KINDS):
         guess = named[first]
         if guess < 0 or guess == item:
             continue
-        row, other, trait, kinds = rows[count], times[guess], traits[guess], 0
+        row = rows[count]
+        other = times[guess]
+        trait = traits[guess]
+        kinds = 0
         best_kind = best_led = _F(0)
         for kind in range(KINDS):
             row[kind] = named[kind] == guess
             if named[kind] == guess:
-                best_kind, best_led = max(best_kind, lately[kind]), max(best_led, led[kind])
-                lately[kind], led[kind] = lately[kind] * _F(31 / 32), led[kind] * _F(0.75)
-                named[kind], kinds = -1, kinds | 1 << kind
-        row[KINDS_RIGHT], row[SOURCE_RIGHT] = min(best_kind, _F(1)), min(best_led, _F(1))
-        row[RIGHT_SHARE], row[GUESSED_AGE] = min(trait[_RIGHT], _F(1)), _age(now, other[_GUESSED])
-        row[AGE], row[LAST_GAP], row[ITS_COUNT] = _age(now, other[LAST]), trait[GAP], trait[COUNT]
+                best_kind = max(best_kind, lately[kind])
+                best_led = max(best_led, led[kind])
+                lately[kind] = lately[kind] * _F(31 / 32)
+                led[kind] = led[kind] * _F(0.75)
+                named[kind] = -1
+                kinds = kinds | 1 << kind
+        row[KINDS_RIGHT] = min(best_kind, _F(1))
+        row[SOURCE_RIGHT] = min(best_led, _F(1))
+        row[RIGHT_SHARE] = min(trait[_RIGHT], _F(1))
+        row[GUESSED_AGE] = _age(now, other[_GUESSED])
+        row[AGE] = _age(now, other[LAST])
+        row[LAST_GAP] = trait[GAP]
+        row[ITS_COUNT] = trait[COUNT]
         row[ITS_GUESSED_SHARE] = min(trait[GUESSED_SHARE], _F(1))
         row[LAG] = _log(abs(other[LAST] - times[item, LAST]))
         if other[_GUESSED] == 0 or now - other[_GUESSED] > SOON:
             trait[_RIGHT] *= _F(0.75)
-        other[_GUESSED], other[_GUESSED_BY], other[_SOURCE] = now, kinds, item
-        guesses[count], count = guess, count + 1
+        other[_GUESSED] = now
+        other[_GUESSED_BY] = kinds
+        other[_SOURCE] = item
+        guesses[count] = guess
+        count = count + 1
     for place in range(count, KINDS):
         guesses[place] = -1

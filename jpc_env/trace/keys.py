@@ -55,7 +55,8 @@ def as_labels(keys: Any) -> np.ndarray:
         return keys
     if all(isinstance(key, int | np.integer) for key in keys):
         whole = list(map(int, keys))
-        least, most = min(whole, default=0), max(whole, default=0)
+        least = min(whole, default=0)
+        most = max(whole, default=0)
         for dtype in np.int64, np.uint64:
             if np.iinfo(dtype).min <= least and most <= np.iinfo(dtype).max:
                 return np.array(whole, dtype)
@@ -82,16 +83,15 @@ def _is_present(key: Any) -> bool:
 
 def _number_integers(requests: IntArray, ids: IntArray) -> IntArray:
     """A chunk at a time, so that memory grows with the items and not with the requests."""
-    keys, count = np.empty(0, np.uint64), 0
+    keys = np.empty(0, np.uint64)
+    count = 0
     for at in range(0, len(requests), _CHUNK):
         part = requests[at : at + _CHUNK].astype(np.uint64)
         if count + len(part) > len(keys):
             size = 1 << (count + len(part)).bit_length()
-            known, keys, table = (
-                keys[:count],
-                np.empty(size, np.uint64),
-                np.zeros(2 * size, np.int32),
-            )
+            known = keys[:count]
+            keys = np.empty(size, np.uint64)
+            table = np.zeros(2 * size, np.int32)
             _look_up(known, table, keys, 0, np.empty(count, np.int32))
         count = _look_up(part, table, keys, count, ids[at : at + _CHUNK])
     return keys[:count].astype(np.uint64 if requests.dtype.kind == "u" else np.int64)
@@ -107,6 +107,8 @@ def _look_up(values: IntArray, table: IntArray, keys: IntArray, count: int, ids:
         while table[at] and keys[table[at] - 1] != value:
             at = (at + 1) & last
         if not table[at]:
-            keys[count], table[at], count = value, count + 1, count + 1
+            keys[count] = value
+            table[at] = count + 1
+            count = count + 1
         ids[n] = table[at] - 1
     return count

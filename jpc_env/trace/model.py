@@ -70,7 +70,8 @@ class Trace(Problem):
             push_cost = as_numbers("push_cost", push_cost, "one number or None", 0).item()
             check_limit("push_cost", push_cost, MAX_COST, "It is counted in hits.")
         row = np.zeros(REQUESTS + len(given), np.int32)
-        row[WARMUP], labels = as_warmup(warmup, len(given)), keys.number(given, row[REQUESTS:])
+        row[WARMUP] = as_warmup(warmup, len(given))
+        labels = keys.number(given, row[REQUESTS:])
         if items is not None:
             known = keys.as_labels(keys.as_sequence(file.unpacked("items", items)))
             labels = known[check_integers("requests' items", labels, labels.shape, len(known) - 1)]
@@ -112,7 +113,8 @@ class Trace(Problem):
     def windows(self, starts: IntArray, num_slots: int) -> IntArray:
         """The rows of episodes of so many slots from these requests on. They have no warm-up."""
         rows = np.zeros((len(starts), REQUESTS + num_slots + 1), np.int32)
-        rows[:, START], rows[:, SEEN] = starts, np.searchsorted(self._first_requests, starts)
+        rows[:, START] = starts
+        rows[:, SEEN] = np.searchsorted(self._first_requests, starts)
         for row, start in zip(rows, starts, strict=True):
             row[REQUESTS:] = self.requests[start : start + num_slots + 1]
         return rows

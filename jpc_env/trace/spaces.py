@@ -46,6 +46,7 @@ def read_batch(observation: Any, trace: Trace, rdi: Rdi) -> TraceBatch:
     def column(key: str, most: int) -> IntArray:
         return check_integers(key, np.ravel(observation[key]), (len(buffer),), most)
 
-    request, slot = column("request", trace.num_items - 1), column("timeslot", trace.num_slots)
+    request = column("request", trace.num_items - 1)
+    slot = column("timeslot", trace.num_slots)
     position = column("position", trace.num_slots) if "position" in observation else slot
     return TraceBatch(buffer, buffer < trace.num_items, request, slot, position, len(shape) == 1)

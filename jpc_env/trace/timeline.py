@@ -74,7 +74,8 @@ def replay(
 
     The items in `also` get a row even if those slots do not touch them.
     """
-    episode, first = TraceEpisodes(trace, rdi, row[None]), max(0, len(actions) - WINDOW)
+    episode = TraceEpisodes(trace, rdi, row[None])
+    first = max(0, len(actions) - WINDOW)
     episode.play_through(actions[:first, None])
     requests = row[REQUESTS + first :][: len(actions) - first + 1]
     taken = np.pad(actions[first:], [(0, 1), (0, 0)], constant_values=-1)  # none in the last column
@@ -87,7 +88,8 @@ def replay(
     for action in actions[first:]:
         episode.step(action[None])
         held.append(episode.holds(items)[0])
-    cached, requested = np.transpose(held), items[:, None] == requests
+    cached = np.transpose(held)
+    requested = items[:, None] == requests
     sent = landings(items, taken, cached, np.roll(cached, -1, axis=1))
     events = requested & cached, requested & ~cached, *sent
     span = range(first, min(first + WINDOW, episode.num_slots) + 1)

@@ -21,7 +21,8 @@ _KEYS = "buffer", "request", "timeslot"
 class Candidates(Forwarding):
     """See `jpc_env.wrappers.Candidates`."""
 
-    FEATURES, STATE = candidates.FEATURES, candidates.STATE
+    FEATURES = candidates.FEATURES
+    STATE = candidates.STATE
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
@@ -68,7 +69,8 @@ class HindsightReward(Forwarding):
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self._candidates, self.training = candidates_in(env, Candidates), True
+        self._candidates = candidates_in(env, Candidates)
+        self.training = True
         self._futures: list[tuple[Chooser, Future] | None] = [None] * env.num_envs
         self._ended = np.zeros(env.num_envs, bool)
 
@@ -82,10 +84,13 @@ class HindsightReward(Forwarding):
         if not self.training:
             return self.env.step(actions)
         chosen = check_integers("actions", actions, (self.num_envs, 2), EACH).tolist()
-        choosers, cost = self._candidates._choosers, self._candidates._trace.costs.item()
-        rewards, rows = np.zeros(self.num_envs), None
+        choosers = self._candidates._choosers
+        cost = self._candidates._trace.costs.item()
+        rewards = np.zeros(self.num_envs)
+        rows = None
         for copy in np.flatnonzero(~self._ended).tolist():  # for the others this step only resets
-            known, chooser = self._futures[copy], started(choosers[copy])
+            known = self._futures[copy]
+            chooser = started(choosers[copy])
             if known is None or known[0] is not chooser:
                 rows = self._requests() if rows is None else rows
                 known = self._futures[copy] = chooser, Future(rows[copy])

@@ -38,7 +38,8 @@ class Candidates(gymnasium.Wrapper, RecordConstructorArgs):
     empty row is the latest request. If two must go, the second is the first other of those rows.
     """
 
-    FEATURES, STATE = candidates.FEATURES, candidates.STATE
+    FEATURES = candidates.FEATURES
+    STATE = candidates.STATE
 
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
@@ -82,14 +83,16 @@ class HindsightReward(gymnasium.Wrapper, RecordConstructorArgs):
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._candidates, self.training = candidates_in(env, Candidates), True
+        self._candidates = candidates_in(env, Candidates)
+        self.training = True
         self._future: tuple[Chooser, Future] | None = None
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play one slot."""
         if not self.training:
             return self.env.step(action)
-        chooser, cost = started(self._candidates._chooser), self._candidates._trace.costs.item()
+        chooser = started(self._candidates._chooser)
+        cost = self._candidates._trace.costs.item()
         if self._future is None or self._future[0] is not chooser:
             self._future = chooser, Future(requests_of(self.unwrapped)[0])
         push, evict = check_integers("action", action, (2,), EACH).tolist()
@@ -118,7 +121,8 @@ def trace_under(env: Any) -> Any:
         getattr(env, f"single_{kind}_space", None) or getattr(env, f"{kind}_space")
         for kind in ("observation", "action")
     )
-    own, given = observation_space(trace, "causal").spaces, getattr(seen, "spaces", {})
+    own = observation_space(trace, "causal").spaces
+    given = getattr(seen, "spaces", {})
     if actions != action_space(trace) or any(
         key not in given or given[key] != own[key] for key in own
     ):

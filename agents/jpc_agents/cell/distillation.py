@@ -38,7 +38,9 @@ class RolloutEnv(CellTrainingEnv):
 
     def _observe(self, batch: CellBatch) -> Floats:
         """A state with no rollouts gets "no push" for each option, which teaches nothing."""
-        cell, rule, slot = self._cell, self._features.rule, batch.slot[0]
+        cell = self._cell
+        rule = self._features.rule
+        slot = batch.slot[0]
         lessons = np.zeros((len(batch.slot), 2, self._options), np.float32)
         lessons[:, 0] = cell.num_items
         if slot < cell.num_slots - 1:

@@ -21,7 +21,8 @@ class CellTrainingEnv(VectorWrapper):
         shared = JPCCellVectorEnv(num_envs, cell)
         shared._use(SharedRequests())
         super().__init__(vector_wrappers.ExpectedReward(shared, early=True))
-        self._cell, self._features = cell, Features(cell, numbers)
+        self._cell = cell
+        self._features = Features(cell, numbers)
         self._unit = cell.users * reward_unit(cell.scenario)
         self.single_observation_space = feature_space(cell)
         self.observation_space = batch_space(self.single_observation_space, num_envs)

@@ -36,7 +36,9 @@ class Layout(NamedTuple):
 
 def layout_of(cell: Cell) -> Layout:
     """The layout of this cell's features."""
-    users, items, places = cell.users, cell.num_items, cell.users * cell.capacity
+    users = cell.users
+    items = cell.num_items
+    places = cell.users * cell.capacity
     shared = EXTRAS + look_ahead.SHARED_FEATURES
     return Layout(items * PER_ITEM, shared, users * items, places, places, users)
 
@@ -50,7 +52,8 @@ class Features:
     """Makes the features of a cell's observations, given the two numbers of `index`."""
 
     def __init__(self, cell: Cell, numbers: Numbers) -> None:
-        self._cell, self.rule = cell, cell_rule(cell, numbers)
+        self._cell = cell
+        self.rule = cell_rule(cell, numbers)
         self.unit = float(self.rule.gains.max(axis=-1).mean()) or 1.0
         starts = np.arange(cell.num_slots + 1)[:, None, None] + look_ahead.WINDOWS
         costs = cell.scenario.costs.take(starts, mode="clip") + costs_ahead(cell.link)
@@ -58,7 +61,8 @@ class Features:
 
     def __call__(self, batch: CellBatch) -> Floats:
         """Shape (n, size)."""
-        cell, count = self._cell, len(batch.slot)
+        cell = self._cell
+        count = len(batch.slot)
         choice = self.rule(batch.users, batch.channel, explain=True)
         own = look_ahead.batch_features(batch.users, cell.scenario, "causal")
         mean = own.reshape(count, cell.users, -1).mean(axis=1)
@@ -85,9 +89,11 @@ def _by_user(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """`offers`, `held` and `kept`; and each item's mean gain where it is waiting and cached."""
     count, users, no_item = gains.shape
-    offers, means = np.empty(gains.shape, np.float32), np.zeros((count, no_item, 3), np.float32)
+    offers = np.empty(gains.shape, np.float32)
+    means = np.zeros((count, no_item, 3), np.float32)
     held = np.full((count, users, capacity), no_item, np.float32)
-    kept, found = np.zeros_like(held), np.empty(no_item + 1, np.int64)
+    kept = np.zeros_like(held)
+    found = np.empty(no_item + 1, np.int64)
     for e, u in np.ndindex(count, users):
         filled = 0
         for i in range(no_item):
@@ -98,5 +104,6 @@ def _by_user(
             found[filled] = i
             filled += cached[e, u, i]
         for n in range(capacity if filled >= capacity else 0):
-            held[e, u, n], kept[e, u, n] = found[n], gains[e, u, found[n]] / unit
+            held[e, u, n] = found[n]
+            kept[e, u, n] = gains[e, u, found[n]] / unit
     return offers, held, kept, means

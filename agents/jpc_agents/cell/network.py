@@ -68,7 +68,8 @@ class CellItemPolicy(ItemPolicy):
         self, obs: Tensor, actions: Tensor, action_masks: Tensor | None = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Values, log-probabilities of `actions`, and entropies."""
-        judged, pushes = self._judge(obs), actions[:, :1].long()
+        judged = self._judge(obs)
+        pushes = actions[:, :1].long()
         evict_logits, options = self._evictions(judged, pushes)
         places = (options == actions[:, 1:, None]).byte().argmax(2, keepdim=True)
         log_chances, entropy = _log_chance(judged, pushes, evict_logits, places)
@@ -82,7 +83,8 @@ class CellItemPolicy(ItemPolicy):
         items, shared, offers, held, kept, lands = obs[:, : sum(self._layout)].split(
             self._layout, 1
         )
-        items, users = items.unflatten(1, (-1, PER_ITEM)), (lands.shape[1], -1)
+        items = items.unflatten(1, (-1, PER_ITEM))
+        users = (lands.shape[1], -1)
         outputs, rest = self.network.heads(items, shared)
         pushing, keeping = (_MOST_LOG * (outputs[:, :2] / _MOST_LOG).tanh()).exp().unbind(1)
         held = held.long()

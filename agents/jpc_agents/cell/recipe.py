@@ -23,22 +23,29 @@ from jpc_env.core.types import IntArray
 from jpc_env.families import check_options
 
 MAX_FEATURES = 5_000_000
-_BATCH, _ROLLOUT = 256, 2_560
+_BATCH = 256
+_ROLLOUT = 2_560
 
 
 def _recipe(cell: Cell, settings: Settings, run_format: int) -> Recipe:
     """A small cell needs more exploration to leave the rule of `index`."""
     check_options(cell, settings.rdi)
-    size, what = (cell.users + PER_ITEM) * cell.scenario.q.size, f"(U + {PER_ITEM}) x L x K"
+    size = (cell.users + PER_ITEM) * cell.scenario.q.size
+    what = f"(U + {PER_ITEM}) x L x K"
     check_limit(f"training's {what}", size, MAX_FEATURES, "The baseline 'index' has no limit.")
     # The temperature falls because gains that suit a noisy policy do not suit the agent, which
     # plays without noise. In a small cell with free pushes, exploring to the end matters more.
-    row, entropy, temperature = row_of(cell, settings.algo), 0.03, 0.2
-    steps, is_small = row.steps, cell.users * cell.num_items <= 12
+    row = row_of(cell, settings.algo)
+    entropy = 0.03
+    temperature = 0.2
+    steps = row.steps
+    is_small = cell.users * cell.num_items <= 12
     if is_small and cell.has_costs:
-        steps, entropy = steps // 2 if settings.algo == "maskable-ppo" else steps, 0.1
+        steps = steps // 2 if settings.algo == "maskable-ppo" else steps
+        entropy = 0.1
     elif is_small:
-        entropy, temperature = 0.4, 1
+        entropy = 0.4
+        temperature = 1
     count = GROUP * max(2, _ROLLOUT // cell.num_slots // GROUP)
     return Recipe(steps, row.learning_rate, entropy, count, cell.num_slots, _BATCH, temperature)
 
@@ -73,4 +80,5 @@ def _trainer(policy: type[CellItemPolicy], env: type[CellTrainingEnv]) -> Traine
     return Trainer(_recipe, partial(_network, policy), partial(_env, env), _actor, _prepare)
 
 
-TRAINER, ROLLOUTS = _trainer(CellItemPolicy, CellTrainingEnv), _trainer(RolloutPolicy, RolloutEnv)
+TRAINER = _trainer(CellItemPolicy, CellTrainingEnv)
+ROLLOUTS = _trainer(RolloutPolicy, RolloutEnv)

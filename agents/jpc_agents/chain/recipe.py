@@ -12,7 +12,8 @@ from jpc_env.core.types import BoolArray, Observation
 from jpc_env.envs.base import check_replays
 from jpc_env.families import check_options
 
-_ROLLOUT, _BATCH = 1_024, 256
+_ROLLOUT = 1_024
+_BATCH = 256
 _PPO = {"n_epochs": 5, "gamma": 0.9, "gae_lambda": 0.8}  # as on the track `recurring`
 
 
@@ -20,7 +21,8 @@ def _recipe(chain: Chain, settings: Settings, run_format: int) -> Recipe:
     check_options(chain, settings.rdi)
     check_replays(settings.algo == "replay-ppo", chain)
     stock.network(chain, settings)  # which checks the size
-    row, slots = row_of(chain, settings.algo), chain.num_slots
+    row = row_of(chain, settings.algo)
+    slots = chain.num_slots
     if settings.algo == "dqn":
         return Recipe(row.steps, row.learning_rate, 0, 4, slots, _BATCH)
     count = 2 * max(1, _ROLLOUT // slots // 2)

@@ -12,12 +12,16 @@ from jpc_env.core.types import Floats, IntArray
 class ChainView(View):
     """The context is the latest request. Its item counts as held, since it is free to keep."""
 
-    lead, ordered, history_size = 0, False, 0
+    lead = 0
+    ordered = False
+    history_size = 0
 
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain)
-        self.num_contexts, self.slot_costs = chain.num_items + 1, np.zeros(chain.num_slots)
-        self.values, self.item_costs = np.array(chain.hit_values), np.array(chain.costs)
+        self.num_contexts = chain.num_items + 1
+        self.slot_costs = np.zeros(chain.num_slots)
+        self.values = np.array(chain.hit_values)
+        self.item_costs = np.array(chain.costs)
 
     def state(self, batch: ChainBatch) -> State:
         held = batch.cached | (batch.request[:, None] == np.arange(len(self.values)))

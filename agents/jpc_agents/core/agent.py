@@ -58,7 +58,9 @@ class Trained:
     general = False
 
     def __init__(self, settings: Settings, network: Any, general: bool = False) -> None:
-        self.settings, self.rdi, self.general = settings, settings.rdi, general
+        self.settings = settings
+        self.rdi = settings.rdi
+        self.general = general
         self.versions = current_versions()
         self.curve: list[list[float]] = []
         self._network = network
@@ -80,7 +82,8 @@ class Trained:
                 f"this agent was trained on {own} and does not fit {problem}; train one for it"
             )
         made = self._remade(problem or own)
-        made.versions, made.curve = self.versions, self.curve
+        made.versions = self.versions
+        made.curve = self.curve
         return made
 
     def _remade(self, problem: Any) -> "Trained":
@@ -147,7 +150,8 @@ class NetworkAgent(Trained, Policy):
     @classmethod
     def _read(cls, header: dict[str, Any], tensors: Tensors) -> Trained:
         """The agent that `_write` stored."""
-        general, settings = header.get("general", False), Settings(**header["settings"])
+        general = header.get("general", False)
+        settings = Settings(**header["settings"])
         problem = cls._unpack(header, tensors)
         trainer = trainer_of(problem, settings, general)
         with isolated():
@@ -157,7 +161,8 @@ class NetworkAgent(Trained, Policy):
             network = kind(*spaces, lambda _: 0.0, **options)
         network.load_state_dict(with_prefix("network.", tensors))
         agent = cls._new(problem, settings, network, general)
-        agent.versions, agent.curve = header["versions"], header["curve"]
+        agent.versions = header["versions"]
+        agent.curve = header["curve"]
         return agent
 
 

@@ -14,7 +14,9 @@ from jpc_env.core.jit import kernel
 from jpc_env.core.types import Floats, IntArray
 from jpc_env.scenario.features import SHARED_FEATURES
 
-_CACHED, _WAITING = 0, 1  # an item's first two features, and the order of the pooled codes
+# An item's first two features, and the order of the pooled codes.
+_CACHED = 0
+_WAITING = 1
 _PUSH, _EVICT, _SECOND_EVICT = range(3)  # the columns of an action
 
 
@@ -40,9 +42,11 @@ def weights_of(network: ItemNetwork) -> Weights:
         bias = np.zeros_like(weight[0]) if layer.bias is None else layer.bias.detach().numpy()
         return np.ascontiguousarray(np.vstack([weight, bias]))
 
-    extra_scale, extras = np.zeros(0, np.float32), np.zeros_like(table(network.encode[0])[:1])
+    extra_scale = np.zeros(0, np.float32)
+    extras = np.zeros_like(table(network.encode[0])[:1])
     if network.num_extras:
-        extra_scale, extras = network.extra_scale.numpy().copy(), table(network.extras)
+        extra_scale = network.extra_scale.numpy().copy()
+        extras = table(network.extras)
     layers = [layer for part in (network.encode, network.context) for layer in (part[0], part[2])]
     layers += [network.item_logits, network.rest]
     return Weights(network.scale.numpy().copy(), extra_scale, extras, *map(table, layers))
@@ -50,7 +54,8 @@ def weights_of(network: ItemNetwork) -> Weights:
 
 def best_actions(weights: Weights, features: Floats, evictions: int = 1) -> IntArray:
     """A push and one or two evictions, the best first, for features of shape (n, size)."""
-    parts, work = tuple(weights), features.shape[1] * len(weights.encode_1)
+    parts = tuple(weights)
+    work = features.shape[1] * len(weights.encode_1)
     best = cores.by_rows(lambda rows: _best_actions(parts, features[rows]), len(features), work)
     return np.ascontiguousarray(best[:, : 1 + evictions])
 
@@ -73,20 +78,27 @@ def _best_actions(weights: tuple, features: Floats) -> IntArray:
     scale, extra_scale, extras, encode_0, encode_1, context_0, context_1, item_logits, rest = (
         weights
     )
-    size, width, tail = len(scale), encode_1.shape[1], len(extra_scale) + SHARED_FEATURES
+    size = len(scale)
+    width = encode_1.shape[1]
+    tail = len(extra_scale) + SHARED_FEATURES
     no_item = (features.shape[1] - tail) // size
     actions = np.full((len(features), 3), no_item)
-    codes, pooled = np.empty((no_item, width), np.float32), np.empty(3 * width + tail, np.float32)
-    inputs, shift = np.empty(size, np.float32), np.empty(width, np.float32)
-    hidden, logits = np.empty(width, np.float32), np.empty(3, np.float32)
-    middle, context = np.empty(2 * width, np.float32), np.empty(2 * width, np.float32)
+    codes = np.empty((no_item, width), np.float32)
+    pooled = np.empty(3 * width + tail, np.float32)
+    inputs = np.empty(size, np.float32)
+    shift = np.empty(width, np.float32)
+    hidden = np.empty(width, np.float32)
+    logits = np.empty(3, np.float32)
+    middle = np.empty(2 * width, np.float32)
+    context = np.empty(2 * width, np.float32)
     for state, row in enumerate(features):
         pooled[: 3 * width] = 0
         for j, value in enumerate(row[-tail:]):
             pooled[3 * width + j] = value * extra_scale[j] if j < len(extra_scale) else value
         _apply(extras, pooled[3 * width : -SHARED_FEATURES], -np.inf, shift)
         # Encode the items. Pool the cached ones' codes, the waiting ones', and their maximum.
-        items, counts = row[:-tail], np.ones(2, np.float32)
+        items = row[:-tail]
+        counts = np.ones(2, np.float32)
         for i in range(no_item):
             if items[i * size + _CACHED] or items[i * size + _WAITING]:
                 for j in range(size):
@@ -109,7 +121,9 @@ def _best_actions(weights: tuple, features: Floats) -> IntArray:
         _apply(context_1, middle, 0, context)
         _apply(rest, context[width:], 0, logits)
         # Each choice starts as "no item". The value's place serves the second eviction.
-        logits[_SECOND_EVICT], action, is_full = logits[_EVICT], actions[state], row[-1]
+        logits[_SECOND_EVICT] = logits[_EVICT]
+        action = actions[state]
+        is_full = row[-1]
         for i in range(no_item - 1, -1, -1):  # backwards, so that of equals the first wins
             choice = _PUSH if items[i * size + _WAITING] else _EVICT
             if choice == _PUSH or (items[i * size + _CACHED] and is_full):
@@ -117,9 +131,12 @@ def _best_actions(weights: tuple, features: Floats) -> IntArray:
                 for j in range(width):
                     logit += max(codes[i, j] + context[j], np.float32(0)) * item_logits[j, choice]
                 if choice == _EVICT and logit >= logits[_EVICT]:
-                    logits[_SECOND_EVICT], action[_SECOND_EVICT] = logits[_EVICT], action[_EVICT]
+                    logits[_SECOND_EVICT] = logits[_EVICT]
+                    action[_SECOND_EVICT] = action[_EVICT]
                 elif choice == _EVICT and logit >= logits[_SECOND_EVICT]:
-                    logits[_SECOND_EVICT], action[_SECOND_EVICT] = logit, i
+                    logits[_SECOND_EVICT] = logit
+                    action[_SECOND_EVICT] = i
                 if logit >= logits[choice]:
-                    logits[choice], action[choice] = logit, i
+                    logits[choice] = logit
+                    action[choice] = i
     return actions

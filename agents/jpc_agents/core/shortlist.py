@@ -31,5 +31,6 @@ def _choose(gains: FloatArray, allowed: BoolArray, sign: int, rows: IntArray) ->
             while at and sign * gains[i] > sign * gains[rows[at - 1]]:
                 rows[at] = rows[at - 1]
                 at -= 1
-            rows[at], found = i, min(found + 1, len(rows))
+            rows[at] = i
+            found = min(found + 1, len(rows))
     return found

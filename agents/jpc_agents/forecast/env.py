@@ -29,7 +29,8 @@ class Forecasting(VectorWrapper):
 
     def __init__(self, env: VectorEnv, view: View) -> None:
         super().__init__(env)
-        self._view, self._problem = view, view.problem
+        self._view = view
+        self._problem = view.problem
         self.single_observation_space = Box(-np.inf, np.inf, (SIZE,), np.float32)
         self.single_action_space = MultiDiscrete([ROWS + 1] * (1 + view.problem.num_evictions))
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -37,11 +38,9 @@ class Forecasting(VectorWrapper):
 
     def use(self, forecaster: Forecaster, teach: bool) -> None:
         """Call this before `reset`. Without `teach`, the forecaster stays as it is."""
-        self._forecaster, self._teach, self._shortlist = (
-            forecaster,
-            teach,
-            ForecastFeatures(forecaster),
-        )
+        self._forecaster = forecaster
+        self._teach = teach
+        self._shortlist = ForecastFeatures(forecaster)
 
     def watch(self, seed: int) -> None:
         """Play an episode in every copy, and push nothing."""
@@ -59,7 +58,9 @@ class Forecasting(VectorWrapper):
 
     def step(self, actions: IntArray) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Play one slot, with actions on the shortlist's rows."""
-        view, before, slot = self._view, self._seen, len(self._episode) - 1
+        view = self._view
+        before = self._seen
+        slot = len(self._episode) - 1
         actions = before.on_items(actions)
         observations, rewards, terminated, truncated, _ = self.env.step(actions)
         features = self._show(observations)

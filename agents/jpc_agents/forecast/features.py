@@ -16,7 +16,8 @@ from jpc_env.core.jit import kernel
 from jpc_env.core.types import BoolArray, FloatArray, Floats, IntArray
 from jpc_env.scenario.features import SHARED_FEATURES, WINDOWS, cheapest_pushes
 
-ROWS, MOST_HELD_ROWS = 12, 6
+ROWS = 12
+MOST_HELD_ROWS = 6
 PER_ITEM = 2 + HORIZONS + 5
 EXTRAS = 5 + len(WINDOWS)
 SIZE = ROWS * PER_ITEM + EXTRAS + SHARED_FEATURES
@@ -42,13 +43,15 @@ class ForecastFeatures:
     """Makes the features from a forecaster's present forecasts."""
 
     def __init__(self, forecaster: Forecaster) -> None:
-        self._forecaster, view = forecaster, forecaster.view
+        self._forecaster = forecaster
+        view = forecaster.view
         cheapest = cheapest_pushes(view.slot_costs[None])[:, 0]
         self._rules = view.item_costs, cheapest, view.problem.capacity
 
     def __call__(self, state: State) -> Forecasted:
         """What these states show."""
-        view, forecasts = self._forecaster.view, self._forecaster.forecast(state)
+        view = self._forecaster.view
+        forecasts = self._forecaster.forecast(state)
         worths = view.values * (forecasts[..., view.lead] + forecasts[..., 2] / 2)
         net = worths - view.item_costs
         items = shortlist(worths, state.held, net, state.pushable, MOST_HELD_ROWS, ROWS)
@@ -75,14 +78,21 @@ def _features(
     held: BoolArray,
     slots: IntArray,
 ) -> Floats:
-    (count, no_item), num_slots = held.shape, len(cheapest) - 1
+    count, no_item = held.shape
+    num_slots = len(cheapest) - 1
     features = np.zeros((count, SIZE), np.float32)
     for n, slot in enumerate(slots):
-        own, worths, rows, filled, no_hit = forecasts[n], all_worths[n], items[n], 0, 1.0
+        own = forecasts[n]
+        worths = all_worths[n]
+        rows = items[n]
+        filled = 0
+        no_hit = 1.0
         for i in range(no_item):
             if held[n, i]:
-                filled, no_hit = filled + 1, no_hit * max(1 - own[i, 0], 0)
-        kept, shown = min(filled, MOST_HELD_ROWS), 0
+                filled = filled + 1
+                no_hit = no_hit * max(1 - own[i, 0], 0)
+        kept = min(filled, MOST_HELD_ROWS)
+        shown = 0
         while rows[shown] < no_item:
             shown += 1
         unit = 0.05 * typical
@@ -91,19 +101,26 @@ def _features(
         worst = worths[rows[0]] if filled >= capacity else 0.0
         best = worths[rows[kept]] if shown > kept else 0.0
         for place, i in enumerate(rows[:shown]):
-            row, cost = features[n, place * PER_ITEM :], item_costs[i] + cheapest[slot, 0]
-            row[0], row[1], row[2] = place < kept, place >= kept, own[i, 0]
+            row = features[n, place * PER_ITEM :]
+            cost = item_costs[i] + cheapest[slot, 0]
+            row[0] = place < kept
+            row[1] = place >= kept
+            row[2] = own[i, 0]
             for horizon in range(HORIZONS):
                 row[3 + horizon] = 2 * np.log1p(values[i] * own[i, horizon] / unit)
             row[3 + HORIZONS] = np.log1p(2 * cost / unit)
             for d, other in enumerate((best, worst, cost + 0.0)):
                 row[4 + HORIZONS + d] = np.arcsinh(_FINE * (worths[i] - other) / unit) / 2
-        extras, left = features[n, EXCESS:], num_slots - slot
-        extras[0], extras[1], extras[2] = max(filled - capacity, -2), 1 - no_hit, 2 / (1 + left)
+        extras = features[n, EXCESS:]
+        left = num_slots - slot
+        extras[0] = max(filled - capacity, -2)
+        extras[1] = 1 - no_hit
+        extras[2] = 2 / (1 + left)
         extras[3] = np.log(unit / typical) / 2
         extras[4] = np.arcsinh(_FINE * (no_hit * best - worst) / unit) / 2
         for w, cost in enumerate(cheapest[slot]):
             extras[5 + w] = np.log1p(2 * cost / unit)
-        extras[-3], extras[-2] = left / num_slots, min(filled / capacity, 1)
+        extras[-3] = left / num_slots
+        extras[-2] = min(filled / capacity, 1)
         extras[-1] = filled >= capacity
     return features

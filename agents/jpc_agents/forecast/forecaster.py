@@ -17,13 +17,18 @@ from jpc_env.core.types import FloatArray, Floats, IntArray
 DISCOUNTS = 0.0, 0.5, 0.75, 0.9
 HORIZONS = 1 + len(DISCOUNTS)
 _WEIGHTS = np.zeros((48, HORIZONS), np.float32)  # of a request so many slots ahead
-_WEIGHTS[0, 0], _WEIGHTS[1:, 1:] = 1, np.power(DISCOUNTS, np.arange(47)[:, None])
+_WEIGHTS[0, 0] = 1
+_WEIGHTS[1:, 1:] = np.power(DISCOUNTS, np.arange(47)[:, None])
 _TOTALS = _WEIGHTS.sum(axis=1, keepdims=True)
 
 _GROWTH = 1.15  # of the episodes, from one fit to the next
 _STRENGTHS = 4.0 ** np.arange(-1, 9)  # of the table's prior, in examples
-_HIDDEN, _STEPS, _BATCH, _RATE = 16, 40, 256, 0.015
-_HELD_OUT, _CHECKED = 8, 4_096  # one episode in so many, and the examples drawn from those
+_HIDDEN = 16
+_STEPS = 40
+_BATCH = 256
+_RATE = 0.015
+_HELD_OUT = 8  # one episode in so many
+_CHECKED = 4_096  # the examples drawn from those
 _CHUNK = 1 << 20  # entries counted at a time
 
 
@@ -45,7 +50,8 @@ class Forecaster(nn.Module):
 
     def __init__(self, view: View) -> None:
         super().__init__()
-        self.view, shape = view, (view.num_contexts, view.problem.num_items)
+        self.view = view
+        shape = (view.num_contexts, view.problem.num_items)
         self.register_buffer("table", torch.full((*shape, HORIZONS), 1 / shape[1]))
         self.register_buffer("trust", torch.zeros(()))
         self.register_buffer("unit", torch.tensor(float(view.values.max()) or 1.0))
@@ -79,8 +85,10 @@ class Forecaster(nn.Module):
                 self._fit_network(passes * _STEPS)
 
     def _count(self, rows: IntArray) -> None:
-        sums, num_slots = self.sums.flatten(0, 1), self.view.problem.num_slots
-        total, step = len(rows) * num_slots, max(1, _CHUNK // self.table[0].numel())
+        sums = self.sums.flatten(0, 1)
+        num_slots = self.view.problem.num_slots
+        total = len(rows) * num_slots
+        step = max(1, _CHUNK // self.table[0].numel())
         for start in range(0, total, step):
             episodes, slots = np.divmod(np.arange(start, min(start + step, total)), num_slots)
             seen = self.view.examples(rows[episodes], slots, _WEIGHTS)
@@ -90,8 +98,10 @@ class Forecaster(nn.Module):
 
     def _fit_table(self) -> None:
         """Means, shrunk toward a prior as far as makes each half predict the other best."""
-        halves, ordered = self.sums.numpy(), self.view.ordered
-        whole, losses = halves.sum(axis=0), np.zeros((len(_STRENGTHS), HORIZONS))
+        halves = self.sums.numpy()
+        ordered = self.view.ordered
+        whole = halves.sum(axis=0)
+        losses = np.zeros((len(_STRENGTHS), HORIZONS))
         for own, other in halves, halves[::-1]:
             prior = _prior(own, ordered)
             for number, strength in enumerate(_STRENGTHS):
@@ -100,13 +110,15 @@ class Forecaster(nn.Module):
                 losses[number] += loss.sum(axis=(0, 1))
         table = _shrunk(whole, _prior(whole, ordered), _STRENGTHS[losses.argmin(axis=0)])
         self.table.copy_(torch.from_numpy(table))
-        best, visits = (table[..., self.view.lead] * self.view.values).max(1), whole[..., -1].max(1)
+        best = (table[..., self.view.lead] * self.view.values).max(1)
+        visits = whole[..., -1].max(1)
         self.unit.fill_(max(np.average(best, weights=visits + 1e-9), 1e-9))
 
     def _fit_network(self, steps: int) -> None:
         rows = self.episodes.numpy()
         held_out = np.arange(len(rows)) % _HELD_OUT == 0
-        training, totals = rows[~held_out], self.table.sum(2)
+        training = rows[~held_out]
+        totals = self.table.sum(2)
         optimizer = torch.optim.Adam(self.parameters(), _RATE, fused=True)
         for step in range(steps):
             optimizer.param_groups[0]["lr"] = _RATE * (1 - step / steps)

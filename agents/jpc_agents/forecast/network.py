@@ -50,12 +50,14 @@ class Actor:
     """A policy's most likely actions on items, for batches of checked observations."""
 
     def __init__(self, policy: Any) -> None:
-        self._view, self._shortlist = policy.forecaster.view, ForecastFeatures(policy.forecaster)
+        self._view = policy.forecaster.view
+        self._shortlist = ForecastFeatures(policy.forecaster)
         self._weights = inference.weights_of(policy.network)
 
     def __call__(self, batch: Any) -> IntArray:
         """A row for each observation."""
-        seen, evictions = self._shortlist(self._view.state(batch)), self._view.problem.num_evictions
+        seen = self._shortlist(self._view.state(batch))
+        evictions = self._view.problem.num_evictions
         return seen.on_items(inference.best_actions(self._weights, seen.features, evictions))
 
 

@@ -17,13 +17,17 @@ from jpc_env.envs.base import check_replays
 from jpc_env.families import check_options
 from jpc_env.registration import new_env
 
-MAX_TABLE, MAX_SLOTS = 1_100_000, 2_000
-_ENTROPY, _ROLLOUT, _BATCH = 0.15, 896, 256
+MAX_TABLE = 1_100_000
+MAX_SLOTS = 2_000
+_ENTROPY = 0.15
+_ROLLOUT = 896
+_BATCH = 256
 _PPO = {"n_epochs": 3, "gamma": 0.98, "gae_lambda": 0.8, "clip_range": 0.4, "vf_coef": 0.3}
 
 
 def _recipe(problem: Problem, settings: Settings, run_format: int) -> Recipe:
-    algo, slots = settings.algo, problem.num_slots
+    algo = settings.algo
+    slots = problem.num_slots
     check_options(problem, settings.rdi)
     if settings.rdi != "causal":
         raise ValueError(
@@ -54,7 +58,8 @@ def _prepare(problem: Problem, settings: Settings, model: Any) -> None:
 
     Replays are learnt here, once each. Met again in play, none of them would be held out.
     """
-    env, forecaster = model.env.env, model.policy.forecaster
+    env = model.env.env
+    forecaster = model.policy.forecaster
     env.use(forecaster, teach=settings.algo != FORECAST_REPLAYS)
     if settings.algo == FORECAST_REPLAYS:
         forecaster.learn(problem.replays, passes=10)

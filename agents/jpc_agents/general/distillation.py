@@ -21,7 +21,8 @@ def lessons(optimum: Induction, batch: Batch, seen: Shortlisted, unit: float) ->
     """Shape (n, LESSON), for states of one slot."""
     rows = seen.features[:, : ROWS * PER_ITEM].reshape(-1, ROWS, PER_ITEM)
     pushes, evictions = np.ones((2, len(rows), ROWS + 1), bool)
-    pushes[:, :-1], evictions[:, :-1] = rows[..., 1], rows[..., 0] * seen.features[:, -1:]
+    pushes[:, :-1] = rows[..., 1]
+    evictions[:, :-1] = rows[..., 0] * seen.features[:, -1:]
     state, push, evict = np.nonzero(pushes[:, :, None] & evictions[:, None, EVICTIONS])
     actions = only_for_room(np.c_[push, np.take(EVICTIONS, evict)], ROWS)
     actions = seen.items[state[:, None], actions]

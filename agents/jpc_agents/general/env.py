@@ -65,7 +65,8 @@ class GeneralEnv(VectorEnv):
     metadata = {"autoreset_mode": AutoresetMode.DISABLED}  # noqa: RUF012
 
     def __init__(self, num_envs: int, scenario: Scenario | None) -> None:
-        self.num_envs, self._scenario = num_envs, scenario
+        self.num_envs = num_envs
+        self._scenario = scenario
         self.single_observation_space = Box(-np.inf, np.inf, (SIZE + LESSON,), np.float32)
         self.single_action_space = MultiDiscrete([ROWS + 1] * 2)
         self._blocks: dict[int, _Block] = {}
@@ -75,7 +76,8 @@ class GeneralEnv(VectorEnv):
     ) -> tuple[Any, dict[str, Any]]:
         """Start the blocks in `options["reset_mask"]` anew, or all."""
         super().reset(seed=seed)
-        rng, mask = self.np_random, (options or {}).get("reset_mask", np.ones(self.num_envs))
+        rng = self.np_random
+        mask = (options or {}).get("reset_mask", np.ones(self.num_envs))
         for block in np.flatnonzero(mask[::BLOCK]).tolist():
             num_slots = int(rng.choice(generated.TRAINING_SLOTS))
             (drawn,) = generated.training_seeds(rng, num_slots, generated.TRAINING_ITEMS[-1], 1)

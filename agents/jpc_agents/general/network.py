@@ -28,7 +28,8 @@ class GeneralPolicy(DistillingPolicy):
 
     def distillation_loss(self, obs: Tensor, log_chances: Tensor) -> Tensor:
         """The loss is the expected regret, plus a term whose slope lasts where that is certain."""
-        taught, regrets = obs[:, SIZE], obs[:, SIZE + 1 :]
+        taught = obs[:, SIZE]
+        regrets = obs[:, SIZE + 1 :]
         joint = (log_chances[:, 0, :, None] + log_chances[:, 1, None, EVICTIONS]).flatten(1)
         joint = joint.clamp(min=-60)
         loss = 0.2 * (joint.exp() * regrets).sum(1) - 0.6 * torch.logsumexp(joint - regrets, 1)

@@ -15,7 +15,8 @@ from jpc_env.scenario.spaces import Batch
 
 def _recipe(scenario: Scenario | None, settings: Settings, run_format: int) -> Recipe:
     for field in ("algo", "rdi", "width") if settings.start else ("algo", "rdi"):
-        needed, asked = getattr(Settings(), field), getattr(settings, field)
+        needed = getattr(Settings(), field)
+        asked = getattr(settings, field)
         if asked != needed:
             raise ValueError(f"the general agent has {field}={needed!r}, and cannot take {asked!r}")
     steps = 300_000 if scenario else 14_000_000
@@ -24,7 +25,8 @@ def _recipe(scenario: Scenario | None, settings: Settings, run_format: int) -> R
 
 
 def _actor(scenario: Scenario, settings: Settings, policy: GeneralPolicy) -> Any:
-    weights, shortlist = inference.weights_of(policy.network), Shortlist(scenario)
+    weights = inference.weights_of(policy.network)
+    shortlist = Shortlist(scenario)
 
     def act(batch: Batch) -> IntArray:
         shown = shortlist(batch)

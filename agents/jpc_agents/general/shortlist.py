@@ -19,7 +19,8 @@ from jpc_env.scenario.features import ITEM_FEATURES, SHARED_FEATURES, WINDOWS
 from jpc_env.scenario.model import Scenario
 from jpc_env.scenario.spaces import Batch
 
-ROWS, MOST_CACHED_ROWS = 12, 5
+ROWS = 12
+MOST_CACHED_ROWS = 5
 PER_ITEM = ITEM_FEATURES + 8
 EXTRAS = len(WINDOWS) + 11
 SIZE = ROWS * PER_ITEM + EXTRAS + SHARED_FEATURES
@@ -52,17 +53,20 @@ class Shortlist:
     """The values of one scenario's items. `unit` is a rough value of the scenario itself."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self.unit = scenario, 1e-9
+        self._scenario = scenario
+        self.unit = 1e-9
         kinds = bound.by_type(scenario)
         num_items, num_slots = scenario.q.shape
         self._tables = np.zeros((num_slots + 1, len(kinds), 5, num_items))
         self._prices = np.zeros((num_slots + 3, len(kinds), 2))
         for t, (share, each) in enumerate(kinds):
-            hazard, table = each.hazard.T.copy(), self._tables[:-1, t]
+            hazard = each.hazard.T.copy()
+            table = self._tables[:-1, t]
             place, push = prices.rough_prices(hazard, each.costs, each.capacity)
             values = prices.item_values(hazard, place, push + each.costs)
             waiting, cached = values[:-1].swapaxes(0, 1)
-            table[:, _NOW], table[:, _HAZARD] = cached - waiting + place[:, None], hazard
+            table[:, _NOW] = cached - waiting + place[:, None]
+            table[:, _HAZARD] = hazard
             table[:-1, _NEXT] = (1 - hazard[:-1]) * table[1:, _NOW]
             table[:-1, _LATER] = (1 - hazard[:-1]) * table[1:, _NEXT]
             table[:-1, _LEFT] = (1 - hazard[:-1]) * waiting[1:]
@@ -71,7 +75,8 @@ class Shortlist:
 
     def __call__(self, batch: Batch) -> Shortlisted:
         """What these causal observations show."""
-        scenario, count = self._scenario, len(batch.slot)
+        scenario = self._scenario
+        count = len(batch.slot)
         belief = np.ones((count, 1))
         if scenario.mixture:
             belief = scenario.mixture.belief(batch.slot, ~(batch.cached | batch.waiting))
@@ -105,39 +110,52 @@ def _features(
     slots: IntArray,
 ) -> tuple[Floats, IntArray, FloatArray, FloatArray]:
     """The fields of `Shortlisted`. `whole` is the scenario's value; `plain` is `LookAhead`'s."""
-    (count, no_item), num_slots = cached.shape, len(tables) - 1
+    count, no_item = cached.shape
+    num_slots = len(tables) - 1
     features = np.zeros((count, SIZE), np.float32)
-    hits, potential = np.zeros(count), np.zeros(count)
-    table, ahead = np.empty((5, no_item)), np.empty((3, 2))
+    hits = np.zeros(count)
+    potential = np.zeros(count)
+    table = np.empty((5, no_item))
+    ahead = np.empty((3, 2))
     for state, slot in enumerate(slots):
-        table[:], ahead[:] = 0, 0
+        table[:] = 0
+        ahead[:] = 0
         for t, chance in enumerate(belief[state]):
             for part in range(5):
                 for i in range(no_item):
                     table[part, i] += chance * tables[slot, t, part, i]
             ahead += chance * price_table[slot : slot + 3, t]
-        gains, rows = table[_NEXT], items[state]
-        no_hit, filled, unit = 1.0, 0, 1e-4 * whole
+        gains = table[_NEXT]
+        rows = items[state]
+        no_hit = 1.0
+        filled = 0
+        unit = 1e-4 * whole
         for i in range(no_item):
             if cached[state, i]:
                 hits[state] += table[_HAZARD, i]
                 potential[state] += table[_NOW, i]
-                no_hit, filled = no_hit * (1 - table[_HAZARD, i]), filled + 1
-        held, shown = min(filled, MOST_CACHED_ROWS), 0
+                no_hit = no_hit * (1 - table[_HAZARD, i])
+                filled = filled + 1
+        held = min(filled, MOST_CACHED_ROWS)
+        shown = 0
         while rows[shown] < no_item:
             shown += 1
         for i in rows[:shown]:
             unit = max(unit, gains[i])
-        worst, best = gains[rows[0]] if held else 0.0, gains[rows[held]] if shown > held else 0.0
+        worst = gains[rows[0]] if held else 0.0
+        best = gains[rows[held]] if shown > held else 0.0
         costs = plain[state, no_item * ITEM_FEATURES : -SHARED_FEATURES]
         cost = costs[0] if len(costs) else 0.0
         for n, i in enumerate(rows[:shown]):
-            row, old = features[state, n * PER_ITEM :], plain[state, i * ITEM_FEATURES :]
-            row[0], row[1] = old[0], old[1]
+            row = features[state, n * PER_ITEM :]
+            old = plain[state, i * ITEM_FEATURES :]
+            row[0] = old[0]
+            row[1] = old[1]
             for w, start in enumerate(WINDOWS):
                 end = WINDOWS[w + 1] if w + 1 < len(WINDOWS) else num_slots - slot
                 row[2 + w] = np.log1p(2 * old[2 + w] / max(end - start, 1) / unit)
-            row[_GAIN], row[_ITEM_HAZARD] = gains[i] / unit, table[_HAZARD, i]
+            row[_GAIN] = gains[i] / unit
+            row[_ITEM_HAZARD] = table[_HAZARD, i]
             row[_VALUE_LEFT] = np.log1p(table[_LEFT, i] / unit)
             price = ahead[0, _PUSH] + ahead[1, _PLACE] + cost
             differences = best, worst, table[_LATER, i], price, cost + 0.0

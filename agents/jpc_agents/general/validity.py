@@ -20,7 +20,8 @@ def share_lost_to_costs(scenario: Scenario) -> float:
 def warn_if_outside(scenario: Scenario) -> None:
     """Warn of push costs under which the agent may be far from the optimum."""
     is_long = scenario.num_slots > generated.TRAINING_SLOTS[-1]
-    lost, most = share_lost_to_costs(scenario), MOST_LOST_WHEN_LONG if is_long else MOST_LOST
+    lost = share_lost_to_costs(scenario)
+    most = MOST_LOST_WHEN_LONG if is_long else MOST_LOST
     if lost > most:
         warnings.warn(
             f"the general agent may be far from the optimum on {scenario.name or 'this scenario'}: "

@@ -46,7 +46,8 @@ def load(
         zipped = file.read(4) == b"PK\x03\x04"
     if not zipped:
         chosen = None if scenario is None else as_problem(scenario)
-        agent, beside = agent_file.read(path)[0], Path(source, SCENARIO_FILE)
+        agent = agent_file.read(path)[0]
+        beside = Path(source, SCENARIO_FILE)
         if not (chosen or hasattr(agent, "scenario")) and beside.is_file():
             chosen = as_problem(beside)  # an agent need not keep the problem that its run has
         return agent._for(chosen)

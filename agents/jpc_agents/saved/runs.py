@@ -53,7 +53,8 @@ class Run:
             raise FileNotFoundError(f"there is no run to resume in {folder}: it has no {RUN_FILE}")
         try:
             record = parse_versioned(path.read_text("utf-8"), "run record", FORMAT)
-            settings, tensorboard = Settings(**record["settings"]), record["tensorboard"]
+            settings = Settings(**record["settings"])
+            tensorboard = record["tensorboard"]
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{path} cannot be read: {error}") from None
         scenario = None if record.get("generated") else as_problem(folder / SCENARIO_FILE)

@@ -3,7 +3,8 @@
 from jpc_agents.families import Algorithm, Family
 from jpc_agents.forecast.rows import FORECAST_ROWS
 
-_OURS, _STOCK = "scenario.recipe:TRAINER", "scenario.recipe:STOCK"
+_OURS = "scenario.recipe:TRAINER"
+_STOCK = "scenario.recipe:STOCK"
 _ROWS = {
     "maskable-ppo": Algorithm(_OURS, 800_000, 6e-3, 1, "Our agent that is given the demand."),
     "ppo": Algorithm(_STOCK, 500_000, 3e-4, 1, "Stock PPO."),

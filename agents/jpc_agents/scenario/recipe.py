@@ -23,7 +23,8 @@ from jpc_env.scenario.model import Scenario
 from jpc_env.scenario.spaces import Batch, action_masks
 
 MAX_ENTRIES = 500_000
-_SLOW_STEPS, _SLOW_RATE = 2_000_000, 3e-3  # at the table's pace, some seeds settle too soon
+_SLOW_STEPS = 2_000_000
+_SLOW_RATE = 3e-3  # at the table's pace, some seeds settle too soon
 
 
 def _sizes(scenario: Scenario) -> tuple[float, int, int]:
@@ -39,12 +40,18 @@ def _sizes(scenario: Scenario) -> tuple[float, int, int]:
 
 
 def _recipe(scenario: Scenario, settings: Settings, run_format: int) -> Recipe:
-    row, (factor, count, batch) = row_of(scenario, settings.algo), _sizes(scenario)
-    steps, rate, entropy = round(_SLOW_STEPS * factor), _SLOW_RATE, 0.1
+    row = row_of(scenario, settings.algo)
+    factor, count, batch = _sizes(scenario)
+    steps = round(_SLOW_STEPS * factor)
+    rate = _SLOW_RATE
+    entropy = 0.1
     if scenario.types or scenario.has_costs:
-        steps, rate, entropy = min(steps * 3 // 2, _SLOW_STEPS), row.learning_rate, 0.03
+        steps = min(steps * 3 // 2, _SLOW_STEPS)
+        rate = row.learning_rate
+        entropy = 0.03
     elif scenario.num_items <= 12 and run_format > 1:
-        steps, rate = row.steps, row.learning_rate
+        steps = row.steps
+        rate = row.learning_rate
     return Recipe(steps, rate, entropy, count, scenario.num_slots, batch)
 
 
@@ -82,12 +89,14 @@ def _actor(scenario: Scenario, settings: Settings, policy: ItemPolicy) -> Any:
 
 
 def _stock_recipe(scenario: Scenario, settings: Settings, run_format: int) -> Recipe:
-    row, (factor, count, batch) = row_of(scenario, settings.algo), _sizes(scenario)
+    row = row_of(scenario, settings.algo)
+    factor, count, batch = _sizes(scenario)
     stock.network(scenario, settings)  # which checks the size
     replays = check_replays(settings.algo == "replay-ppo", scenario)
     if settings.algo == "dqn":
         count = 4  # an update after each step of four is its stock rate
-    steps, options = round(row.steps * factor), {"n_epochs": 4, "gamma": 1.0} if replays else {}
+    steps = round(row.steps * factor)
+    options = {"n_epochs": 4, "gamma": 1.0} if replays else {}
     return Recipe(steps, row.learning_rate, 0.1, count, scenario.num_slots, batch, options=options)
 
 

@@ -11,12 +11,15 @@ from jpc_env.scenario.spaces import Batch
 class ScenarioView(View):
     """The context is the slot, and the history says which items have been requested."""
 
-    lead, ordered = 1, True
+    lead = 1
+    ordered = True
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.num_contexts, self.history_size = scenario.num_slots + 1, scenario.num_items
-        self.values, self.item_costs = np.ones(scenario.num_items), np.zeros(scenario.num_items)
+        self.num_contexts = scenario.num_slots + 1
+        self.history_size = scenario.num_items
+        self.values = np.ones(scenario.num_items)
+        self.item_costs = np.zeros(scenario.num_items)
         self.slot_costs = np.array(scenario.costs)
 
     def state(self, batch: Batch) -> State:

@@ -108,5 +108,6 @@ class TraceAgent(Trained):
                 network = MaskableActorCriticPolicy(*spaces, lambda _: 0.0)
         network.load_state_dict(with_prefix("network.", tensors))
         agent = cls(SimpleNamespace(**header["trace"]), settings, network)
-        agent.versions, agent.keeps_learning = header["versions"], header["keeps_learning"]
+        agent.versions = header["versions"]
+        agent.keeps_learning = header["keeps_learning"]
         return agent

@@ -31,7 +31,8 @@ class ChoosingPolicy(Policy):
         state = self._state if state is None else state
         if state is None or len(state) != len(batch.slot):
             state = [None] * len(batch.slot)
-        actions, self._state = self._idle(batch), state
+        actions = self._idle(batch)
+        self._state = state
         for n, slot in enumerate(batch.slot):
             state[n] = next_chooser(state[n], self.scenario, slot)
             actions[n] = self._action(state[n], batch.buffer[n], batch.request[n], slot)
@@ -43,10 +44,8 @@ class ChoosingPolicy(Policy):
     def act_throughout(self, rows: IntArray) -> IntArray:
         actions = np.empty((self.scenario.slots_in(rows), len(rows), 3), np.int32)
         for n, row in enumerate(rows):
-            episode, chooser = (
-                TraceEpisodes(self.scenario, "causal", row[None]),
-                Chooser(self.scenario),
-            )
+            episode = TraceEpisodes(self.scenario, "causal", row[None])
+            chooser = Chooser(self.scenario)
             reward = np.empty(1)
             for slot in track_if_long(range(len(actions))):
                 seen = episode.observe_one()

@@ -21,8 +21,10 @@ WIDTHS = {"reuse": 64, "guess": 32}
 _INPUTS = {"reuse": len(history.REQUEST_FEATURES)}
 _INPUTS["guess"] = _INPUTS["reuse"] + len(history.GUESS_FEATURES)
 _OUTPUTS = {"reuse": BINS + 1, "guess": len(HORIZONS)}
-_BATCH, _DECAY = 512, 0.05
-_CENTRE, _SCALE = 0.25, 4.0  # of the features
+_BATCH = 512
+_DECAY = 0.05
+_CENTRE = 0.25
+_SCALE = 4.0  # of the features
 _RECENCY = 0.7  # below 1, later examples are likelier
 _EDGES = 2.0 ** torch.arange(BINS)
 
@@ -31,7 +33,8 @@ class Memory:
     """The latest `MEMORY` requests with their features and guesses, in a ring."""
 
     def __init__(self, length: int, capacity: int, push_cost: float | None) -> None:
-        self._count, self._size = 0, min(length, MEMORY)
+        self._count = 0
+        self._size = min(length, MEMORY)
         self._kept = history.room_for(self._size, np.float16)
         self._requests = np.empty(self._size, np.int32)
         self._young = None if push_cost is None else np.log2(1 + capacity / 2) / 20
@@ -39,7 +42,8 @@ class Memory:
     def add(self, requests: IntArray, seen: Described) -> None:
         """Take in the next few. Of more than it can hold, the last stay."""
         places = (self._count + np.arange(len(requests))) % self._size
-        self._requests[places], self._kept.features[places] = requests, seen.features
+        self._requests[places] = requests
+        self._kept.features[places] = seen.features
         self._count += len(requests)
         if self._young is None:
             self._kept.guesses[places] = -1
@@ -47,10 +51,8 @@ class Memory:
         # Most guesses name what is cached anyway. Few of those will do, as age is a feature.
         wanted = (seen.guess_features[..., AGE] > self._young) | (places % 8 == 0)[:, None]
         wanted &= seen.guesses >= 0
-        self._kept.guesses[places], (rows, columns) = (
-            np.where(wanted, seen.guesses, -1),
-            wanted.nonzero(),
-        )
+        self._kept.guesses[places] = np.where(wanted, seen.guesses, -1)
+        rows, columns = wanted.nonzero()
         self._kept.guess_features[places[rows], columns] = seen.guess_features[rows, columns]
 
     def examples(self) -> "Examples":
@@ -63,7 +65,8 @@ class Examples:
     """Requests and guesses, with what came after each. `places` are their rows, in time order."""
 
     def __init__(self, places: IntArray, requests: IntArray, kept: Described) -> None:
-        self._places, (self._features, self._guesses, self._guess_features) = places, kept
+        self._places = places
+        self._features, self._guesses, self._guess_features = kept
         times = np.arange(len(places))
         # In this order, an item's requests follow each other in time.
         self._keys = np.sort(requests.astype(np.int64) * len(times) + times)
@@ -86,12 +89,14 @@ class Examples:
         return (self._reuse_loss if kind == "reuse" else self._guess_loss)(network, chosen)
 
     def _reuse_loss(self, network: nn.Module, times: IntArray) -> Tensor:
-        gaps, features = self._gaps[times], self._features
+        gaps = self._gaps[times]
+        features = self._features
         outputs = network(_inputs(features[self._places[times]]))
         came = torch.from_numpy(gaps > 0)
         lasted = torch.from_numpy(np.where(gaps > 0, gaps + 0.5, len(self._gaps) - times)).float()
         exposure = ((lasted[:, None] - _EDGES) / _EDGES).clamp(0, 1)
-        logs, last = outputs[:, :BINS].clamp(max=4), lasted.log2().long().clamp(max=BINS - 1)
+        logs = outputs[:, :BINS].clamp(max=4)
+        last = lasted.log2().long().clamp(max=BINS - 1)
         hazard = (logs.exp() * exposure).sum(1) - came * logs.gather(1, last[:, None])[:, 0]
         guessed = torch.from_numpy(
             features[self._places[times + gaps], history.WAS_GUESSED]

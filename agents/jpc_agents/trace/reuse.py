@@ -17,8 +17,11 @@ from jpc_env.trace.model import Trace
 
 _CHUNK = 2_048  # requests, whose features stay in the CPU's cache
 # It learns again each time the requests have grown by this share, within these limits.
-_GROWTH, _LEAST_WAIT, _MOST_WAIT = 1 / 10, 1_024, 65_536
-_STEPS, _RATE = 100, 1e-3
+_GROWTH = 1 / 10
+_LEAST_WAIT = 1_024
+_MOST_WAIT = 65_536
+_STEPS = 100
+_RATE = 1e-3
 
 
 class ReusePolicy(TracePolicy):
@@ -32,7 +35,8 @@ class ReusePolicy(TracePolicy):
         self, trace: Trace, networks: nn.ModuleDict, pushes: bool, seed: int | None
     ) -> None:
         super().__init__(trace)
-        self.networks, self.seed = networks, seed
+        self.networks = networks
+        self.seed = seed
         self.push_cost = trace.push_cost if pushes else None
 
     def new_memory(self, start: int) -> "_Episode":
@@ -48,11 +52,14 @@ class ReusePolicy(TracePolicy):
 
 class _Episode:
     def __init__(self, policy: ReusePolicy) -> None:
-        trace, self.now, self._seed = policy.scenario, 0, policy.seed
+        trace = policy.scenario
+        self.now = 0
+        self._seed = policy.seed
         self._history = History(trace.num_items, trace.num_slots + 1)
         self._buffer = Buffer(trace.num_items, trace.capacity, policy.push_cost)
         self._arc = AdaptiveReplacement(trace)
-        self._arc_memory, self._room = self._arc.new_memory(0), room_for(_CHUNK)
+        self._arc_memory = self._arc.new_memory(0)
+        self._room = room_for(_CHUNK)
         self._networks = deepcopy(policy.networks)
         self._layers = forecasts.layers_of(self._networks)
         self._past = forecasts.Memory(trace.num_slots + 1, trace.capacity, policy.push_cost)
@@ -61,7 +68,8 @@ class _Episode:
     def play(self, requests: IntArray, actions: IntArray) -> None:
         """Fill in the actions after a chunk of requests that ends at the next fit or before."""
         room = Described._make(part[: len(requests)] for part in self._room)
-        seen, of_arc = self._history.read(requests, room), actions.copy()
+        seen = self._history.read(requests, room)
+        of_arc = actions.copy()
         self._arc.decide(requests, of_arc, self._arc_memory)
         self._buffer.decide(requests, seen, self._layers, of_arc, actions)
         self.now += len(requests)

@@ -21,7 +21,8 @@ from jpc_env.trace.history import Described
 _SAMPLED = 64
 _PROTECTED = 8  # steps, for which a pushed item stays
 _STAY = 4  # steps, for which a push is expected to take a place
-_SPAN, _STANDARD_ERRORS = 16_384, 6  # of the comparison with ARC
+_SPAN = 16_384
+_STANDARD_ERRORS = 6  # of the comparison with ARC
 _ITEM, _REQUESTED, _SAFE_UNTIL = range(3)  # of a place
 _NOW, _FILLED, _RANDOM = range(3)
 _PRICE, _LEAD, _NOISE = range(3)  # a place's worth; the reward less ARC's, and its variance
@@ -65,26 +66,35 @@ def _decide(
     actions: IntArray,
 ) -> None:
     places, held, worths, in_arc, counts, levels = state
-    inputs, work = np.empty(len(guessing[0]) - 1, _F), np.empty((3, reuse[0].shape[1]), _F)
+    inputs = np.empty(len(guessing[0]) - 1, _F)
+    work = np.empty((3, reuse[0].shape[1]), _F)
     for step in range(len(requests)):
-        item, now = requests[step], counts[_NOW] + 1
-        counts[_NOW], was_cached = now, places[item] > 0
+        item = requests[step]
+        now = counts[_NOW] + 1
+        counts[_NOW] = now
+        was_cached = places[item] > 0
         lead = 1.0 * was_cached - in_arc[item]
-        in_arc[of_arc[step, EVICT]], in_arc[item] = False, True
+        in_arc[of_arc[step, EVICT]] = False
+        in_arc[item] = True
         _forward(reuse, features[step], work)
         _value(work, cost, worths[_place(item, now, state)])
 
-        push, highest = -1, cost + _STAY * levels[_PRICE]
+        push = -1
+        highest = cost + _STAY * levels[_PRICE]
         for n, guess in enumerate(guesses[step]):
             if guess < 0 or highest >= 1:
                 break
             if not places[guess]:
                 chance = _chance(guessing, features[step], guess_features[step, n], inputs, work)
                 if chance > highest:
-                    push, highest = guess, chance
+                    push = guess
+                    highest = chance
         if push >= 0:
-            at, actions[step, PUSH], lead = _place(push, now, state), push, lead - cost
-            held[at, _SAFE_UNTIL], worths[at, 0] = now + min(_PROTECTED, capacity), highest / 2
+            at = _place(push, now, state)
+            actions[step, PUSH] = push
+            lead = lead - cost
+            held[at, _SAFE_UNTIL] = now + min(_PROTECTED, capacity)
+            worths[at, 0] = highest / 2
             for b in range(BINS):  # it is not forecast, and fades unless it is requested
                 worths[at, b + 1] = worths[at, b] / 4
 
@@ -96,7 +106,8 @@ def _decide(
             at, least = _least(item, push, follows_arc, state)
             levels[_PRICE] += (min(least, 1 / _STAY) - levels[_PRICE]) / 64
             if was_cached or held[at, _ITEM] != item:  # else it stays out for want of room
-                actions[step, part], part = held[at, _ITEM], part + 1
+                actions[step, part] = held[at, _ITEM]
+                part = part + 1
             _free(at, state)
 
 
@@ -107,7 +118,9 @@ def _place(item: int, now: int, state: Any) -> int:
     if not places[item]:
         places[item] = counts[_FILLED] = counts[_FILLED] + 1
     at = places[item] - 1
-    held[at, _ITEM], held[at, _REQUESTED], held[at, _SAFE_UNTIL] = item, now, 0
+    held[at, _ITEM] = item
+    held[at, _REQUESTED] = now
+    held[at, _SAFE_UNTIL] = 0
     return at
 
 
@@ -115,12 +128,14 @@ def _place(item: int, now: int, state: Any) -> int:
 def _free(at: int, state: Any) -> None:
     """The item of the last place moves up."""
     places, held, worths, _, counts, _ = state
-    leaving, last = held[at, _ITEM], counts[_FILLED] - 1
+    leaving = held[at, _ITEM]
+    last = counts[_FILLED] - 1
     for column in range(held.shape[1]):
         held[at, column] = held[last, column]
     for b in range(BINS + 1):
         worths[at, b] = worths[last, b]
-    places[held[at, _ITEM]], counts[_FILLED] = at + 1, last
+    places[held[at, _ITEM]] = at + 1
+    counts[_FILLED] = last
     places[leaving] = 0
 
 
@@ -128,9 +143,14 @@ def _free(at: int, state: Any) -> None:
 def _least(latest: int, pushed: int, follows_arc: bool, state: Any) -> Any:
     """The place and the worth of the least among a random run of places and the latest request."""
     places, held, worths, in_arc, counts, _ = state
-    filled, now, sampled = counts[_FILLED], counts[_NOW], min(_SAMPLED, counts[_FILLED])
+    filled = counts[_FILLED]
+    now = counts[_NOW]
+    sampled = min(_SAMPLED, counts[_FILLED])
     counts[_RANDOM] = (counts[_RANDOM] * 1_103_515_245 + 12_345) & 0x7FFFFFFF
-    at, found, least, lowest = counts[_RANDOM] * filled >> 31, 0, _F(0), _F(1e30)
+    at = counts[_RANDOM] * filled >> 31
+    found = 0
+    least = _F(0)
+    lowest = _F(1e30)
     for n in range(sampled + (places[latest] > 0)):
         at = at + 1 if at + 1 < filled else 0
         at = at if n < sampled else places[latest] - 1
@@ -142,7 +162,9 @@ def _least(latest: int, pushed: int, follows_arc: bool, state: Any) -> Any:
         if follows_arc and in_arc[held[at, _ITEM]]:
             rank += _F(4)  # more than any worth
         if rank < lowest:
-            found, least, lowest = at, worth, rank
+            found = at
+            least = worth
+            lowest = rank
     return found, least
 
 
@@ -168,38 +190,56 @@ def _sigmoid(logit: Any) -> Any:
 @inner_kernel
 def _value(work: Floats, cost: float, worths: Floats) -> None:
     """From the network's outputs in `work[2]`, the worth at the start of each bin."""
-    outputs, hits, steps = work[2], work[0], work[1]
-    weight, survival, width = _F(1 - (1 - cost) * _sigmoid(outputs[BINS])), _F(1), _F(1)
+    outputs = work[2]
+    hits = work[0]
+    steps = work[1]
+    weight = _F(1 - (1 - cost) * _sigmoid(outputs[BINS]))
+    survival = _F(1)
+    width = _F(1)
     for b in range(BINS):
         hazard = np.exp(min(max(outputs[b], _F(-12)), _F(1.2)))
         growth = _F(1) + hazard * (_F(0.5) + hazard * _F(1 / 6))  # about expm1(hazard) / hazard
         survival /= _F(1) + hazard * growth
-        hits[b], steps[b] = survival * hazard * growth, survival * growth * width
+        hits[b] = survival * hazard * growth
+        steps[b] = survival * growth * width
         width *= _F(2)
     # Backwards, each bin takes in the runs of later bins that raise its ratio.
-    ends, worths[BINS] = work[2], 0
+    ends = work[2]
+    worths[BINS] = 0
     for b in range(BINS - 1, -1, -1):
         end = b + 1
         while end < BINS and hits[end] * steps[b] > hits[b] * steps[end]:
-            hits[b], steps[b], end = hits[b] + hits[end], steps[b] + steps[end], int(ends[end])
-        ends[b], worths[b] = end, weight * hits[b] / steps[b]
+            hits[b] = hits[b] + hits[end]
+            steps[b] = steps[b] + steps[end]
+            end = int(ends[end])
+        ends[b] = end
+        worths[b] = weight * hits[b] / steps[b]
 
 
 @inner_kernel
 def _forward(layers: Any, inputs: Floats, work: Floats) -> None:
     """A network of three layers. Row n of `work` gets the outputs of layer n."""
     for n, layer in enumerate(layers):
-        given, outputs, size = inputs if n == 0 else work[n - 1], work[n], layer.shape[1]
+        given = inputs if n == 0 else work[n - 1]
+        outputs = work[n]
+        size = layer.shape[1]
         count = len(layer) - 1
         for j in range(size):
             outputs[j] = layer[count, j]
         for i in range(0, count - 3, 4):  # four at a time, so that fewer sums are stored
-            a, b, c, d = given[i], given[i + 1], given[i + 2], given[i + 3]
-            ra, rb, rc, rd = layer[i], layer[i + 1], layer[i + 2], layer[i + 3]
+            a = given[i]
+            b = given[i + 1]
+            c = given[i + 2]
+            d = given[i + 3]
+            ra = layer[i]
+            rb = layer[i + 1]
+            rc = layer[i + 2]
+            rd = layer[i + 3]
             for j in range(size):
                 outputs[j] += a * ra[j] + b * rb[j] + c * rc[j] + d * rd[j]
         for i in range(count - count % 4, count):
-            a, ra = given[i], layer[i]
+            a = given[i]
+            ra = layer[i]
             for j in range(size):
                 outputs[j] += a * ra[j]
         for j in range(size if n < len(layers) - 1 else 0):

@@ -32,9 +32,11 @@ MakeEnv = Callable[..., Any]
 
 _FIT_STEPS = 1_000
 # The rollout and the settings of the track `online`. Episodes are long, so there are fewer copies.
-COPIES, _ROLLOUT = 8, 128
+COPIES = 8
+_ROLLOUT = 128
 PPO: dict[str, Any] = {"n_steps": _ROLLOUT, "batch_size": 256, "n_epochs": 5, "gae_lambda": 0.8}
-_LEAST_WINDOW, _FILLS = 4_096, 12  # a window is so many times as long as the buffer is large
+_LEAST_WINDOW = 4_096
+_FILLS = 12  # a window is so many times as long as the buffer is large
 
 
 class _Forecasting:
@@ -45,14 +47,20 @@ class _Forecasting:
     ) -> None:
         self.round_steps = min(steps, rules.warmup - 1, forecasts.MEMORY)
         self.rounds = min(steps, rules.warmup - 1) // self.round_steps
-        self._env, self._rules, self._rate = make_env(num_slots=self.round_steps), rules, rate
+        self._env = make_env(num_slots=self.round_steps)
+        self._rules = rules
+        self._rate = rate
         self._push_cost = rules.push_cost if settings.algo == FORECASTING[0] else None
-        self.network, self.optimizer = forecasts.new_networks(), None
+        self.network = forecasts.new_networks()
+        self.optimizer = None
 
     def learn(self, seed: int) -> Iterator[int]:
         """Requests do not depend on actions, so it takes none."""
-        env, rules, requests = self._env, self._rules, np.empty(self.round_steps + 1, np.int32)
-        idle, requests[0] = env.action_space.nvec - 1, env.reset(seed=seed)[0]["request"]
+        env = self._env
+        rules = self._rules
+        requests = np.empty(self.round_steps + 1, np.int32)
+        idle = env.action_space.nvec - 1
+        requests[0] = env.reset(seed=seed)[0]["request"]
         for step in range(1, len(requests)):
             requests[step] = env.step(idle)[0]["request"]
             if step % 8_192 == 0:
@@ -83,11 +91,13 @@ class _Choosing:
         )
         gamma = 0.9
         if settings.algo == "hindsight-ppo":
-            env, gamma = vector_wrappers.HindsightReward(env), 0.0
+            env = vector_wrappers.HindsightReward(env)
+            gamma = 0.0
         options: Any = PPO | {"learning_rate": rate, "gamma": gamma}
         self._model = MaskablePPO("MlpPolicy", VecEnvAdapter(env), device="cpu", **options)
         self._model.set_logger(Logger(None, []))
-        self.network, self.optimizer = self._model.policy, self._model.policy.optimizer
+        self.network = self._model.policy
+        self.optimizer = self._model.policy.optimizer
 
     def learn(self, seed: int) -> Iterator[int]:
         model: Any = self._model
@@ -140,7 +150,8 @@ def _train(
         torch.manual_seed(seed_of(0))
         kind = _Forecasting if settings.algo in FORECASTING else _Choosing
         learner = kind(make_env, rules, settings, *budget)
-        agent, first = TraceAgent(rules, settings, learner.network), 0
+        agent = TraceAgent(rules, settings, learner.network)
+        first = 0
         if checkpoint and checkpoint.exists():
             tensors = safetensors.torch.load_file(checkpoint)
             learner.network.load_state_dict(with_prefix("network.", tensors))
@@ -160,4 +171,5 @@ def _train(
 
 
 reuse_forecast, without_pushes = (partial(_online, algo) for algo in FORECASTING)
-maskable_ppo, hindsight_ppo = partial(_online, "maskable-ppo"), partial(_online, "hindsight-ppo")
+maskable_ppo = partial(_online, "maskable-ppo")
+hindsight_ppo = partial(_online, "hindsight-ppo")

@@ -111,7 +111,8 @@ def _train(run: Run, folder: Path | None, progress: Progress | None) -> Any:
 
 def train_in_rounds(run: Run, folder: Path | None, progress: Progress | None) -> Trained:
     """Train a Stable-Baselines3 model on rollouts, from the folder's checkpoint if it has one."""
-    recipe, settings = models.recipe_for(run), run.settings
+    recipe = models.recipe_for(run)
+    settings = run.settings
     rollout = recipe.num_envs * recipe.rollout_slots
     rollouts = math.ceil(recipe.steps / rollout)
     rounds = np.array_split(np.arange(rollouts), min(ROUNDS, rollouts))
@@ -181,7 +182,8 @@ def _plain_mean(agent: Any, seed: int) -> jpc_baselines.Estimate:
 
 def _training_state(model: BaseAlgorithm) -> Tensors:
     """The optimizer's, and the buffers that an agent's file leaves out."""
-    saved, buffers = model.policy.state_dict(), model.policy.named_buffers()
+    saved = model.policy.state_dict()
+    buffers = model.policy.named_buffers()
     unsaved = {f"buffer.{name}": value for name, value in buffers if name not in saved}
     return unsaved | optimizer_state(model.policy.optimizer)
 

@@ -22,9 +22,11 @@ _GROUPED = {"n_epochs": 2, "gamma": 1.0, "gae_lambda": 0.9, "rollout_buffer_clas
 
 def recipe_for(run: Run) -> Recipe:
     """Fill in the defaults, or refuse a run that cannot be done."""
-    trainer, asked = trainer_of(run.scenario, run.settings, run.is_general), run.settings
+    trainer = trainer_of(run.scenario, run.settings, run.is_general)
+    asked = run.settings
     recipe = trainer.recipe(run.scenario, asked, run.format)
-    steps, rate = asked.steps or recipe.steps, asked.learning_rate or recipe.learning_rate
+    steps = asked.steps or recipe.steps
+    rate = asked.learning_rate or recipe.learning_rate
     return replace(recipe, steps=steps, learning_rate=rate)
 
 
@@ -63,7 +65,8 @@ def learn_once(model: BaseAlgorithm, recipe: Recipe, left: float) -> None:
     elif isinstance(model, MaskablePPO) and isinstance(model.policy, ItemPolicy):
         model.lr_schedule = lambda _: recipe.learning_rate * left
         # Without early entropy, some seeds settle before they find the speculative push.
-        entropy, temperature = recipe.entropy * left**2, recipe.temperature ** (1 - left)
+        entropy = recipe.entropy * left**2
+        temperature = recipe.temperature ** (1 - left)
         model.ent_coef = model.policy.explore(entropy, temperature)
         options["use_masking"] = False  # the network reads the masks off its features
     model.learn(recipe.num_envs * recipe.rollout_slots, **options)
@@ -74,7 +77,8 @@ def _batch_size(recipe: Recipe) -> int:
 
     Otherwise it is the nearest size whose last batch is at least half full.
     """
-    steps, about = recipe.num_envs * recipe.rollout_slots, recipe.batch_steps
+    steps = recipe.num_envs * recipe.rollout_slots
+    about = recipe.batch_steps
     sizes = sorted(range(2, 2 * about), key=lambda size: abs(size - about))
     divisor = next((size for size in sizes if steps % size == 0), 0)
     if divisor >= min(steps, about / 4):

@@ -16,7 +16,8 @@ from jpc_agents.settings import FORECAST, Settings
 from jpc_agents.training import models
 from jpc_env.core.rules import playable
 
-_LEAST_ROLLOUTS, _LEAST_COPIES = 10, 2
+_LEAST_ROLLOUTS = 10
+_LEAST_COPIES = 2
 
 
 def forecast_ppo(
@@ -26,11 +27,13 @@ def forecast_ppo(
     first = make_env()
     problem = playable(first.scenario)
     run = Run(problem, Settings(first.rdi, seed, FORECAST, steps), tensorboard=False)
-    recipe, slots = models.recipe_for(run), problem.num_slots
+    recipe = models.recipe_for(run)
+    slots = problem.num_slots
     if steps < 2 * _LEAST_COPIES * slots:
         raise ValueError(f"{FORECAST} needs a budget of at least {2 * _LEAST_COPIES * slots} steps")
     count = min(recipe.num_envs, max(steps // (_LEAST_ROLLOUTS * slots), _LEAST_COPIES))
-    recipe, rollouts = replace(recipe, num_envs=count), steps // (count * slots) - 1
+    recipe = replace(recipe, num_envs=count)
+    rollouts = steps // (count * slots) - 1
     with isolated():
         set_random_seed(seed % 2**32)
         env = wrapper(make_env(num_envs=count), view_of(problem))

@@ -15,7 +15,8 @@ from jpc_env.cell.model import Cell
 from jpc_env.core.types import FloatArray, IntArray, Rdi
 
 _PILOT_WORK = 20_000_000  # users x items x slots, over all its episodes
-_MOST_EPISODES, _LEAST_EPISODES = 4_000, 100
+_MOST_EPISODES = 4_000
+_LEAST_EPISODES = 100
 
 
 class CellEstimator(MartingaleEstimator):
@@ -42,7 +43,8 @@ def channel_control_variate(cell: Cell, states: IntArray) -> FloatArray:
 
     It is the sum over slots of a fixed worth times the channel's surprise, so its mean is zero.
     """
-    worths, link = _worths(cell), cell.link
+    worths = _worths(cell)
+    link = cell.link
     slots = np.arange(cell.num_slots)
     expected = (worths @ link.transitions.T)[slots[1:], states[:, :-1]].sum(axis=1)
     return worths[slots, states].sum(axis=1) - expected - worths[0] @ link.start
@@ -61,7 +63,8 @@ def _worths(cell: Cell) -> FloatArray:
     rule = CellIndex(cell)
     episodes = CellEpisodes(cell, "causal", cell.draw(generator(0, Stream.PILOT), count))
     rewards = [episodes.step(rule.act(episodes.batch())) for _ in range(cell.num_slots)]
-    surprises, to_come = cell.link.surprises(episodes.states), np.zeros(count)
+    surprises = cell.link.surprises(episodes.states)
+    to_come = np.zeros(count)
     for slot in reversed(range(cell.num_slots)):
         to_come += rewards[slot] - rewards[slot].mean()
         seen = surprises[:, slot]

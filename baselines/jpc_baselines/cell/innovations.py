@@ -14,7 +14,8 @@ from jpc_baselines.scenario.index import Numbers
 from jpc_env.cell.model import Cell
 from jpc_env.core.types import FloatArray, Floats, IntArray
 
-FORECASTS, FEATURES = 3, 14
+FORECASTS = 3
+FEATURES = 14
 _SOON = 0.7  # the weight of a request falls by this factor with each slot that it is away
 _MOST_COST = 3  # as a feature, in typical gains
 
@@ -45,23 +46,29 @@ class Forecasts:
     """
 
     def __init__(self, cell: Cell, gains: FloatArray, numbers: Numbers) -> None:
-        self._cell, self.unit = cell, _typical(gains)
-        mixture, (discount, later) = cell.scenario.mixture, numbers
+        self._cell = cell
+        self.unit = _typical(gains)
+        mixture = cell.scenario.mixture
+        discount, later = numbers
         hazard = (mixture.hazard if mixture else cell.scenario.hazard.T[:, None])[:, None]
         costs = cell.costs / cell.users
         worth = hazard + discount * (gains - later * np.maximum(gains - costs[..., None, None], 0))
-        soon, ever = _to_come(hazard, _SOON), _to_come(hazard, 1)
+        soon = _to_come(hazard, _SOON)
+        ever = _to_come(hazard, 1)
         after = _stack(1, _next(worth) / self.unit, _next(soon), _next(hazard) / self.unit)
         means = np.einsum("cd,kdtfl->kctfl", cell.link.transitions, after[..., :FORECASTS, :])
         means *= 1 - hazard[..., None, :]
         more = hazard / _typical(hazard), ever, (gains / self.unit) ** 2
         self._before = _stack(*np.moveaxis(means, 3, 0), *more).astype(np.float32)
-        self._after, self._costs = after.astype(np.float32), costs / self.unit
+        self._after = after.astype(np.float32)
+        self._costs = costs / self.unit
 
     def of(self, rows: IntArray) -> Slots:
         """The slots of these episodes."""
-        cell, (requests, states) = self._cell, self._cell.split(rows)
-        state, following = states.ravel(), np.c_[states[:, 1:], states[:, -1]].ravel()
+        cell = self._cell
+        requests, states = self._cell.split(rows)
+        state = states.ravel()
+        following = np.c_[states[:, 1:], states[:, -1]].ravel()
         slot = np.tile(np.arange(cell.num_slots), len(rows))
         alive = requests[:, None] >= np.arange(cell.num_slots + 1)[:, None, None]
         live, left = (each[:, :, None] for each in _ends(alive))
@@ -125,7 +132,8 @@ def _beliefs(cell: Cell, alive: np.ndarray) -> FloatArray:
 
 def _ends(table: np.ndarray) -> tuple[Floats, Floats]:
     """From shape (n, K + 1, ...), a row for the start of each slot, and one for its end."""
-    starts, ends = table[:, :-1].astype(np.float32), table[:, 1:].astype(np.float32)
+    starts = table[:, :-1].astype(np.float32)
+    ends = table[:, 1:].astype(np.float32)
     return starts.reshape(-1, *table.shape[2:]), ends.reshape(-1, *table.shape[2:])
 
 

@@ -20,7 +20,8 @@ from jpc_env.core.types import FloatArray, IntArray
 MAX_USER_ITEMS = 12
 MAX_VALUES = 110_000_000
 KEPT_BYTES = 512 << 20
-_WAITING, _CACHED = 1, 2
+_WAITING = 1
+_CACHED = 2
 
 
 def check_optimum(cell: Cell, advice: str = "Use jpc_baselines.tight_bound instead.") -> None:
@@ -42,7 +43,8 @@ class CellInduction(BaseInduction):
         if not speculative:
             raise unsupported("cell", "speculative=False", "its users cannot decline a push")
         check_optimum(cell)
-        self._cell, items = cell, cell.num_items
+        self._cell = cell
+        items = cell.num_items
         self._powers = 3 ** np.arange(items)
         digits = (np.arange(3**items)[:, None] // self._powers % 3).astype(np.int8)
         filled = (digits == _CACHED).sum(axis=1)
@@ -50,9 +52,11 @@ class CellInduction(BaseInduction):
         codes = np.flatnonzero(filled <= cell.capacity)
         self._place = np.zeros(3**items, np.int32)
         self._place[codes] = np.arange(len(codes))
-        self._digits, self._codes = digits[codes], codes
+        self._digits = digits[codes]
+        self._codes = codes
         self._kept = self._joint(codes, 3**items)
-        room, self._landed = filled < cell.capacity, []
+        room = filled < cell.capacity
+        self._landed = []
         for push in range(items + 1):
             step = (room & (digits[:, push] == _WAITING)) * 3**push if push < items else 0
             self._landed.append(self._joint(self._place[np.arange(3**items) + step], len(codes)))
@@ -73,9 +77,12 @@ class CellInduction(BaseInduction):
 
     def judge(self, batch: CellBatch, taken: IntArray) -> tuple[IntArray, FloatArray]:
         self._solve()
-        cell, slot, rows = self._cell, int(batch.slot[0]), np.arange(len(taken))
+        cell = self._cell
+        slot = int(batch.slot[0])
+        rows = np.arange(len(taken))
         tables = self._tables[slot] if slot in self._tables else self._push_values(slot)
-        cached, waiting = batch.users.cached, batch.users.waiting
+        cached = batch.users.cached
+        waiting = batch.users.waiting
         codes = (_CACHED * cached + waiting) @ self._powers
         places = self._place[codes].reshape(len(taken), cell.users)
         strides = len(self._codes) ** np.arange(cell.users)
@@ -116,7 +123,8 @@ class CellInduction(BaseInduction):
 
     def _push_values(self, slot: int) -> FloatArray:
         """Shape (L + 1, C, states): what each push is worth after the evictions, but for hits."""
-        cell, mixture = self._cell, self._cell.scenario.mixture
+        cell = self._cell
+        mixture = self._cell.scenario.mixture
         tables = np.zeros((cell.num_items + 1, *self._values[slot + 1].shape))
         if slot + 1 < cell.num_slots:
             ahead = cell.link.transitions @ self._values[slot + 1] * self._masses(slot + 1)

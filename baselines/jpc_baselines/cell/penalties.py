@@ -23,10 +23,17 @@ from jpc_baselines.scenario.penalty_weights import TABLES, PenaltyWeights
 from jpc_env.cell.model import Cell
 from jpc_env.core.types import Floats
 
-OWN, OTHER_ITEMS, OTHER_USERS, CHANNEL = slice(0, 3), slice(3, 5), slice(5, 6), slice(6, 8)
-DECISIONS, SIGNALS, HIDDEN = 4, 8, 32
-_ITEM_SUMS, _SUMS = 2, 3
-_COEFFICIENTS, _GATES = DECISIONS * SIGNALS, _SUMS * FORECASTS
+OWN = slice(0, 3)
+OTHER_ITEMS = slice(3, 5)
+OTHER_USERS = slice(5, 6)
+CHANNEL = slice(6, 8)
+DECISIONS = 4
+SIGNALS = 8
+HIDDEN = 32
+_ITEM_SUMS = 2
+_SUMS = 3
+_COEFFICIENTS = DECISIONS * SIGNALS
+_GATES = _SUMS * FORECASTS
 _WORTH = 1  # the forecast whose innovation is the first penalty
 
 
@@ -59,7 +66,8 @@ def first_weights(cell: Cell, rng: np.random.Generator) -> CellWeights:
     def noise(size: float, *shape: int) -> Floats:
         return (size * rng.standard_normal(shape)).astype(np.float32)
 
-    coefficients, states = np.zeros((DECISIONS, SIGNALS), np.float32), cell.num_states
+    coefficients = np.zeros((DECISIONS, SIGNALS), np.float32)
+    states = cell.num_states
     coefficients[:PUSH, _WORTH] = 1
     return CellWeights(
         hidden=noise(0.4, HIDDEN, FEATURES),
@@ -76,7 +84,8 @@ class CellPenalties:
     """Some slots under some weights. `typed` says whether the users have types."""
 
     def __init__(self, weights: CellWeights, slots: Slots, typed: bool) -> None:
-        self._weights, self._slots = weights, slots
+        self._weights = weights
+        self._slots = slots
         count, users, _, items = slots.features.shape
         self._hidden = hidden = weights.hidden @ slots.features
         bias = weights.slot_bias[slots.slot] + weights.state_bias[slots.state]
@@ -108,7 +117,8 @@ class CellPenalties:
 
     def gradient(self, amounts: Floats) -> CellWeights:
         """The gradient of the sum of `amounts * charges()`."""
-        weights, slots = self._weights, self._slots
+        weights = self._weights
+        slots = self._slots
         to_signals = np.einsum("mudl,mudsl->musl", amounts, self._coefficients)
         to_items = _of_others(to_signals[:, :, OTHER_ITEMS] * self._item_scale, axis=3)
         to_users = _of_others(to_signals[:, :, OTHER_USERS] * self._user_scale, axis=1)

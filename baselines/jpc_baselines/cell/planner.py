@@ -26,12 +26,20 @@ from jpc_env.core.types import FloatArray, Floats
 
 KEEP, ADMIT, SPECULATE, PUSH = range(4)
 _f32 = np.float32
-_ZERO, _ONE, _TWO = _f32(0), _f32(1), _f32(2)
+_ZERO = _f32(0)
+_ONE = _f32(1)
+_TWO = _f32(2)
 _NEVER = -1e9
 # Step sizes, for earnings of about 1. That of the decisions grows for `_GROWING` rounds, and a
 # price's is its number here over that. Those of the sums are shared among the decisions in use.
-_STEP, _GROWING, _PUSH_STEP = 0.0165, 240, 1.6
-_HOLDING, _HEARING, _ROOM, _FREED, _LINK = 0.17, 0.23, 0.15, 0.22, 0.55
+_STEP = 0.0165
+_GROWING = 240
+_PUSH_STEP = 1.6
+_HOLDING = 0.17
+_HEARING = 0.23
+_ROOM = 0.15
+_FREED = 0.22
+_LINK = 0.55
 
 
 class Program(NamedTuple):
@@ -60,7 +68,8 @@ class Program(NamedTuple):
         )
         pushing = self.pushing.mT.copy()
         rough = np.maximum(pushing, _NEVER).astype(_f32)
-        values, decisions = np.empty(count), np.empty((count, 4, items, users, slots), _f32)
+        values = np.empty(count)
+        decisions = np.empty((count, 4, items, users, slots), _f32)
         for e in range(count):
             rules = live[e], live[e] - left[e], self.capacity
             own, pushes, prices = _iterate(earns[e], rough[e], *rules, rounds)
@@ -80,27 +89,41 @@ def _iterate(
     gradient, and then each price by how far twice that move would break its limit. The loops are
     many and short because the compiler vectorises only those that touch few arrays.
     """
-    (items, slots), size = pushing.shape, live.shape[1]
+    items, slots = pushing.shape
+    size = live.shape[1]
     users = size // slots
-    x, p = np.zeros(earns.shape, _f32), np.zeros(pushing.shape, _f32)
-    holding, hearing = np.zeros((items, size + 1), _f32), np.zeros(live.shape, _f32)
-    room, freed, link = np.zeros(size, _f32), np.zeros(size, _f32), np.zeros(slots, _f32)
+    x = np.zeros(earns.shape, _f32)
+    p = np.zeros(pushing.shape, _f32)
+    holding = np.zeros((items, size + 1), _f32)
+    hearing = np.zeros(live.shape, _f32)
+    room = np.zeros(size, _f32)
+    freed = np.zeros(size, _f32)
+    link = np.zeros(slots, _f32)
     bids = np.zeros(pushing.shape, _f32)  # `hearing`, summed over the users
-    a, b, s = np.zeros(size, _f32), np.zeros(size, _f32), np.zeros(size, _f32)
-    before, sent = np.zeros(size + 1, _f32), np.zeros(slots, _f32)
+    a = np.zeros(size, _f32)
+    b = np.zeros(size, _f32)
+    s = np.zeros(size, _f32)
+    before = np.zeros(size + 1, _f32)
+    sent = np.zeros(slots, _f32)
     # Over the items: the sums that are limited, and how many of their terms are above 0.
-    filled, filling = np.zeros(size, _f32), np.zeros(size, _f32)
-    excess, speculating = np.zeros(size, _f32), np.zeros(size, _f32)
-    all_sent, sending = np.zeros(slots, _f32), np.zeros(slots, _f32)
+    filled = np.zeros(size, _f32)
+    filling = np.zeros(size, _f32)
+    excess = np.zeros(size, _f32)
+    speculating = np.zeros(size, _f32)
+    all_sent = np.zeros(slots, _f32)
+    sending = np.zeros(slots, _f32)
     for number in range(rounds):
         step = _f32(_STEP * (10 + min(number, _GROWING)) ** 0.75)
         push_step = _f32(_PUSH_STEP * step / users)
-        holding_step, hearing_step = _f32(_HOLDING / step), _f32(_HEARING / step)
+        holding_step = _f32(_HOLDING / step)
+        hearing_step = _f32(_HEARING / step)
         for i in range(items):
             for k in range(slots):
                 new = p[i, k] + push_step * (pushing[i, k] + bids[i, k] - link[k])
                 new = min(max(new, _ZERO), _ONE)
-                sent[k], p[i, k], bids[i, k] = _TWO * new - p[i, k], new, _ZERO
+                sent[k] = _TWO * new - p[i, k]
+                p[i, k] = new
+                bids[i, k] = _ZERO
             for k in range(slots):
                 all_sent[k] += sent[k]
                 sending[k] += _f32(p[i, k] > _ZERO)
@@ -113,9 +136,12 @@ def _iterate(
                 s[j] = x[SPECULATE, i, j] + step * (earns[SPECULATE, i, j] + slope - freed[j])
             for j in range(size):
                 new_a, new_b, new_s = _nearest(a[j], b[j], s[j], live[i, j])
-                a[j], x[KEEP, i, j] = _TWO * new_a - x[KEEP, i, j], new_a
-                b[j], x[ADMIT, i, j] = _TWO * new_b - x[ADMIT, i, j], new_b
-                s[j], x[SPECULATE, i, j] = _TWO * new_s - x[SPECULATE, i, j], new_s
+                a[j] = _TWO * new_a - x[KEEP, i, j]
+                x[KEEP, i, j] = new_a
+                b[j] = _TWO * new_b - x[ADMIT, i, j]
+                x[ADMIT, i, j] = new_b
+                s[j] = _TWO * new_s - x[SPECULATE, i, j]
+                x[SPECULATE, i, j] = new_s
             for j in range(size):
                 filled[j] += a[j] + b[j]
                 excess[j] += s[j] - requested[i, j] * a[j]
@@ -140,7 +166,9 @@ def _iterate(
 @fast_kernel
 def _nearest(a: _f32, b: _f32, s: _f32, most: _f32) -> tuple[_f32, _f32, _f32]:
     """The nearest three numbers that are at least 0, and whose sum is at most `most`."""
-    one, two, three = max(a, b, s), max(a + b, a + s, b + s), a + b + s
+    one = max(a, b, s)
+    two = max(a + b, a + s, b + s)
+    three = a + b + s
     shift = max(_ZERO, one - most, (two - most) * _f32(1 / 2), (three - most) * _f32(1 / 3))
     return max(a - shift, _ZERO), max(b - shift, _ZERO), max(s - shift, _ZERO)
 
@@ -152,7 +180,9 @@ def _reprice(
     """Move the prices of some limited `sums`, and clear those and `terms` for the next round."""
     for j in range(len(prices)):
         move = step * (sums[j] - _f32(limit)) / (terms[j] + _f32(spare))
-        prices[j], sums[j], terms[j] = max(prices[j] + move, _ZERO), _ZERO, _ZERO
+        prices[j] = max(prices[j] + move, _ZERO)
+        sums[j] = _ZERO
+        terms[j] = _ZERO
 
 
 @kernel
@@ -174,21 +204,28 @@ def _dual(
     """
     items, slots = pushing.shape
     users = live.shape[1] // slots
-    total, ahead = 0.0, np.zeros((items, users))  # the worth of starting the next slot with it
-    keeping, landing, bid = np.zeros(users), np.zeros(users), np.zeros(users)
+    total = 0.0
+    ahead = np.zeros((items, users))  # the worth of starting the next slot with it
+    keeping = np.zeros(users)
+    landing = np.zeros(users)
+    bid = np.zeros(users)
     for k in range(slots - 1, -1, -1):
         best_push = 0.0
         for i in range(items):
             offered = wanted = 0.0
             for u in range(users):
                 j = u * slots + k
-                placed, speculated = ahead[i, u] - room[j], ahead[i, u] - freed[j]
+                placed = ahead[i, u] - room[j]
+                speculated = ahead[i, u] - freed[j]
                 keep = placed + earns[KEEP, i, j] + freed[j] * requested[i, j]
                 land = max(placed + earns[ADMIT, i, j], speculated + earns[SPECULATE, i, j])
-                keeping[u], landing[u] = live[i, j] * max(keep, 0.0), live[i, j] * max(land, 0.0)
+                keeping[u] = live[i, j] * max(keep, 0.0)
+                landing[u] = live[i, j] * max(land, 0.0)
                 bid[u] = min(hearing[i, j], landing[u])
-                offered, wanted = offered + bid[u], wanted + landing[u]
-            push, needed = pushing[i, k], min(max(link[k] - pushing[i, k], 0.0), wanted)
+                offered = offered + bid[u]
+                wanted = wanted + landing[u]
+            push = pushing[i, k]
+            needed = min(max(link[k] - pushing[i, k], 0.0), wanted)
             for u in range(users):
                 if needed > offered:
                     bid[u] += (landing[u] - bid[u]) * ((needed - offered) / (wanted - offered))

@@ -63,7 +63,8 @@ class CellStatistical(Policy):
                 if held.sum() == cell.capacity:
                     self._actions[slot, 1:] = evict = np.argmax(held & ~wanted)
                     held[evict] = False
-                self._actions[slot, 0], held[push] = push, True
+                self._actions[slot, 0] = push
+                held[push] = True
 
     def act(self, batch: CellBatch) -> IntArray:
         return self._actions[batch.slot]
@@ -82,7 +83,8 @@ class CellCausal(Policy):
         self._expected = cell.link.expected_costs(cell.num_slots)
 
     def act(self, batch: CellBatch) -> IntArray:
-        cell, actions = self.scenario, np.empty((len(batch.slot), 2), np.int64)
+        cell = self.scenario
+        actions = np.empty((len(batch.slot), 2), np.int64)
         for slot, state, rows in _groups(batch):
             costs = cell.scenario.costs + np.roll(self._expected[:, state], slot)
             actions[rows] = self._replan.at_costs(batch.take(rows).users, costs)
@@ -95,7 +97,8 @@ class CellOptimal(OptimalPolicy):
 
 class CellRandom(RandomPolicy):
     def act(self, batch: CellBatch) -> IntArray:
-        cell, (cached, waiting, *_) = self.scenario, batch.users
+        cell = self.scenario
+        cached, waiting, *_ = batch.users
         shape = len(batch.slot), cell.users
         wanted = waiting.reshape(*shape, cell.num_items).any(axis=1).repeat(cell.users, axis=0)
         pairs = rules.uniform_choice(cached, wanted, self._rng.random((len(cached), 2)))
@@ -118,7 +121,8 @@ def applicable(cell: Cell) -> list[str]:
 
 def practical(cell: Cell) -> list[str]:
     """The `applicable` baselines that play thousands of episodes in minutes at most."""
-    able, optimum = limits.of(cell.scenario), is_within_limits(check_optimum, cell)
+    able = limits.of(cell.scenario)
+    optimum = is_within_limits(check_optimum, cell)
     needs = {"optimal": optimum, "statistical": able.plan, "causal": able.replanning}
     return [name for name in applicable(cell) if needs.get(name, True)]
 

@@ -19,17 +19,21 @@ from jpc_env.cell.dynamics import CellEpisodes
 from jpc_env.cell.model import Cell
 from jpc_env.core.types import BoolArray, FloatArray, Floats, IntArray
 
-TRAINING_ROUNDS, MEASURING_ROUNDS = 160, 600  # of the planner's solver
+TRAINING_ROUNDS = 160
+MEASURING_ROUNDS = 600  # of the planner's solver
 _INDEX_EPISODES = 64  # for each episode that is planned
 # An entry is one item of one user in one slot.
-_PIECE_ENTRIES, _CACHED_ENTRIES, _DEFAULT_ENTRIES = 25_000, 4_000, 85_000_000
+_PIECE_ENTRIES = 25_000
+_CACHED_ENTRIES = 4_000
+_DEFAULT_ENTRIES = 85_000_000
 _OVERHEAD = 3_000  # an episode takes as long as so many more entries would
 
 
 class CellRelaxation(Relaxation[CellWeights]):
     def __init__(self, cell: Cell) -> None:
         check_tight_bound(cell.scenario, cell.users, cell.num_states)
-        self.problem, entries = cell, cell.users * cell.scenario.q.size
+        self.problem = cell
+        entries = cell.users * cell.scenario.q.size
         self.piece_size = int(np.clip(_PIECE_ENTRIES // entries, 1, 16))
         episodes = round(_DEFAULT_ENTRIES / (entries + _OVERHEAD), -2)
         self.default_episodes = max(int(episodes), 100)
@@ -58,7 +62,8 @@ class CellRelaxation(Relaxation[CellWeights]):
         cell: Cell = self.problem
         charges = np.concatenate([each.charges() for _, each in self._penalties(weights, slots)])
         costs = cell.costs[slots.slot, slots.state, None] / self.forecasts.unit
-        earns, pushing = slots.next_hits - charges[:, :, :PUSH], -costs - charges[:, :, PUSH].sum(1)
+        earns = slots.next_hits - charges[:, :, :PUSH]
+        pushing = -costs - charges[:, :, PUSH].sum(1)
         earns, pushing, live, left = (
             each.reshape(-1, cell.num_slots, *each.shape[1:])
             for each in (earns, pushing, slots.live[:, :, 0], slots.left[:, :, 0])
@@ -75,7 +80,9 @@ class CellRelaxation(Relaxation[CellWeights]):
             yield part, CellPenalties(weights, slots.take(part), bool(self.problem.scenario.types))
 
     def _decisions_of_index(self, rows: IntArray) -> Floats:
-        episodes, cached, actions = CellEpisodes(self.problem, "causal", rows), [], []
+        episodes = CellEpisodes(self.problem, "causal", rows)
+        cached = []
+        actions = []
         for _ in range(self.problem.num_slots):
             batch = episodes.batch()
             cached.append(episodes.flags()[0].copy())
@@ -100,9 +107,11 @@ def decisions(cell: Cell, rows: IntArray, cached: BoolArray, actions: IntArray) 
 
     `cached`, shape (n, K, U, L), has its buffers as each slot starts, and `actions` what it did.
     """
-    items, slots = np.arange(cell.num_items), np.arange(cell.num_slots)[:, None, None]
+    items = np.arange(cell.num_items)
+    slots = np.arange(cell.num_slots)[:, None, None]
     requests = cell.split(rows)[0][:, None]
-    pushed, kept = items == actions[..., :1, None], cached & (items != actions[..., 1:, None])
+    pushed = items == actions[..., :1, None]
+    kept = cached & (items != actions[..., 1:, None])
     arrives = pushed & ~kept & (requests >= slots)
     has_room = kept.sum(axis=3, keepdims=True) < cell.capacity
     has_hit = (kept & (requests == slots)).any(axis=3, keepdims=True)

@@ -14,7 +14,8 @@ def candidates(cell: Cell, batch: CellBatch, choice: Choice, most: int) -> IntAr
 
     `choice` is the rule's for this batch, explained. Each user evicts as the rule would.
     """
-    count, no_item = len(batch.slot), cell.num_items
+    count = len(batch.slot)
+    no_item = cell.num_items
     cached, waiting = (flags.reshape(choice.gains.shape) for flags in batch.users[:2])
     pushes = np.argsort(-choice.worths, kind="stable")[:, :most]
     offers = np.take_along_axis(choice.gains * waiting, pushes[:, None], axis=2)
@@ -46,15 +47,19 @@ def returns(
 def _play_out(
     cell: Cell, rule: Rule, batch: CellBatch, actions: IntArray, rng: np.random.Generator
 ) -> FloatArray:
-    (count, options, _), first, mixture = actions.shape, int(batch.slot[0]), cell.scenario.mixture
+    count, options, _ = actions.shape
+    first = int(batch.slot[0])
+    mixture = cell.scenario.mixture
     cached, waiting = (flags.reshape(count, -1) for flags in batch.users[:2])
     rows = _futures(cell, batch, rng)
     requests = cell.split(rows)[0].reshape(-1, cell.num_items)
     episodes = CellEpisodes(cell, "causal", rows.repeat(options, axis=0))
     episodes.skip_to(first, cached.repeat(options, 0), ~(cached | waiting).repeat(options, 0))
-    total, chosen = np.zeros((count, options)), actions.reshape(count * options, -1)
+    total = np.zeros((count, options))
+    chosen = actions.reshape(count * options, -1)
     for slot in range(first, cell.num_slots):
-        now, slots = episodes.batch(), np.full(len(requests), slot)
+        now = episodes.batch()
+        slots = np.full(len(requests), slot)
         belief = belief_of(cell.scenario, slots, requests < slot)
         if slot > first:
             each = belief.reshape(count, cell.users, -1).repeat(options, axis=0)
@@ -70,11 +75,14 @@ def _play_out(
 
 def _futures(cell: Cell, batch: CellBatch, rng: np.random.Generator) -> IntArray:
     """A row of `Cell.draw` for each state, given it. Past requests are put in the slot before."""
-    first, count, mixture = int(batch.slot[0]), len(batch.slot), cell.scenario.mixture
+    first = int(batch.slot[0])
+    count = len(batch.slot)
+    mixture = cell.scenario.mixture
     outdated = ~(batch.users.cached | batch.users.waiting)
     types = _pick(belief_of(cell.scenario, batch.users.slot, outdated), rng)
     hazard = mixture.hazard if mixture else cell.scenario.hazard.T[:, None]
-    luck, requests = rng.random(outdated.shape), np.full(outdated.shape, first)
+    luck = rng.random(outdated.shape)
+    requests = np.full(outdated.shape, first)
     for survival in np.cumprod(1 - hazard[first:], axis=0):
         requests += luck < survival[types]
     requests[outdated] = first - 1

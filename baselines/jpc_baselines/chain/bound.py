@@ -32,7 +32,8 @@ class Solution:
     """
 
     def __init__(self, chain: Chain) -> None:
-        self._chain, stages = chain, stages_of(chain)
+        self._chain = chain
+        stages = stages_of(chain)
         kept = np.minimum(stages, 2)
         self._rows = np.append(np.repeat(np.cumsum(kept) - kept, stages), kept.sum())
         with task("Computing the bound", sweeps_of(chain) + chain.num_slots) as work:
@@ -46,18 +47,22 @@ class Solution:
     def _back_up(self, stages: IntArray, work: Task) -> None:
         """Fill the tables. Once the gains of a long stage settle, only `base` goes on changing."""
         chain = self._chain
-        ahead, base = np.zeros_like(chain.next_values), self._bases[-1]
+        ahead = np.zeros_like(chain.next_values)
+        base = self._bases[-1]
         for slots, end in zip(stages[::-1], np.cumsum(stages)[::-1], strict=True):
-            row, is_settled = self._rows[end - 1], False
+            row = self._rows[end - 1]
+            is_settled = False
             for offset in reversed(range(slots)):
                 if not is_settled:
-                    gains, before = chain.next_values + chain.moves @ ahead, ahead.copy()
+                    gains = chain.next_values + chain.moves @ ahead
+                    before = ahead.copy()
                     earned = price_items(gains, self.prices[row], chain.costs.copy(), ahead)
                     earned += [chain.capacity, 1] @ self.prices[row]
                     is_settled = np.abs(ahead - before).max() <= _SETTLED * chain.hit_values.max()
                 base = earned + chain.moves @ base
                 if offset < 2:
-                    self.gains[row + offset], self._bases[row + offset] = gains, base
+                    self.gains[row + offset] = gains
+                    self._bases[row + offset] = base
                 work.done += 1
 
     def rows_of(self, slots: IntArray | int) -> IntArray:
@@ -69,7 +74,8 @@ class Solution:
 
         This slot's gains are the mean of that D, with the hit values, over the next request.
         """
-        row, ahead = self._rows[slot] + 1, np.zeros_like(self.gains[0])
+        row = self._rows[slot] + 1
+        ahead = np.zeros_like(self.gains[0])
         if row < len(self.prices):
             price_items(self.gains[row], self.prices[row], self._chain.costs.copy(), ahead)
         return self._bases[row], ahead

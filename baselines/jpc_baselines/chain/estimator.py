@@ -11,7 +11,8 @@ from jpc_env.chain.model import Chain
 from jpc_env.core.checks import is_within_limits
 from jpc_env.core.types import FloatArray, IntArray, Rdi
 
-_QUICK_OPTIMUM, _QUICK_BOUND = 1e10, 1e11  # multiplications
+_QUICK_OPTIMUM = 1e10  # multiplications
+_QUICK_BOUND = 1e11  # multiplications
 
 
 class ChainEstimator(Estimator):
@@ -29,7 +30,9 @@ class ChainEstimator(Estimator):
         self.best, self.yardstick = tight or (self._solution.value, "tight bound")
 
     def correct_after(self, episodes: ChainEpisodes, sums: FloatArray) -> None:
-        chain, slot, cached = self.problem, episodes.slot - 1, episodes.cached
+        chain = self.problem
+        slot = episodes.slot - 1
+        cached = episodes.cached
         latest, request = episodes.requests[slot : slot + 2]
         base, worths = self._solution.value_after(slot)
         worths[:-1] += np.diag(chain.hit_values)

@@ -39,7 +39,8 @@ def work_of(chain: Chain) -> int:
 
 
 def _states(chain: Chain) -> int:
-    items, most = chain.num_items, min(chain.capacity, 30)  # which is far past the limit already
+    items = chain.num_items
+    most = min(chain.capacity, 30)  # which is far past the limit already
     return (items + 1) * sum(math.comb(items, size) for size in range(most + 1))
 
 
@@ -53,7 +54,8 @@ class ChainInduction(BaseInduction):
         if not speculative:
             raise unsupported("chain", "speculative=False", "a hit makes no room in it")
         check_optimum(chain)
-        self._chain, items = chain, chain.num_items
+        self._chain = chain
+        items = chain.num_items
         sets = [
             each for size in range(chain.capacity + 1) for each in combinations(range(items), size)
         ]
@@ -72,7 +74,8 @@ class ChainInduction(BaseInduction):
         self._block_slots = max(1, KEPT_BYTES // self._hits.nbytes)
         self._values = {chain.num_slots: np.zeros_like(self._hits)}
         self._block: dict[int, FloatArray] = {}
-        self._settled, self._optimum = 0, math.nan
+        self._settled = 0
+        self._optimum = math.nan
 
     def optimum(self) -> float:
         if math.isnan(self._optimum):
@@ -95,15 +98,15 @@ class ChainInduction(BaseInduction):
 
     def _sweep(self, end: int, first: int) -> None:
         """Back up from slot `end` to `first`, or to where values settle. Keeps the last block."""
-        chain, values = self._chain, self._values[end]
+        chain = self._chain
+        values = self._values[end]
         for slot in track("Computing the optimum", range(first, end)[::-1]):
             if (chain.num_slots - 1 - slot) % self._block_slots == 0:
-                self._block, self._values[slot + 1] = {}, values
+                self._block = {}
+                self._values[slot + 1] = values
             self._block[slot] = table = (values + self._hits) @ chain.moves.T
-            later, values = (
-                values,
-                _best(table, self._added, self._removed, self._members, self._costs),
-            )
+            later = values
+            values = _best(table, self._added, self._removed, self._members, self._costs)
             added = values - later
             if math.isnan(self._optimum) and (
                 slot == 0 or np.ptp(added) <= _SETTLED * values.max()
@@ -119,7 +122,8 @@ def _best(
 ) -> FloatArray:
     """Each state's value, shape (sets, L + 1): the best push, and then the best eviction twice."""
     sets, size = table.shape
-    joined, best = np.empty_like(table), np.empty_like(table)
+    joined = np.empty_like(table)
+    best = np.empty_like(table)
     for s in range(sets):
         for z in range(size):
             joined[s, z] = best[s, z] = table[added[s, z], z]
@@ -150,13 +154,18 @@ def _judge(
 ) -> tuple[IntArray, FloatArray]:
     """Of equal actions, the best is the first: with the fewest evictions, and then with no push."""
     count, no_item = cached.shape
-    actions, regrets = np.empty((count, 3), np.int64), np.empty(count)
+    actions = np.empty((count, 3), np.int64)
+    regrets = np.empty(count)
     choices = np.full(members.shape[1] + 1, no_item)
     for e in range(count):
-        s, z, filled, best = 0, latest[e], 0, -1.0
+        s = 0
+        z = latest[e]
+        filled = 0
+        best = -1.0
         for i in range(no_item):
             if cached[e, i]:
-                s, filled = added[s, i], filled + 1
+                s = added[s, i]
+                filled = filled + 1
                 choices[filled] = i
         needed = filled + 1 + (z < no_item and not cached[e, z]) - members.shape[1]  # at most
         for second in range(filled if needed > 1 else 1):
@@ -165,8 +174,10 @@ def _judge(
                 for push in range(-1, no_item):  # the last column, which -1 names, is none
                     worth = table[added[added[left, push], z], z] - costs[push]
                     if worth > best + TIE:
-                        best, actions[e, 0] = worth, push if push >= 0 else no_item
-                        actions[e, 1], actions[e, 2] = choices[first], choices[second]
+                        best = worth
+                        actions[e, 0] = push if push >= 0 else no_item
+                        actions[e, 1] = choices[first]
+                        actions[e, 2] = choices[second]
         left = removed[removed[s, taken[e, 1]], taken[e, 2]]
         regrets[e] = best - table[added[added[left, taken[e, 0]], z], z] + costs[taken[e, 0]]
     return actions, regrets

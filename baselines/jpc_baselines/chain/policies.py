@@ -31,9 +31,11 @@ class ChainIndex(Policy):
         return solution_of(self.scenario)
 
     def act(self, batch: ChainBatch) -> IntArray:
-        chain, solution = self.scenario, self._solution
+        chain = self.scenario
+        solution = self._solution
         rows = solution.rows_of(batch.slot) * (chain.num_items + 1) + batch.request
-        gains, rules = solution.gains.reshape(-1, chain.num_items), (chain.costs, chain.capacity)
+        gains = solution.gains.reshape(-1, chain.num_items)
+        rules = (chain.costs, chain.capacity)
         return greedy.best_actions(gains, rows, *rules, batch.cached, batch.request)
 
 
@@ -100,10 +102,8 @@ class PrefetchingLeastRecentlyUsed(LeastRecentlyUsed):
         self._wanted = np.where(pays, likeliest, chain.num_items)
 
     def _pushes(self, batch: ChainBatch) -> IntArray:
-        wanted, masks = (
-            self._wanted[batch.request],
-            spaces.action_masks(batch.cached, batch.request),
-        )
+        wanted = self._wanted[batch.request]
+        masks = spaces.action_masks(batch.cached, batch.request)
         return np.where(masks[np.arange(len(wanted)), wanted], wanted, self.scenario.num_items)
 
 
@@ -141,7 +141,8 @@ def plug_in(sample: Chain, seed: int) -> Policy:
     """`index` on the smoothed counts of a sample's recorded episodes."""
     if sample.replays is None:
         raise ValueError(f"{sample} has no replays to estimate from; Chain.sample draws some")
-    episodes, items = sample.replays, sample.num_items
+    episodes = sample.replays
+    items = sample.num_items
     chances = chances_of(episodes, items, best_smoothing(episodes, items))
     policy = ChainIndex(sample.replace(**chances, replays=None))
     _ = policy._solution  # now, since it is a part of the time that learning takes
@@ -161,12 +162,15 @@ def _make_room(
     count, no_item = cached.shape
     actions = np.full((count, 3), no_item)
     for e in range(count):
-        lowest, second, filled = no_item, no_item, 0
+        lowest = no_item
+        second = no_item
+        filled = 0
         for i in range(no_item):
             if cached[e, i]:
                 filled += 1
                 if lowest == no_item or ranks[e, i] < ranks[e, lowest]:
-                    lowest, second = i, lowest
+                    second = lowest
+                    lowest = i
                 elif second == no_item or ranks[e, i] < ranks[e, second]:
                     second = i
         is_missed = latest[e] < no_item and not cached[e, latest[e]]

@@ -19,9 +19,11 @@ from jpc_env.core.jit import kernel
 from jpc_env.core.progress import Task
 from jpc_env.core.types import FloatArray, Floats, IntArray
 
-ROOM, LINK = 0, 1
+ROOM = 0
+LINK = 1
 _WORK = 4e12  # in multiplications, for all steps; about a minute
-_LEAST_STEPS, _MOST_STEPS = 20, 400
+_LEAST_STEPS = 20
+_MOST_STEPS = 400
 _RATE = 0.15
 _SWEEPS = 4  # of a stage in each step, at most
 
@@ -31,7 +33,8 @@ def stages_of(chain: Chain) -> IntArray:
 
     A step takes about 48 sweeps at most, or up to 256 if those are cheap.
     """
-    sweeps, slots = int(np.clip(2e8 / (chain.num_items + 1) ** 3, 48, 256)), chain.num_slots
+    sweeps = int(np.clip(2e8 / (chain.num_items + 1) ** 3, 48, 256))
+    slots = chain.num_slots
     if slots <= sweeps:
         return np.ones(slots, np.int64)
     single = sweeps // 4
@@ -52,17 +55,22 @@ def _steps(chain: Chain) -> int:
 
 def best_prices(chain: Chain, task: Task) -> FloatArray:
     """Shape (stages, 2, L + 1): `ROOM` and `LINK`. It adds `sweeps_of` to the task as it goes."""
-    stages, steps, unit = stages_of(chain), _steps(chain), chain.hit_values.max() or 1.0
+    stages = stages_of(chain)
+    steps = _steps(chain)
+    unit = chain.hit_values.max() or 1.0
     dual = _Dual(chain, stages, unit)
     prices, scale = dual.first_prices()
-    best, lowest = prices, np.inf
-    mean, square = np.zeros_like(prices), np.zeros_like(prices)
+    best = prices
+    lowest = np.inf
+    mean = np.zeros_like(prices)
+    square = np.zeros_like(prices)
     # A long stage's slope lags behind its prices already, so more momentum would make them swing.
     freshness = np.where(stages > 1, 0.8, 0.3)[:, None, None]
     for step in range(steps):
         # Short of its fixed point, a long stage's value may be too low, and so selects nothing.
         if (value := dual.backward(prices)) < lowest or stages.max() > 1:
-            best, lowest = prices, value
+            best = prices
+            lowest = value
         slope = dual.forward(prices) / np.maximum(dual.chances[:, None], 1e-30)
         mean += freshness * (slope - mean)
         square += 0.05 * (slope**2 - square)
@@ -82,7 +90,8 @@ class _Dual:
     """
 
     def __init__(self, chain: Chain, stages: IntArray, unit: float) -> None:
-        self._capacity, self._stages = chain.capacity, stages.tolist()
+        self._capacity = chain.capacity
+        self._stages = stages.tolist()
         self._moves = chain.moves.astype(np.float32)
         self._values = (chain.next_values / unit).astype(np.float32)
         self._costs = (chain.costs / unit).astype(np.float32)
@@ -90,17 +99,20 @@ class _Dual:
         # Where the last sweep of each long stage left `price_items`' and `_decide`'s tables.
         self._ahead: dict[int, Floats] = {}
         self._held: dict[int, Floats] = {}
-        self.chances, entering = np.empty((len(stages), len(chain.first))), chain.first
+        self.chances = np.empty((len(stages), len(chain.first)))
+        entering = chain.first
         for stage, slots in enumerate(self._stages):
             if slots > 1:
                 visits = slots * np.eye(len(entering)) - (slots - 1) * chain.moves.T
                 entering = np.maximum(np.linalg.solve(visits, entering), 0)
-            self.chances[stage], entering = entering, entering @ chain.moves
+            self.chances[stage] = entering
+            entering = entering @ chain.moves
 
     def first_prices(self) -> tuple[FloatArray, FloatArray]:
         """Prices at which about N items are worth a place and one a push, and their scale."""
         prices = np.zeros((len(self._gains), 2, len(self._moves)))
-        scale, ahead = np.empty_like(prices), np.zeros_like(self._values)
+        scale = np.empty_like(prices)
+        ahead = np.zeros_like(self._values)
         for stage in reversed(range(len(prices))):
             for _ in range(min(self._stages[stage], _SWEEPS)):
                 gains = self._values + self._moves @ ahead
@@ -115,9 +127,12 @@ class _Dual:
 
     def backward(self, prices: FloatArray) -> float:
         """The bound at these prices. It leaves their gains for `forward`."""
-        ahead, total = np.zeros_like(self._values), 0.0
+        ahead = np.zeros_like(self._values)
+        total = 0.0
         for stage in reversed(range(len(prices))):
-            slots, gains, own = self._stages[stage], self._gains[stage], prices[stage]
+            slots = self._stages[stage]
+            gains = self._gains[stage]
+            own = prices[stage]
             later = ahead
             if slots > 1:
                 ahead = self._ahead.get(stage, later).copy()
@@ -135,9 +150,11 @@ class _Dual:
 
     def forward(self, prices: FloatArray) -> FloatArray:
         """The slope of the bound in each price, for each slot that shares it."""
-        slope, held = np.empty_like(prices), np.zeros_like(self._values)
+        slope = np.empty_like(prices)
+        held = np.zeros_like(self._values)
         for stage, (slots, chances) in enumerate(zip(self._stages, self.chances, strict=True)):
-            entering, held = held, self._held.get(stage, held)
+            entering = held
+            held = self._held.get(stage, held)
             for _ in range(min(slots, _SWEEPS)):
                 held = _blend(held, entering, slots)
                 used = _decide(self._gains[stage], prices[stage], self._costs, chances, held)
@@ -161,10 +178,14 @@ def price_items(gains: Any, prices: FloatArray, costs: Any, ahead: Any) -> Float
     It fills `ahead` with what each item is worth cached less what it is worth otherwise, and
     returns the sum of their worths in this slot if none is cached. Item z is kept without a push.
     """
-    size, real = len(costs), gains.dtype.type
+    size = len(costs)
+    real = gains.dtype.type
     worths = np.zeros(size + 1)
     for z in range(size + 1):
-        row, out, room, link = gains[z], ahead[z], real(prices[ROOM, z]), real(prices[LINK, z])
+        row = gains[z]
+        out = ahead[z]
+        room = real(prices[ROOM, z])
+        link = real(prices[LINK, z])
         for i in range(size):
             out[i] = min(max(row[i] - room, real(0)), link + costs[i])
         if z < size:
@@ -184,10 +205,14 @@ def _decide(
 
     `held[z, i]` is the chance that z is the latest request and i is cached: before, and then after.
     """
-    size, used = len(costs), np.zeros((2, len(chances)))
+    size = len(costs)
+    used = np.zeros((2, len(chances)))
     for z in range(size + 1):
-        row, own, chance = gains[z], held[z], np.float32(chances[z] * (chances[z] > 1e-20))
-        room, link = np.float32(prices[ROOM, z]), np.float32(prices[LINK, z])
+        row = gains[z]
+        own = held[z]
+        chance = np.float32(chances[z] * (chances[z] > 1e-20))
+        room = np.float32(prices[ROOM, z])
+        link = np.float32(prices[LINK, z])
         if z < size:
             own[z] = chance
         places = pushes = np.float32(0)
@@ -195,6 +220,8 @@ def _decide(
             pushed = chance - own[i] if row[i] - room > link + costs[i] else np.float32(0)
             kept = own[i] + pushed if row[i] > room else np.float32(0)
             own[i] = kept if kept > 1e-20 else 0  # subnormal numbers are slow
-            places, pushes = places + kept, pushes + pushed
-        used[ROOM, z], used[LINK, z] = places, pushes
+            places = places + kept
+            pushes = pushes + pushed
+        used[ROOM, z] = places
+        used[LINK, z] = pushes
     return used

@@ -9,7 +9,8 @@ from jpc_env import families
 from jpc_env.core.problem import Problem
 from jpc_env.core.types import FloatArray, IntArray, Rdi
 
-PLAIN_MEAN, EXACT = "plain mean", "exact"
+PLAIN_MEAN = "plain mean"
+EXACT = "exact"
 Yardstick = Literal[
     "optimum", "tight bound", "linear program", "noncausal bound", "hindsight optimum"
 ]
@@ -49,7 +50,8 @@ class Estimator:
     def replay(self, rdi: Rdi, requests: IntArray, taken: IntArray) -> Played:
         """Play checked actions, shape (K, episodes, width), again in the env's own dynamics."""
         episodes = families.start(self.problem, rdi, requests)
-        (corrections, paid), rewards = np.zeros((2, len(requests))), np.empty(taken.shape[:2])
+        corrections, paid = np.zeros((2, len(requests)))
+        rewards = np.empty(taken.shape[:2])
         for actions, reward in zip(taken.astype(np.int64, order="C"), rewards, strict=True):
             self.correct(episodes, actions, corrections)
             episodes.play(actions.ravel(), reward)

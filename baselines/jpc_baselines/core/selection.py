@@ -12,7 +12,8 @@ from jpc_env.core.problem import Problem
 from jpc_env.core.types import FloatArray, IntArray
 from jpc_env.families import start
 
-_FIRST_EPISODES, _MOST_EPISODES = 64, 4_096
+_FIRST_EPISODES = 64
+_MOST_EPISODES = 4_096
 _MOST_WORK = 1_000_000_000  # episodes x U x L x K^2 x N, which is the work of re-planning
 _STANDARD_ERRORS = 3
 _NEGLIGIBLE = 2e-4  # a share of the leader's reward
@@ -37,10 +38,12 @@ def best_by_simulation(
     if most < _FIRST_EPISODES:
         return makers[0](problem)
     estimator = make_estimator(problem, "causal", True, None)
-    rng, played = generator(seed, Stream.SELECTION), 0
+    rng = generator(seed, Stream.SELECTION)
+    played = 0
     rewards = {make(problem): np.empty(0) for make in makers}
     while len(rewards) > 1 and (count := min(max(played, _FIRST_EPISODES), most - played)):
-        rows, played = problem.draw(rng, count), played + count
+        rows = problem.draw(rng, count)
+        played = played + count
         for policy, earlier in rewards.items():
             rewards[policy] = np.append(earlier, _rewards(policy, estimator, rows))
         leader = max(rewards, key=lambda policy: rewards[policy].mean())

@@ -77,12 +77,14 @@ def score_algorithm(
         bound: A `tight_bound` or its file, to take shares of where the optimum is out of reach.
         scoring: `score`'s `against` and `deterministic`. The baselines know the true demand.
     """
-    problem, steps = as_problem(scenario), check_count("steps", steps)
+    problem = as_problem(scenario)
+    steps = check_count("steps", steps)
     count_episodes(problem, episodes)
     check_options(problem, rdi)
     if unknown := set(scoring) - {"against", "deterministic"}:
         raise ValueError(f"score_algorithm takes no {min(unknown)}")
-    function, family = as_algorithm(algorithm, problem), family_of(problem)
+    function = as_algorithm(algorithm, problem)
+    family = family_of(problem)
     if not family.learning and algorithm in list(family.baselines):  # it has nothing to learn
         result = score(algorithm, problem, episodes, seed, bound=bound, **scoring)
         return AlgorithmScore(**vars(result), steps=0, curve=(), curve_mean=None)

@@ -37,12 +37,17 @@ class MakeEnv:
         self.order = np.arange(problem.num_items)
         if not problem.is_recorded:
             self.order = generator(seed, Stream.RELABELLING).permutation(problem.num_items)
-        self.rules, self.steps = Rules(problem, self.order), 0
-        self._problem, self._rdi, self._budget, self._curve = problem, rdi, budget, curve
+        self.rules = Rules(problem, self.order)
+        self.steps = 0
+        self._problem = problem
+        self._rdi = rdi
+        self._budget = budget
+        self._curve = curve
         self._seeds = generator(seed, Stream.TRAINING_REQUESTS)
         self._salt = int(self._seeds.integers(2**63))
         self._numbers = itertools.count()
-        self._process, self._lock = os.getpid(), threading.Lock()
+        self._process = os.getpid()
+        self._lock = threading.Lock()
         self._left_process = mmap.mmap(-1, 1)  # which a forked child shares
 
     def __call__(

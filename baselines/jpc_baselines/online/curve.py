@@ -10,7 +10,8 @@ from jpc_baselines.scoring.intervals import Estimate, mean_of
 from jpc_env.core.requests import EpisodeLog
 from jpc_env.core.types import BoolArray, FloatArray, IntArray
 
-_MOST_POINTS, _LEAST_EPISODES_A_POINT = 20, 10
+_MOST_POINTS = 20
+_LEAST_EPISODES_A_POINT = 10
 _BATCH_STEPS = 1 << 16
 
 
@@ -38,7 +39,8 @@ class Curve:
     """The share of each finished training episode, and the step at which it ended."""
 
     def __init__(self, scorer: EpisodeScorer) -> None:
-        self._num_slots, self._scorer = 0, scorer  # of the latest episodes
+        self._num_slots = 0  # of the latest episodes
+        self._scorer = scorer
         self._ends: list[IntArray] = []
         self._shares: list[FloatArray] = []
         self._waiting: list[tuple[IntArray, IntArray, BoolArray]] = []
@@ -77,7 +79,8 @@ class Curve:
         if not self._ends:
             return (), None
         shares = np.hstack(self._shares)[0 if self._scorer.sound else 1]
-        ends, shares = np.concatenate(self._ends)[~np.isnan(shares)], shares[~np.isnan(shares)]
+        ends = np.concatenate(self._ends)[~np.isnan(shares)]
+        shares = shares[~np.isnan(shares)]
         if len(shares) < 2:
             return (), None
         count = int(np.clip(budget // (_LEAST_EPISODES_A_POINT * self._num_slots), 1, _MOST_POINTS))

@@ -34,10 +34,13 @@ class EpisodeScorer:
     def __init__(
         self, problem: Problem, rdi: Rdi, replays: bool, bound: TightBound | FilePath | None
     ) -> None:
-        self._problem, self._rdi, self._replays = problem, rdi, replays
+        self._problem = problem
+        self._rdi = rdi
+        self._replays = replays
         self._tight = at_hand(problem, bound)
         check_options(problem, rdi, replays=replays)
-        self.sound, self._moments = True, Moments(2)
+        self.sound = True
+        self._moments = Moments(2)
         self._count = 0
         self._untested: list[FloatArray] = []
         self._origins: set[bytes] = set()
@@ -96,7 +99,8 @@ class EpisodeScorer:
             return np.array([played.rewards] * 2)
         control_variate = np.zeros(len(requests))
         if self._rdi == "noncausal" and not self._replays:
-            family, problem = family_of(self._problem), self._problem
+            family = family_of(self._problem)
+            problem = self._problem
             most = family.hindsight(problem, requests)
             control_variate = family.estimation.control_variate(problem, requests, most)
         both = np.array([self._estimator.total(played, control_variate), played.rewards])
@@ -116,7 +120,8 @@ class EpisodeScorer:
         self.sound = self.sound and not cross_check.disagree(self._moments, 0, 1, *about)
 
     def _sampled_best(self) -> float:
-        family, problem = family_of(self._problem), self._problem
+        family = family_of(self._problem)
+        problem = self._problem
         if self._replays and problem.replays is not None:
             return float(family.hindsight(problem, problem.replays).mean())
         requests = problem.draw(generator(0, Stream.PILOT, 1), _PILOT_EPISODES)

@@ -105,7 +105,8 @@ class _Recorder:
         if len(replays) > 1:
             raise ValueError("RecordScore needs copies that all replay or none; wrap each instead")
         self._scorer = EpisodeScorer(problem, rdi, replays.pop(), bound)
-        self._rdi, self._names = rdi, self._visit(_class_name)
+        self._rdi = rdi
+        self._names = self._visit(_class_name)
         self._visit(BaseEnv._keep_logs)
 
     def scores(self, ended: BoolArray, was_reset: bool) -> dict[str, Any]:

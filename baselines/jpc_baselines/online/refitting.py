@@ -26,10 +26,13 @@ def refitting(learner: str, make_env: Callable[..., Any], steps: int, seed: int)
     rules = first.scenario
     learning = learning_of(rules, f"learner {learner!r}")
     known = rules.with_no_demand()
-    policy, seen, played = make("random", known, seed=seed), [], 0
+    policy = make("random", known, seed=seed)
+    seen = []
+    played = 0
     while count := min(max(played, _FIRST_EPISODES), steps // rules.num_slots - played):
         seen.append(learning.requests_seen(_play(policy, make_env(num_envs=count))))
-        sample, played = known._counting(np.vstack(seen)), played + count
+        sample = known._counting(np.vstack(seen))
+        played = played + count
         made = Player(learner).learn(sample, seed).policy
         policy = make(made, sample) if isinstance(made, str) else made
     return policy
@@ -37,7 +40,8 @@ def refitting(learner: str, make_env: Callable[..., Any], steps: int, seed: int)
 
 def _play(policy: Any, envs: Any) -> Iterator[Observation]:
     """All that one episode in each copy shows."""
-    observation, state = envs.reset()[0], None
+    observation = envs.reset()[0]
+    state = None
     yield observation
     for _ in range(envs.scenario.num_slots):
         actions, state = policy.predict(observation, state)

@@ -79,7 +79,8 @@ def follow(env: Any, taken: dict[Key, IntArray]) -> None:
 
 def collect(env: Any) -> EpisodeLog:
     """The log since `script`, without the problem, which would be slow to send."""
-    scripted, env._source = env._source, env._source.then
+    scripted = env._source
+    env._source = env._source.then
     return replace(scripted.log, problem=None)
 
 

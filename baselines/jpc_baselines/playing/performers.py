@@ -48,11 +48,13 @@ def as_performer(source: Any, problem: Problem, seed: int, env: UserEnv | None =
     A baseline that is given by name plays through none.
     """
     player = as_player(source).resolve(problem, seed)
-    policy, known = player.policy, player.sample or problem
+    policy = player.policy
+    known = player.sample or problem
     name = policy if isinstance(policy, str) else "the policy"
     given = env = env if player.env is None else UserEnv(player.env)
     if isinstance(policy, str):
-        policy, env = make(policy, known), None
+        policy = make(policy, known)
+        env = None
     if isinstance(policy, RandomPolicy):
         policy = make("random", policy.scenario, seed=seed)
     if player.sample:
@@ -61,7 +63,8 @@ def as_performer(source: Any, problem: Problem, seed: int, env: UserEnv | None =
         compatibility.check_made_for(policy, problem)
     env, rdi = _place(policy, env, known, player)
     families.check_options(problem, rdi)
-    adapter, batches = Adapter(policy, player.deterministic), count(1)
+    adapter = Adapter(policy, player.deterministic)
+    batches = count(1)
     samples = _samples(player, adapter)
     # In turn, so that a function or a wrapper may keep state.
     if env is None and not (adapter.takes_batches and infer(policy, known, rdi).observe):
@@ -190,7 +193,8 @@ def _play_bare(adapter: Adapter, problem: Problem, rdi: Rdi, requests: IntArray)
     )
     if is_ours and (whole := policy.act_throughout(requests)) is not None:
         return whole
-    (_, observe, joint), call = infer(policy, problem, rdi), adapter.for_batches()
+    _, observe, joint = infer(policy, problem, rdi)
+    call = adapter.for_batches()
     assert observe
     episodes = families.start(problem, rdi, requests)
     taken = np.empty((problem.num_slots, len(requests), episodes.width), np.int32)

@@ -17,7 +17,8 @@ from jpc_env.core.spaces import unbatch
 Call = Callable[[Any, Any, Callable[[], Any]], Any]
 """Takes observations, whether each begins an episode, and a way to get their masks."""
 
-_NOTED_CALLS, _NOTED_COPIES = 256, 8
+_NOTED_CALLS = 256
+_NOTED_COPIES = 8
 
 
 def batched(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -49,7 +50,8 @@ class Adapter:
     """
 
     def __init__(self, policy: Any, deterministic: bool) -> None:
-        self.policy, self._deterministic = policy, deterministic
+        self.policy = policy
+        self._deterministic = deterministic
         self._is_model = hasattr(policy, "predict")
         self.takes_batches = self._is_model or getattr(policy, "batched", False)
         self._asked = set(parameters(policy)[1:]) - {"state"}
@@ -81,7 +83,8 @@ class Adapter:
             self._calls += 1
             if self._calls <= _NOTED_CALLS and not isinstance(self.policy, Policy):
                 self.saw_negative |= has_negative(observations)
-            rows, fixed = self._rows(first, masks), self._fixed(state)
+            rows = self._rows(first, masks)
+            fixed = self._fixed(state)
             if not self.takes_batches:
                 return self._one_by_one(observations, rows, fixed)
             if not self._is_model:
@@ -110,7 +113,8 @@ class Adapter:
 
     def depends_on_order(self) -> bool:
         """Whether a function that met several episodes at once acts otherwise on each alone."""
-        noted, self._noted = self._noted, []
+        noted = self._noted
+        self._noted = []
         return any(
             not np.array_equal(self.policy(step.observation, **step.extras), step.action)
             for episode in zip(*noted, strict=True)

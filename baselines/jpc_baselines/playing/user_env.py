@@ -86,7 +86,9 @@ class UserEnv:
             raise ValueError("the env's copies are one and the same object; make each anew")
         self._facts: list[base_envs.Facts] = facts
         self._copies = sum(each.copies for each in facts)
-        self.scenario, self.rdi, self.replays = facts[0].scenario, facts[0].rdi, facts[0].replays
+        self.scenario = facts[0].scenario
+        self.rdi = facts[0].rdi
+        self.replays = facts[0].replays
         self.layers = {*map(base_envs.class_name, self._local)}.union(
             *(each.layers for each in facts)
         )
@@ -223,7 +225,8 @@ class UserEnv:
         return [replace(log, problem=problem) for log in self._visit(base_envs.collect)]
 
     def _run_single(self, policy: Adapter, num_slots: int) -> None:
-        env, call = self._env, policy.for_one_episode(self.observation_space)
+        env = self._env
+        call = policy.for_one_episode(self.observation_space)
         observation, _ = env.reset()
         for step in _steps(num_slots):
             observation, _, over, cut, _ = env.step(call(observation, step == 0, self._masks))
@@ -231,12 +234,16 @@ class UserEnv:
                 return
 
     def _run_copies(self, policy: Adapter, num_slots: int) -> None:
-        env, call, is_sb3 = self._env, policy.for_batches(), hasattr(self._env, "env_method")
+        env = self._env
+        call = policy.for_batches()
+        is_sb3 = hasattr(self._env, "env_method")
         observations = env.reset() if is_sb3 else env.reset()[0]
-        first, ended = np.ones(self._copies, bool), np.zeros(self._copies, bool)
+        first = np.ones(self._copies, bool)
+        ended = np.zeros(self._copies, bool)
         for _ in _steps(num_slots):
             result = env.step(checked(call(observations, first, self._masks), self._copies))
-            observations, first = result[0], result[2] if is_sb3 else result[2] | result[3]
+            observations = result[0]
+            first = result[2] if is_sb3 else result[2] | result[3]
             ended |= first
             if ended.all():
                 return

@@ -51,7 +51,8 @@ def _relax(scenario: Scenario) -> Solution:
     """
     from scipy import optimize, sparse
 
-    (num_items, num_slots), entries = scenario.q.shape, scenario.q.size
+    num_items, num_slots = scenario.q.shape
+    entries = scenario.q.size
     carried = sparse.diags(1 - scenario.hazard.ravel())
     now, then = (
         sparse.kron(sparse.eye(num_items), sparse.eye(num_slots - 1, num_slots, k)) for k in (0, 1)

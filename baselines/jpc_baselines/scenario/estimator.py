@@ -36,7 +36,8 @@ class StatisticalEstimator(Estimator):
         super().__init__(scenario)
         self._q = scenario.q
         if limits.of(scenario).plan:
-            self.best, self.yardstick = planner.plan(scenario).throughput, "optimum"
+            self.best = planner.plan(scenario).throughput
+            self.yardstick = "optimum"
 
     def correct(self, episodes: Episodes, actions: IntArray, sums: FloatArray) -> None:
         cached, _ = episodes.flags()
@@ -62,17 +63,21 @@ class MartingaleEstimator(Estimator):
         if tight:
             self.best, self.yardstick = tight
         elif quick:
-            self.best, self.yardstick = problem.users * bound.upper_bound(user), "linear program"
-        self._user, self._values = user, bound.values_by_type(user, quick)
+            self.best = problem.users * bound.upper_bound(user)
+            self.yardstick = "linear program"
+        self._user = user
+        self._values = bound.values_by_type(user, quick)
 
     def correct(self, episodes: Any, actions: IntArray, sums: FloatArray) -> None:
-        scenario, slot = self._user, episodes.slot
+        scenario = self._user
+        slot = episodes.slot
         cached, outdated = (flags.reshape(-1, scenario.num_items) for flags in episodes.flags())
         if mixture := scenario.mixture:
             belief = mixture.belief(np.full(len(actions), slot), outdated)
             hazard = mixture.hazard[slot]
         else:
-            belief, hazard = np.ones((len(actions), 1)), scenario.hazard[None, :, slot]
+            belief = np.ones((len(actions), 1))
+            hazard = scenario.hazard[None, :, slot]
         tables = np.concatenate([self._values[:, slot + 1], hazard[:, None]], axis=1)
         terms = np.empty(cached.shape)
         requested = episodes.request_slots == slot
@@ -107,9 +112,12 @@ def _martingale_terms(
                 for t in range(len(tables)):
                     for i in range(num_items):
                         averages[part, i] += belief[row, t] * tables[t, part, i]
-        push, evict = actions[row, 0], actions[row, 1]
+        push = actions[row, 0]
+        evict = actions[row, 1]
         for i in range(num_items):
-            if_waiting, if_cached, hazard = averages[0, i], averages[1, i], averages[2, i]
+            if_waiting = averages[0, i]
+            if_cached = averages[1, i]
+            hazard = averages[2, i]
             kept = (cached[row, i] & (i != evict)) | (i == push)
             weight = cached[row, i] - (if_cached if kept else if_waiting)
             terms[row, i] = weight * (requested[row, i] - (0.0 if outdated[row, i] else hazard))

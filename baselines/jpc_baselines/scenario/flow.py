@@ -27,11 +27,19 @@ _UNREACHED = -(2**60)
 _TAKEN = -(2**61)  # added to a held node's weight, to close its forward edge
 
 # How a label was reached. A pool's origin may instead be the item that dropped into it.
-_STAY, _PUSH, _POOL, _BACK, _SWAP = -1, -2, -3, -4, -5
+_STAY = -1
+_PUSH = -2
+_POOL = -3
+_BACK = -4
+_SWAP = -5
 # The nodes of a row: an item after its weight is earned, the pool, and the push.
-_AT_ITEM, _AT_POOL, _AT_PUSH = 0, 1, 2
-_FORWARD, _BACKWARD = 0, 1
-KEEP, PUSH = 0, 1
+_AT_ITEM = 0
+_AT_POOL = 1
+_AT_PUSH = 2
+_FORWARD = 0
+_BACKWARD = 1
+KEEP = 0
+PUSH = 1
 _STRIDE = 4  # rows added to the horizon at a time
 _ROUNDING = 1e-5 * SCALE  # far more than a shortfall, which is a float, can be off by
 _NEAR = 0.003 * SCALE  # a shortfall that earns a place on the shortlist
@@ -71,29 +79,39 @@ def _sweep_forward(
             continue
         if pushed[k] < 0:
             push[k] = pool[k] - toll[k] - 1 - (k > 0)
-        label, best = push[k], _UNREACHED
+        label = push[k]
+        best = _UNREACHED
         # Rows are taken out first, or the compiler does not vectorise the loop.
-        here, there, there_from, earns = item[k], item[k + 1], item_from[k + 1], weight[k + 1]
+        here = item[k]
+        there = item[k + 1]
+        there_from = item_from[k + 1]
+        earns = weight[k + 1]
         for i in range(len(here)):
-            stay, old, old_from = here[i], there[i], there_from[i]
+            stay = here[i]
+            old = there[i]
+            old_from = there_from[i]
             via_push = label
             if edges is not None:
-                stay, via_push = stay + edges[KEEP, k, i], label + edges[PUSH, k, i]
+                stay = stay + edges[KEEP, k, i]
+                via_push = label + edges[PUSH, k, i]
             gain = max(stay, via_push) + earns[i]
             origin = np.int8(_STAY if stay >= via_push else _PUSH)
             # As `max(gain, old)`, this would become a masked store, which is slow on AMD's CPUs.
             there[i] = max(max(stay, via_push), old - earns[i]) + earns[i]
             there_from[i] = origin if gain > old else old_from
             best = max(best, gain if gain > old else _UNREACHED)
-        stale[_FORWARD, k], stale[_BACKWARD, k + 1] = False, True
+        stale[_FORWARD, k] = False
+        stale[_BACKWARD, k + 1] = True
         stale[_FORWARD, k + 1] |= best > _UNREACHED or pool[k] > pool[k + 1]
         if pool[k] > pool[k + 1]:
-            pool[k + 1], pool_from[k + 1] = pool[k], _STAY
+            pool[k + 1] = pool[k]
+            pool_from[k + 1] = _STAY
         if best > pool[k + 1]:
             first = len(there)
             for i in range(len(there)):
                 first = min(first, i if there[i] == best else len(there))
-            pool[k + 1], pool_from[k + 1] = best, first
+            pool[k + 1] = best
+            pool_from[k + 1] = first
 
 
 @inner_kernel
@@ -126,30 +144,41 @@ def _sweep_backward(
         for n in range(count[k]):
             i = np.uint64(held[k, n])
             if item[k, i] > pool[k]:
-                pool[k], pool_from[k], here = item[k, i], i, True
+                pool[k] = item[k, i]
+                pool_from[k] = i
+                here = True
         for n in range(count[k]):
             i = np.uint64(held[k, n])
             dropped = k + 1 == len(weight) or weight[k + 1, i] >= 0 or pushed[k] == held[k, n]
             if dropped and pool[k] > item[k, i]:
-                item[k, i], item_from[k, i], here = pool[k], _POOL, True
-            undone, stay = item[k, i] - (weight[k, i] - _TAKEN), item[k - 1, i]
+                item[k, i] = pool[k]
+                item_from[k, i] = _POOL
+                here = True
+            undone = item[k, i] - (weight[k, i] - _TAKEN)
+            stay = item[k - 1, i]
             via_push = push[k - 1]
             if edges is not None:  # all three become gains on the way back over the edge in use
                 used = edges[PUSH if n == 0 and arrival >= 0 else KEEP, k - 1, i]
-                undone, stay = undone - used, stay + edges[KEEP, k - 1, i] - used
+                undone = undone - used
+                stay = stay + edges[KEEP, k - 1, i] - used
                 via_push += edges[PUSH, k - 1, i] - used
             if n == 0 and arrival >= 0:
                 if max(undone, stay) > push[k - 1]:
-                    push[k - 1], before = max(undone, stay), True
+                    push[k - 1] = max(undone, stay)
+                    before = True
                     push_from[k - 1] = _BACK if undone > stay else _STAY
                     refunded = push[k - 1] + toll[k - 1] + 1 + (k > 1)
                     if refunded > pool[k - 1]:
-                        pool[k - 1], pool_from[k - 1] = refunded, _PUSH
+                        pool[k - 1] = refunded
+                        pool_from[k - 1] = _PUSH
             elif max(undone, via_push) > stay:
-                item[k - 1, i], before = max(undone, via_push), True
+                item[k - 1, i] = max(undone, via_push)
+                before = True
                 item_from[k - 1, i] = _BACK if undone > via_push else _SWAP
         if count[k] < units and pool[k] > pool[k - 1]:
-            pool[k - 1], pool_from[k - 1], before = pool[k], _BACK, True
+            pool[k - 1] = pool[k]
+            pool_from[k - 1] = _BACK
+            before = True
         stale[_BACKWARD, k] = False
         stale[_FORWARD, k] |= here
         stale[_FORWARD, k - 1] |= before
@@ -180,14 +209,18 @@ def _augment(weight: IntArray, flow: tuple, was_pushed: IntArray, origins: tuple
     held, count, pushed = flow
     for k in range(len(pushed)):
         was_pushed[k] = pushed[k]
-    node, k, i = _AT_POOL, len(weight) - 1, 0
+    node = _AT_POOL
+    k = len(weight) - 1
+    i = 0
     while k > 0 or node == _AT_PUSH:
         if node == _AT_POOL:
             origin = pool_from[k]
             if origin >= 0:
-                node, i = _AT_ITEM, origin
+                node = _AT_ITEM
+                i = origin
             elif origin == _PUSH:
-                node, pushed[k] = _AT_PUSH, -1
+                node = _AT_PUSH
+                pushed[k] = -1
             else:
                 k += 1 if origin == _BACK else -1
             continue
@@ -195,7 +228,8 @@ def _augment(weight: IntArray, flow: tuple, was_pushed: IntArray, origins: tuple
             if was_pushed[k] < 0:
                 node = _AT_POOL
                 continue
-            node, i = _AT_ITEM, was_pushed[k]
+            node = _AT_ITEM
+            i = was_pushed[k]
             if push_from[k] == _STAY:
                 continue
             origin = _BACK
@@ -204,7 +238,8 @@ def _augment(weight: IntArray, flow: tuple, was_pushed: IntArray, origins: tuple
         if origin == _POOL:
             node = _AT_POOL
         elif origin == _SWAP:
-            node, pushed[k] = _AT_PUSH, i
+            node = _AT_PUSH
+            pushed[k] = i
         elif origin == _BACK:
             k += 1
             _toggle(k, i, weight, held, count)
@@ -212,7 +247,8 @@ def _augment(weight: IntArray, flow: tuple, was_pushed: IntArray, origins: tuple
             _toggle(k, i, weight, held, count)
             k -= 1
             if origin == _PUSH:
-                node, pushed[k] = _AT_PUSH, i
+                node = _AT_PUSH
+                pushed[k] = i
 
 
 @kernel
@@ -228,20 +264,26 @@ def solve(
     search for a path left them.
     """
     rows, num_items = weight.shape
-    pushed, was_pushed = np.empty(rows, np.int64), np.empty(rows, np.int64)
-    held, count = np.empty((rows, num_items), np.int64), np.empty(rows, np.int64)
+    pushed = np.empty(rows, np.int64)
+    was_pushed = np.empty(rows, np.int64)
+    held = np.empty((rows, num_items), np.int64)
+    count = np.empty(rows, np.int64)
     for k in range(rows):
-        pushed[k], count[k] = -1, 0
+        pushed[k] = -1
+        count[k] = 0
     flow = held, count, pushed
-    item, item_from = np.empty((rows, num_items), np.int64), np.empty((rows, num_items), np.int8)
-    pools, pushes = np.empty((capacity, rows), np.int64), np.empty((capacity, rows), np.int64)
+    item = np.empty((rows, num_items), np.int64)
+    item_from = np.empty((rows, num_items), np.int8)
+    pools = np.empty((capacity, rows), np.int64)
+    pushes = np.empty((capacity, rows), np.int64)
     origins = item_from, np.empty(rows, np.int64), np.empty(rows, np.int64)
     stale = np.empty((2, rows), np.bool_)
     for units in range(capacity):
         labels = item, pools[units], pushes[units]
         _start_search(cached, labels, stale)
         for reach in range(_STRIDE, rows - 1 + _STRIDE, _STRIDE):
-            last, changed = min(reach, rows - 1), True
+            last = min(reach, rows - 1)
+            changed = True
             while changed:
                 _sweep_forward(last, weight, toll, edges, pushed, labels, origins, stale)
                 changed = _sweep_backward(
@@ -272,15 +314,19 @@ def _eviction(
     capacity: int,
 ) -> int:
     """Of the cached `items` that a plan lets go, the least promising; -1 if the buffer has room."""
-    evict, least, filled = -1, np.inf, 0
+    evict = -1
+    least = np.inf
+    filled = 0
     for n in range(len(items)):
         filled += cached[n]
         if cached[n] and weight[1, n] >= 0:
-            i, chance = items[n], 0.0
+            i = items[n]
+            chance = 0.0
             for k in range(1, len(q)):
                 chance += q[k, i]
             if chance * scale[i] < least:
-                evict, least = i, chance * scale[i]
+                evict = i
+                least = chance * scale[i]
     return evict if filled >= capacity else -1
 
 
@@ -299,9 +345,11 @@ def _line_up(
         if chosen[i]:
             n = count
             while cached[i] and n > 0 and kinds[items[n - 1]] == kinds[i] and not is_cached[n - 1]:
-                items[n], is_cached[n] = items[n - 1], False
+                items[n] = items[n - 1]
+                is_cached[n] = False
                 n -= 1
-            items[n], is_cached[n] = i, cached[i]
+            items[n] = i
+            is_cached[n] = cached[i]
             count += 1
     return count
 
@@ -325,12 +373,14 @@ def _shortfalls(
         for i in range(len(label)):
             label[i] = -np.inf
         for k in range(1, len(q)):
-            push, pool = np.float64(pushes[search, k - 1]), np.float64(pools[search, k])
+            push = np.float64(pushes[search, k - 1])
+            pool = np.float64(pools[search, k])
             chances = q[k]
             for i in range(len(label)):
                 reached = (label[i] if label[i] > push else push) + chances[i] * scale[i]
                 short = pool - reached
-                label[i], shortfall[i] = reached, short if short < shortfall[i] else shortfall[i]
+                label[i] = reached
+                shortfall[i] = short if short < shortfall[i] else shortfall[i]
 
 
 @kernel
@@ -356,14 +406,20 @@ def first_moves(
     that of all items either way, ties included, whichever states came before.
     """
     num_slots, num_items = q.shape
-    moves, line = np.empty((len(slots), 2), np.int64), np.empty(num_items, np.int64)
-    label, shortfall = np.empty(num_items), np.empty(num_items)
+    moves = np.empty((len(slots), 2), np.int64)
+    line = np.empty(num_items, np.int64)
+    label = np.empty(num_items)
+    shortfall = np.empty(num_items)
     flags = np.empty((4, num_items), np.bool_)
-    shortlist, chosen, left_out, is_cached = flags[0], flags[1], flags[2], flags[3]
+    shortlist = flags[0]
+    chosen = flags[1]
+    left_out = flags[2]
+    is_cached = flags[3]
     for i in range(num_items):
         shortlist[i] = False
     for state in range(len(slots)):
-        k, factors = slots[state], scale[state]
+        k = slots[state]
+        factors = scale[state]
         moves[state, 0] = moves[state, 1] = -1
         if k + 1 >= num_slots:
             continue
@@ -403,22 +459,27 @@ def informed_moves(
     request_slots: IntArray,
 ) -> IntArray:
     """The best actions for states whose requests are known, shape (n, 2)."""
-    num_slots, no_item = len(toll), cached.shape[1]
-    actions, scale = np.full((len(slots), 2), no_item), np.full(no_item, SCALE)
+    num_slots = len(toll)
+    no_item = cached.shape[1]
+    actions = np.full((len(slots), 2), no_item)
+    scale = np.full(no_item, SCALE)
     for state, k in enumerate(slots):
         if k + 1 < num_slots:
             due = request_slots[state]
-            staying, coming = cached[state] & (due != k), (due > k) & (due < num_slots)
+            staying = cached[state] & (due != k)
+            coming = (due > k) & (due < num_slots)
             q = np.zeros((num_slots - k, no_item))
             for i in np.flatnonzero(coming):
                 q[due[i] - k, i] = 1
             items = np.flatnonzero(staying | (waiting[state] & coming))
-            weight, is_cached = np.empty((len(q), len(items)), np.int64), staying[items]
+            weight = np.empty((len(q), len(items)), np.int64)
+            is_cached = staying[items]
             _weigh(q, scale, items, weight)
             push = solve(weight, toll[k:], None, is_cached, capacity)[0][0]
             if push >= 0:
                 evict = _eviction(q, scale, items, is_cached, weight, capacity)
-                actions[state, 0], actions[state, 1] = items[push], evict if evict >= 0 else no_item
+                actions[state, 0] = items[push]
+                actions[state, 1] = evict if evict >= 0 else no_item
     return actions
 
 
@@ -452,13 +513,17 @@ def best_charged(
     push on any item, so a push that lands forgoes the best wasted one.
     """
     num_slots, count, num_items = hazard.shape
-    values, decisions = np.zeros(count), np.zeros_like(charges)
+    values = np.zeros(count)
+    decisions = np.zeros_like(charges)
     weight = np.empty((num_slots, num_items), np.int64)
     edges = np.empty((2, num_slots, num_items), np.int64)
-    toll, wasted = np.empty(num_slots, np.int64), np.empty(num_slots, np.int64)
+    toll = np.empty(num_slots, np.int64)
+    wasted = np.empty(num_slots, np.int64)
     for e, due in enumerate(request_slots):
         for k in range(num_slots):
-            keep, push, gain = charges[KEEP, k, e], charges[PUSH, k, e], costs[k]
+            keep = charges[KEEP, k, e]
+            push = charges[PUSH, k, e]
+            gain = costs[k]
             for i in range(num_items):
                 ends = due[i] == k or k == num_slots - 1
                 weight[k, i] = (hazard[k, e, i] + ends * max(-keep[i], 0)) * _COARSE
@@ -467,7 +532,8 @@ def best_charged(
             wasted[k] = -1
             for i in range(num_items):
                 if -push[i] > gain:
-                    gain, wasted[k] = -push[i], i
+                    gain = -push[i]
+                    wasted[k] = i
             toll[k] = gain * _COARSE
         pushed = solve(weight, toll, edges, np.zeros(num_items, np.bool_), capacity)[0]
         for k in range(num_slots):

@@ -27,9 +27,12 @@ def gaps(
     used = shapes(scenario)
     if [table.shape for table in weights[: len(used)]] != used:
         raise ValueError(f"the bound was computed for another scenario than {scenario}")
-    charges, items = Penalties(scenario, weights, requests), np.arange(scenario.num_items)
-    episodes, rewards = Episodes(scenario, "causal", requests), np.zeros(len(requests))
-    earned, starts = np.zeros((scenario.num_slots, len(requests))), []
+    charges = Penalties(scenario, weights, requests)
+    items = np.arange(scenario.num_items)
+    episodes = Episodes(scenario, "causal", requests)
+    rewards = np.zeros(len(requests))
+    earned = np.zeros((scenario.num_slots, len(requests)))
+    starts = []
     for slot, actions in enumerate(taken):
         cached = episodes.flags()[0].copy()
         decisions = np.array([cached & (items != actions[:, 1:]), items == actions[:, :1]])
@@ -46,7 +49,8 @@ def _from_buffer(
     scenario: Scenario, charges: Penalties, requests: IntArray, start: tuple[int, BoolArray]
 ) -> FloatArray:
     """The planner's values from a slot on. It is made to fill the buffer in N slots before it."""
-    (slot, cached), lead = start, scenario.capacity
+    slot, cached = start
+    lead = scenario.capacity
     hazard = np.pad(charges.hazard[slot:], [(lead, 0), (0, 0), (0, 0)])
     table = np.pad(charges.table[:, slot:], [(0, 0), (lead, 0), (0, 0), (0, 0)])
     table[flow.PUSH, :lead] = _FORCE * ~cached

@@ -22,7 +22,8 @@ def most(scenario: Scenario, requests: IntArray) -> FloatArray:
     if np.ndim(scenario.push_cost):
         tolls = planner.tolls(scenario)
         return flow.informed_rewards(tolls, scenario.costs, scenario.capacity, np.array(requests))
-    episodes, policy = Episodes(scenario, "noncausal", requests), Noncausal(scenario)
+    episodes = Episodes(scenario, "noncausal", requests)
+    policy = Noncausal(scenario)
     return np.sum([episodes.step(policy.act(episodes.batch())) for _ in scenario.costs], axis=0)
 
 
@@ -34,7 +35,8 @@ def _at_lowest_cost(scenario: Scenario) -> Scenario:
 def offline_hits(scenario: Scenario, informed: bool) -> float:
     """Follow Eq. (5). The s_k cached items are the next requested if `informed`, else any."""
     chance = np.zeros((scenario.num_items + 1, scenario.capacity + 1))
-    chance[-1, 0], hits = 1, 0.0
+    chance[-1, 0] = 1
+    hits = 0.0
     for hazard in track("Computing the optimum", scenario.hazard[0]):
         chance, met = _offline_slot(chance, thinning(len(chance), hazard), informed)
         hits += met
@@ -45,7 +47,8 @@ def offline_hits(scenario: Scenario, informed: bool) -> float:
 def _offline_slot(
     chance: FloatArray, moves: FloatArray, informed: bool
 ) -> tuple[FloatArray, float]:
-    after, hits = np.zeros_like(chance), 0.0
+    after = np.zeros_like(chance)
+    hits = 0.0
     for (left, cached), mass in np.ndenumerate(chance):
         if mass > 1e-30:
             for requests in range(left + 1):

@@ -27,11 +27,14 @@ Numbers = tuple[float, float]
 
 _START = 12, 6  # where the search begins, on a grid of `_GRID` steps from 0 to 1
 _GRID = 16
-_STRAIGHT, _DIAGONAL = [(0, 0), (0, -1), (0, 1), (-1, 0), (1, 0)], [(-1, -2), (1, 2)]
+_STRAIGHT = [(0, 0), (0, -1), (0, 1), (-1, 0), (1, 0)]
+_DIAGONAL = [(-1, -2), (1, 2)]
 _MOST_TRIALS = 30
 _TRIAL_WORK = 8_000_000  # in updates of one item of one type; all trials take about a second
-_SLOT_WORK, _USER_WORK = 5_000, 15  # what a slot costs beyond that: once, and for each user
-_LEAST_EPISODES, _MOST_USERS = 4, 4_000
+_SLOT_WORK = 5_000  # what a slot costs beyond that
+_USER_WORK = 15  # and for each user
+_LEAST_EPISODES = 4
+_MOST_USERS = 4_000
 
 
 class Link(NamedTuple):
@@ -80,7 +83,8 @@ class Rule:
     """The rule with given numbers, for users of one scenario."""
 
     def __init__(self, scenario: Scenario, link: Link, numbers: Numbers) -> None:
-        self._scenario, mixture = scenario, scenario.mixture
+        self._scenario = scenario
+        mixture = scenario.mixture
         hazard = mixture.hazard if mixture else scenario.hazard.T[:, None].copy()
         self.gains = _gains(hazard, link.costs / link.users, link.transitions.copy(), *numbers)
         self._tables = self.gains, hazard, link.costs.copy(), scenario.capacity, link.users
@@ -96,12 +100,15 @@ class Rule:
         cached, waiting, slots = users[:3]
         if belief is None:
             belief = belief_of(self._scenario, slots, ~(cached | waiting))
-        tables, num_users = self._tables[:-1], self._tables[-1]
-        count, num_items = len(states), cached.shape[1]
+        tables = self._tables[:-1]
+        num_users = self._tables[-1]
+        count = len(states)
+        num_items = cached.shape[1]
         explained = count if explain else 0
         actions = np.full((count, 1 + num_users), num_items)
         gains = np.zeros((explained, num_users, num_items))
-        lands, worths = np.ones((count, num_users)), np.zeros((explained, num_items))
+        lands = np.ones((count, num_users))
+        worths = np.zeros((explained, num_items))
         reward = _choose(
             *tables, belief, cached, waiting, slots, states, actions, gains, lands, worths
         )
@@ -125,7 +132,8 @@ def search(
 
     A larger problem is simulated on fewer episodes, and one too large for any keeps `_START`.
     """
-    states, (num_items, num_slots) = len(link.transitions), scenario.q.shape
+    states = len(link.transitions)
+    num_items, num_slots = scenario.q.shape
     types = len(scenario.types.shares) if scenario.types else 1
     tables = _SLOT_WORK + num_items * types * (states**2 - 1)
     each = num_items * (1 + types) // 2 + _USER_WORK
@@ -136,7 +144,9 @@ def search(
     beliefs: dict[int, FloatArray] = {}  # actions do not change them, so all trials share them
 
     def mean_reward(numbers: Numbers) -> float:
-        rule, episodes, total = Rule(scenario, link, numbers), start(problem, "causal", rows), 0.0
+        rule = Rule(scenario, link, numbers)
+        episodes = start(problem, "causal", rows)
+        total = 0.0
         for slot in range(num_slots):
             users, channel = look(episodes.batch())
             if slot not in beliefs:
@@ -157,7 +167,8 @@ def _climb(value: Callable[[Numbers], float], moves: list[tuple[int, int]]) -> N
     for step in 4, 2, 1:
         while tried.cache_info().currsize < _MOST_TRIALS:
             near = map(tuple, np.clip(best + step * np.array(moves), 0, _GRID).tolist())
-            best, before = max(near, key=tried), best
+            before = best
+            best = max(near, key=tried)
             if best == before:
                 break
     return _on_grid(best)
@@ -179,7 +190,8 @@ def _gains(
     """Shape (K, C, T, L), from `hazard`, (K, T, L), and one user's part of the `costs`, (K, C)."""
     num_slots, states = costs.shape
     flat = hazard.reshape(num_slots, -1)
-    gain, ahead = np.zeros((num_slots, states, flat.shape[1])), np.zeros((states, flat.shape[1]))
+    gain = np.zeros((num_slots, states, flat.shape[1]))
+    ahead = np.zeros((states, flat.shape[1]))
     _back_up_gains(flat, costs, transitions, discount, later, gain, ahead)
     return gain.reshape(num_slots, states, *hazard.shape[1:])
 
@@ -228,10 +240,14 @@ def _choose(
 
     From `belief` to `slots`, there is a row for each user.
     """
-    users, no_item = lands.shape[1], cached.shape[1]
-    worth, reward = np.empty(no_item), 0.0
-    own, least = np.empty((users, no_item)), np.empty(users)
-    held, weakest = np.empty(no_item + 1, np.int64), np.empty(users, np.int64)
+    users = lands.shape[1]
+    no_item = cached.shape[1]
+    worth = np.empty(no_item)
+    reward = 0.0
+    own = np.empty((users, no_item))
+    least = np.empty(users)
+    held = np.empty(no_item + 1, np.int64)
+    weakest = np.empty(users, np.int64)
     for e in range(len(states)):
         k = slots[e * users]
         if k == len(gain):
@@ -239,7 +255,9 @@ def _choose(
         for i in range(no_item):
             worth[i] = 0
         for u in range(users):
-            row, filled, calm = e * users + u, 0, 0.0
+            row = e * users + u
+            filled = 0
+            calm = 0.0
             for i in range(no_item):
                 held[filled] = i
                 filled += cached[row, i]
@@ -252,21 +270,27 @@ def _choose(
                     reward += belief[row, t] * hazard[k, t, held[n]]
                     chance *= 1 - hazard[k, t, held[n]]
                 calm += chance
-            lowest, free = np.inf, 1.0 if filled < capacity else 1 - calm
+            lowest = np.inf
+            free = 1.0 if filled < capacity else 1 - calm
             for n in range(filled):
                 if own[u, held[n]] < lowest:
-                    lowest, weakest[u] = own[u, held[n]], held[n]
-            least[u], lands[e, u] = lowest, free
+                    lowest = own[u, held[n]]
+                    weakest[u] = held[n]
+            least[u] = lowest
+            lands[e, u] = free
             for i in range(no_item):
                 worth[i] += waiting[row, i] * max(own[u, i] - lowest, own[u, i] * free)
         if len(gains):
             for u in range(users):
                 for i in range(no_item):
-                    gains[e, u, i], worths[e, i] = own[u, i], worth[i]
-        push, highest = no_item, costs[k, states[e]]
+                    gains[e, u, i] = own[u, i]
+                    worths[e, i] = worth[i]
+        push = no_item
+        highest = costs[k, states[e]]
         for i in range(no_item):
             if worth[i] > highest:
-                push, highest = i, worth[i]
+                push = i
+                highest = worth[i]
         if push < no_item:
             actions[e, 0] = push
             reward -= costs[k, states[e]]

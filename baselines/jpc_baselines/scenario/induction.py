@@ -50,7 +50,8 @@ def average(table: FloatArray, hazard: FloatArray, digit: int, leave: float) -> 
     """
     # The first two items share a pass, which the compiler unrolls. Apart they take twice as long.
     done, step = (2, 9) if len(hazard) > 1 else (0, 1)
-    first, second = hazard[0], hazard[done - 1]
+    first = hazard[0]
+    second = hazard[done - 1]
     for block in range(len(table) // 9 if done else 0):
         for n in range(3):
             _mix(table, 9 * block + 3 * n, 1, first, digit, leave)
@@ -64,9 +65,11 @@ def average(table: FloatArray, hazard: FloatArray, digit: int, leave: float) -> 
 @kernel
 def _over_cached(table: FloatArray, factors: FloatArray, addends: FloatArray, first: float) -> None:
     """Fill `table`: from `first`, each of a state's cached items applies its factor and addend."""
-    table[0], size = first, 1
+    table[0] = first
+    size = 1
     for item in range(len(factors)):
-        factor, addend = factors[item], addends[item]
+        factor = factors[item]
+        addend = addends[item]
         for n in range(size):
             table[np.uint64(size + n)] = table[n]
             table[np.uint64(2 * size + n)] = table[n] * factor + addend
@@ -85,7 +88,8 @@ def _try_push(
 ) -> None:
     for offset in range(step):
         gone = np.uint64(start + offset)
-        waiting, cached = gone + np.uint64(step), gone + np.uint64(2 * step)
+        waiting = gone + np.uint64(step)
+        cached = gone + np.uint64(2 * step)
         pushed = mean[cached] + calm[waiting] - chance * calm[gone]
         best[waiting] = _larger(pushed, best[waiting])
 
@@ -103,7 +107,8 @@ def _try_eviction(best: FloatArray, start: int, step: int) -> None:
 def _best_push(best: FloatArray, mean: FloatArray, calm: FloatArray, hazard: FloatArray) -> None:
     """Raise `best` to each push's worth. `calm` is from `_calm`. Its passes are `average`'s."""
     done, step = (2, 9) if len(hazard) > 1 else (0, 1)
-    first, second = hazard[0], hazard[done - 1]
+    first = hazard[0]
+    second = hazard[done - 1]
     for block in range(len(best) // 9 if done else 0):
         for n in range(3):
             _try_push(best, mean, calm, 9 * block + 3 * n, 1, first)
@@ -178,7 +183,8 @@ def _typed_hits(hits: FloatArray, mass: FloatArray, delays: FloatArray) -> None:
 @lru_cache(maxsize=4)
 def _room(num_items: int, capacity: int) -> IntArray:
     """Each state's free places; negative where it overflows."""
-    room, ones = np.empty(3**num_items), np.ones(num_items)
+    room = np.empty(3**num_items)
+    ones = np.ones(num_items)
     _over_cached(room, ones, -ones, float(capacity))
     return room.astype(np.int8)
 
@@ -202,9 +208,12 @@ def masses(mixture: Mixture, slot: int) -> FloatArray:
 
 def back_up_unlike(tables: FloatArray, scenario: Scenario, slot: int, speculative: bool) -> None:
     """Over 3^L states. Digit i of the index is 0 for outdated, 1 for waiting and 2 for cached."""
-    mixture, cost, spare = scenario.mixture, scenario.costs[slot], tables[_SPARE]
+    mixture = scenario.mixture
+    cost = scenario.costs[slot]
+    spare = tables[_SPARE]
     chances = (mixture.delays if mixture else scenario.hazard)[:, slot].copy()
-    room, ones = _room(len(chances), scenario.capacity), np.ones(len(chances))
+    room = _room(len(chances), scenario.capacity)
+    ones = np.ones(len(chances))
     tables[QUIET] = tables[VALUE]
     average(tables[QUIET], chances, 1, float(not mixture))
     tables[MEAN] = tables[QUIET]
@@ -235,7 +244,9 @@ def thinning(size: int, hazard: float) -> FloatArray:
 
 def back_up_identical(tables: FloatArray, scenario: Scenario, slot: int, speculative: bool) -> None:
     """Over the states (waiting, cached), shape (L + 1, N + 2) before flattening."""
-    chance, num_items, capacity = scenario.hazard[0, slot], scenario.num_items, scenario.capacity
+    chance = scenario.hazard[0, slot]
+    num_items = scenario.num_items
+    capacity = scenario.capacity
     left = thinning(num_items + 2, chance)
     quiet = left[:-1, :-1] @ tables[VALUE].reshape(num_items + 1, capacity + 2)
     mean = quiet @ left[: capacity + 2, : capacity + 2].T
@@ -248,7 +259,9 @@ def back_up_identical(tables: FloatArray, scenario: Scenario, slot: int, specula
     hits = np.broadcast_to(chance * np.arange(capacity + 2), best.shape)
     best += hits
     best[:, -1] = 0
-    tables[VALUE], tables[MEAN], tables[QUIET] = best.ravel(), mean.ravel(), quiet.ravel()
+    tables[VALUE] = best.ravel()
+    tables[MEAN] = mean.ravel()
+    tables[QUIET] = quiet.ravel()
     tables[HITS] = hits.ravel()
 
 
@@ -286,32 +299,45 @@ def judge(
     `mass` is from `masses`, and empty without types.
     """
     waiting_step, cached_step = steps
-    tables, no_item = (mean, quiet, hazard, waiting_step, cached_step), len(hazard)
-    actions, regrets = np.empty((len(cached), 2), np.int64), np.empty(len(cached))
-    pushes, evictions = np.empty(no_item + 2, np.int64), np.empty(no_item + 2, np.int64)
+    tables = (mean, quiet, hazard, waiting_step, cached_step)
+    no_item = len(hazard)
+    actions = np.empty((len(cached), 2), np.int64)
+    regrets = np.empty(len(cached))
+    pushes = np.empty(no_item + 2, np.int64)
+    evictions = np.empty(no_item + 2, np.int64)
     pushes[0] = evictions[0] = no_item
     distinct = no_item if waiting_step[0] != waiting_step[-1] else 1  # of identical items, try one
     for state in range(len(cached)):
-        index, filled, num_waiting, live, no_hit = 0, 0, 0, 0, 1.0
+        index = 0
+        filled = 0
+        num_waiting = 0
+        live = 0
+        no_hit = 1.0
         for i in range(no_item):
             index += waiting_step[i] * waiting[state, i] + cached_step[i] * cached[state, i]
             no_hit *= 1 - hazard[i] * cached[state, i]
-            pushes[1 + num_waiting], evictions[1 + filled] = i, i
+            pushes[1 + num_waiting] = i
+            evictions[1 + filled] = i
             num_waiting += waiting[state, i]
             filled += cached[state, i]
         unit = 1.0
         if len(mass):
             for i in range(no_item):
                 live += (waiting[state, i] | cached[state, i]) << i
-            unit, no_hit = 1 / mass[live], 1.0
-        best, full = -1.0, filled == capacity
+            unit = 1 / mass[live]
+            no_hit = 1.0
+        best = -1.0
+        full = filled == capacity
         for e in range(1 + (min(filled, distinct) if full else 0)):
             for p in range(1 + min(num_waiting, distinct)):
                 value = _worth(tables, index, full, no_hit, pushes[p], evictions[e])
                 value = value * unit - cost * (p > 0)
                 if value > best + TIE:
-                    best, actions[state, 0], actions[state, 1] = value, pushes[p], evictions[e]
-        push, evict = taken[state, 0], taken[state, 1]
+                    best = value
+                    actions[state, 0] = pushes[p]
+                    actions[state, 1] = evictions[e]
+        push = taken[state, 0]
+        evict = taken[state, 1]
         arrives = push if push < no_item and waiting[state, push] else no_item
         leaves = evict if evict < no_item and evict != push and cached[state, evict] else no_item
         value = _worth(tables, index, full, no_hit, arrives, leaves)
@@ -340,11 +366,17 @@ def add_regrets(
     """
     waiting_step, cached_step = steps
     no_item = len(hazard)
-    places, weights = np.empty((len(totals), 4), np.uint32), np.empty((len(totals), 3))
+    places = np.empty((len(totals), 4), np.uint32)
+    weights = np.empty((len(totals), 3))
     for state in range(len(totals)):
-        first, index, filled, live, no_hit = state * no_item, 0, 0, 0, 1.0
+        first = state * no_item
+        index = 0
+        filled = 0
+        live = 0
+        no_hit = 1.0
         for i in range(no_item):
-            held, gone = buffer[np.uint64(first + i)], outdated[np.uint64(first + i)]
+            held = buffer[np.uint64(first + i)]
+            gone = outdated[np.uint64(first + i)]
             index += waiting_step[i] * (1 - held - gone) + cached_step[i] * held
             no_hit *= 1 - hazard[i] * held
             filled += held
@@ -352,9 +384,12 @@ def add_regrets(
         if len(mass):
             for i in range(no_item):
                 live += (1 - outdated[np.uint64(first + i)]) << i
-            unit, no_hit = 1 / mass[live], 1.0
-        push, evict = taken[state, 0], taken[state, 1]
-        p, e = np.uint64(min(push, no_item - 1)), np.uint64(min(evict, no_item - 1))
+            unit = 1 / mass[live]
+            no_hit = 1.0
+        push = taken[state, 0]
+        evict = taken[state, 1]
+        p = np.uint64(min(push, no_item - 1))
+        e = np.uint64(min(evict, no_item - 1))
         row = np.uint64(first)
         leaves = buffer[row + e] * (evict < no_item) * (push != evict)
         arrives = (1 - buffer[row + p] - outdated[row + p]) * (push < no_item)
@@ -362,9 +397,12 @@ def add_regrets(
         without = left - arrives * waiting_step[p]
         pushed = without + arrives * cached_step[p]
         speculates = arrives * (filled - leaves == capacity)
-        places[state, 0], places[state, 1] = index, pushed
-        places[state, 2], places[state, 3] = left * speculates, without * speculates
-        weights[state, 0], weights[state, 1] = unit, speculates * no_hit
+        places[state, 0] = index
+        places[state, 1] = pushed
+        places[state, 2] = left * speculates
+        places[state, 3] = without * speculates
+        weights[state, 0] = unit
+        weights[state, 1] = speculates * no_hit
         weights[state, 2] = hazard[p]
         totals[state] += cost * (push < no_item)
     for state in range(len(totals)):  # a loop of its own, so that the cache misses overlap

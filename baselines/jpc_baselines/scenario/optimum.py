@@ -28,7 +28,8 @@ class Induction(BaseInduction):
 
     def __init__(self, scenario: Scenario, speculative: bool = True) -> None:
         limits.check_optimum(scenario)
-        self._scenario, self._speculative = scenario, speculative
+        self._scenario = scenario
+        self._speculative = speculative
         self._chances = (scenario.mixture.delays if scenario.mixture else scenario.hazard).T.copy()
         ones = np.ones(scenario.num_items, np.int64)
         if scenario.identical_items:
@@ -68,7 +69,8 @@ class Induction(BaseInduction):
     def add_regrets(self, episodes: Episodes, taken: IntArray, totals: FloatArray) -> None:
         """Add `judge`'s regrets of the coming slot to `totals`. It needs `fits_whole`."""
         if self._whole is None:
-            self._block, bests = {}, dict[int, FloatArray]()
+            self._block = {}
+            bests = dict[int, FloatArray]()
             self._block = self._sweep(0, self._block_slots, bests)
             self._whole = {k: (*self._block[k], bests[k], *self._rules(k)) for k in bests}
         states: Any = episodes.buffer, episodes.outdated, taken, totals
@@ -84,7 +86,8 @@ class Induction(BaseInduction):
         """Back up to slot `first`, and return the tables of `wanted` slots from it on."""
         start = min(slot for slot in list(self._values) if slot > first)
         mixture = self._scenario.mixture
-        tables, block = np.tile(self._values[start], (4, 1)), {}
+        tables = np.tile(self._values[start], (4, 1))
+        block = {}
         for slot in track("Computing the optimum", range(first, start)[::-1]):
             self._back_up(tables, self._scenario, slot, self._speculative)
             if slot == 0 or (wanted and slot % self._block_slots == 0):

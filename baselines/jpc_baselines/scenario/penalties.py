@@ -36,10 +36,13 @@ class Penalties:
     """
 
     def __init__(self, scenario: Scenario, weights: PenaltyWeights, requests: IntArray) -> None:
-        self._scenario, self._weights, self._requests = scenario, weights, requests
+        self._scenario = scenario
+        self._weights = weights
+        self._requests = requests
         slots = np.arange(scenario.num_slots + 1)[:, None, None]
         live = (requests >= slots).astype(np.float32)
-        self._live, self._left = live[:-1], live[1:]
+        self._live = live[:-1]
+        self._left = live[1:]
         self._belief, self._then, hazards = _beliefs(scenario, requests)
         self._calm = 1 - hazards
         self.hazard = _mix(self._belief, hazards) * self._live
@@ -48,7 +51,8 @@ class Penalties:
         self._seen = np.concatenate([1 - self._live, self._belief], axis=2)
         self._hidden = np.tanh(self._seen @ weights.reads + weights.hidden_bias)
         gates = self._hidden @ weights.gates
-        self._gates, self._own_gates = 1 + gates[..., :RANK], gates[..., RANK:].copy()
+        self._gates = 1 + gates[..., :RANK]
+        self._own_gates = gates[..., RANK:].copy()
         self._sums = surprise @ weights.projection.mT
         self._gated = self._sums * self._gates
 
@@ -87,12 +91,15 @@ class Penalties:
 
         Penalties have mean zero, so taking out the `usual` decisions removes only noise.
         """
-        weights, surprise, gates = self._weights, self._surprise, self._gates
+        weights = self._weights
+        surprise = self._surprise
+        gates = self._gates
         slope = (weights.usual - decisions) * self._live
         weighted = slope * surprise
         to_gated = (slope @ weights.cross.mT).sum(axis=0)
         to_sums = to_gates = to_projection = np.float32(0)
-        joint, pairs = weights.joint, weights.pairs
+        joint = weights.joint
+        pairs = weights.pairs
         if not self._scenario.types:
             twice = weighted * surprise
             to_gated += (weighted @ weights.joint.mT).sum(axis=0)
@@ -131,7 +138,8 @@ def _mix(belief: Floats, tables: Floats) -> Floats:
 
 def _beliefs(scenario: Scenario, requests: IntArray) -> tuple[Floats, Floats, Floats]:
     """The belief before and after each slot, shape (K, n, T), and the hazards, (K, T, L)."""
-    num_slots, mixture = scenario.num_slots, scenario.mixture
+    num_slots = scenario.num_slots
+    mixture = scenario.mixture
     if not mixture:
         certain = np.ones((num_slots, len(requests), 1), np.float32)
         return certain, certain, scenario.hazard.T[:, None].astype(np.float32, order="C")

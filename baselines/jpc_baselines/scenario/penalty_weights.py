@@ -7,7 +7,9 @@ import numpy as np
 from jpc_env.core.types import Floats
 from jpc_env.scenario.model import Scenario
 
-HIDDEN, RANK, GATES = 32, 8, 8
+HIDDEN = 32
+RANK = 8
+GATES = 8
 _UNUSED = np.empty(0, np.float32)
 
 
@@ -44,7 +46,8 @@ LAYOUTS = {1: (PenaltyWeights, TABLES.split())}
 
 def shapes(scenario: Scenario) -> list[tuple[int, ...]]:
     """The shape of each table that a scenario has."""
-    (items, slots), types = scenario.q.shape, len(scenario.types.shares) if scenario.types else 1
+    items, slots = scenario.q.shape
+    types = len(scenario.types.shares) if scenario.types else 1
     paired = 0 if scenario.types else RANK
     return [
         *((2, slots, rows, items) for rows in (types, GATES, RANK, paired, paired)),

@@ -35,7 +35,8 @@ class Noncausal(Policy):
         self._tolls = planner.tolls(scenario)
 
     def act(self, batch: Batch) -> IntArray:
-        scenario, (cached, waiting, slots, due, _) = self.scenario, batch
+        scenario = self.scenario
+        cached, waiting, slots, due, _ = batch
         if np.ndim(scenario.push_cost):
 
             def planned(rows: slice) -> IntArray:
@@ -111,7 +112,8 @@ class Speculative(Policy):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._replan, self._myopic = replanner_of(scenario, False, False), Myopic(scenario)
+        self._replan = replanner_of(scenario, False, False)
+        self._myopic = Myopic(scenario)
 
     def act(self, batch: Batch) -> IntArray:
         actions = self._replan(batch)
@@ -132,7 +134,8 @@ class Bayesian(Speculative):
         self._replan = replanner_of(scenario, False, scenario.types is not None)
 
     def _extra_pushes(self, batch: Batch) -> IntArray:
-        scenario, mixture = self.scenario, self.scenario.mixture
+        scenario = self.scenario
+        mixture = self.scenario.mixture
         if not mixture:
             return super()._extra_pushes(batch)
         belief = mixture.belief(batch.slot, ~(batch.cached | batch.waiting))
@@ -152,14 +155,16 @@ class Popular(Policy):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        q, survival = scenario.q, scenario.survival
+        q = scenario.q
+        survival = scenario.survival
         later = np.cumsum(q[:, ::-1], axis=1)[:, ::-1] - q
         pays = (later > scenario.costs * survival) | (not scenario.has_costs)
         self._scores = _next_slot(np.broadcast_to(q.sum(axis=1, keepdims=True), q.shape))
         self._pays = np.vstack([pays.T, np.zeros(len(q), bool)])
 
     def act(self, batch: Batch) -> IntArray:
-        scenario, wanted = self.scenario, batch.waiting & self._pays[batch.slot]
+        scenario = self.scenario
+        wanted = batch.waiting & self._pays[batch.slot]
         actions = _greedy(self._scores, batch._replace(waiting=wanted), scenario)
         if scenario.has_costs:
             full = batch.cached.sum(axis=1) >= scenario.capacity

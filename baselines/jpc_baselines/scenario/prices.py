@@ -10,7 +10,8 @@ from jpc_env.core.jit import kernel
 from jpc_env.core.types import FloatArray
 
 _STEPS = 200
-WAITING, CACHED = 0, 1
+WAITING = 0
+CACHED = 1
 
 
 @kernel
@@ -33,24 +34,32 @@ def item_values(hazard: FloatArray, place_price: FloatArray, push_price: FloatAr
 def rough_prices(hazard: FloatArray, costs: FloatArray, capacity: int) -> FloatArray:
     """Shape (2, K): each slot's price of a place, and of a push on top of its cost."""
     num_slots, num_items = hazard.shape
-    prices, excess = np.zeros((2, num_slots)), np.zeros((2, num_slots))
-    mean, square = np.zeros((2, num_slots)), np.zeros((2, num_slots))
+    prices = np.zeros((2, num_slots))
+    excess = np.zeros((2, num_slots))
+    mean = np.zeros((2, num_slots))
+    square = np.zeros((2, num_slots))
     units = np.empty((2, 1))
     units[0] = np.sort(hazard.ravel())[-min(hazard.size, capacity * num_slots) :].mean()
     units[1] = item_values(hazard, prices[0], prices[1])[0, WAITING].max() / 2
     for step in range(_STEPS):
         values = item_values(hazard, prices[0], prices[1] + costs)
-        waiting, cached = np.ones(num_items), np.zeros(num_items)
+        waiting = np.ones(num_items)
+        cached = np.zeros(num_items)
         for k in range(num_slots):
-            used, pushed, price = 0.0, 0.0, prices[1, k] + costs[k]
+            used = 0.0
+            pushed = 0.0
+            price = prices[1, k] + costs[k]
             for i in range(num_items):
                 calm = 1 - hazard[k, i]
                 gain = calm * (values[k + 1, CACHED, i] - values[k + 1, WAITING, i])
                 push = waiting[i] * (gain > price)
                 kept = cached[i] * (gain > 0) + push
-                used, pushed = used + cached[i], pushed + push
-                waiting[i], cached[i] = calm * (waiting[i] + cached[i] - kept), calm * kept
-            excess[0, k], excess[1, k] = used / capacity - 1, pushed - 1
+                used = used + cached[i]
+                pushed = pushed + push
+                waiting[i] = calm * (waiting[i] + cached[i] - kept)
+                cached[i] = calm * kept
+            excess[0, k] = used / capacity - 1
+            excess[1, k] = pushed - 1
         mean += 0.2 * (excess - mean)  # Adam, at a falling rate
         square += 0.1 * (excess**2 - square)
         rate = 0.15 * (1 - step / _STEPS) ** 2

@@ -16,7 +16,8 @@ _DEFAULT_WORK = 5_000_000_000
 class ScenarioRelaxation(Relaxation[PenaltyWeights]):
     def __init__(self, scenario: Scenario) -> None:
         limits.check_tight_bound(scenario, users=1, states=1)
-        self.problem, work = scenario, scenario.q.size * (2 + scenario.capacity) + 2_000
+        self.problem = scenario
+        work = scenario.q.size * (2 + scenario.capacity) + 2_000
         self.piece_size = int(np.clip(100_000 // scenario.q.size, 8, 128))
         self.default_episodes = int(np.clip(round(_DEFAULT_WORK / work, -3), 1_000, 300_000))
 

@@ -50,7 +50,8 @@ class Replanner:
             return np.empty((0, 2), np.int64)
         keys = self._keys(batch)
         first, inverse = _distinct(keys)
-        keys, slot = keys[first], int(batch.slot[0])
+        keys = keys[first]
+        slot = int(batch.slot[0])
         moves, new = self._recall(slot, keys)
         moves[new] = cores.by_rows(
             lambda rows: self._solve(batch, first[new[rows]]), len(new), self._work
@@ -87,7 +88,9 @@ class Replanner:
         return moves, np.flatnonzero(places >= len(known_keys))
 
     def _solve(self, batch: Batch, states: IntArray, toll: IntArray | None = None) -> IntArray:
-        cached, waiting, slots = batch.cached[states], batch.waiting[states], batch.slot[states]
+        cached = batch.cached[states]
+        waiting = batch.waiting[states]
+        slots = batch.slot[states]
         scale = self._scale[np.minimum(slots, len(self._scale) - 1)]
         if self._mixture:
             belief = self._mixture.belief(slots, ~(cached | waiting))
@@ -125,13 +128,16 @@ def _distinct(keys: IntArray) -> tuple[IntArray, IntArray]:
     table = np.empty(size, np.int64)
     for place in range(size):
         table[place] = -1
-    first, inverse, count = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64), 0
+    first = np.empty(len(keys), np.int64)
+    inverse = np.empty(len(keys), np.int64)
+    count = 0
     for n in range(len(keys)):
         place = keys[n] & (size - 1)
         while table[place] >= 0 and keys[first[table[place]]] != keys[n]:
             place = (place + 1) & (size - 1)
         if table[place] < 0:
-            table[place], first[count] = count, n
+            table[place] = count
+            first[count] = n
             count += 1
         inverse[n] = table[place]
     return first[:count], inverse
@@ -145,10 +151,12 @@ def _actions(
     no_item = len(kinds)
     actions = np.empty((len(inverse), 2), np.int64)
     for state in range(len(inverse)):
-        push, evict = moves[inverse[state], 0], moves[inverse[state], 1]
+        push = moves[inverse[state], 0]
+        evict = moves[inverse[state], 1]
         pushed = evicted = no_item
         for i in range(no_item if push >= 0 else 0):
             pushed = min(pushed, i if (kinds[i] == push) & waiting[state, i] else no_item)
             evicted = min(evicted, i if (kinds[i] == evict) & cached[state, i] else no_item)
-        actions[state, 0], actions[state, 1] = pushed, evicted
+        actions[state, 0] = pushed
+        actions[state, 1] = evicted
     return actions

@@ -21,7 +21,9 @@ def nearest_request(
     actions = np.empty((count, 2), np.int64)
     never = (num_slots << 32) + no_item
     for state in range(count):
-        slot, staying, nearest = slots[state], 0, never
+        slot = slots[state]
+        staying = 0
+        nearest = never
         for i in range(no_item):  # slot and item in one number, whose minimum is found by SIMD
             due = request_slots[state, i]
             staying += cached[state, i] & ((due != slot) | (not hits_make_room))
@@ -44,7 +46,11 @@ def greedy(
     actions = np.empty((count, 2), np.int64)
     for state in range(count):
         slot = slots[state]
-        push, highest, evict, lowest, filled = no_item, -1e-300, no_item, np.inf, 0
+        push = no_item
+        highest = -1e-300
+        evict = no_item
+        lowest = np.inf
+        filled = 0
         for i in range(no_item):
             score = scores[slot, i]
             higher = waiting[state, i] & (score > highest)
@@ -53,7 +59,8 @@ def greedy(
             evict, lowest = (i, score) if lower else (evict, lowest)
             filled += cached[state, i]
         evicts = push < no_item and filled >= capacity and lowest < highest
-        actions[state, 0], actions[state, 1] = push, evict if evicts else no_item
+        actions[state, 0] = push
+        actions[state, 1] = evict if evicts else no_item
     return actions
 
 
@@ -61,7 +68,8 @@ def greedy(
 def uniform_choice(cached: BoolArray, waiting: BoolArray, draws: FloatArray) -> IntArray:
     """Push a waiting item or none, and evict a cached item or none, by two uniform `draws`."""
     count, no_item = cached.shape
-    actions, options = np.empty((count, 2), np.int64), np.empty(no_item + 1, np.int64)
+    actions = np.empty((count, 2), np.int64)
+    options = np.empty(no_item + 1, np.int64)
     for side, allowed in enumerate((waiting, cached)):
         for state in range(count):
             found = 0

@@ -33,7 +33,8 @@ def disagree(
     """
     from scipy.special import stdtrit
 
-    count, gap = moments.count, abs(moments.means[estimate] - moments.means[plain])
+    count = moments.count
+    gap = abs(moments.means[estimate] - moments.means[plain])
     jump = family_of(problem).estimation.largest_jump(problem)
     variance = moments.variance([estimate, plain], [1, -1]) + jump * gap
     if count < 2 or gap**2 <= stdtrit(count - 1, _FALSE_ALARMS / 2) ** 2 * variance / count:

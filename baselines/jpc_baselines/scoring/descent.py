@@ -24,9 +24,11 @@ def descend(
     tick: Callable[[int], object],
 ) -> Weights:
     """Adam, at a falling rate, over about this many episodes. `tick` gets those done."""
-    weights, size = relaxation.first_weights(rng), relaxation.piece_size
+    weights = relaxation.first_weights(rng)
+    size = relaxation.piece_size
     means, squares = ([np.zeros_like(table) for table in weights] for _ in range(2))
-    units, steps = relaxation.units(weights), -(-episodes // (_PIECES * size))
+    units = relaxation.units(weights)
+    steps = -(-episodes // (_PIECES * size))
     for step in range(1, steps + 1):
         pieces = np.split(relaxation.problem.draw(rng, _PIECES * size), _PIECES)
         gradients = cores.each(partial(relaxation.gradient, weights), pieces)

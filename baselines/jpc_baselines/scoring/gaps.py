@@ -29,16 +29,20 @@ def gap_by_slot(
 
     The arguments are `score`'s. The means sum to the bound's less the policy's.
     """
-    problem, episodes = as_problem(scenario), check_count("episodes", episodes, 2)
-    gaps, relaxation = bounds_of(problem).gaps, bounds_of(problem).relaxation
+    problem = as_problem(scenario)
+    episodes = check_count("episodes", episodes, 2)
+    gaps = bounds_of(problem).gaps
+    relaxation = bounds_of(problem).relaxation
     if not (gaps and relaxation):
         raise unsupported(problem.family, "gap_by_slot", "use a score's regret")
     found = at_hand(problem, bound)
     if found is None:
         raise ValueError(f"{problem} has no tight bound; compute one with tight_bound or jpc bound")
     performer = as_performer(as_player(policy, "causal", deterministic), problem, seed)
-    rng, num_slots = np.random.default_rng(seed), problem.num_slots
-    moments, size = Moments(num_slots + 2), 4 * relaxation(problem).piece_size
+    rng = np.random.default_rng(seed)
+    num_slots = problem.num_slots
+    moments = Moments(num_slots + 2)
+    size = 4 * relaxation(problem).piece_size
     for start in range(0, episodes, size):
         requests = problem.draw(rng, min(size, episodes - start))
         moments.add(gaps(performer.play(requests, int), problem, found.stakes, requests))

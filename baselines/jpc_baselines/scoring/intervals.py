@@ -33,14 +33,17 @@ class Moments:
     exact = False  # whether the samples are all that there are, so that intervals have no width
 
     def __init__(self, size: int, exact: bool = False) -> None:
-        self.count, self.exact = 0, exact
+        self.count = 0
+        self.exact = exact
         self.means = np.zeros(size)
         self._products = np.zeros((size, size))
 
     def add(self, samples: FloatArray) -> None:
         """Take in samples of shape (size, n)."""
-        count, means = samples.shape[1], samples.mean(axis=1)
-        centred, shift = samples - means[:, None], means - self.means
+        count = samples.shape[1]
+        means = samples.mean(axis=1)
+        centred = samples - means[:, None]
+        shift = means - self.means
         share = count / (self.count + count)
         self._products += np.einsum("in,jn->ij", centred, centred)
         self._products += np.outer(shift, shift) * self.count * share

@@ -165,11 +165,13 @@ def compare(
     """
     problem, through, recorded = _setting(scenario, env)
     replays = replays or recorded
-    episodes, seed = count_episodes(problem, episodes), check_count("seed", seed, 0)
+    episodes = count_episodes(problem, episodes)
+    seed = check_count("seed", seed, 0)
     check_options(problem, replays=replays)
     if replays and (problem.replays is None or len(problem.replays) < 2):
         raise ValueError(f"{problem} needs two or more replays; fit it with a hold-out")
-    tight, rdis = at_hand(problem, bound), rdis or {}
+    tight = at_hand(problem, bound)
+    rdis = rdis or {}
     entrants = {}
     for name, policy in policies.items():
         player = as_player(policy, rdis.get(name), deterministic)
@@ -219,7 +221,8 @@ def _hindsight(
     problem: Problem, requests: IntArray, estimators: Iterable[Estimator], replays: bool
 ) -> tuple[FloatArray, FloatArray]:
     """The most that each episode allows and its control variate, or zeros if none needs them."""
-    family, zeros = family_of(problem), np.zeros(len(requests))
+    family = family_of(problem)
+    zeros = np.zeros(len(requests))
     if all(estimator.best is not None for estimator in estimators):
         return zeros, zeros
     most = family.hindsight(problem, requests)
@@ -239,7 +242,9 @@ def _scores(
         trusted[name] = own.reward if disagree else own.estimate
 
     def score_of(name: str) -> Score:
-        own, estimator, rdi = rows[name], estimators[name], entrants[name].rdi
+        own = rows[name]
+        estimator = estimators[name]
+        rdi = entrants[name].rdi
         sound = trusted[name] == own.estimate
         minus = {other: moments.difference(trusted[name], trusted[other]) for other in rows}
         del minus[name]

@@ -102,7 +102,8 @@ def tight_bound(
         progress: Called now and then with the episodes done and the episodes in all.
     """
     problem = as_problem(scenario)
-    bounds, seed = bounds_of(problem), check_count("seed", seed, 0)
+    bounds = bounds_of(problem)
+    seed = check_count("seed", seed, 0)
     if bounds.relaxation is None:
         ((kind, names),) = bounds.layouts.values()
         untrained = kind(*[np.empty(0, np.float32)] * len(names))
@@ -113,7 +114,8 @@ def tight_bound(
         episodes = relaxation.default_episodes
     episodes = check_count("episodes", episodes)
     measured = max(episodes // 4, _LEAST_MEASURED // problem.users, _LEAST_EPISODES)
-    rng, moments = generator(seed, Stream.PENALTY_WEIGHTS), Moments(1)
+    rng = generator(seed, Stream.PENALTY_WEIGHTS)
+    moments = Moments(1)
     with task("Computing the tight bound", episodes + measured) as work:
 
         def report(done: int) -> None:

@@ -20,7 +20,8 @@ class AdaptiveReplacement(TracePolicy):
     def new_memory(self, start: int) -> Any:
         trace = self.scenario
         older, newer = empty_rings(trace.num_items, 5)
-        homes, sizes = np.zeros(trace.num_items, np.int8), np.zeros(5, np.int64)
+        homes = np.zeros(trace.num_items, np.int8)
+        sizes = np.zeros(5, np.int64)
         return older, newer, homes, sizes, np.zeros(1), trace.capacity
 
     def decide(self, requests: IntArray, actions: IntArray, memory: Any) -> None:
@@ -39,7 +40,8 @@ def _decide(
     size: int,
 ) -> None:
     """Each list is linked in a ring, with L + its number between its newest and its oldest."""
-    lists, ends = (older, newer, homes, sizes), len(homes)
+    lists = (older, newer, homes, sizes)
+    ends = len(homes)
     for step, item in enumerate(requests):
         home = homes[item]
         if home in (_T1, _T2):
@@ -51,7 +53,8 @@ def _decide(
         elif home == _B2:
             target[0] = max(target[0] - max(sizes[_B1] / sizes[_B2], 1), 0)
         elif sizes[_T1] == size:  # there is no room for a ghost of it
-            actions[step, EVICT], is_full = newer[ends + _T1], False
+            actions[step, EVICT] = newer[ends + _T1]
+            is_full = False
             _move(lists, newer[ends + _T1], _NOWHERE)
         elif sizes[_T1] + sizes[_B1] == size:
             _move(lists, newer[ends + _B1], _NOWHERE)
@@ -68,14 +71,20 @@ def _decide(
 @inner_kernel
 def _move(lists: Any, number: int, home: int) -> None:
     """Make an item the newest of a list."""
-    (older, newer, homes, sizes), item = lists, np.uint64(number)
+    older, newer, homes, sizes = lists
+    item = np.uint64(number)
     if homes[item] != _NOWHERE:
-        before, after = np.uint64(older[item]), np.uint64(newer[item])
-        newer[before], older[after] = after, before
+        before = np.uint64(older[item])
+        after = np.uint64(newer[item])
+        newer[before] = after
+        older[after] = before
         sizes[np.uint64(homes[item])] -= 1
     homes[item] = home
     if home != _NOWHERE:
         end = np.uint64(len(homes) + home)
         newest = np.uint64(older[end])
-        older[item], newer[item], newer[newest], older[end] = newest, end, item, item
+        older[item] = newest
+        newer[item] = end
+        newer[newest] = item
+        older[end] = item
         sizes[home] += 1

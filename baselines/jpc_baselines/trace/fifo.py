@@ -27,7 +27,9 @@ def _decide(
     at = oldest[0]
     for step, item in enumerate(requests):
         if not cached[item]:
-            actions[step, EVICT], cached[queue[at]] = queue[at], False
-            queue[at], cached[item] = item, True
+            actions[step, EVICT] = queue[at]
+            cached[queue[at]] = False
+            queue[at] = item
+            cached[item] = True
             at = at + 1 if at + 1 < len(queue) else 0
     oldest[0] = at

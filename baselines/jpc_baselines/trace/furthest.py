@@ -30,12 +30,15 @@ def plan(trace: Trace, row: IntArray, bypass: bool, pushes: bool) -> IntArray:
 
 def plan_in_parts(trace: Trace, row: IntArray, bypass: bool, pushes: bool) -> Iterator[IntArray]:
     """`plan`, some slots at a time."""
-    requests, warmup = frozen(row[REQUESTS:]), int(row[WARMUP]) if bypass else 0
-    needs, held = np.empty(len(requests), np.int32), np.zeros(trace.num_items, np.int32)
+    requests = frozen(row[REQUESTS:])
+    warmup = int(row[WARMUP]) if bypass else 0
+    needs = np.empty(len(requests), np.int32)
+    held = np.zeros(trace.num_items, np.int32)
     _find_needs(requests, warmup, np.zeros_like(held), needs)
     words = [(2 * len(requests) >> 6 * level) + 1 for level in range(1, _LEVELS + 1)]
     tree = np.zeros(sum(words), np.uint64), np.cumsum([0, *words[: words.index(1)]])
-    room, known = trace.capacity, int(row[SEEN])
+    room = trace.capacity
+    known = int(row[SEEN])
     rules = bypass, warmup if pushes else len(requests)
     for first in range(0, len(requests) - 1, _PART):
         actions = np.full((min(_PART, len(requests) - 1 - first), 3), trace.num_items, np.int32)
@@ -73,8 +76,10 @@ def _follow(
     length = len(requests)
     for step in range(len(actions)):
         now = first + step
-        item, coming = np.uint64(requests[now]), np.uint64(requests[now + 1])
-        was_cached, known = held[item] > 0, max(known, requests[now] + 1)
+        item = np.uint64(requests[now])
+        coming = np.uint64(requests[now + 1])
+        was_cached = held[item] > 0
+        known = max(known, requests[now] + 1)
         room -= not was_cached
         if held[item] > now:
             _remove(tree, held[item])
@@ -82,16 +87,20 @@ def _follow(
         if bypass:
             _add(tree, needs[now])
         if now + 1 >= first_pushed and np.int64(coming) < known and not held[coming]:
-            actions[step, PUSH], held[coming], room = coming, now + 1, room - 1
+            actions[step, PUSH] = coming
+            held[coming] = now + 1
+            room = room - 1
             _add(tree, now + 1)
         part = EVICT
         while room < 0:
             last = _highest(tree)
             leaving = np.uint64(requests[last if last < length else last - length])
             _remove(tree, last)
-            held[leaving], room = 0, room + 1
+            held[leaving] = 0
+            room = room + 1
             if was_cached or leaving != item:  # else it stays out for want of room
-                actions[step, part], part = leaving, part + 1
+                actions[step, part] = leaving
+                part = part + 1
         if not bypass:
             _add(tree, needs[now])
     return room, known
@@ -100,28 +109,35 @@ def _follow(
 @inner_kernel
 def _add(tree: Any, number: int) -> None:
     """A bit of each level says whether a word of the level below has any."""
-    (words, starts), at = tree, np.uint64(number)
+    words, starts = tree
+    at = np.uint64(number)
     for level in range(len(starts)):
-        word, bit = np.uint64(starts[level]) + (at >> np.uint64(6)), at & np.uint64(63)
+        word = np.uint64(starts[level]) + (at >> np.uint64(6))
+        bit = at & np.uint64(63)
         before = words[word]
-        words[word], at = before | np.uint64(1) << bit, at >> np.uint64(6)
+        words[word] = before | np.uint64(1) << bit
+        at = at >> np.uint64(6)
         if before:
             break
 
 
 @inner_kernel
 def _remove(tree: Any, number: int | np.int64) -> None:
-    (words, starts), at = tree, np.uint64(number)
+    words, starts = tree
+    at = np.uint64(number)
     for level in range(len(starts)):
-        word, bit = np.uint64(starts[level]) + (at >> np.uint64(6)), at & np.uint64(63)
-        words[word], at = words[word] & ~(np.uint64(1) << bit), at >> np.uint64(6)
+        word = np.uint64(starts[level]) + (at >> np.uint64(6))
+        bit = at & np.uint64(63)
+        words[word] = words[word] & ~(np.uint64(1) << bit)
+        at = at >> np.uint64(6)
         if words[word]:
             break
 
 
 @inner_kernel
 def _highest(tree: Any) -> np.int64:
-    (words, starts), at = tree, np.int64(0)
+    words, starts = tree
+    at = np.int64(0)
     for level in range(len(starts) - 1, -1, -1):
         at = 64 * at + 63 - np.int64(leading_zeros(words[np.uint64(starts[level] + at)]))
     return at

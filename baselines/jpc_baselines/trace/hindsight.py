@@ -18,7 +18,8 @@ from jpc_env.core.types import FloatArray, IntArray, Rdi
 from jpc_env.trace.dynamics import HITS, PUSHES, USED_PUSHES, TraceEpisodes
 from jpc_env.trace.model import REQUESTS, WARMUP, Trace
 
-_CHEAP, _DEAR = 0.5, 1.0
+_CHEAP = 0.5
+_DEAR = 1.0
 _OF_WHOLE_TRACES: WeakKeyDictionary[Trace, float] = WeakKeyDictionary()
 
 
@@ -88,14 +89,16 @@ class Belady(TracePolicy):
         return Progress((rows[0, REQUESTS:], self.actions_of(rows[0])))
 
     def decide(self, requests: IntArray, actions: IntArray, memory: Any) -> None:
-        (expected, planned), at = memory.memory, memory.slot
+        expected, planned = memory.memory
+        at = memory.slot
         if not np.array_equal(requests, expected[at : at + len(requests)]):
             raise ValueError(
                 "this policy looks ahead in its trace, and these are other requests; for a window, "
                 "make the env with rdi='noncausal'"
             )
         own = planned[at : at + len(requests)]  # the last request has no action
-        actions[: len(own)], memory.slot = own, at + len(requests)
+        actions[: len(own)] = own
+        memory.slot = at + len(requests)
 
 
 class Hindsight(Belady):

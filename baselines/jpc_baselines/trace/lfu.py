@@ -16,10 +16,8 @@ class LeastFrequentlyUsed(TracePolicy):
     def new_memory(self, start: int) -> Any:
         trace = self.scenario
         heap = np.full(trace.capacity, trace.num_items, np.int32)
-        ranks, places = (
-            np.zeros(trace.num_items + 1, np.int64),
-            np.zeros(trace.num_items + 1, np.int32),
-        )
+        ranks = np.zeros(trace.num_items + 1, np.int64)
+        places = np.zeros(trace.num_items + 1, np.int32)
         return heap, ranks, places, np.zeros(1, np.int64)
 
     def decide(self, requests: IntArray, actions: IntArray, memory: Any) -> None:
@@ -43,7 +41,9 @@ def _decide(
         rank = ranks[item] = ((ranks[item] >> 32) + 1 << 32) + clock[0] + step
         at = places[item]
         if not at:
-            actions[step, EVICT], places[heap[0]], at = heap[0], 0, 1
+            actions[step, EVICT] = heap[0]
+            places[heap[0]] = 0
+            at = 1
         while 2 * at <= len(heap):
             child = 2 * at
             if child < len(heap) and ranks[heap[child]] < ranks[heap[child - 1]]:
@@ -51,6 +51,9 @@ def _decide(
             lower = heap[child - 1]
             if ranks[lower] > rank:
                 break
-            heap[at - 1], places[lower], at = lower, at, child
-        heap[at - 1], places[item] = item, at
+            heap[at - 1] = lower
+            places[lower] = at
+            at = child
+        heap[at - 1] = item
+        places[item] = at
     clock[0] += len(requests)

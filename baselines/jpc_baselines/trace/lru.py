@@ -43,20 +43,25 @@ def _decide(
     counts: IntArray,
 ) -> None:
     """The cached items are linked in a ring, with L between the newest and the oldest."""
-    end, (room, previous) = np.uint64(len(older) - 1), counts
+    end = np.uint64(len(older) - 1)
+    room, previous = counts
     for step in range(len(requests)):
         item = np.uint64(requests[step])
         was_cached = cached[item]
         if was_cached:
             _unlink(older, newer, item)
         else:
-            cached[item], room = True, room - 1
+            cached[item] = True
+            room = room - 1
         _append(older, newer, item, end)
         if len(followers):
-            followers[previous], previous = item, np.int64(item)
+            followers[previous] = item
+            previous = np.int64(item)
             push = np.uint64(followers[item])
             if push < end and not cached[push]:
-                actions[step, PUSH], cached[push], room = push, True, room - 1
+                actions[step, PUSH] = push
+                cached[push] = True
+                room = room - 1
                 _append(older, newer, push, end)
         part = EVICT
         while room < 0:
@@ -64,17 +69,25 @@ def _decide(
             _unlink(older, newer, oldest)
             if was_cached or oldest != item:  # a buffer of one has no room for both arrivals
                 actions[step, part] = oldest
-            cached[oldest], room, part = False, room + 1, part + 1
-    counts[0], counts[1] = room, previous
+            cached[oldest] = False
+            room = room + 1
+            part = part + 1
+    counts[0] = room
+    counts[1] = previous
 
 
 @inner_kernel
 def _unlink(older: IntArray, newer: IntArray, item: Any) -> None:
-    before, after = np.uint64(older[item]), np.uint64(newer[item])
-    newer[before], older[after] = after, before
+    before = np.uint64(older[item])
+    after = np.uint64(newer[item])
+    newer[before] = after
+    older[after] = before
 
 
 @inner_kernel
 def _append(older: IntArray, newer: IntArray, item: Any, end: Any) -> None:
     newest = np.uint64(older[end])
-    older[item], newer[item], newer[newest], older[end] = newest, end, item, item
+    older[item] = newest
+    newer[item] = end
+    newer[newest] = item
+    older[end] = item

@@ -53,7 +53,8 @@ class TracePolicy(Policy):
         length = self.scenario.slots_in(rows)
         actions = np.full((len(rows), length, 3), self.scenario.num_items, np.int32)
         for row, own in zip(rows, actions, strict=True):
-            memory, requests = self.new_memory(int(row[START])), frozen(row[REQUESTS:-1])
+            memory = self.new_memory(int(row[START]))
+            requests = frozen(row[REQUESTS:-1])
             for at in track("Replaying", range(0, length, _CHUNK)):
                 self.decide(requests[at : at + _CHUNK], own[at : at + _CHUNK], memory)
         return actions.swapaxes(0, 1)
@@ -62,10 +63,8 @@ class TracePolicy(Policy):
         state = self._state if state is None else state
         if state is None or len(state) != len(batch.slot):
             state = [Progress(None, -1) for _ in batch.slot]
-        actions, requests = (
-            self._idle(batch).astype(np.int32),
-            frozen(batch.request.astype(np.int32)),
-        )
+        actions = self._idle(batch).astype(np.int32)
+        requests = frozen(batch.request.astype(np.int32))
         for n, slot in enumerate(batch.slot.tolist()):
             if slot == 0:
                 state[n] = Progress(self.new_memory(int(batch.position[n])))

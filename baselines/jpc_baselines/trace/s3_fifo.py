@@ -15,17 +15,16 @@ from jpc_env.core.jit import inner_kernel, kernel
 from jpc_env.core.types import IntArray
 
 _SMALL, _MAIN, _GHOSTS, _NOWHERE = range(4)
-_HITS_TO_MOVE, _MOST_HITS = 2, 3
+_HITS_TO_MOVE = 2
+_MOST_HITS = 3
 
 
 class ThreeQueues(TracePolicy):
     def new_memory(self, start: int) -> Any:
         trace = self.scenario
         older, newer = empty_rings(trace.num_items, 3)
-        homes, hits = (
-            np.full(trace.num_items, _NOWHERE, np.int8),
-            np.zeros(trace.num_items, np.int8),
-        )
+        homes = np.full(trace.num_items, _NOWHERE, np.int8)
+        hits = np.zeros(trace.num_items, np.int8)
         return older, newer, homes, hits, np.zeros(4, np.int64), trace.capacity
 
     def decide(self, requests: IntArray, actions: IntArray, memory: Any) -> None:
@@ -44,7 +43,9 @@ def _decide(
     size: int,
 ) -> None:
     """Each queue is linked in a ring, with L + its number between its newest and its oldest."""
-    queues, ends, small_size = (older, newer, homes, sizes), len(homes), max(1, size // 10)
+    queues = (older, newer, homes, sizes)
+    ends = len(homes)
+    small_size = max(1, size // 10)
     for step, item in enumerate(requests):
         if homes[item] <= _MAIN:
             hits[item] += hits[item] < _MOST_HITS
@@ -72,14 +73,20 @@ def _decide(
 @inner_kernel
 def _move(queues: Any, number: int, home: int) -> None:
     """Make an item the newest of a queue. ARC has its twin, as kernels share no helpers."""
-    (older, newer, homes, sizes), item = queues, np.uint64(number)
+    older, newer, homes, sizes = queues
+    item = np.uint64(number)
     if homes[item] != _NOWHERE:
-        before, after = np.uint64(older[item]), np.uint64(newer[item])
-        newer[before], older[after] = after, before
+        before = np.uint64(older[item])
+        after = np.uint64(newer[item])
+        newer[before] = after
+        older[after] = before
         sizes[np.uint64(homes[item])] -= 1
     homes[item] = home
     if home != _NOWHERE:
         end = np.uint64(len(homes) + home)
         newest = np.uint64(older[end])
-        older[item], newer[item], newer[newest], older[end] = newest, end, item, item
+        older[item] = newest
+        newer[item] = end
+        newer[newest] = item
+        older[end] = item
         sizes[home] += 1

@@ -37,7 +37,8 @@ def _decide(
     counts: IntArray,
 ) -> None:
     """The queue is linked in a ring, with L between the newest and the oldest."""
-    end, (room, hand) = len(older) - 1, counts
+    end = len(older) - 1
+    room, hand = counts
     for step, item in enumerate(requests):
         if marks[item] != _ABSENT:
             marks[item] = _VISITED
@@ -47,9 +48,15 @@ def _decide(
         else:
             while hand == end or marks[hand] == _VISITED:
                 marks[hand], hand = _CACHED, newer[hand]
-            actions[step, EVICT], marks[hand] = hand, _ABSENT
+            actions[step, EVICT] = hand
+            marks[hand] = _ABSENT
             newer[older[hand]], older[newer[hand]] = newer[hand], older[hand]
             hand = newer[hand]
-        newest, marks[item] = older[end], _CACHED
-        older[item], newer[item], newer[newest], older[end] = newest, end, item, item
-    counts[0], counts[1] = room, hand
+        newest = older[end]
+        marks[item] = _CACHED
+        older[item] = newest
+        newer[item] = end
+        newer[newest] = item
+        older[end] = item
+    counts[0] = room
+    counts[1] = hand

@@ -135,7 +135,8 @@ def _aligned(
 
 
 def _pick(lines: pl.DataFrame, separator: str, choice: Choice, width: int) -> pl.DataFrame:
-    fields, text = pl.col("fields").list, pl.col("text")
+    fields = pl.col("fields").list
+    text = pl.col("text")
     lines = lines.with_columns(fields=splitting.split(lines["text"], separator, width))
     longer = pl.lit(False)
     if (lines["fields"].list.len() > width).any():

@@ -52,14 +52,16 @@ class Field(NamedTuple):
 def parse(string: Written, needs: Sequence[str]) -> tuple[list[Field], str]:
     """A string's fields, and the literal text after the last. It `needs` these roles."""
     fields: list[Field] = []
-    text, literals = "", ESCAPES | {"%%": "%"} if string.server == "Apache" else {}
+    text = ""
+    literals = ESCAPES | {"%%": "%"} if string.server == "Apache" else {}
     for token in (at for each in string.pieces for at in re.finditer(_TOKENS[string.server], each)):
         if not token["name"]:
             text += literals.get(token[0], token[0])
             continue
         if string.server == "nginx":
             name = _SYNONYMS.get(token["name"].lower(), token["name"].lower())
-            field, text = Field(text, token[0], name, _TIMES.get(name, ""), at_end=True), ""
+            field = Field(text, token[0], name, _TIMES.get(name, ""), at_end=True)
+            text = ""
         else:
             field, text = _directive(text, token)
         if fields and _continues(fields[-1], field):
@@ -95,7 +97,9 @@ def beginning(fields: Sequence[Field]) -> dict[int, str]:
 
 def _directive(before: str, token: re.Match[str]) -> tuple[Field, str]:
     """Apache's directive as a field, and the literal text that it writes after its value."""
-    argument, letter, offset = token["argument"] or "", token["name"], token["offset"] or ""
+    argument = token["argument"] or ""
+    letter = token["name"]
+    offset = token["offset"] or ""
     written = token[0].removesuffix(offset)
     if letter == "t":
         at_end = argument.partition(":")[0] == "end"

@@ -30,7 +30,8 @@ class Format:
     """A format string, as it matches lines."""
 
     def __init__(self, string: Written, needs: tuple[str, ...]) -> None:
-        self.server, self.escape = string.server, string.escape
+        self.server = string.server
+        self.escape = string.escape
         self.fields, end = parse(string, needs)
         first, *between = (field.before for field in self.fields)
         self._texts = [first.lstrip(), *between, end.rstrip()]
@@ -57,20 +58,24 @@ class Format:
     def _start(self, count: int, captured: Collection[int] = (), lenient: bool = False) -> str:
         steps = [rf"^\s*{_SYSLOG}"]
         for n, field in enumerate(self.fields[:count]):
-            text, shape = _literal(self._texts[n]), self._shape(n, lenient)
+            text = _literal(self._texts[n])
+            shape = self._shape(n, lenient)
             timed = any(each.pattern for each in self.fields[n + 1 : n + 2])
             if lenient and n not in captured and field.variable == "ident":
                 shape = r"[^\s.:]+"  # an address here is a client that has been shifted
             elif lenient and timed and field.variable == "remote_user":
                 shape += f"|- {NAME}" if n in captured else r"|[^\s.:]+ .*?"
                 if n not in captured and n <= 2 and self.fields[0].variable == "remote_addr":
-                    text, shape = text.removesuffix(" +?"), f" +?(?:{shape})|"  # it may be gone
+                    text = text.removesuffix(" +?")
+                    shape = f" +?(?:{shape})|"  # it may be gone
             steps.append(text + group(n, shape, captured))
         return "".join(steps)
 
     def _shape(self, n: int, lenient: bool) -> str:
         """What a field may hold. Servers escape a value's tabs and quotes, unless told not to."""
-        field, following, last = self.fields[n], self._texts[n + 1], n + 1 == len(self.fields)
+        field = self.fields[n]
+        following = self._texts[n + 1]
+        last = n + 1 == len(self.fields)
         if field.pattern:
             return time_patterns.shape(field.pattern, lenient)
         if field.variable in _SHAPES and not (lenient and field.variable in _AMOUNTS):

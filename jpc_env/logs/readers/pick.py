@@ -45,7 +45,8 @@ def read_text(file: IO[bytes], options: LogFormat) -> list[Table]:
     separator = separator and splitting.SPELT_OUT.get(separator, separator)
     lines = pl.read_lines(data, name="text", row_index_name="line", row_index_offset=1)
     del data
-    count, lines = len(lines), lines.filter(pl.col("text").str.contains(r'[^\s,;|:"]'))
+    count = len(lines)
+    lines = lines.filter(pl.col("text").str.contains(r'[^\s,;|:"]'))
     if lines.is_empty():
         return []
     misfits = [web.misfit(lines, form) for form in forms]

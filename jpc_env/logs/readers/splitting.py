@@ -75,7 +75,8 @@ def join_broken_lines(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
     A lone quote in a whole row is part of its text. Between tabs, where few writers quote, that
     always holds; elsewhere only if no later quote could close it.
     """
-    text, lines = lines["text"], lines.with_columns(unclosed=False)
+    text = lines["text"]
+    lines = lines.with_columns(unclosed=False)
     if separator == SPACES or len(separator) > 1 or not text.str.contains('"', literal=True).any():
         return lines
     mark = pl.escape_regex(separator)
@@ -90,11 +91,13 @@ def join_broken_lines(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
     resumes = text.str.contains(rf"{inside} *{mark}{opens}").to_numpy()
     marks = text.str.count_matches(separator, literal=True).to_numpy()
     usual = np.bincount(marks[marks >= min(2, marks.max())]).argmax()
-    (follows, unclosed), done = np.zeros((2, len(text)), bool), -1
+    follows, unclosed = np.zeros((2, len(text)), bool)
+    done = -1
     for start in starts:
         if start <= done:
             continue
-        end, sound = start, True
+        end = start
+        sound = True
         while sound and (end == start or resumes[end]):
             later = ends[ends.searchsorted(end, "right") :]
             sound = len(later) > 0 and closes[later[0]]
@@ -102,7 +105,8 @@ def join_broken_lines(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
         # If the lines inside the quotes are whole rows, it is a stray quote that hides them.
         whole = marks[start] >= usual
         if sound and not (whole and (marks[start + 1 : end + 1] == usual).mean() > 0.5):
-            follows[start + 1 : end + 1], done = True, end
+            follows[start + 1 : end + 1] = True
+            done = end
         else:
             unclosed[start] = not whole or (sound and separator != "\t")
     lines = lines.with_columns(unclosed=unclosed)

@@ -16,7 +16,8 @@ _PATHS = "cs-uri", "cs-uri-path", "cs-uri-stem"
 _MEANINGS = {"user": "c-ip", "item": " ".join(["target", *_PATHS]), "time": "date+time date time"}
 _MEANINGS |= {"method": "cs-method", "status": "sc-status"}
 
-_text, _parts = pl.col("text"), pl.col("parts")
+_text = pl.col("text")
+_parts = pl.col("parts")
 
 
 def read(lines: pl.DataFrame, options: LogFormat) -> list[Table]:

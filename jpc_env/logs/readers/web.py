@@ -34,8 +34,10 @@ _MEANINGS = {name: name for name in ("time", "request", "method", "status")}
 _MEANINGS["user"] = "client http_x_forwarded_for http_x_real_ip"
 _MEANINGS["item"] = "request request_uri url target uri"
 
-_text, _parts = pl.col("text"), pl.col("parts")
-_part, _after = _parts.struct.field, _parts.struct.field("after")
+_text = pl.col("text")
+_parts = pl.col("parts")
+_part = _parts.struct.field
+_after = _parts.struct.field("after")
 
 
 class Layout(NamedTuple):
@@ -66,12 +68,14 @@ def layout_of(head: pl.Series) -> Layout | None:
 def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
     """Read numbered lines."""
     header, fields = map(list, zip(*layout.fields, strict=True))
-    parts, sound = layout.split(set(range(len(fields))))[0], layout.split({0})[1]
+    parts = layout.split(set(range(len(fields))))[0]
+    sound = layout.split({0})[1]
     # The last line shows a change of form. polars 2.0.0 panics on fields that come in chunks.
     sample = pl.concat([spread(lines[:-1]), lines[-1:]], rechunk=True)
     sample = sample.filter(~_text.str.starts_with("#")).with_columns(parts=parts).filter(sound)
     shown = sample.rechunk().with_columns(cells.alias(str(n)) for n, cells in enumerate(fields))
-    names, at = [name.lower() for name in header], {}
+    names = [name.lower() for name in header]
+    at = {}
     for meaning, choices in layout.meanings.items():
         for joined in reversed([each.split("+") for each in choices.split()]):
             if set(joined) <= set(names):
@@ -127,7 +131,8 @@ def read_by(form: Format, lines: pl.DataFrame, options: LogFormat) -> Table:
     always = {0} | {n for n, name in enumerate(fields) if name in ("uri", "is_args", "args")}
     spelt = "".join(f"{each.before}${each.variable}" for each in form.fields)
     if "$uri$is_args$args" in spelt and form.escape == "default":  # nginx writes `/a` as `/a-`
-        path, no_args = fields["uri"], fields["is_args"] == ""
+        path = fields["uri"]
+        no_args = fields["is_args"] == ""
         fields["uri"] = pl.when(no_args).then(path.str.strip_suffix("-")).otherwise(path)
     if {"uri", "args"} <= set(fields):
         fields["target"] = with_query(fields["uri"], fields["args"])
@@ -143,7 +148,8 @@ def read_by(form: Format, lines: pl.DataFrame, options: LogFormat) -> Table:
     known = columns.Known({"time": tuple(time)}, aliases, patterns)
     layout = Layout(f"the {form.server} format given", split, list(fields.items()), known=known)
     table = read(lines, layout, options)
-    pattern, notes = table.choice.pattern, table.choice.notes
+    pattern = table.choice.pattern
+    notes = table.choice.notes
     stated = table.choice.at["time"] if pattern else ()
     ends = [patterns[n] for n in stated if form.fields[n].at_end]
     if ends and lacks(*ends) and not lacks(pattern):
@@ -174,7 +180,8 @@ def _common(head: pl.Series) -> Layout:
     fields = [(name, _part(f"f{n}").str.strip_chars('"')) for n, name in enumerate(names)]
     zone = [("zone", pl.lit(""))] if " " in sample["time"][0] else []  # only to hold a position
     fields += [("time", _part("time")), *zone, *((n, _part(n)) for n in ("request", "status"))]
-    count, more = len(fields), max(sample["after"].str.count_matches(TOKEN))
+    count = len(fields)
+    more = max(sample["after"].str.count_matches(TOKEN))
     for n, name in enumerate(["bytes", "referer", "agent", *[""] * more][:more]):
         fields.append((name, token(_after.str.extract_all(TOKEN), n)))
     widths = sample["after"].str.count_matches(_LISTED)
@@ -197,7 +204,8 @@ def _shifted(position: int, usual: pl.Series) -> pl.Expr:
     known = usual.str.extract_all(TOKEN).list.get(position, null_on_oob=True)
     known = known.filter(ids.has_value(known.str.strip_chars('"')))
     extra = _after.str.count_matches(_LISTED).cast(int) - usual.str.count_matches(_LISTED)[0]
-    odd, outline = pl.when(extra != 0).then(_after), (r"\w+(\W?).*", "$1")
+    odd = pl.when(extra != 0).then(_after)
+    outline = (r"\w+(\W?).*", "$1")
 
     def likeness(step: int) -> pl.Expr:
         cells = odd.str.extract_all(TOKEN).list.get(position + step, null_on_oob=True)
@@ -219,7 +227,8 @@ def _follows_a_new_field(name: pl.Expr) -> pl.Expr:
 def _leading_pattern(names: list[str], needed: set[int]) -> tuple[str, pl.Expr]:
     """The expression for the words before the time, and whether a line fits it."""
     words = [r"\s+" + group(n, r"[^\s,]+", needed) + f"(?:{_PROXIES})*" for n in range(len(names))]
-    wanted, sound = needed & set(range(len(names))), _part("time").is_not_null()
+    wanted = needed & set(range(len(names)))
+    sound = _part("time").is_not_null()
     if names[-1] == "authuser":  # servers do not quote the blanks in a name
         name = f"-|(?:- )?{NAME}|" if (last := len(names) - 1) in needed else f"-|{NAME}|"
         both = rf"{words[-2]}\s+{group(last, name, needed)}"
@@ -236,7 +245,8 @@ def _leading_pattern(names: list[str], needed: set[int]) -> tuple[str, pl.Expr]:
 
 def _leading_names(words: pl.Series) -> list[str]:
     """The names of the words before the time, or none if it is not plain which is the client."""
-    count, lengths = mode(words.list.len()), set(words.list.len())
+    count = mode(words.list.len())
+    lengths = set(words.list.len())
     cells = [words.list.get(n, null_on_oob=True) for n in range(count)]
     found = [n for n in range(count) if mostly(cells[n], BARE_ADDRESS)]
     if len(found) != 1 and (count != 3 or cells[1].n_unique() > cells[0].n_unique()):

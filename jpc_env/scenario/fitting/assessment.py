@@ -25,7 +25,8 @@ def assess(
     The advice depends on whether `--types auto` was tried, whether the held-out users are the
     latest, and the flags that would choose the other clock.
     """
-    most, types = greedy.most_users(model), len(model.types.shares) if model.types else 1
+    most = greedy.most_users(model)
+    types = len(model.types.shares) if model.types else 1
     rng = np.random.default_rng([estimator.seed, 4])
     draws = model.draw(rng, most)
     promised = hits_of(greedy.play(model, draws))

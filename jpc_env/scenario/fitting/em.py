@@ -15,7 +15,8 @@ from jpc_env.scenario.user_types import UserTypes
 _MADE_UP = 0.25  # their requests for an average item, so that sparse logs are shrunk more
 _STARTS = 6
 # Each round's users at most, and its steps at most. Only the best start plays the later rounds.
-_TRIAL, _LATER = (500, 12), ((3000, 60), (50_000, 4))
+_TRIAL = (500, 12)
+_LATER = ((3000, 60), (50_000, 4))
 _SETTLED = 1e-4  # a step's gain in log-likelihood, for each user
 
 
@@ -38,7 +39,8 @@ class _Users:
     def __init__(self, visits: Visits) -> None:
         from scipy.sparse import csr_array
 
-        self.count, num_items = visits.count, visits.shape[0]
+        self.count = visits.count
+        num_items = visits.shape[0]
         self.wants: Any = csr_array(
             (np.ones(len(visits.user)), (visits.user, visits.item)), (self.count, num_items)
         )
@@ -50,7 +52,8 @@ class _Users:
 
     def seeds(self, count: int, rng: np.random.Generator) -> UserTypes:
         """Types halfway between the pool and a user, who are far apart as in k-means++."""
-        sizes, rows = self.wants.sum(axis=1), []
+        sizes = self.wants.sum(axis=1)
+        rows = []
         distance = np.ones(self.count)
         for number in range(count):
             chances = distance**2 + 1e-9

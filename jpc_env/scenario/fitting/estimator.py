@@ -18,9 +18,12 @@ from jpc_env.scenario.model import Scenario
 _LADDER = 2, 3, 4, 6, 8, 12, 16, 24, 32
 _PATIENCE = 2  # rungs in a row that may bring nothing
 _USERS_A_TYPE = 4
-_LEAST_PLAYS, _MOST_SHUFFLES = 400, 4  # few users are folded several ways
+_LEAST_PLAYS = 400
+_MOST_SHUFFLES = 4  # few users are folded several ways
 # More types have to win by this share, and by so many standard errors: against none, and fewer.
-_LEAST_GAIN, _DOUBT_OF_ANY, _DOUBT_OF_MORE = 0.01, 1.5, 0.5
+_LEAST_GAIN = 0.01
+_DOUBT_OF_ANY = 1.5
+_DOUBT_OF_MORE = 0.5
 
 
 def estimate(
@@ -36,7 +39,8 @@ def estimate(
     """
     if sample.replays is None:
         raise ValueError(f"{sample} has no replays to estimate from; Scenario.sample draws some")
-    count, width = as_count(types, sample.q.size), as_width(smoothing)
+    count = as_count(types, sample.q.size)
+    width = as_width(smoothing)
     order = np.random.default_rng(check_count("seed", seed, 0)).permutation(len(sample.replays))
     visits = Visits.of(sample.replays[order], sample.num_slots)
     estimator = Estimator(sample.replace(replays=None, types=None), width, seed)
@@ -84,7 +88,8 @@ class Estimator:
         most = min(visits.count // _USERS_A_TYPE, MAX_ENTRIES // self.template.q.size)
         if most < 2:
             return 1, {}
-        rng, played = np.random.default_rng([self.seed, 2]), greedy.most_users(self.template)
+        rng = np.random.default_rng([self.seed, 2])
+        played = greedy.most_users(self.template)
         shuffles = min(-(-_LEAST_PLAYS // visits.count), _MOST_SHUFFLES)
         folds = [
             (self.fit(known, 1), known, unseen.first(played // FOLDS).replays())
@@ -96,7 +101,8 @@ class Estimator:
             models = ((self._with_types(plain, known, types), them) for plain, known, them in folds)
             return np.concatenate([greedy.play(*pair) for pair in models])
 
-        best, tried = 1, {1: hits(1)}
+        best = 1
+        tried = {1: hits(1)}
         for types in _LADDER:
             if types > most or sum(each > best for each in tried) > _PATIENCE:
                 break

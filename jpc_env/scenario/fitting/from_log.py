@@ -37,11 +37,13 @@ def fit(sources: list[Any], options: LogFormat, choices: Choices) -> Fit:
     smoothing = 0 if choices.smoothing is None else choices.smoothing
     given = choices.slot_length
     length = microseconds("1d" if given is None else given, "slot_length")
-    width, count = as_width(smoothing), as_count(choices.types, num_items * num_slots)
+    width = as_width(smoothing)
+    count = as_count(choices.types, num_items * num_slots)
     check_limit("num_slots x slot_length in microseconds", num_slots * length, 10**18)
 
     read = read_log(sources, options)
-    rows, notes = read.rows, read.notes
+    rows = read.rows
+    notes = read.notes
     account = Account(notes, {"rows": read.dropped, "users": Counter(), "items": Counter()})
     with naming(sources):
         requests = selection.timely(rows, clock, num_slots, length, account)
@@ -63,14 +65,16 @@ def fit(sources: list[Any], options: LogFormat, choices: Choices) -> Fit:
     check_limit(
         "held-out users x items", out.sum() * len(items), MAX_REPLAY_ENTRIES, "Lower holdout."
     )
-    visits, held = everyone.where(~out), everyone.where(out)
+    visits = everyone.where(~out)
+    held = everyone.where(out)
 
     if width is None:
         width = choose_width(visits, np.flatnonzero(~out) % FOLDS)
     if smoothing not in (0, "0"):
         notes.append(f"Smoothing: {width:g} slots.")
     template = Scenario(np.zeros(visits.shape), buffer_size, name, items, push_cost=push_cost)
-    estimator, replays = Estimator(template, width, choices.seed), held.replays()
+    estimator = Estimator(template, width, choices.seed)
+    replays = held.replays()
     model = estimator.fit(visits, count or _choose_types(estimator, visits, notes))
     other_clock = "--clock item" if clock == "user" else "--clock user"
     other_clock += " without --published" if options.published is not None else ""
@@ -92,7 +96,8 @@ def _shuffled(
 ) -> tuple[Visits, BoolArray]:
     """The users, numbered by id and then shuffled, and which of them are among the `latest`."""
     users, by_id = np.unique(requests["user"].to_physical().to_numpy(), return_inverse=True)
-    numbers, late = rng.permutation(len(users)), np.zeros(len(users), bool)
+    numbers = rng.permutation(len(users))
+    late = np.zeros(len(users), bool)
     late[numbers] = np.isin(users, latest.to_physical().to_numpy())
     item, slot = (requests[column].to_numpy().astype(np.int64) for column in ("rank", "slot"))
     order = np.argsort(numbers[by_id] * shape[0] + item)
@@ -116,7 +121,8 @@ def _close(
 ) -> dict[str, dict[str, int]]:
     """The finished counts, with what was kept first."""
     for fate, kept in ("kept in q", visits), ("kept in replays", held):
-        account.counts["rows"][fate], account.counts["users"][fate] = len(kept.user), kept.count
+        account.counts["rows"][fate] = len(kept.user)
+        account.counts["users"][fate] = kept.count
     account.rest("users", len(ids.distinct(rows["user"])), "no request for a kept item in time")
     account.rest("items", len(ids.distinct(rows["item"])), "fewer requests")
     return account.closed()

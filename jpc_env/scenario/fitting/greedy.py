@@ -9,7 +9,8 @@ from jpc_env.core.types import FloatArray, IntArray
 from jpc_env.scenario.dynamics import Episodes
 from jpc_env.scenario.model import Scenario
 
-_MOST_USERS, _LEAST_USERS = 5000, 100
+_MOST_USERS = 5000
+_LEAST_USERS = 100
 _MOST_ENTRIES = 20_000_000  # users x L x K
 
 
@@ -26,10 +27,13 @@ def play(model: Scenario, requests: IntArray) -> FloatArray:
     evicts the item of least worth when that gains more than the cost; else it pushes only if that
     is free, speculatively.
     """
-    episodes, no_item = Episodes(model, "causal", requests), model.num_items
-    rows, total = np.arange(len(requests)), np.zeros(len(requests))
+    episodes = Episodes(model, "causal", requests)
+    no_item = model.num_items
+    rows = np.arange(len(requests))
+    total = np.zeros(len(requests))
     # "Soon" fades over as many slots as the buffer takes to fill.
-    soon, ever = _later(model, 1 - 1 / model.capacity), _later(model, 1)
+    soon = _later(model, 1 - 1 / model.capacity)
+    ever = _later(model, 1)
     for slot, cost in enumerate(model.costs):
         cached, outdated = episodes.flags()
         if model.mixture:
@@ -40,8 +44,10 @@ def play(model: Scenario, requests: IntArray) -> FloatArray:
         worth = soon[slot] * scales
         waiting = np.where(cached | outdated | (ever[slot] * scales <= cost), 0, worth)
         held = np.where(cached, worth, np.inf)
-        push, evict = waiting.argmax(axis=1), held.argmin(axis=1)
-        best, full = waiting[rows, push], np.count_nonzero(cached, axis=1) >= model.capacity
+        push = waiting.argmax(axis=1)
+        evict = held.argmin(axis=1)
+        best = waiting[rows, push]
+        full = np.count_nonzero(cached, axis=1) >= model.capacity
         evicts = full & (best - held[rows, evict] > cost)
         pushes = (best > 0) & (evicts | ~full | (cost == 0))
         total += episodes.step(np.where(np.c_[pushes, evicts], np.c_[push, evict], no_item))

@@ -24,7 +24,8 @@ def timely(
         account.notes.append(
             f"Warning: {several:,} items have several publish times; the earliest counts."
         )
-    kind, complete = f"{clock}s", _start + num_slots * length <= rows["time"].max()
+    kind = f"{clock}s"
+    complete = _start + num_slots * length <= rows["time"].max()
     starts = account.keep(kind, starts, _start.is_not_null(), "no publish time")
     starts = account.keep(kind, starts, complete, "its slots end after the log does")
     if starts.is_empty():
@@ -53,7 +54,8 @@ def timely(
 
 def _least_slots(rows: pl.DataFrame, slots: pl.Series) -> pl.DataFrame:
     """Each user's least slot for each item. Sorting one number is much quicker than grouping."""
-    users, items = ids.every(rows["user"]), ids.every(rows["item"])
+    users = ids.every(rows["user"])
+    items = ids.every(rows["item"])
     span = int(slots.max()) + 2  # type: ignore[arg-type]
     whole = pl.Int64 if len(users) * len(items) * span < 2**63 else pl.Int128
     pairs = rows["user"].to_physical().cast(whole) * len(items) + rows["item"].to_physical()

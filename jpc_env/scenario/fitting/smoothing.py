@@ -31,7 +31,8 @@ def choose_width(visits: Visits, folds: IntArray) -> float:
     widths = [0.0] + [2.0**power for power in range(-2, num_slots.bit_length())]
     likelihood = np.zeros(len(widths))
     for fold in range(FOLDS):
-        counts, tested = visits.where(folds != fold).counts(), visits.where(folds == fold)
+        counts = visits.where(folds != fold).counts()
+        tested = visits.where(folds == fold)
         for index, width in enumerate(widths):
             # A tenth of a request for each item keeps one unseen slot from deciding alone.
             expected = smooth(counts, width)[tested.item, tested.slot] + 0.1 / num_slots
@@ -45,7 +46,8 @@ def blend(counts: FloatArray) -> FloatArray:
     They are the counts as they are, kernels of several widths, the delays of all items pooled, and
     a single peak for each item. So the data say how rough the delays are, and how alike.
     """
-    totals, seen = counts.sum(axis=1, keepdims=True), counts > 0
+    totals = counts.sum(axis=1, keepdims=True)
+    seen = counts > 0
     if not seen.any():
         return counts
     chances = np.array([left_out[seen] for _, left_out in _smoothers(counts)]).clip(1e-12)
@@ -60,7 +62,8 @@ def blend(counts: FloatArray) -> FloatArray:
 def _smoothers(counts: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:
     """Each smoother's delays, and its chance for a request when that one is left out."""
     num_slots = counts.shape[1]
-    totals, slots = counts.sum(axis=1, keepdims=True), np.arange(num_slots)
+    totals = counts.sum(axis=1, keepdims=True)
+    slots = np.arange(num_slots)
 
     def with_flat_prior(spread: FloatArray, own: FloatArray | float, total: FloatArray) -> tuple:
         spread = spread + 0.01 / num_slots

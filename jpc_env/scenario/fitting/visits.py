@@ -41,7 +41,8 @@ class Visits:
 
     def where(self, users: BoolArray) -> "Visits":
         """These users alone, in the same order."""
-        kept, number = users[self.user], users.cumsum() - 1
+        kept = users[self.user]
+        number = users.cumsum() - 1
         requests = number[self.user[kept]], self.item[kept], self.slot[kept]
         return Visits(*requests, int(users.sum()), self.shape)
 

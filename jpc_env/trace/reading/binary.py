@@ -31,7 +31,8 @@ def is_binary(head: bytes) -> bool:
 
 def read_raw(file: IO[bytes], reading: Reading) -> str:
     """Read integers of `--dtype`. Like every reader, it returns the format in words."""
-    given, head = reading.options.dtype, peek(file, 4096)
+    given = reading.options.dtype
+    head = peek(file, 4096)
     try:
         dtype = np.dtype(given)
     except (TypeError, ValueError, SyntaxError):
@@ -83,7 +84,8 @@ def read_npy(file: IO[bytes], reading: Reading) -> str:
         raise ValueError(
             f"the array has shape {shape} and type {dtype}; save one column of integers or text"
         )
-    start, length = reading.count, int(np.prod(shape))
+    start = reading.count
+    length = int(np.prod(shape))
     for values in _batches(file, dtype, reading, "or damaged"):
         keys = as_keys(_as_series(values))
         if keys.has_nulls():

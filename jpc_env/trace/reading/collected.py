@@ -54,7 +54,8 @@ class Reading:
 
     def joined(self) -> tuple[np.ndarray, np.ndarray | None]:
         """The requests in order, and the labels if the requests are positions among those."""
-        pieces, self.keys = self.keys, []
+        pieces = self.keys
+        self.keys = []
         if len({piece.dtype for piece in pieces}) > 1:
             pieces = [piece.cast(pl.String).cast(self.coding) for piece in pieces]
         keys = pl.concat(pieces, rechunk=False)

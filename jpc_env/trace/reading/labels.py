@@ -29,7 +29,8 @@ def as_labels(keys: pl.Series, notes: list[str]) -> np.ndarray:
 
 def _doubts(keys: pl.Series) -> Iterator[str]:
     is_number = keys.str.contains(r"^[-+]?\d+(?:\.0+)?$")
-    numbers, words = keys.filter(is_number), keys.filter(~is_number)
+    numbers = keys.filter(is_number)
+    words = keys.filter(~is_number)
     if len(missing := words.filter(words.is_in(NO_VALUE))):
         yield f"the key {missing[0]!r} may stand for none; it counts as an item"
     elif 0 < len(words) <= min(3, len(numbers) // 2):

@@ -116,9 +116,12 @@ def read_requests(source: Any, options: TraceFormat) -> Requests:
 
 
 def _read(source: Any, options: TraceFormat, name: str | None, **arguments: Any) -> Requests:
-    sources, reading = log.sources_of(source), Reading(options)
+    sources = log.sources_of(source)
+    reading = Reading(options)
     for number, each in enumerate(sources, 1):
-        path, count, start = log.path_of(each), reading.count, len(reading.notes)
+        path = log.path_of(each)
+        count = reading.count
+        start = len(reading.notes)
         reading.name = path.name if path else f"frame {number}"
         if not reading.wanted:
             break
@@ -164,7 +167,8 @@ def _read_file(path: Path, reading: Reading) -> str:
 
 
 def _read_content(file: IO[bytes], reading: Reading) -> str:
-    options, head = reading.options, peek(file, 4096)
+    options = reading.options
+    head = peek(file, 4096)
     is_binary = binary.is_binary(head)
     if head.startswith(b"\x93NUMPY"):
         options.refuse("a .npy file", "dtype", *OF_COLUMNS, *OF_TEXT)

@@ -25,7 +25,8 @@ _VOLUME_NAME = re.compile(r"(vol|volume|disk|dev|device|lun|asu)(id|no|num|numbe
 
 def add(tables: list[Table], reading: Reading) -> str:
     """Add one source's rows, and return its format in words."""
-    options, parts = reading.options, []
+    options = reading.options
+    parts = []
     for flag, reason in tables[0].choice.unmet.items() if tables else ():
         if all(flag in table.choice.unmet for table in tables):
             raise ValueError(reason)
@@ -67,7 +68,8 @@ def _requests(table: Table) -> pl.Series:
 
 
 def _sound_rows(table: Table, reading: Reading) -> pl.DataFrame:
-    options, choice = reading.options, table.choice
+    options = reading.options
+    choice = table.choice
     rows = table.cells.select("line", key=as_keys(table.cells["item"]))
     faults = {fault: (table.cells[fault], "") for fault in table.faults}
     faults["no item"] = rows["key"].is_null(), "item"
@@ -90,11 +92,9 @@ def _unused(choice: Choice, said: str) -> Iterator[str]:
     """Columns of operations, volumes, repeat counts and sizes that no flag names."""
     ruled = {n for n, _ in choice.rules}
     for n in choice.spare:
-        name, called, cells = (
-            key_of(choice.header[n]),
-            choice.called(n),
-            choice.kept(n).drop_nulls(),
-        )
+        name = key_of(choice.header[n])
+        called = choice.called(n)
+        cells = choice.kept(n).drop_nulls()
         if _OPERATION_NAME.fullmatch(name) or mostly(cells, _OPERATIONS):
             is_read = cells.str.contains(_READS)
             reads, others = (cells.filter(each).unique().sort() for each in (is_read, ~is_read))

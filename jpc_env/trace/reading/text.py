@@ -28,7 +28,8 @@ _text = pl.col("text")
 
 def read(file: IO[bytes], reading: Reading) -> str:
     """Read any text, and return its format in words."""
-    options, encodings = reading.options, set()
+    options = reading.options
+    encodings = set()
 
     def decoded() -> Iterator[bytes]:
         for batch, encoding in read_batches(file, MAX_TEXT_BYTES, options.encoding):
@@ -68,12 +69,14 @@ def _separator(head: pl.Series, given: str | None, options: TraceFormat) -> str 
         return None
     if given:
         return given
-    head, scores = head.filter(~head.str.contains(_COMMENT)), {}
+    head = head.filter(~head.str.contains(_COMMENT))
+    scores = {}
     for mark in splitting.SEPARATORS:
         widths = [n for n in splitting.split(head.str.strip_chars(" "), mark).list.len() if n > 1]
         if 2 * len(widths) > len(head):
             scores[mark] = max(Counter(widths).values())
-    blanks, best = scores.pop(splitting.SPACES, 0), max(scores.values(), default=0)
+    blanks = scores.pop(splitting.SPACES, 0)
+    best = max(scores.values(), default=0)
     if blanks > 2 * best or not best:
         return splitting.SPACES if blanks else _NONE
     rivals = [mark for mark, score in scores.items() if score == best]
@@ -84,9 +87,11 @@ def _separator(head: pl.Series, given: str | None, options: TraceFormat) -> str 
 
 
 def _read_keys(batches: Iterator[bytes], reading: Reading) -> str:
-    options, rules = reading.options, conditions(reading.options.where)
+    options = reading.options
+    rules = conditions(reading.options.where)
     options.refuse("one key a line", "time")
-    is_literal, header = options.separator == _NONE, None
+    is_literal = options.separator == _NONE
+    header = None
     for number, batch in enumerate(batches):
         keys = pl.read_lines(batch).to_series()
         if any(mark.encode()[:1] in batch for mark in splitting.PADDING):
@@ -98,7 +103,8 @@ def _read_keys(batches: Iterator[bytes], reading: Reading) -> str:
             fates["comments"] = _text.str.contains(_COMMENT)
         start = 0
         if not number and (start := _first_key(keys, reading)):
-            fates["title or header"], header = pl.int_range(pl.len()) < start, keys[start - 1]
+            fates["title or header"] = pl.int_range(pl.len()) < start
+            header = keys[start - 1]
         if header is not None and (keys[start:] == header).any():
             reading.notes.append(f"Warning: the header {header!r} recurs, and there it is a key.")
         fates |= {rule.fate: ~rule.keeps(_text) for rule in rules}
@@ -122,7 +128,8 @@ def _add_lines(keys: pl.Series, fates: dict[str, pl.Expr], reading: Reading) -> 
     flags = keys.to_frame("text").select(**fates)
     kept = flags.select(~pl.any_horizontal(pl.all())).to_series()
     if not kept.all():
-        keys, flags = keys.filter(kept), flags.filter(~kept & (kept.cum_sum() < reading.wanted))
+        keys = keys.filter(kept)
+        flags = flags.filter(~kept & (kept.cum_sum() < reading.wanted))
         for fate in fates:
             reading.dropped[fate] += int(flags[fate].sum())
             flags = flags.filter(~flags[fate])
@@ -131,7 +138,8 @@ def _add_lines(keys: pl.Series, fates: dict[str, pl.Expr], reading: Reading) -> 
 
 def _first_key(lines: pl.Series, reading: Reading) -> int:
     """The position of the first line below any header. Flags may name only the one column."""
-    options, filled = reading.options, (lines != "").arg_true().head(50 * SAMPLE)
+    options = reading.options
+    filled = (lines != "").arg_true().head(50 * SAMPLE)
     top = lines[filled]
     is_comment = top.str.contains(_COMMENT) & (options.separator != _NONE)
     if is_comment.all():
@@ -150,14 +158,17 @@ def _first_key(lines: pl.Series, reading: Reading) -> int:
 
 def _read_table(batches: Iterator[bytes], separator: str | None, reading: Reading) -> str:
     """With a limit, read ever longer beginnings until one has enough rows."""
-    content, count, enough = io.BytesIO(), 0, reading.wanted
+    content = io.BytesIO()
+    count = 0
+    enough = reading.wanted
     for batch in batches:
         content.write(batch)
         count += batch.count(b"\n")
         check_limit("a table's size in bytes", content.tell(), MAX_TEXT_BYTES, "Use --limit.")
         check_limit("a table's number of rows", count - SAMPLE, MAX_ROWS, "Use --limit.")
         if count > enough:
-            found, enough = _tables(content.getvalue(), separator, reading), 4 * count
+            found = _tables(content.getvalue(), separator, reading)
+            enough = 4 * count
             if len(found) == 1 and tables.has_enough(found[0], reading):
                 return tables.add(found, reading)
     return tables.add(_tables(content.getvalue(), separator, reading), reading)
@@ -172,7 +183,8 @@ def _tables(data: bytes, separator: str | None, reading: Reading) -> list[Table]
             if table.form == "JSON Lines":
                 _flag_long_floats(table, data)
         return found
-    lines, is_ended = _numbered(data), data.endswith(b"\n")
+    lines = _numbered(data)
+    is_ended = data.endswith(b"\n")
     try:
         table = delimited.read(lines, separator, options, partial(find_start, reading=reading))
     except ValueError as error:
