@@ -126,6 +126,7 @@ def test_only_commands_and_tracks_name_a_later_family():
         "jpc_cli.inputs.arguments",
         "jpc_cli.commands.bench",
         "jpc_cli.commands.fetch",
+        "jpc_cli.commands.fit",
         "jpc_cli.commands.replay",
         "jpc_cli.bench.tracks",
     }

@@ -102,11 +102,10 @@ def bench(
     import warnings
 
     from jpc_cli.bench import choices, jobs, planning, report, running, summary, track_report
-    from jpc_cli.inputs import arguments
-    from jpc_cli.output import text
+    from jpc_cli.output import destinations, text
     from jpc_env.core.checks import noting
 
-    arguments.check_folder(out)
+    destinations.check_folder(out)
     if track and not options.rdi:
         options = replace(options, rdi="causal")
     entrants = planning.Entrants(policy or [], baselines and not track, options)

@@ -41,7 +41,7 @@ def bound(
     import jpc_baselines
     from jpc_baselines.families import has_optimum
     from jpc_cli.inputs import arguments
-    from jpc_cli.output import scorecard, text
+    from jpc_cli.output import destinations, kinds, scorecard, text
 
     problem = arguments.load_scenario(scenario, changes)
     if problem.is_recorded:
@@ -53,7 +53,7 @@ def bound(
         out = Path(re.sub(r"[^\w-]+", "-", f"{problem.name}"[:40] + "-bound") + ".npz")
         if out.exists():
             raise FileExistsError(f"{out} exists; to replace it or write elsewhere, give --out")
-    arguments.check_out(out, scenario, ".npz")
+    destinations.check_file(out, {".npz": kinds.BOUND}, scenario)
     result = jpc_baselines.tight_bound(problem, seed, episodes=episodes)
     result.save(out)
     work = f" {result.episodes:,} episodes, seed {seed}." if result.episodes else ""

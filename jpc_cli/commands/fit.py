@@ -119,15 +119,13 @@ def fit(
         The scenario file to write. The default is the first log's name with .json, in this folder.
     """
     import jpc_env
-    from jpc_cli.inputs import arguments
-    from jpc_cli.output import scorecard, text
+    from jpc_cli.output import destinations, kinds, scorecard, text
 
     if out is None:
         out = Path(f"{log[0].name.split('.')[0] or 'scenario'}.json")
         if out.exists():
             raise FileExistsError(f"{out} exists; to replace it or write elsewhere, give --out")
-    for path in log:
-        arguments.check_out(out, path, ".json")
+    destinations.check_file(out, {".json": kinds.problem("chain" if chain else "scenario")}, *log)
     result = jpc_env.fit(
         log,
         num_items=items,

@@ -8,8 +8,6 @@ from cyclopts import Parameter
 from jpc_cli.inputs.options import USUAL, Options
 from jpc_cli.trace.flags import DETECT, Reading
 
-FILES = "replay.csv", "replay.json", "miss_ratio.png", "miss_ratio.svg", "trace.json"
-
 
 def replay(
     file: Annotated[list[str], Parameter(consume_multiple=True)],
@@ -60,19 +58,21 @@ def replay(
         A folder for the table as CSV and JSON, a plot of the miss ratios, and a trace file that
         other commands take as --scenario.
     """
-    from jpc_cli.inputs import arguments
-    from jpc_cli.output import text
+    from jpc_cli.output import destinations, kinds, text
     from jpc_cli.trace import report, scoring, source
     from jpc_env.trace.model import as_buffer_size
 
     if not (policy or baselines):
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")
-    paths = [out / name for name in FILES] if out else []
-    for path in paths:
-        for each in file:
-            if path.exists() and Path(each).exists() and path.samefile(each):
-                raise ValueError(f"--out would overwrite the input, {each}; name another folder")
-        arguments.check_out(path, None, path.suffix)
+    files = {
+        "replay.csv": kinds.starting("table of jpc replay", "trace,push_cost,warmup,"),
+        "replay.json": kinds.record("result of jpc replay", "num_requests", "rows"),
+        "miss_ratio.png": kinds.CHART,
+        "miss_ratio.svg": kinds.CHART,
+        "trace.json": kinds.problem("trace"),
+    }
+    if out:
+        destinations.FileSet(out, files).check(*file)
     given = source.parse_sizes(buffer_size or ())
     rules = source.parse_rules(push_cost, warmup)
     own = scoring.entrants(policy or (), options, steps, seed)
@@ -90,12 +90,13 @@ def replay(
         from jpc_cli.output import figures
         from jpc_cli.trace import plot
 
-        csv, json, png, svg, trace_file = paths
-        report.write(found, table, own, csv, json)
-        for path in png, svg:
-            figures.save(plot.miss_ratios(trace, scores), path)
-        trace.with_buffer_size(sizes[-1]).save(trace_file)
+        with destinations.FileSet(out, files).replacing() as folder:
+            report.write(found, table, own, folder / "replay.csv", folder / "replay.json")
+            for name in "miss_ratio.png", "miss_ratio.svg":
+                figures.save(plot.miss_ratios(trace, scores), folder / name)
+            trace.with_buffer_size(sizes[-1]).save(folder / "trace.json")
         text.say(
-            f"Wrote {', '.join(FILES)} in {out}. jpc score, show and train take {trace_file} as "
-            f"--scenario. It holds a buffer of {sizes[-1]:,}; their --buffer-size changes that."
+            f"Wrote {', '.join(files)} in {out}. jpc score, show and train take "
+            f"{out / 'trace.json'} as --scenario. It holds a buffer of {sizes[-1]:,}; their "
+            "--buffer-size changes that."
         )

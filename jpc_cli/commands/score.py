@@ -51,13 +51,12 @@ def score(
     out
         Also write the scores to this .json or .csv file.
     """
-    from jpc_cli.inputs import arguments
     from jpc_cli.inputs.policies import problem_and_players
-    from jpc_cli.output import regrets, scorecard
+    from jpc_cli.output import destinations, kinds, regrets, scorecard
     from jpc_env.core.checks import unsupported
 
     if out:
-        arguments.check_out(out, scenario, ".json", ".csv")
+        destinations.check_file(out, {".json": kinds.SCORES, ".csv": kinds.SCORES_TABLE}, scenario)
     if not (policy or regret or baselines):
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")
     specs = policy or (None if regret else [])

@@ -43,12 +43,11 @@ def show(
     out
         A .png, .svg or animated .gif file.
     """
-    from jpc_cli.inputs import arguments
     from jpc_cli.inputs.policies import problem_and_players
-    from jpc_cli.output import episode, scorecard, text
+    from jpc_cli.output import destinations, episode, kinds, scorecard, text
     from jpc_env.core.checks import check_limit
 
-    arguments.check_out(out, scenario, ".png", ".svg", ".gif")
+    destinations.check_file(out, dict.fromkeys([".png", ".svg", ".gif"], kinds.EPISODE), scenario)
     check_limit("the number of policies", len(policy or ()), MAX_PANELS)
     specs = policy or None
     with problem_and_players(scenario, changes, specs, options, seed) as (problem, players):

@@ -88,7 +88,7 @@ def train(
     """
     from jpc_agents.saved.runs import AGENT_FILE, RUN_FILE, Run
     from jpc_cli.inputs import arguments
-    from jpc_cli.output import bars, figures, scorecard, text
+    from jpc_cli.output import bars, destinations, figures, kinds, scorecard, text
     from jpc_env.core.checks import check_count, noting
 
     def load(source: str) -> "Problem | None":
@@ -115,13 +115,15 @@ def train(
         _warn_if_named_like_a_policy(out, scenario)
         problem = load(scenario or "mixed")
         run = Run(problem, settings_for(problem, **given), tensorboard)
-        arguments.check_folder(out or RUNS)
+        destinations.check_folder(out or RUNS)
         _ = jpc_agents.Agent  # says now, before any folder is made, if the extra is missing
         from jpc_agents.training.loop import check, start
 
         check(run)  # and if the run cannot be done
         out = out or _new_folder((run.scenario.name or "run") if run.scenario else GENERATED)
         start(run, out)
+    results = destinations.FileSet(out, {SCORES_FILE: kinds.SCORES, CURVE_FILE: kinds.CHART})
+    results.check()
     go_on = jpc_agents.resume  # looked up before the bar starts, for the same reason
     text.say(f"{run.settings.algo} under {run.settings.rdi} RDI, in {out}")
     with noting(
@@ -135,9 +137,10 @@ def train(
             text.say(f"jpc bench --track new --policy {shlex.quote(str(out))}")
             return
         card = scorecard.make(run.scenario, {"agent": agent}, episodes, seed=0)
-        if agent.curve:
-            figures.save(figures.learning_curve(agent.curve, card), out / CURVE_FILE)
-        scorecard.write(card, out / SCORES_FILE)
+        with results.replacing() as folder:
+            if agent.curve:
+                figures.save(figures.learning_curve(agent.curve, card), folder / CURVE_FILE)
+            scorecard.write(card, folder / SCORES_FILE)
     scorecard.show(card)
     if run.settings.algo in FROM_REPLAYS:
         text.say("The agent was trained on the replays, so its score on them is not held out.")

@@ -1,7 +1,6 @@
-"""What the commands' `--scenario` and `--out` stand for."""
+"""What the commands' `--scenario` stands for."""
 
 from pathlib import Path
-from tempfile import TemporaryFile
 
 from jpc_cli.inputs.options import Changes
 from jpc_env import Channel
@@ -51,21 +50,3 @@ def _found(source: str, buffer_size: int | None) -> Problem:
             f"{error}. If this is a trace of requests, give it to jpc replay, whose --out writes "
             "a file for --scenario"
         ) from None
-
-
-def check_out(path: Path, source: str | Path | None, *suffixes: str) -> None:
-    """Refuse, before any work is done, a file that could not be written or is the `source`."""
-    if source and path.exists() and Path(source).exists() and path.samefile(source):
-        raise ValueError(f"--out would overwrite the input, {source}; name another file")
-    if path.suffix.lower() not in suffixes or path.is_dir():
-        raise ValueError(f"--out must be a file ending in {' or '.join(suffixes)}, not {path}")
-    check_folder(path.parent)
-
-
-def check_folder(folder: Path) -> None:
-    """Refuse, before any work is done, a folder that could not be made or written in."""
-    nearest = next(each for each in (folder, *folder.absolute().parents) if each.exists())
-    try:
-        TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise ValueError(f"cannot write in {nearest}: {error.strerror}") from None

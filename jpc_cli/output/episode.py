@@ -9,7 +9,8 @@ import numpy as np
 from PIL import Image
 
 from jpc_baselines.playing.performers import as_performer
-from jpc_cli.output import figures
+from jpc_cli.output import figures, kinds
+from jpc_env.core.access import PUBLIC, Access
 from jpc_env.core.checks import check_count, noting
 from jpc_env.core.problem import Problem
 from jpc_env.families import check_options
@@ -47,10 +48,10 @@ def record(
     return {title: each.including(items) for title, each in panels.items()}
 
 
-def write(panels: Mapping[str, Timeline], path: Path) -> None:
-    """Write a PNG, an SVG, or a GIF in which the slots unfold."""
+def write(panels: Mapping[str, Timeline], path: Path, access: Access = PUBLIC) -> None:
+    """Write a PNG, an SVG, or a GIF in which the slots unfold. Each shows the items' labels."""
     if path.suffix.lower() != ".gif":
-        figures.save(drawing.draw(panels), path)
+        figures.save(drawing.draw(panels), path, kinds.EPISODE, access)
         return
     first = next(iter(panels.values()))
     start = first.columns.start
@@ -61,5 +62,13 @@ def write(panels: Mapping[str, Timeline], path: Path) -> None:
         frames.append(Image.fromarray(drawing.as_pixels(figure)))
     durations = [1000 // RENDER_FPS] * (len(frames) - 1) + [3000]
     file = io.BytesIO()
-    frames[0].save(file, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)
-    write_atomically(path, file.getvalue())
+    frames[0].save(
+        file,
+        "GIF",
+        save_all=True,
+        append_images=frames[1:],
+        duration=durations,
+        loop=0,
+        comment=kinds.stamp(kinds.EPISODE),
+    )
+    write_atomically(path, file.getvalue(), access)

@@ -9,19 +9,24 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
+from jpc_cli.output import kinds
 from jpc_cli.output.scorecard import Scorecard, describe
+from jpc_env.core.access import PUBLIC, Access
 from jpc_env.pictures.drawing import PALETTE, plain
 from jpc_env.storage.files import write_atomically
 
 _DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (8, 3))
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(
+    figure: Figure, path: Path, kind: kinds.Kind = kinds.CHART, access: Access = PUBLIC
+) -> None:
     """Write a PNG or an SVG, atomically. Text in an SVG stays text."""
     file = io.BytesIO()
+    metadata = {"Description": kinds.stamp(kind)}
     with rc_context({"svg.fonttype": "none"}):
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
-    write_atomically(path, file.getvalue())
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=kinds.DPI, metadata=metadata)
+    write_atomically(path, file.getvalue(), access)
 
 
 def learning_curve(curve: list[list[float]], card: Scorecard) -> Figure:

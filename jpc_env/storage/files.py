@@ -1,25 +1,37 @@
-"""Atomic writes, the version check that every stored format shares, and whose a file is."""
+"""Atomic writes, who may read a file, the version check of stored formats, and whose a file is."""
 
 import json
 import os
 import secrets
+import shutil
 import sysconfig
+import tempfile
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from jpc_env.core.access import PUBLIC, Access
 from jpc_env.core.types import FilePath
 
 
-def write_atomically(path: FilePath, content: bytes | str) -> None:
-    """Write a whole file or leave the old one: a reader never sees a part."""
+def write_atomically(path: FilePath, content: bytes | str, access: Access = PUBLIC) -> None:
+    """Write a whole file or leave the old one: a reader never sees a part.
+
+    The file is no more readable than `access`, the umask, or the file that it replaces.
+    """
     path = Path(path)
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder; name a file to write")
     path.parent.mkdir(parents=True, exist_ok=True)
+    if path.exists():
+        access &= Access.of(path)
     draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("xb") as file:
+        with open(draft, "xb", opener=partial(os.open, mode=access.mode)) as file:
+            access.impose_on(draft)
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
@@ -28,9 +40,47 @@ def write_atomically(path: FilePath, content: bytes | str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def write_json(path: FilePath, record: dict[str, Any]) -> None:
+def write_json(path: FilePath, record: dict[str, Any], access: Access = PUBLIC) -> None:
     """Write strict JSON, atomically."""
-    write_atomically(path, json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+    text = json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False)
+    write_atomically(path, text + "\n", access)
+
+
+@contextmanager
+def replacing_set(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    """A hidden folder to write files of these names in. They then replace those in `folder`.
+
+    An old file that gets no successor is removed, and files of other names are not touched. After
+    an error or an interrupt, the old set is as it was. All old files leave before a new one comes,
+    so even a process that is killed outright never leaves files of two sets side by side.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    work = Path(tempfile.mkdtemp(prefix=".jpc-", dir=folder))
+    drafts = work / "new"
+    retired = work / "old"
+    written: list[str] = []
+    try:
+        drafts.mkdir()
+        retired.mkdir()
+        yield drafts
+        written = [each.name for each in drafts.iterdir()]
+        assert set(written) <= set(names)
+        for name in names:
+            if (folder / name).exists():
+                if name in written:
+                    Access.of(folder / name).impose_on(drafts / name)
+                (folder / name).replace(retired / name)
+        for name in written:
+            (drafts / name).replace(folder / name)
+    except BaseException:
+        for name in written:
+            if not (drafts / name).exists():
+                (folder / name).unlink()
+        for old in list(retired.glob("*")):
+            old.replace(folder / old.name)
+        shutil.rmtree(work)  # not in a `finally`: until here, it may hold the only old files
+        raise
+    shutil.rmtree(work)
 
 
 def parse_versioned(text: str, kind: str, version: int) -> dict[str, Any]:
