@@ -1,15 +1,20 @@
 """`jpc fetch`, the only code that downloads anything."""
 
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 from cyclopts import Parameter
+
+RETRIES = 3
 
 
 def fetch(name: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None) -> None:
     """Download four public traces from GitHub, 1.7 MB in all, so that commands know them by name.
 
     They go to the folder that JPC_DATA names, or else to your cache folder. A file that is there
-    already, with the right checksum, is not downloaded again. For example:
+    already, with the right checksum, is not downloaded again. A download that fails is tried
+    three more times. For example:
 
     ```
     jpc fetch web12
@@ -23,9 +28,9 @@ def fetch(name: Annotated[list[str] | None, Parameter(consume_multiple=True)] = 
     """
     import pooch
 
-    from jpc_cli.inputs import arguments
-    from jpc_cli.output import text
+    from jpc_cli.output import destinations, text
     from jpc_env.core.progress import task
+    from jpc_env.storage.files import write_atomically
     from jpc_env.trace import public
 
     paths = {each: public.path(each) for each in name or public.CATALOGUE}
@@ -37,10 +42,12 @@ def fetch(name: Annotated[list[str] | None, Parameter(consume_multiple=True)] = 
         if path.is_file() and pooch.file_hash(str(path)) == entry.sha256:
             text.say(f"{each} ({entry.about}) is in {path} already.")
             continue
-        arguments.check_folder(path.parent)
+        destinations.check_folder(path.parent)
         try:
-            with task(f"Downloading {each}"):
-                pooch.retrieve(url, f"sha256:{entry.sha256}", path.name, path.parent)
+            with task(f"Downloading {each}"), TemporaryDirectory() as scratch:
+                registry = {path.name: f"sha256:{entry.sha256}"}
+                source = pooch.Pooch(scratch, public.BASE_URL, registry, retry_if_failed=RETRIES)
+                content = Path(source.fetch(path.name)).read_bytes()
         except OSError as error:  # which all errors of requests are
             raise OSError(
                 f"could not download {url}: {error}. Try again, or put that file in {path.parent}"
@@ -50,4 +57,5 @@ def fetch(name: Annotated[list[str] | None, Parameter(consume_multiple=True)] = 
                 f"{url} came cut off or changed: its SHA-256 is not the published one, so it was "
                 "not kept. Try again"
             ) from None
+        write_atomically(path, content)  # since only its owner may read the file that pooch made
         text.say(f"Wrote {each} ({entry.about}) to {path}.")

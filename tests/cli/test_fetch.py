@@ -25,12 +25,13 @@ FILE = Path("data/web12.trace.xz")
 @pytest.fixture
 def server(monkeypatch):
     """It stands in for the real one. Its `body` and `length` are what it sends and promises."""
-    state = SimpleNamespace(body=CONTENT, length=len(CONTENT), status=200, asked=[])
+    state = SimpleNamespace(body=CONTENT, length=len(CONTENT), status=200, busy=0, asked=[])
+    monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda seconds: None))
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             state.asked.append(self.path)
-            self.send_response(state.status)
+            self.send_response(503 if len(state.asked) <= state.busy else state.status)
             if state.length:
                 self.send_header("Content-Length", state.length)
             self.end_headers()
@@ -72,12 +73,21 @@ def test_a_fetched_trace_is_known_by_name_and_not_fetched_again(jpc, server):
         ({"body": CONTENT[:-9], "length": None}, "cut off or changed"),
         ({"body": CONTENT[::-1]}, "cut off or changed"),
         ({"status": 404}, "404"),
+        ({"busy": 99}, "503"),
     ],
 )
 def test_a_bad_download_leaves_nothing(jpc, server, fault, said):
     vars(server).update(fault)
     assert said in jpc("fetch", "web12", fails=True)
-    assert list(FILE.parent.iterdir()) == []
+    assert list(FILE.parent.glob("*")) == []
+
+
+def test_a_busy_server_is_asked_again_and_the_file_is_as_readable_as_any(jpc, server):
+    server.busy = 2
+    jpc("fetch", "web12")
+    assert (len(server.asked), FILE.read_bytes()) == (3, CONTENT)
+    Path("usual").touch()
+    assert FILE.stat().st_mode == Path("usual").stat().st_mode
 
 
 def test_a_changed_file_is_refused_on_use_and_fetched_anew(jpc, server):
