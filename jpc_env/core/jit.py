@@ -1,10 +1,13 @@
 """How every kernel is compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
+
+from jpc_env.core.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -12,8 +15,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile on first call, and cache on disk where there is somewhere to write.
 
-    numba tries `__pycache__`, then the user's cache folder. Its cache watches one file for
-    changes, so a kernel may call only kernels of its own file.
+    numba tries `__pycache__`, then the user's cache folder. `kernel_cache.py` says which other
+    kernels it may call.
 
     Write plain loops. numba compiles each NumPy function anew for each type of argument: a sort, a
     dict or one `a[i] = array` takes seconds, and even `np.zeros` a tenth of one.
@@ -36,8 +39,13 @@ def fast_kernel(function: Function) -> Function:
     return _compiled(function, fastmath=True, error_model="numpy")
 
 
-def _compiled(function: Function, **options: Any) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
-    except RuntimeError:  # there is nowhere to write
-        return cast(Function, numba.njit(nogil=True, **options)(function))
+def python_kernel(function: Function) -> Function:
+    """As `kernel`, but it holds the GIL, so that it may call Python."""
+    return _compiled(function, no_cfunc_wrapper=True, nogil=False)
+
+
+def _compiled(function: Function, nogil: bool = True, **options: Any) -> Function:
+    compiled = numba.njit(nogil=nogil, **options)(function)
+    with suppress(RuntimeError):  # there is nowhere to write
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
