@@ -53,6 +53,7 @@ class Chooser:
         self._is_cached = False
         self._items = np.empty(ROWS, np.int64)
         self._rules = trace.num_items, np.inf if trace.push_cost is None else trace.push_cost
+        self._buffer_size = float(trace.buffer_size)
         self._seen = history.room_for(1)
         self._request = np.zeros(1, np.int32)
 
@@ -67,7 +68,8 @@ class Chooser:
         features = np.zeros(OBSERVATION_SPACE.shape, np.float32)
         past = self.history
         state = past.times, past.traits, *self._seen, buffer, int(request), int(slot)
-        self.excess, self._is_cached = _show(*state, *self._rules, self._items, features)
+        rules = *self._rules, self._buffer_size
+        self.excess, self._is_cached = _show(*state, *rules, self._items, features)
         self.items = self._items.tolist()
         return features
 
@@ -115,6 +117,7 @@ def _show(
     slot: int,
     no_item: int,
     cost: float,
+    buffer_size: float,
     items: IntArray,
     features: Floats,
 ) -> tuple[int, bool]:
@@ -161,6 +164,6 @@ def _show(
     for column, source in enumerate(_LATEST_COLUMNS):
         state[column] = latest[0, source]
     state[-3] = is_cached
-    state[-2] = filled / len(buffer)
+    state[-2] = filled / buffer_size  # not over len(buffer), which is at most L
     state[-1] = min(cost, 1)
     return filled + 1 - is_cached - len(buffer), is_cached > 0

@@ -76,6 +76,8 @@ _DECAYED = GUESSED_SHARE + 1
 _RIGHT = _DECAYED + len(HALF_LIVES)
 _LED_RIGHT = _RIGHT + 1
 _NOW, _CHANGES, _POINTER, _MATCHED, _MISSES, _LAST_RARE, _NAMED = range(7)
+_HEAD = 0
+_LINK = 1
 _LONG_GAP = 256
 _MOST_KEPT = 1 << 22
 _F = np.float32
@@ -98,11 +100,12 @@ class History:
     """
 
     def __init__(self, num_items: int, length: int) -> None:
+        """`length` is the most requests that it will read. The two only set the tables' sizes."""
         kept = min(1 << (length + SOON).bit_length(), _MOST_KEPT)
         self.times = np.zeros((num_items + 2, _SOURCE + 1), np.int32)
         self.traits = np.zeros((num_items + 1, _LED_RIGHT + KINDS), _F)
         self._past = np.zeros(kept, np.int32)
-        self._pairs = np.zeros(kept, np.int32)
+        self._pairs = np.zeros((2, kept), np.int32)
         self._clock = np.zeros(_NAMED + KINDS, np.int64)
         self._running = np.zeros(len(REQUEST_FEATURES) + KINDS, _F)
 
@@ -136,10 +139,7 @@ def _read(
     guesses: IntArray,
     guess_features: Floats,
 ) -> None:
-    """`past` is a ring of the requests, in which a run of one item has one place.
-
-    `pairs` is a hash table of the places at which each two items last came in a row.
-    """
+    """`past` is a ring of the requests, in which a run of one item has one place."""
     named = np.empty(KINDS, np.int64)
     for step in range(len(requests)):
         item: Any = np.int64(requests[step])
@@ -221,6 +221,31 @@ def _after(past: IntArray, now: int, then: int, steps: int) -> int:
 
 
 @inner_kernel
+def _renew_pair(previous: int, item: int, now: int, past: IntArray, pairs: IntArray) -> int:
+    """The place at which `item` last followed `previous`, or 0. From here on, it is `now`.
+
+    `pairs` is a hash table with chaining. It loses no pair that is still in the ring, so its size
+    has no effect on the answer. Row `_HEAD` has each bucket's latest place, and row `_LINK`, a ring
+    like `past`, has for each place the next earlier one of its bucket.
+    """
+    mask = len(past) - 1
+    mixed = (previous * 0x2545F491 + item) & 0x7FFFFFFF  # no product here may overflow
+    bucket = (mixed * 0x9E3779B1 >> 9) & mask
+    later = now
+    place = pairs[_HEAD, bucket]
+    pairs[_HEAD, bucket] = now
+    pairs[_LINK, now & mask] = place
+    while place > 0 and now - place < mask:
+        earlier = pairs[_LINK, place & mask]
+        if past[place & mask] == item and _after(past, now, place - 1, 0) == previous:
+            pairs[_LINK, later & mask] = earlier  # so that a chain has each pair once
+            return place
+        later = place
+        place = earlier
+    return 0
+
+
+@inner_kernel
 def _guess(item: int, times: IntArray, past: IntArray, pairs: IntArray, clock: IntArray) -> None:
     """Fill in the item that each of `GUESSES` names, or -1."""
     now = clock[_CHANGES] + 1
@@ -234,12 +259,7 @@ def _guess(item: int, times: IntArray, past: IntArray, pairs: IntArray, clock: I
         if voter[_VOTES] == 0:
             voter[_VOTED] = item + 1
         voter[_VOTES] = min(voter[_VOTES] + (1 if voter[_VOTED] == item + 1 else -1), 4)
-    mixed = (previous * 0x2545F491 + item) & 0x7FFFFFFF  # no product here may overflow
-    place = (mixed * 0x9E3779B1 >> 10) & (len(pairs) - 1)
-    pair = pairs[place]
-    pairs[place] = now
-    if _after(past, now, pair, 0) != item or _after(past, now, pair - 1, 0) != previous:
-        pair = 0
+    pair = _renew_pair(previous, item, now, past, pairs)
     for skipped in range(1, 5):  # the stretch may have had a few requests that are not repeated
         if _after(past, now - 1, clock[_POINTER], skipped) == item:
             clock[_POINTER] += skipped

@@ -1,5 +1,6 @@
 """`Candidates` and `HindsightReward`, single and vector."""
 
+import itertools
 import math
 import pickle
 
@@ -90,6 +91,43 @@ def test_later_requests_change_no_earlier_observation(cut):
     for part in range(2):
         np.testing.assert_array_equal(ours[part][: cut + 1], theirs[part][: cut + 1])
     assert (ours[0][: cut + 9] != theirs[0][: cut + 9]).any()
+
+
+@pytest.mark.parametrize("buffer_size", [5, 60], ids=["fewer places than items", "more"])
+@pytest.mark.parametrize("later", [[0] * 900, range(100, 200)], ids=["old items", "new items"])
+def test_appending_requests_changes_no_earlier_observation(buffer_size, later):
+    requests = np.random.default_rng(0).integers(15, size=240)
+    short = Trace(requests, buffer_size, push_cost=0.25)
+    long = short.replace(requests=np.r_[requests, later])
+    observations, masks, _ = episode(Candidates(JPCTraceEnv(short)))
+    long_observations, long_masks, _ = episode(Candidates(JPCTraceEnv(long)))
+    np.testing.assert_array_equal(observations, long_observations[: short.num_slots])
+    np.testing.assert_array_equal(masks, long_masks[: short.num_slots])
+
+
+def test_the_sizes_of_a_historys_tables_change_no_feature():
+    trace = Trace(skewed(2_000, 50), 5)
+    snug = history.History(trace.num_items, 2_000).read(trace.requests)
+    roomy = history.History(10 * trace.num_items, 100_000).read(trace.requests)
+    np.testing.assert_equal(snug, roomy)
+
+
+@pytest.mark.parametrize("ring", [64, 4_096])
+def test_pair_follower_is_what_last_followed_the_pair_while_the_ring_has_it(ring, monkeypatch):
+    monkeypatch.setattr(history, "_MOST_KEPT", ring)
+    steps = np.random.default_rng(0).integers(1, 12, size=3_000)
+    trace = Trace(steps.cumsum() % 12, 5)  # no item comes twice in a row
+    requests = trace.requests.tolist()
+    seen = history.History(trace.num_items, len(requests)).read(trace.requests)
+    column = history.GUESS_FEATURES.index("by_pair_follower")
+    is_named = (seen.guess_features[..., column] == 1) & (seen.guesses >= 0)
+    last_seen = {}
+    for now, pair in enumerate(itertools.pairwise(requests), 1):
+        then = last_seen.get(pair)
+        is_kept = then is not None and now - (then - 1) < ring
+        expected = [requests[then + 1]] if is_kept else []
+        assert seen.guesses[now, is_named[now]].tolist() == expected
+        last_seen[pair] = now
 
 
 @settings(max_examples=25)
