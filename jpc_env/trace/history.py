@@ -1,8 +1,7 @@
 """What the past says about each request, and guesses at the requests to come.
 
-Nothing here depends on actions or on later requests. Every feature is from 0 to 1. A *gap* is the
-number of steps between two requests for one item, and an *age* that since its last request. Those
-and counts x are given as about `log2(1 + x) / 20`, and a gap that there has not been is 1.
+Nothing here depends on actions, on later requests, or on how many requests and items there will be.
+`columns.py` names the features and the tables' columns.
 """
 
 from typing import Any, NamedTuple
@@ -11,83 +10,51 @@ import numpy as np
 
 from jpc_env.core.jit import inner_kernel, kernel
 from jpc_env.core.types import Floats, IntArray
+from jpc_env.trace import columns as col
+from jpc_env.trace.columns import HALF_LIVES, KINDS, SOON
 
-SOON = 8  # steps, within which a guess counts as right
-HALF_LIVES = 16, 128, 1_024, 8_192, 65_536
-REQUEST_FEATURES = (
-    *(f"gap_{n}" for n in range(1, 5)),  # the item's last four, from the latest
-    *(f"count_{life}" for life in HALF_LIVES),  # its requests, each halved after so many steps
-    "count",
-    "is_new",
-    "first_age",  # since the item's first request
-    "mean_gap",  # a running mean of its gaps
-    "was_guessed",  # within `SOON` steps
-    "was_guessed_last_step",
-    "guessed_share",  # a running mean of `was_guessed`, for the item
-    *(f"earlier_gap_{n}" for n in range(1, 4)),  # `gap_1` of the three requests before
-    "earlier_count",
-    "recent_gap",  # running means over all requests: of `gap_1`, over about 8 and 128 of them,
-    "usual_gap",
-    "recent_new",  # of `is_new`, and of `was_guessed`
-    "recent_guessed",
-    "match_length",  # for how many steps the requests have followed an earlier stretch
-    "follower_age",  # the age of what followed the item last time
-)
-GUESSES = (
-    "follower",  # what followed this item last time
-    "earlier_follower",  # and the time before
-    "pair_follower",  # what followed the last two requests last time
-    "match",  # what comes next in that earlier stretch
-    "majority",  # the item's usual follower, by a running vote
-    "second_follower",  # what came two and three steps after this item last time
-    "third_follower",
-    "rare_follower",  # the next request with a long gap, after the last such for this item
-    "next_id",  # what was first requested one and two items after this one was, and one before
-    "second_id",
-    "previous_id",
-)
-GUESS_FEATURES = (
-    *(f"by_{kind}" for kind in GUESSES),  # the kinds of guess that name it
-    "kinds_right",  # how often the best of those kinds has been right lately
-    "source_right",  # and how often this request's item has led to right guesses of them
-    "right_share",  # how often guesses of this item have been right
-    "guessed_age",  # since it was last guessed
-    "age",
-    "gap_1",
-    "count",
-    "guessed_share",
-    "lag",  # how far its last request was from the last one for this request's item
-)
-(GAP, COUNTS, COUNT, IS_NEW, FIRST_AGE, MEAN_GAP, WAS_GUESSED, JUST_GUESSED, GUESSED_SHARE) = (
-    0, 4, *range(9, 16)
-)  # fmt: skip
-(EARLIER_GAP, EARLIER_COUNT, RECENT_GAP, USUAL_GAP, RECENT_NEW, RECENT_GUESSED) = 16, *range(19, 24)
-MATCH_LENGTH = 24
-FOLLOWER_AGE = 25
-KINDS = len(GUESSES)
-KINDS_RIGHT, SOURCE_RIGHT, RIGHT_SHARE, GUESSED_AGE, AGE, LAST_GAP = range(KINDS, KINDS + 6)
-ITS_COUNT, ITS_GUESSED_SHARE, LAG = range(KINDS + 6, KINDS + 9)
+NO_GUESS = -1
 
-# An item's whole numbers. Times count from 1, so that 0 means never; and so do items.
-LAST, _FIRST, _TOTAL, _PLACE, _BEFORE, _VOTED, _VOTES, _RARE = range(8)
-_GUESSED, _GUESSED_BY, _SOURCE = range(8, 11)
-# An item's floats: its request's features up to `GUESSED_SHARE`, and then these.
-_DECAYED = GUESSED_SHARE + 1
-_RIGHT = _DECAYED + len(HALF_LIVES)
-_LED_RIGHT = _RIGHT + 1
-_NOW, _CHANGES, _POINTER, _MATCHED, _MISSES, _LAST_RARE, _NAMED = range(7)
-_HEAD = 0
-_LINK = 1
-_LONG_GAP = 256
-_MOST_KEPT = 1 << 22
+# The entries of `clock`.
+_NOW = 0  # the latest step
+_PLACES = 1  # the latest place
+_POINTER = 2  # the place that the requests have reached in the earlier stretch that they follow
+_MATCHED = 3  # for how many places they have followed it
+_MISSES = 4  # for how many they have since left it
+_LAST_RARE = 5  # the id plus 1 of the latest item that came after a long gap, or 0
+_NAMED = 6  # from here on, the item that each kind of guess names
+
+# The rows of `pairs`, a hash table of the places at which each two items last came in a row.
+_HEAD = 0  # each bucket's latest place
+_LINK = 1  # a ring like `past`: for each place, the next earlier one of its bucket
+_PAIR_MULTIPLIER = 0x2545F491
+_BUCKET_MULTIPLIER = 0x9E3779B1  # 2^32 over the golden ratio
+_LOW_31_BITS = 0x7FFFFFFF
+_MOST_KEPT_BITS = 22
+_MOST_KEPT = 1 << _MOST_KEPT_BITS  # places
+
+_LONG_GAP = 256  # places
+_MOST_VOTES = 4
+_MOST_SKIPPED = 3  # places of an earlier stretch that the requests may leave out at once
+_MOST_MISSES = 4  # places in a row that they may add to it
+
+# Running means are over about so many of their latest terms.
+_ITEM_SPAN = 4
+_RECENT_GAP_SPAN = 8
+_USUAL_GAP_SPAN = 128
+_RECENT_SHARE_SPAN = 16
+_KIND_SPAN = 32
+
 _F = np.float32
+_MANTISSA_BITS = 23
+_BITS_OF_ONE = 127 << _MANTISSA_BITS
 
 
 class Described(NamedTuple):
     """A row for each request."""
 
     features: Floats  # (n, len(REQUEST_FEATURES))
-    guesses: IntArray  # (n, KINDS): distinct items that have been requested, padded with -1
+    guesses: IntArray  # (n, KINDS): distinct items that have been requested, padded with NO_GUESS
     guess_features: Floats  # (n, KINDS, len(GUESS_FEATURES)); of the padding, anything
 
 
@@ -95,34 +62,46 @@ class History:
     """The past of one episode. Memory is paged in as items are met.
 
     Attributes:
-        times: Column `LAST` has the number of each item's latest request, from 1.
-        traits: Its first columns have that request's features, up to `GUESSED_SHARE`.
+        times: A row for each item. Column `LAST` has the number of its latest request, from 1.
+        traits: A row for each item, which starts with that request's `ITEM_FEATURES`.
     """
 
     def __init__(self, num_items: int, length: int) -> None:
         """`length` is the most requests that it will read. The two only set the tables' sizes."""
         kept = min(1 << (length + SOON).bit_length(), _MOST_KEPT)
-        self.times = np.zeros((num_items + 2, _SOURCE + 1), np.int32)
-        self.traits = np.zeros((num_items + 1, _LED_RIGHT + KINDS), _F)
-        self._past = np.zeros(kept, np.int32)
+        # Two more rows stay empty, for the ids after the last. NO_GUESS indexes the second.
+        self.times = np.zeros((num_items + 2, col.TIMES_WIDTH), np.int32)
+        self.traits = np.zeros((num_items + 1, col.TRAITS_WIDTH), _F)
+        self._past = np.zeros(kept, np.int32)  # a ring, with the item of each place
         self._pairs = np.zeros((2, kept), np.int32)
         self._clock = np.zeros(_NAMED + KINDS, np.int64)
-        self._running = np.zeros(len(REQUEST_FEATURES) + KINDS, _F)
+        # The features of the requests before the next, and then how often each kind has been right.
+        self._running = np.zeros(len(col.REQUEST_FEATURES) + KINDS, _F)
 
     def read(self, requests: IntArray, into: Described | None = None) -> Described:
-        """Take in the next requests, as int32."""
-        made = into or room_for(len(requests))
-        state = self.times, self.traits, self._past, self._pairs, self._clock, self._running
-        _read(requests, *state, *made)
-        return made
+        """Take in the next requests, as int32, and return their rows."""
+        described = into or room_for(len(requests))
+        _read(
+            requests,
+            self.times,
+            self.traits,
+            self._past,
+            self._pairs,
+            self._clock,
+            self._running,
+            described.features,
+            described.guesses,
+            described.guess_features,
+        )
+        return described
 
 
 def room_for(count: int, dtype: type = _F) -> Described:
     """Room for so many rows."""
     return Described(
-        np.zeros((count, len(REQUEST_FEATURES)), dtype),
+        np.zeros((count, len(col.REQUEST_FEATURES)), dtype),
         np.zeros((count, KINDS), np.int32),
-        np.zeros((count, KINDS, len(GUESS_FEATURES)), dtype),
+        np.zeros((count, KINDS, len(col.GUESS_FEATURES)), dtype),
     )
 
 
@@ -139,28 +118,41 @@ def _read(
     guesses: IntArray,
     guess_features: Floats,
 ) -> None:
-    """`past` is a ring of the requests, in which a run of one item has one place."""
     named = np.empty(KINDS, np.int64)
+    kinds_right = running[features.shape[1] :]
     for step in range(len(requests)):
         item: Any = np.int64(requests[step])
         now = clock[_NOW] + 1
         clock[_NOW] = now
-        _describe(item, now, times, traits, running, features[step])
-        if now == 1 or times[item, LAST] != now - 1:
+        trait = traits[item]
+        row = features[step]
+
+        was_guessed = _is_guessed(times[item], now)
+        _update_item(times[item], trait, now, was_guessed)
+        if was_guessed:
+            _credit_guesses(item, times, traits, kinds_right)
+        for column in range(len(row)):
+            value = trait[column] if column < col.NUM_ITEM_FEATURES else running[column]
+            row[column] = min(max(value, _F(0)), _F(1))
+        _update_running(trait, running)
+
+        is_repeat = now > 1 and times[item, col.LAST] == now - 1
+        if not is_repeat:
             _guess(item, times, past, pairs, clock)
         for kind in range(KINDS):
             named[kind] = clock[_NAMED + kind]
-        features[step, MATCH_LENGTH] = _log(clock[_MATCHED])
-        features[step, FOLLOWER_AGE] = _age(now, times[named[0], LAST])
-        _merge(item, now, named, times, traits, running, guesses[step], guess_features[step])
-        times[item, LAST] = now
+        row[col.MATCH_LENGTH] = _log(clock[_MATCHED])
+        row[col.FOLLOWER_AGE] = _age(now, times[named[col.FOLLOWER], col.LAST])
+        _merge(item, now, named, times, traits, kinds_right, guesses[step], guess_features[step])
+        times[item, col.LAST] = now
 
 
 @inner_kernel
 def _log(count: Any) -> Any:
     """A float's bits are its logarithm, with straight lines between the powers of 2."""
-    bits = _F(1 + count).view(np.int32) - (127 << 23)
-    return min(_F(bits) * _F(1 / (20 << 23)), _F(1))
+    bits = _F(1 + count).view(np.int32) - _BITS_OF_ONE
+    scale = _F(1 / (col.LOG_RANGE << _MANTISSA_BITS))
+    return min(_F(bits) * scale, _F(1))
 
 
 @inner_kernel
@@ -169,72 +161,146 @@ def _age(now: int, then: int) -> Any:
 
 
 @inner_kernel
-def _describe(
-    item: int, now: int, times: IntArray, traits: Floats, running: Floats, row: Floats
-) -> None:
-    """Fill in a request's features, and credit the guesses that named it."""
-    own = times[item]
-    trait = traits[item]
-    is_new = own[LAST] == 0
-    gap = _age(now, own[LAST])
-    for n in range(3, 0, -1):
-        trait[GAP + n] = _F(1) if is_new else trait[GAP + n - 1]
+def _is_guessed(own: IntArray, now: int) -> bool:
+    """Whether the item with this row of `times` has been guessed within `SOON` steps."""
+    return own[col.GUESSED] > 0 and now - own[col.GUESSED] <= SOON
+
+
+@inner_kernel
+def _update_item(own: IntArray, trait: Floats, now: int, was_guessed: bool) -> None:
+    """Bring the requested item's rows of `times` and `traits` up to date, but for `LAST`."""
+    is_new = own[col.LAST] == 0
+    if is_new:
+        own[col.FIRST] = now
+    own[col.TOTAL] += 1
+
+    gap = _age(now, own[col.LAST])
+    for n in range(col.NUM_GAPS - 1, 0, -1):
+        trait[col.GAP + n] = _F(1) if is_new else trait[col.GAP + n - 1]
+    trait[col.GAP] = gap
+
     for n, life in enumerate(HALF_LIVES):
-        trait[_DECAYED + n] = 1 + trait[_DECAYED + n] * np.exp2(_F(own[LAST] - now) / _F(life))
-        trait[COUNTS + n] = _log(trait[_DECAYED + n])
-    own[_TOTAL] = own[_TOTAL] + 1
-    own[_FIRST] = now if is_new else own[_FIRST]
-    was_guessed = own[_GUESSED] > 0 and now - own[_GUESSED] <= SOON
-    rate = _F(1) / _F(min(max(own[_TOTAL] - 1, 1), 4))
-    trait[GAP] = gap
-    trait[COUNT] = _log(own[_TOTAL])
-    trait[IS_NEW] = is_new
-    trait[FIRST_AGE] = _log(now - own[_FIRST])
-    trait[WAS_GUESSED] = was_guessed
-    trait[JUST_GUESSED] = was_guessed and own[_GUESSED] == now - 1
-    trait[MEAN_GAP] += rate * (gap - trait[MEAN_GAP])
-    trait[GUESSED_SHARE] += rate * (_F(was_guessed) - trait[GUESSED_SHARE])
-    if was_guessed:
-        trait[_RIGHT] += _F(0.25)
-        for kind in range(KINDS):
-            if own[_GUESSED_BY] >> kind & 1:
-                traits[own[_SOURCE], _LED_RIGHT + kind] += _F(0.25)
-                running[len(row) + kind] += _F(1 / 32)
-        own[_GUESSED] = 0
-    for n in range(len(row)):
-        row[n] = min(max(trait[n] if n <= GUESSED_SHARE else running[n], _F(0)), _F(1))
-    for n in range(2, 0, -1):
-        running[EARLIER_GAP + n] = running[EARLIER_GAP + n - 1]
-    running[EARLIER_GAP] = gap
-    running[EARLIER_COUNT] = trait[COUNT]
-    running[RECENT_GAP] += (gap - running[RECENT_GAP]) / _F(8)
-    running[USUAL_GAP] += (gap - running[USUAL_GAP]) / _F(128)
-    running[RECENT_NEW] += (_F(is_new) - running[RECENT_NEW]) / _F(16)
-    running[RECENT_GUESSED] += (_F(was_guessed) - running[RECENT_GUESSED]) / _F(16)
+        decay = np.exp2(_F(own[col.LAST] - now) / _F(life))
+        trait[col.DECAYED + n] = 1 + trait[col.DECAYED + n] * decay
+        trait[col.COUNTS + n] = _log(trait[col.DECAYED + n])
+    trait[col.COUNT] = _log(own[col.TOTAL])
+    trait[col.IS_NEW] = is_new
+    trait[col.FIRST_AGE] = _log(now - own[col.FIRST])
+    trait[col.WAS_GUESSED] = was_guessed
+    trait[col.WAS_GUESSED_LAST_STEP] = was_guessed and own[col.GUESSED] == now - 1
+
+    gaps_so_far = max(own[col.TOTAL] - 1, 1)
+    rate = _F(1) / _F(min(gaps_so_far, _ITEM_SPAN))
+    trait[col.MEAN_GAP] += rate * (gap - trait[col.MEAN_GAP])
+    trait[col.GUESSED_SHARE] += rate * (_F(was_guessed) - trait[col.GUESSED_SHARE])
+
+
+@inner_kernel
+def _credit_guesses(item: int, times: IntArray, traits: Floats, kinds_right: Floats) -> None:
+    """The guesses of `item` have come true. `_merge` counted them as wrong when they were made."""
+    own = times[item]
+    traits[item, col.RIGHT] += _F(1 / _ITEM_SPAN)
+    for kind in range(KINDS):
+        if own[col.GUESSED_BY] & (1 << kind):
+            traits[own[col.SOURCE], col.LED_RIGHT + kind] += _F(1 / _ITEM_SPAN)
+            kinds_right[kind] += _F(1 / _KIND_SPAN)
+    own[col.GUESSED] = 0
+
+
+@inner_kernel
+def _update_running(trait: Floats, running: Floats) -> None:
+    """Take the latest request's features into those that the next request will have."""
+    gap = trait[col.GAP]
+    for n in range(col.NUM_EARLIER_GAPS - 1, 0, -1):
+        running[col.EARLIER_GAP + n] = running[col.EARLIER_GAP + n - 1]
+    running[col.EARLIER_GAP] = gap
+    running[col.EARLIER_COUNT] = trait[col.COUNT]
+    _update_mean(running, col.RECENT_GAP, gap, _RECENT_GAP_SPAN)
+    _update_mean(running, col.USUAL_GAP, gap, _USUAL_GAP_SPAN)
+    _update_mean(running, col.RECENT_NEW, trait[col.IS_NEW], _RECENT_SHARE_SPAN)
+    _update_mean(running, col.RECENT_GUESSED, trait[col.WAS_GUESSED], _RECENT_SHARE_SPAN)
+
+
+@inner_kernel
+def _update_mean(means: Floats, column: int, term: Any, span: int) -> None:
+    means[column] += (term - means[column]) / _F(span)
 
 
 @inner_kernel
 def _after(past: IntArray, now: int, then: int, steps: int) -> int:
-    """The request so many places after another, or -1 if that is not known."""
+    """The item so many places after the place `then`, or `NO_GUESS` if that is not known."""
     is_known = then > 0 and then + steps <= now and now - then < len(past)
-    return past[(then + steps) & (len(past) - 1)] if is_known else -1
+    return past[(then + steps) & (len(past) - 1)] if is_known else NO_GUESS
+
+
+@inner_kernel
+def _guess(item: int, times: IntArray, past: IntArray, pairs: IntArray, clock: IntArray) -> None:
+    """Give `item` the next place, and note what each kind of guess names, or `NO_GUESS`."""
+    now = clock[_PLACES] + 1
+    clock[_PLACES] = now
+    past[now & (len(past) - 1)] = item
+    own = times[item]
+    last_place = own[col.PLACE]
+
+    previous = _after(past, now, now - 1, 0)
+    if previous != NO_GUESS:
+        _vote(times[previous], item)
+    pair_place = _renew_pair(previous, item, now, past, pairs)
+    _follow_stretch(item, pair_place, last_place, past, clock)
+    if last_place == 0 or now - last_place > _LONG_GAP:
+        if clock[_LAST_RARE]:
+            times[clock[_LAST_RARE] - 1, col.RARE] = item + 1
+        clock[_LAST_RARE] = item + 1
+
+    named = clock[_NAMED:]
+    named[col.FOLLOWER] = _after(past, now, last_place, 1)
+    named[col.EARLIER_FOLLOWER] = _after(past, now, own[col.EARLIER_PLACE], 1)
+    named[col.PAIR_FOLLOWER] = _after(past, now, pair_place, 1)
+    named[col.MATCH] = _after(past, now, clock[_POINTER], 1)
+    named[col.MAJORITY] = own[col.VOTED] - 1
+    named[col.SECOND_FOLLOWER] = _after(past, now, last_place, 2)
+    named[col.THIRD_FOLLOWER] = _after(past, now, last_place, 3)
+    named[col.RARE_FOLLOWER] = own[col.RARE] - 1
+    named[col.NEXT_ID] = _if_requested(item + 1, times)
+    named[col.SECOND_ID] = _if_requested(item + 2, times)
+    named[col.PREVIOUS_ID] = _if_requested(item - 1, times)
+
+    own[col.EARLIER_PLACE] = last_place
+    own[col.PLACE] = now
+
+
+@inner_kernel
+def _if_requested(item: int, times: IntArray) -> int:
+    return item if times[item, col.LAST] else NO_GUESS
+
+
+@inner_kernel
+def _vote(own: IntArray, follower: int) -> None:
+    """A step of the Boyer-Moore majority vote, in an item's row of `times`."""
+    if own[col.VOTES] == 0:
+        own[col.VOTED] = follower + 1
+    if own[col.VOTED] == follower + 1:
+        own[col.VOTES] = min(own[col.VOTES] + 1, _MOST_VOTES)
+    else:
+        own[col.VOTES] -= 1
 
 
 @inner_kernel
 def _renew_pair(previous: int, item: int, now: int, past: IntArray, pairs: IntArray) -> int:
     """The place at which `item` last followed `previous`, or 0. From here on, it is `now`.
 
-    `pairs` is a hash table with chaining. It loses no pair that is still in the ring, so its size
-    has no effect on the answer. Row `_HEAD` has each bucket's latest place, and row `_LINK`, a ring
-    like `past`, has for each place the next earlier one of its bucket.
+    The table chains the pairs of a bucket. It loses none that is still in the ring, so its size has
+    no effect on the answer.
     """
     mask = len(past) - 1
-    mixed = (previous * 0x2545F491 + item) & 0x7FFFFFFF  # no product here may overflow
-    bucket = (mixed * 0x9E3779B1 >> 9) & mask
-    later = now
+    mixed = (previous * _PAIR_MULTIPLIER + item) & _LOW_31_BITS  # so that no product overflows
+    hashed = (mixed * _BUCKET_MULTIPLIER) >> (31 - _MOST_KEPT_BITS)
+    bucket = hashed & mask
     place = pairs[_HEAD, bucket]
     pairs[_HEAD, bucket] = now
     pairs[_LINK, now & mask] = place
+
+    later = now
     while place > 0 and now - place < mask:
         earlier = pairs[_LINK, place & mask]
         if past[place & mask] == item and _after(past, now, place - 1, 0) == previous:
@@ -246,48 +312,22 @@ def _renew_pair(previous: int, item: int, now: int, past: IntArray, pairs: IntAr
 
 
 @inner_kernel
-def _guess(item: int, times: IntArray, past: IntArray, pairs: IntArray, clock: IntArray) -> None:
-    """Fill in the item that each of `GUESSES` names, or -1."""
-    now = clock[_CHANGES] + 1
-    named = clock[_NAMED:]
-    clock[_CHANGES] = now
-    past[now & (len(past) - 1)] = item
-    own = times[item]
-    previous = _after(past, now, now - 1, 0)
-    if previous >= 0:
-        voter = times[previous]
-        if voter[_VOTES] == 0:
-            voter[_VOTED] = item + 1
-        voter[_VOTES] = min(voter[_VOTES] + (1 if voter[_VOTED] == item + 1 else -1), 4)
-    pair = _renew_pair(previous, item, now, past, pairs)
-    for skipped in range(1, 5):  # the stretch may have had a few requests that are not repeated
-        if _after(past, now - 1, clock[_POINTER], skipped) == item:
-            clock[_POINTER] += skipped
-            clock[_MATCHED] = clock[_MATCHED] + 1
+def _follow_stretch(
+    item: int, pair_place: int, last_place: int, past: IntArray, clock: IntArray
+) -> None:
+    """Move on in the earlier stretch, or take up that of the latest pair or else of `item`."""
+    for ahead in range(1, _MOST_SKIPPED + 2):
+        if _after(past, clock[_PLACES] - 1, clock[_POINTER], ahead) == item:
+            clock[_POINTER] += ahead
+            clock[_MATCHED] += 1
             clock[_MISSES] = 0
-            break
-    else:
-        clock[_MISSES] += 1
-        if pair or clock[_MISSES] > min(clock[_MATCHED], 4):
-            clock[_POINTER] = pair or own[_PLACE]
-            clock[_MATCHED] = 0
-            clock[_MISSES] = 0
-    if own[_PLACE] == 0 or now - own[_PLACE] > _LONG_GAP:
-        if clock[_LAST_RARE]:
-            times[clock[_LAST_RARE] - 1, _RARE] = item + 1
-        clock[_LAST_RARE] = item + 1
-    named[0] = _after(past, now, own[_PLACE], 1)
-    named[1] = _after(past, now, own[_BEFORE], 1)
-    named[2] = _after(past, now, pair, 1)
-    named[3] = _after(past, now, clock[_POINTER], 1)
-    named[4] = own[_VOTED] - 1
-    named[5] = _after(past, now, own[_PLACE], 2)
-    named[6] = _after(past, now, own[_PLACE], 3)
-    named[7] = own[_RARE] - 1
-    for kind, other in (8, item + 1), (9, item + 2), (10, item - 1):
-        named[kind] = other if times[other, LAST] else -1
-    own[_BEFORE] = own[_PLACE]
-    own[_PLACE] = now
+            return
+    clock[_MISSES] += 1
+    is_lost = clock[_MISSES] > min(clock[_MATCHED], _MOST_MISSES)
+    if pair_place or is_lost:
+        clock[_POINTER] = pair_place or last_place
+        clock[_MATCHED] = 0
+        clock[_MISSES] = 0
 
 
 @inner_kernel
@@ -297,47 +337,49 @@ def _merge(
     named: IntArray,
     times: IntArray,
     traits: Floats,
-    running: Floats,
+    kinds_right: Floats,
     guesses: IntArray,
     rows: Floats,
 ) -> None:
     """List the distinct items that are `named`, with their features, and note them as guessed."""
     count = 0
-    lately = running[len(running) - KINDS :]
-    led = traits[item, _LED_RIGHT:]
+    led_right = traits[item, col.LED_RIGHT :]
     for first in range(KINDS):
         guess = named[first]
-        if guess < 0 or guess == item:
+        if guess in (NO_GUESS, item):
             continue
         row = rows[count]
         other = times[guess]
         trait = traits[guess]
+
         kinds = 0
-        best_kind = best_led = _F(0)
+        best_kind = _F(0)
+        best_led = _F(0)
         for kind in range(KINDS):
             row[kind] = named[kind] == guess
             if named[kind] == guess:
-                best_kind = max(best_kind, lately[kind])
-                best_led = max(best_led, led[kind])
-                lately[kind] = lately[kind] * _F(31 / 32)
-                led[kind] = led[kind] * _F(0.75)
-                named[kind] = -1
-                kinds = kinds | 1 << kind
-        row[KINDS_RIGHT] = min(best_kind, _F(1))
-        row[SOURCE_RIGHT] = min(best_led, _F(1))
-        row[RIGHT_SHARE] = min(trait[_RIGHT], _F(1))
-        row[GUESSED_AGE] = _age(now, other[_GUESSED])
-        row[AGE] = _age(now, other[LAST])
-        row[LAST_GAP] = trait[GAP]
-        row[ITS_COUNT] = trait[COUNT]
-        row[ITS_GUESSED_SHARE] = min(trait[GUESSED_SHARE], _F(1))
-        row[LAG] = _log(abs(other[LAST] - times[item, LAST]))
-        if other[_GUESSED] == 0 or now - other[_GUESSED] > SOON:
-            trait[_RIGHT] *= _F(0.75)
-        other[_GUESSED] = now
-        other[_GUESSED_BY] = kinds
-        other[_SOURCE] = item
+                best_kind = max(best_kind, kinds_right[kind])
+                best_led = max(best_led, led_right[kind])
+                kinds_right[kind] *= _F(1 - 1 / _KIND_SPAN)
+                led_right[kind] *= _F(1 - 1 / _ITEM_SPAN)
+                named[kind] = NO_GUESS
+                kinds |= 1 << kind
+        row[col.KINDS_RIGHT] = min(best_kind, _F(1))
+        row[col.SOURCE_RIGHT] = min(best_led, _F(1))
+        row[col.RIGHT_SHARE] = min(trait[col.RIGHT], _F(1))
+        row[col.GUESSED_AGE] = _age(now, other[col.GUESSED])
+        row[col.AGE] = _age(now, other[col.LAST])
+        row[col.ITS_GAP] = trait[col.GAP]
+        row[col.ITS_COUNT] = trait[col.COUNT]
+        row[col.ITS_GUESSED_SHARE] = min(trait[col.GUESSED_SHARE], _F(1))
+        row[col.LAG] = _log(abs(other[col.LAST] - times[item, col.LAST]))
+
+        if not _is_guessed(other, now):
+            trait[col.RIGHT] *= _F(1 - 1 / _ITEM_SPAN)
+        other[col.GUESSED] = now
+        other[col.GUESSED_BY] = kinds
+        other[col.SOURCE] = item
         guesses[count] = guess
-        count = count + 1
-    for place in range(count, KINDS):
-        guesses[place] = -1
+        count += 1
+    for spare in range(count, KINDS):
+        guesses[spare] = NO_GUESS

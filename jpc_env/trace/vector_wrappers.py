@@ -15,8 +15,6 @@ from jpc_env.trace.candidates import EACH, Chooser, next_chooser
 from jpc_env.trace.hindsight_reward import Future, requests_of
 from jpc_env.trace.wrappers import candidates_in, started, trace_under
 
-_KEYS = "buffer", "request", "timeslot"
-
 
 class Candidates(Forwarding):
     """See `jpc_env.wrappers.Candidates`."""
@@ -41,13 +39,15 @@ class Candidates(Forwarding):
     def step(self, actions: Any) -> Any:
         """Play one slot."""
         chosen = check_integers("actions", actions, (self.num_envs, 2), EACH).tolist()
-        own = [
-            started(each).action(*pair) for each, pair in zip(self._choosers, chosen, strict=True)
+        own_actions = [
+            started(chooser).action(push, evict)
+            for chooser, (push, evict) in zip(self._choosers, chosen, strict=True)
         ]
-        observations, rewards, terminated, truncated, info = self.env.step(np.array(own))
+        observations, rewards, terminated, truncated, info = self.env.step(np.array(own_actions))
         for copy in ended_copies(info):
             last = info["final_obs"][copy]
-            info["final_obs"][copy] = self._show(copy, *(last[key] for key in _KEYS))
+            shown = self._show(copy, last["buffer"], last["request"], last["timeslot"])
+            info["final_obs"][copy] = shown
         return self._show_all(observations), rewards, terminated, truncated, info
 
     def action_masks(self) -> BoolArray:
@@ -55,12 +55,18 @@ class Candidates(Forwarding):
         return np.array([started(each).masks() for each in self._choosers], bool)
 
     def _show_all(self, observations: dict[str, Any]) -> Floats:
-        buffers, requests, slots = (observations[key] for key in _KEYS)
-        copies = range(self.num_envs)
-        return np.array(list(map(self._show, copies, buffers, requests.tolist(), slots.tolist())))
+        buffers = observations["buffer"]
+        requests = observations["request"].tolist()
+        slots = observations["timeslot"].tolist()
+        shown = [
+            self._show(copy, buffers[copy], requests[copy], slots[copy])
+            for copy in range(self.num_envs)
+        ]
+        return np.array(shown)
 
     def _show(self, copy: int, buffer: Any, request: int, slot: int) -> Floats:
-        self._choosers[copy] = chooser = next_chooser(self._choosers[copy], self._trace, slot)
+        chooser = next_chooser(self._choosers[copy], self._trace, slot)
+        self._choosers[copy] = chooser
         return chooser.show(buffer, request, slot)
 
 
@@ -71,12 +77,13 @@ class HindsightReward(Forwarding):
         super().__init__(env)
         self._candidates = candidates_in(env, Candidates)
         self.training = True
-        self._futures: list[tuple[Chooser, Future] | None] = [None] * env.num_envs
+        self._futures: list[Future | None] = [None] * env.num_envs
         self._ended = np.zeros(env.num_envs, bool)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         """Start an episode in every copy."""
-        self._ended = self._ended & ~np.asarray((options or {}).get("reset_mask", True))
+        is_reset = np.asarray((options or {}).get("reset_mask", True))
+        self._ended = self._ended & ~is_reset
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> Any:
@@ -87,17 +94,20 @@ class HindsightReward(Forwarding):
         choosers = self._candidates._choosers
         cost = self._candidates._trace.costs.item()
         rewards = np.zeros(self.num_envs)
-        rows = None
+        requests = None
         for copy in np.flatnonzero(~self._ended).tolist():  # for the others this step only resets
-            known = self._futures[copy]
+            future = self._futures[copy]
             chooser = started(choosers[copy])
-            if known is None or known[0] is not chooser:
-                rows = self._requests() if rows is None else rows
-                known = self._futures[copy] = chooser, Future(rows[copy])
+            if future is None or future.chooser is not chooser:
+                if requests is None:
+                    requests = self._requests()
+                future = Future(chooser, requests[copy])
+                self._futures[copy] = future
             push, evict = chosen[copy]
-            rewards[copy] = known[1].reward(chooser, push, evict, cost)
+            rewards[copy] = future.reward(push, evict, cost)
         observations, _, terminated, truncated, info = self.env.step(actions)
-        self._ended = (terminated | truncated) & (self.autoreset_mode is AutoresetMode.NEXT_STEP)
+        if self.autoreset_mode is AutoresetMode.NEXT_STEP:
+            self._ended = terminated | truncated
         return observations, rewards, terminated, truncated, info
 
     def _requests(self) -> Any:

@@ -5,6 +5,7 @@ from typing import Any, SupportsFloat
 import gymnasium
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorEnv
 
 from jpc_env.core.checks import check_integers, unsupported
 from jpc_env.core.spaces import action_space
@@ -57,16 +58,17 @@ class Candidates(gymnasium.Wrapper, RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Floats, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play one slot."""
         push, evict = check_integers("action", action, (2,), EACH).tolist()
-        observation, *rest = self.env.step(np.array(started(self._chooser).action(push, evict)))
-        return self._show(observation), *rest  # type: ignore[return-value]
+        own_action = started(self._chooser).action(push, evict)
+        observation, reward, terminated, truncated, info = self.env.step(np.array(own_action))
+        return self._show(observation), reward, terminated, truncated, info
 
     def action_masks(self) -> BoolArray:
         """Shape (14,): the pushes that have an item, and then the evictions that can matter."""
         return np.array(started(self._chooser).masks())
 
     def _show(self, seen: dict[str, Any]) -> Floats:
-        self._chooser = chooser = next_chooser(self._chooser, self._trace, seen["timeslot"])
-        return chooser.show(seen["buffer"], seen["request"], seen["timeslot"])
+        self._chooser = next_chooser(self._chooser, self._trace, seen["timeslot"])
+        return self._chooser.show(seen["buffer"], seen["request"], seen["timeslot"])
 
 
 class HindsightReward(gymnasium.Wrapper, RecordConstructorArgs):
@@ -85,7 +87,7 @@ class HindsightReward(gymnasium.Wrapper, RecordConstructorArgs):
         super().__init__(env)
         self._candidates = candidates_in(env, Candidates)
         self.training = True
-        self._future: tuple[Chooser, Future] | None = None
+        self._future: Future | None = None
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play one slot."""
@@ -93,10 +95,10 @@ class HindsightReward(gymnasium.Wrapper, RecordConstructorArgs):
             return self.env.step(action)
         chooser = started(self._candidates._chooser)
         cost = self._candidates._trace.costs.item()
-        if self._future is None or self._future[0] is not chooser:
-            self._future = chooser, Future(requests_of(self.unwrapped)[0])
+        if self._future is None or self._future.chooser is not chooser:
+            self._future = Future(chooser, requests_of(self.unwrapped)[0])
         push, evict = check_integers("action", action, (2,), EACH).tolist()
-        reward = self._future[1].reward(chooser, push, evict, cost)
+        reward = self._future.reward(push, evict, cost)
         observation, _, terminated, truncated, info = self.env.step(action)
         return observation, reward, terminated, truncated, info
 
@@ -108,26 +110,31 @@ class HindsightReward(gymnasium.Wrapper, RecordConstructorArgs):
 def trace_under(env: Any) -> Any:
     """The trace, or its rules, of a single or a vector env that has a trace's own spaces."""
     base = env.unwrapped
-    problems: Any = (
-        base.call("scenario") if copies_have(env, "scenario") else [getattr(base, "scenario", None)]
-    )
-    if problems[0] is None:
+    if copies_have(env, "scenario"):
+        problems = base.call("scenario")
+    else:
+        problems = [getattr(base, "scenario", None)]
+    trace = problems[0]
+    if trace is None:
         raise ValueError("Candidates needs a trace's env, or a vector env of them")
-    if (trace := problems[0]).family != "trace":
+    if trace.family != "trace":
         raise unsupported(trace.family, "Candidates", "that is for a trace; use LookAhead")
     if any(each.push_cost != trace.push_cost for each in problems):
         raise ValueError("Candidates needs copies of one push_cost; wrap each copy instead")
-    seen, actions = (
-        getattr(env, f"single_{kind}_space", None) or getattr(env, f"{kind}_space")
-        for kind in ("observation", "action")
-    )
-    own = observation_space(trace, "causal").spaces
-    given = getattr(seen, "spaces", {})
-    if actions != action_space(trace) or any(
-        key not in given or given[key] != own[key] for key in own
-    ):
+    if not _has_own_spaces(env, trace):
         raise ValueError("Candidates needs the env's own spaces; apply it before other wrappers")
     return trace
+
+
+def _has_own_spaces(env: Any, trace: Any) -> bool:
+    """Whether `env` takes the trace's actions, and shows at least its causal observation."""
+    is_vector = isinstance(env, VectorEnv)
+    actions = env.single_action_space if is_vector else env.action_space
+    observations = env.single_observation_space if is_vector else env.observation_space
+    given = getattr(observations, "spaces", {})
+    needed = observation_space(trace, "causal").spaces
+    shows_all = all(key in given and given[key] == needed[key] for key in needed)
+    return shows_all and actions == action_space(trace)
 
 
 def candidates_in(env: Any, kind: type) -> Any:

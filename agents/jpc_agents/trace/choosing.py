@@ -7,11 +7,22 @@ from torch import nn
 
 from jpc_baselines.core.policy import Policy
 from jpc_env.core.progress import track_if_long
-from jpc_env.core.types import IntArray
-from jpc_env.trace.candidates import EACH, Chooser, next_chooser
+from jpc_env.core.types import Floats, IntArray
+from jpc_env.trace.candidates import GIVE_UP_LATEST, NO_PUSH, Chooser, next_chooser
 from jpc_env.trace.dynamics import TraceEpisodes
 from jpc_env.trace.model import Trace
 from jpc_env.trace.spaces import TraceBatch
+
+
+class _Layer:
+    """A copy of a linear layer, in NumPy."""
+
+    def __init__(self, layer: nn.Linear) -> None:
+        self._weights = layer.weight.detach().numpy().copy()
+        self._bias = layer.bias.detach().numpy().copy()
+
+    def __call__(self, inputs: Floats) -> Floats:
+        return self._weights @ inputs + self._bias
 
 
 class ChoosingPolicy(Policy):
@@ -21,11 +32,9 @@ class ChoosingPolicy(Policy):
 
     def __init__(self, trace: Trace, network: Any) -> None:
         super().__init__(trace)
-        layers = *network.mlp_extractor.policy_net, network.action_net
-        linear = [each for each in layers if isinstance(each, nn.Linear)]
-        self._layers = [
-            (e.weight.detach().numpy().copy(), e.bias.detach().numpy().copy()) for e in linear
-        ]
+        modules = network.mlp_extractor.policy_net
+        self._hidden = [_Layer(each) for each in modules if isinstance(each, nn.Linear)]
+        self._output = _Layer(network.action_net)
 
     def act_with_memory(self, batch: TraceBatch, state: Any, first: Any) -> tuple[IntArray, Any]:
         state = self._state if state is None else state
@@ -42,12 +51,13 @@ class ChoosingPolicy(Policy):
         return self.act_with_memory(batch, None, None)[0]
 
     def act_throughout(self, rows: IntArray) -> IntArray:
-        actions = np.empty((self.scenario.slots_in(rows), len(rows), 3), np.int32)
+        num_slots = self.scenario.slots_in(rows)
+        actions = np.empty((num_slots, len(rows), TraceEpisodes.width), np.int32)
         for n, row in enumerate(rows):
             episode = TraceEpisodes(self.scenario, "causal", row[None])
             chooser = Chooser(self.scenario)
             reward = np.empty(1)
-            for slot in track_if_long(range(len(actions))):
+            for slot in track_if_long(range(num_slots)):
                 seen = episode.observe_one()
                 actions[slot, n] = self._action(chooser, seen["buffer"], seen["request"], slot)
                 episode.play(actions[slot, n], reward)
@@ -55,9 +65,10 @@ class ChoosingPolicy(Policy):
 
     def _action(self, chooser: Chooser, buffer: IntArray, request: int, slot: int) -> list[int]:
         values = chooser.show(buffer, request, slot)
-        if chooser.excess <= 0 and chooser.items[0] == self.scenario.num_items:
-            return chooser.action(EACH, EACH)  # there is no choice
-        for weights, bias in self._layers[:-1]:
-            values = np.tanh(weights @ values + bias)
-        logits = self._layers[-1][0] @ values + self._layers[-1][1]
-        return chooser.action(*np.where(chooser.masks(), logits, -np.inf).reshape(2, -1).argmax(1))
+        if not chooser.has_choice():
+            return chooser.action(NO_PUSH, GIVE_UP_LATEST)
+        for layer in self._hidden:
+            values = np.tanh(layer(values))
+        logits = np.where(chooser.masks(), self._output(values), -np.inf)
+        push, evict = logits.reshape(2, -1).argmax(axis=1)
+        return chooser.action(push, evict)

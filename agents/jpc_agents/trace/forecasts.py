@@ -11,22 +11,30 @@ from torch import Tensor, nn
 
 from jpc_agents.core.rng_guard import isolated
 from jpc_env.core.types import Floats, IntArray
-from jpc_env.trace import history
-from jpc_env.trace.history import AGE, Described
+from jpc_env.trace.columns import AGE, GUESS_FEATURES, LOG_RANGE, REQUEST_FEATURES, WAS_GUESSED
+from jpc_env.trace.history import NO_GUESS, Described, room_for
 
-BINS = 23  # and one more output, for being guessed
+BINS = 23
+_GUESSED_OUTPUT = BINS  # of the network "reuse", after the log hazard of each bin
+_EDGES = 2.0 ** torch.arange(BINS)  # where each bin starts, which is also its width
 HORIZONS = 1, 4  # a guess is forecast to come within each of so many steps
 MEMORY = 1 << 18  # requests
+_YOUNG_KEPT_EVERY = 8  # steps
+
+# The networks.
 WIDTHS = {"reuse": 64, "guess": 32}
-_INPUTS = {"reuse": len(history.REQUEST_FEATURES)}
-_INPUTS["guess"] = _INPUTS["reuse"] + len(history.GUESS_FEATURES)
+_INPUTS = {"reuse": len(REQUEST_FEATURES), "guess": len(REQUEST_FEATURES) + len(GUESS_FEATURES)}
 _OUTPUTS = {"reuse": BINS + 1, "guess": len(HORIZONS)}
+_FEATURE_CENTRE = 0.25
+_FEATURE_SCALE = 4.0
+_INITIAL_OUTPUT = -2.5
+_MOST_LOG_HAZARD = 4
+
+# Their training.
 _BATCH = 512
-_DECAY = 0.05
-_CENTRE = 0.25
-_SCALE = 4.0  # of the features
+_WEIGHT_DECAY = 0.05
+_RAMP_STEPS = 10  # over which the learning rate rises
 _RECENCY = 0.7  # below 1, later examples are likelier
-_EDGES = 2.0 ** torch.arange(BINS)
 
 
 class Memory:
@@ -35,9 +43,11 @@ class Memory:
     def __init__(self, length: int, capacity: int, push_cost: float | None) -> None:
         self._count = 0
         self._size = min(length, MEMORY)
-        self._kept = history.room_for(self._size, np.float16)
+        self._kept = room_for(self._size, np.float16)
         self._requests = np.empty(self._size, np.int32)
-        self._young = None if push_cost is None else np.log2(1 + capacity / 2) / 20
+        self._keeps_guesses = push_cost is not None
+        # An item whose feature `age` is at most this is likely to be cached.
+        self._young_age = np.log2(1 + capacity / 2) / LOG_RANGE
 
     def add(self, requests: IntArray, seen: Described) -> None:
         """Take in the next few. Of more than it can hold, the last stay."""
@@ -45,19 +55,21 @@ class Memory:
         self._requests[places] = requests
         self._kept.features[places] = seen.features
         self._count += len(requests)
-        if self._young is None:
-            self._kept.guesses[places] = -1
+        if not self._keeps_guesses:
+            self._kept.guesses[places] = NO_GUESS
             return
         # Most guesses name what is cached anyway. Few of those will do, as age is a feature.
-        wanted = (seen.guess_features[..., AGE] > self._young) | (places % 8 == 0)[:, None]
-        wanted &= seen.guesses >= 0
-        self._kept.guesses[places] = np.where(wanted, seen.guesses, -1)
+        is_old = seen.guess_features[..., AGE] > self._young_age
+        keeps_all = places % _YOUNG_KEPT_EVERY == 0
+        wanted = (is_old | keeps_all[:, None]) & (seen.guesses != NO_GUESS)
+        self._kept.guesses[places] = np.where(wanted, seen.guesses, NO_GUESS)
         rows, columns = wanted.nonzero()
         self._kept.guess_features[places[rows], columns] = seen.guess_features[rows, columns]
 
     def examples(self) -> "Examples":
         """All that it can teach now."""
-        places = np.arange(max(0, self._count - self._size), self._count) % self._size
+        oldest = max(0, self._count - self._size)
+        places = np.arange(oldest, self._count) % self._size
         return Examples(places, self._requests[places], self._kept)
 
 
@@ -66,54 +78,72 @@ class Examples:
 
     def __init__(self, places: IntArray, requests: IntArray, kept: Described) -> None:
         self._places = places
-        self._features, self._guesses, self._guess_features = kept
+        self._kept = kept
         times = np.arange(len(places))
-        # In this order, an item's requests follow each other in time.
-        self._keys = np.sort(requests.astype(np.int64) * len(times) + times)
+        self._sorted_keys = np.sort(self._keys(requests, times))
         self._gaps = self._wait(requests, times)
-        self._pairs = np.argwhere(kept.guesses[places[: -HORIZONS[-1]]] >= 0)
-
-    def _wait(self, items: IntArray, times: IntArray) -> IntArray:
-        """The steps from each time to the next request for each item; 0 if none has come."""
-        count = len(self._keys)
-        keys = items.astype(np.int64) * count + times
-        found = self._keys[np.searchsorted(self._keys, keys, "right").clip(max=count - 1)]
-        return np.where(found // count == items, np.maximum(found - keys, 0), 0)
+        # The time and the column of each guess whose horizons have all passed.
+        settled = places[: -max(HORIZONS)]
+        self._settled_guesses = np.argwhere(kept.guesses[settled] != NO_GUESS)
 
     def count(self, kind: str) -> int:
-        return len(self._gaps if kind == "reuse" else self._pairs)
+        """How many examples it has for this network."""
+        return len(self._gaps if kind == "reuse" else self._settled_guesses)
 
     def loss(self, kind: str, network: nn.Module, rng: np.random.Generator) -> Tensor:
         """The loss of a batch."""
-        chosen = (self.count(kind) * rng.random(_BATCH) ** _RECENCY).astype(int)
-        return (self._reuse_loss if kind == "reuse" else self._guess_loss)(network, chosen)
+        shares = rng.random(_BATCH) ** _RECENCY
+        chosen = (self.count(kind) * shares).astype(int)
+        if kind == "reuse":
+            return self._reuse_loss(network, chosen)
+        return self._guess_loss(network, chosen)
+
+    def _keys(self, items: IntArray, times: IntArray) -> IntArray:
+        """Numbers that sort by item, and then by time."""
+        return items.astype(np.int64) * len(self._places) + times
+
+    def _wait(self, items: IntArray, times: IntArray) -> IntArray:
+        """The steps from each time to the next request for each item; 0 if none has come."""
+        count = len(self._places)
+        keys = self._keys(items, times)
+        following = np.searchsorted(self._sorted_keys, keys, "right")
+        found = self._sorted_keys[following.clip(max=count - 1)]
+        has_come = (found // count == items) & (found > keys)
+        return np.where(has_come, found - keys, 0)
 
     def _reuse_loss(self, network: nn.Module, times: IntArray) -> Tensor:
-        gaps = self._gaps[times]
-        features = self._features
+        """The negative log likelihood of each gap, and of whether its end was guessed."""
+        features = self._kept.features
         outputs = network(_inputs(features[self._places[times]]))
-        came = torch.from_numpy(gaps > 0)
-        lasted = torch.from_numpy(np.where(gaps > 0, gaps + 0.5, len(self._gaps) - times)).float()
+        gaps = self._gaps[times]
+        has_ended = torch.from_numpy(gaps > 0)
+        until_now = len(self._gaps) - times
+        lasted = torch.from_numpy(np.where(gaps > 0, gaps + 0.5, until_now)).float()
+
         exposure = ((lasted[:, None] - _EDGES) / _EDGES).clamp(0, 1)
-        logs = outputs[:, :BINS].clamp(max=4)
-        last = lasted.log2().long().clamp(max=BINS - 1)
-        hazard = (logs.exp() * exposure).sum(1) - came * logs.gather(1, last[:, None])[:, 0]
-        guessed = torch.from_numpy(
-            features[self._places[times + gaps], history.WAS_GUESSED]
-        ).float()
-        return (hazard + came * _cross_entropy(outputs[:, BINS], guessed)).mean()
+        log_hazards = outputs[:, :BINS].clamp(max=_MOST_LOG_HAZARD)
+        cumulative_hazard = (log_hazards.exp() * exposure).sum(1)
+        last_bin = lasted.log2().long().clamp(max=BINS - 1)
+        last_log_hazard = log_hazards.gather(1, last_bin[:, None])[:, 0]
+        gap_loss = cumulative_hazard - has_ended * last_log_hazard
+
+        next_places = self._places[times + gaps]
+        was_guessed = torch.from_numpy(features[next_places, WAS_GUESSED]).float()
+        guessed_loss = has_ended * _cross_entropy(outputs[:, _GUESSED_OUTPUT], was_guessed)
+        return (gap_loss + guessed_loss).mean()
 
     def _guess_loss(self, network: nn.Module, chosen: IntArray) -> Tensor:
-        times, columns = self._pairs[chosen].T
+        kept = self._kept
+        times, columns = self._settled_guesses[chosen].T
         places = self._places[times]
-        waits = self._wait(self._guesses[places, columns], times)[:, None]
-        inputs = _inputs(np.hstack([self._features[places], self._guess_features[places, columns]]))
-        came = torch.from_numpy((waits > 0) & (waits <= HORIZONS)).float()
-        return _cross_entropy(network(inputs), came).mean()
+        features = np.hstack([kept.features[places], kept.guess_features[places, columns]])
+        waits = self._wait(kept.guesses[places, columns], times)[:, None]
+        came_in_time = torch.from_numpy((waits > 0) & (waits <= HORIZONS)).float()
+        return _cross_entropy(network(_inputs(features)), came_in_time).mean()
 
 
 def _inputs(features: Floats) -> Tensor:
-    return (torch.from_numpy(features).float() - _CENTRE) * _SCALE
+    return (torch.from_numpy(features).float() - _FEATURE_CENTRE) * _FEATURE_SCALE
 
 
 def _cross_entropy(logits: Tensor, targets: Tensor) -> Tensor:
@@ -126,9 +156,14 @@ def new_networks() -> nn.ModuleDict:
     for kind, width in WIDTHS.items():
         last = nn.Linear(width, _OUTPUTS[kind])
         nn.init.zeros_(last.weight)
-        nn.init.constant_(last.bias, -2.5)
-        hidden = nn.Linear(_INPUTS[kind], width), nn.ReLU(), nn.Linear(width, width), nn.ReLU()
-        networks[kind] = nn.Sequential(*hidden, last)
+        nn.init.constant_(last.bias, _INITIAL_OUTPUT)
+        networks[kind] = nn.Sequential(
+            nn.Linear(_INPUTS[kind], width),
+            nn.ReLU(),
+            nn.Linear(width, width),
+            nn.ReLU(),
+            last,
+        )
     return nn.ModuleDict(networks)
 
 
@@ -138,11 +173,15 @@ def fit(
     """So many steps of AdamW on each network, at a rate that falls to 0."""
     with isolated(), torch.enable_grad():
         for kind, network in networks.items():
+            if examples.count(kind) == 0:
+                continue
             optimizer = torch.optim.AdamW(
-                network.parameters(), rate, weight_decay=_DECAY, fused=True
+                network.parameters(), rate, weight_decay=_WEIGHT_DECAY, fused=True
             )
-            for step in range(steps if examples.count(kind) else 0):
-                optimizer.param_groups[0]["lr"] = rate * min((step + 1) / 10, 1 - step / steps)
+            for step in range(steps):
+                rising = (step + 1) / _RAMP_STEPS
+                falling = 1 - step / steps
+                optimizer.param_groups[0]["lr"] = rate * min(rising, falling)
                 examples.loss(kind, network, rng).backward()
                 optimizer.step()
                 optimizer.zero_grad()
@@ -157,7 +196,9 @@ def layers_of(networks: nn.ModuleDict) -> list[tuple[Floats, ...]]:
     for network in networks.values():
         linear = [each for each in network.children() if isinstance(each, nn.Linear)]
         tables = [np.vstack([each.weight.detach().T, each.bias.detach()]) for each in linear]
-        tables[0][:-1] *= _SCALE
-        tables[0][-1] -= _CENTRE * tables[0][:-1].sum(axis=0)
+        first_weights = tables[0][:-1]
+        first_bias = tables[0][-1]
+        first_weights *= _FEATURE_SCALE
+        first_bias -= _FEATURE_CENTRE * first_weights.sum(axis=0)
         made.append(tuple(map(np.ascontiguousarray, tables)))
     return made

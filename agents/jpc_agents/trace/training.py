@@ -3,6 +3,7 @@
 Each round is seeded afresh, so a resumed run ends with the very agent that an unbroken one does.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -30,11 +31,19 @@ from jpc_env.trace.history import History
 
 MakeEnv = Callable[..., Any]
 
-_FIT_STEPS = 1_000
+# A round of `reuse-forecast` takes more steps of AdamW the more requests it has watched.
+_LEAST_FIT_STEPS = 20
+_REQUESTS_A_FIT_STEP = 64
+_MOST_FIT_STEPS = 1_000
+_REPORT_EVERY = 8_192  # requests
+
 # The rollout and the settings of the track `online`. Episodes are long, so there are fewer copies.
 COPIES = 8
 _ROLLOUT = 128
 PPO: dict[str, Any] = {"n_steps": _ROLLOUT, "batch_size": 256, "n_epochs": 5, "gae_lambda": 0.8}
+_GAMMA = 0.9
+_LEAST_COPIES = 2
+_WANTED_ROLLOUTS = 10  # a small budget has fewer copies, so as to leave each this many
 _LEAST_WINDOW = 4_096
 _FILLS = 12  # a window is so many times as long as the buffer is large
 
@@ -45,12 +54,13 @@ class _Forecasting:
     def __init__(
         self, make_env: MakeEnv, rules: Any, settings: Settings, steps: int, rate: float
     ) -> None:
-        self.round_steps = min(steps, rules.warmup - 1, forecasts.MEMORY)
-        self.rounds = min(steps, rules.warmup - 1) // self.round_steps
+        watched = min(steps, rules.warmup - 1)
+        self.round_steps = min(watched, forecasts.MEMORY)
+        self.rounds = watched // self.round_steps
         self._env = make_env(num_slots=self.round_steps)
         self._rules = rules
         self._rate = rate
-        self._push_cost = rules.push_cost if settings.algo == FORECASTING[0] else None
+        self._push_cost = rules.push_cost if settings.algo == "reuse-forecast" else None
         self.network = forecasts.new_networks()
         self.optimizer = None
 
@@ -60,14 +70,18 @@ class _Forecasting:
         rules = self._rules
         requests = np.empty(self.round_steps + 1, np.int32)
         idle = env.action_space.nvec - 1
-        requests[0] = env.reset(seed=seed)[0]["request"]
+        observation, _ = env.reset(seed=seed)
+        requests[0] = observation["request"]
         for step in range(1, len(requests)):
-            requests[step] = env.step(idle)[0]["request"]
-            if step % 8_192 == 0:
+            observation, *_ = env.step(idle)
+            requests[step] = observation["request"]
+            if step % _REPORT_EVERY == 0:
                 yield step
+
+        seen = History(rules.num_items, len(requests)).read(frozen(requests))
         past = forecasts.Memory(len(requests), rules.capacity, self._push_cost)
-        past.add(requests, History(rules.num_items, len(requests)).read(frozen(requests)))
-        steps = min(_FIT_STEPS, 20 + len(requests) // 64)
+        past.add(requests, seen)
+        steps = min(_LEAST_FIT_STEPS + len(requests) // _REQUESTS_A_FIT_STEP, _MOST_FIT_STEPS)
         forecasts.fit(self.network, past.examples(), steps, self._rate, np.random.default_rng(seed))
         yield self.round_steps
 
@@ -78,18 +92,24 @@ class _Choosing:
     def __init__(
         self, make_env: MakeEnv, rules: Any, settings: Settings, steps: int, rate: float
     ) -> None:
-        if steps < 2 * _ROLLOUT:
-            raise ValueError(f"{settings.algo} needs a budget of at least {2 * _ROLLOUT} steps")
-        copies = int(np.clip(steps // (10 * _ROLLOUT) // 2 * 2, 2, COPIES))
-        longest = min(max(_LEAST_WINDOW, _FILLS * rules.capacity), rules.warmup - 1)
+        least_steps = _LEAST_COPIES * _ROLLOUT
+        if steps < least_steps:
+            raise ValueError(f"{settings.algo} needs a budget of at least {least_steps} steps")
+        copies = steps // (_WANTED_ROLLOUTS * _ROLLOUT)
+        copies -= copies % 2  # so that a rollout is a whole number of batches
+        copies = int(np.clip(copies, _LEAST_COPIES, COPIES))
+
+        wanted_window = max(_LEAST_WINDOW, _FILLS * rules.capacity)
+        longest_window = min(wanted_window, rules.warmup - 1)
         rollouts = steps // (copies * _ROLLOUT)
-        self.rounds = -(-rollouts // max(longest // _ROLLOUT, 1))
+        rollouts_a_window = max(longest_window // _ROLLOUT, 1)
+        self.rounds = math.ceil(rollouts / rollouts_a_window)
         slots = rollouts // self.rounds * _ROLLOUT
         self.round_steps = copies * slots
-        env: Any = vector_wrappers.Candidates(
-            make_env(num_envs=copies, num_slots=min(slots, longest))
-        )
-        gamma = 0.9
+
+        env = make_env(num_envs=copies, num_slots=min(slots, longest_window))
+        env = vector_wrappers.Candidates(env)
+        gamma = _GAMMA
         if settings.algo == "hindsight-ppo":
             env = vector_wrappers.HindsightReward(env)
             gamma = 0.0
@@ -115,10 +135,9 @@ def check(run: Any) -> None:
     run.scenario.training_part()
     usual = Settings()
     for field in "rdi", "width":
-        if getattr(run.settings, field) != getattr(usual, field):
-            raise ValueError(
-                f"a trace's agents have {field}={getattr(usual, field)!r}, and no other"
-            )
+        required = getattr(usual, field)
+        if getattr(run.settings, field) != required:
+            raise ValueError(f"a trace's agents have {field}={required!r}, and no other")
     if run.tensorboard:
         raise ValueError("a trace's agents keep no learning curve, so there is no --tensorboard")
 
@@ -126,7 +145,7 @@ def check(run: Any) -> None:
 def train(run: Any, folder: Path | None, progress: Any) -> TraceAgent:
     """The agent of a run, from the folder's checkpoint if it has one."""
     make_env = partial(new_env, run.scenario.training_part(), "causal")
-    checkpoint = folder and folder / CHECKPOINT_FILE
+    checkpoint = folder / CHECKPOINT_FILE if folder else None
     return _train(make_env, run.scenario, run.settings, checkpoint, progress)
 
 
@@ -141,15 +160,17 @@ def _train(
     make_env: MakeEnv, rules: Any, settings: Settings, checkpoint: Path | None, progress: Any
 ) -> TraceAgent:
     row = rows()["trace", settings.algo]
-    budget = settings.steps or row.steps, settings.learning_rate or row.learning_rate
+    steps = settings.steps or row.steps
+    rate = settings.learning_rate or row.learning_rate
 
     def seed_of(number: int) -> int:
-        return int(generator(settings.seed, Stream.TRAINING, number).integers(2**62, 2**63))
+        rng = generator(settings.seed, Stream.TRAINING, number)
+        return int(rng.integers(2**62, 2**63))
 
     with isolated(), no_validation():
         torch.manual_seed(seed_of(0))
         kind = _Forecasting if settings.algo in FORECASTING else _Choosing
-        learner = kind(make_env, rules, settings, *budget)
+        learner = kind(make_env, rules, settings, steps, rate)
         agent = TraceAgent(rules, settings, learner.network)
         first = 0
         if checkpoint and checkpoint.exists():
@@ -158,18 +179,18 @@ def _train(
             if learner.optimizer:
                 restore_optimizer(learner.optimizer, tensors)
             first = int(tensors["rounds"])
+        total = learner.rounds * learner.round_steps
         for number in range(first, learner.rounds):
             for done in learner.learn(seed_of(1 + number)):
                 if progress:
-                    progress(
-                        number * learner.round_steps + done, learner.rounds * learner.round_steps
-                    )
+                    progress(number * learner.round_steps + done, total)
             if checkpoint:
                 extras = optimizer_state(learner.optimizer) if learner.optimizer else {}
                 agent._write(checkpoint, extras | {"rounds": torch.tensor(1 + number)})
     return agent
 
 
-reuse_forecast, without_pushes = (partial(_online, algo) for algo in FORECASTING)
+reuse_forecast = partial(_online, "reuse-forecast")
+without_pushes = partial(_online, "reuse-forecast-no-push")
 maskable_ppo = partial(_online, "maskable-ppo")
 hindsight_ppo = partial(_online, "hindsight-ppo")

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 
 from jpc_baselines import score, score_algorithm
 from jpc_env import JPCEnv, JPCTraceEnv, JPCTraceVectorEnv, Trace, UnsupportedError, vector_wrappers
-from jpc_env.trace import history
+from jpc_env.trace import columns, history
 from jpc_env.wrappers import Candidates, DiscreteActions, HindsightReward
 from trace_support import skewed, traces
 
@@ -119,7 +119,7 @@ def test_pair_follower_is_what_last_followed_the_pair_while_the_ring_has_it(ring
     trace = Trace(steps.cumsum() % 12, 5)  # no item comes twice in a row
     requests = trace.requests.tolist()
     seen = history.History(trace.num_items, len(requests)).read(trace.requests)
-    column = history.GUESS_FEATURES.index("by_pair_follower")
+    column = columns.GUESS_FEATURES.index("by_pair_follower")
     is_named = (seen.guess_features[..., column] == 1) & (seen.guesses >= 0)
     last_seen = {}
     for now, pair in enumerate(itertools.pairwise(requests), 1):
