@@ -97,7 +97,7 @@ def test_a_family_may_check_train_read_and_play_in_its_own_way(monkeypatch):
             return Counted(run.settings, np.arange(3))
 
         def online(make_env, steps, seed):
-            return make("lru", CHAIN)
+            return make("lru", make_env().scenario.with_no_demand())
 
     monkeypatch.setattr(jpc_agents, "own", Own, raising=False)
     monkeypatch.setitem(families.FAMILIES, "chain", "own.family")
@@ -109,7 +109,6 @@ def test_a_family_may_check_train_read_and_play_in_its_own_way(monkeypatch):
     loaded = jpc_agents.load("run")
     assert (loaded.settings.algo, loaded._network.tolist()) == ("count", [0, 1, 2])
     assert Run.read(Path("run")).format == 5
-    with pytest.warns(UserWarning, match="made for the true scenario"):
-        played = score_algorithm("maskable-ppo", CHAIN, 100, episodes=20, against=())
+    played = score_algorithm("maskable-ppo", CHAIN, 100, episodes=20, against=())
     assert played.steps == 0
     assert played.mean == pytest.approx(score("lru", CHAIN, 20, against=()).mean)

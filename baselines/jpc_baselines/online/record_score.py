@@ -25,8 +25,8 @@ class RecordScore(gymnasium.Wrapper, RecordConstructorArgs):
     far less variance. The share is that divided by the optimum, or by a bound where the optimum is
     out of reach. Both are of the actions that reach the env, so this may go anywhere in a stack of
     wrappers. A truncated episode gets NaN, and one with replayed or given requests its reward.
-    Requests that repeat, as after `reset` with the same seed, get a warning. So does a
-    subclass of the env that pays another reward than the problem's, which the score is of.
+    Requests that repeat, as after `reset` with the same seed, get a warning. A subclass of the
+    env that pays another reward than the problem's is refused when its first such episode ends.
 
     Args:
         env: A single env, or a native, sync or async vector env.
@@ -89,8 +89,6 @@ def _class_name(env: BaseEnv) -> str:
 class _Recorder:
     """Has the envs at the bottom log their episodes, and scores those that its wrapper sees end."""
 
-    _has_warned = False  # of a reward that is not the problem's
-
     def __init__(self, env: Any, bound: TightBound | FilePath | None) -> None:
         if not isinstance(env, gymnasium.Env | VectorEnv):
             raise ValueError(
@@ -116,10 +114,11 @@ class _Recorder:
         by_env = (each.reshape(len(logs), -1) for each in (scores, shares, ended))
         for number, (log, own, share, over) in enumerate(zip(logs, *by_env, strict=True)):
             if over.any():
+                if log and log.full:
+                    own_reward.check(
+                        [log], self._rdi, self._names[number], "the policy in training"
+                    )
                 own[over], share[over] = self._score(log, len(own))[:, over]
-                if log and log.full and log.paid and not self._has_warned:
-                    about = self._rdi, self._names[number], "the policy in training"
-                    self._has_warned = own_reward.warn_if_other([log], *about)
         return {"score": scores, "_score": ended, "share": shares, "_share": ended}
 
     def _score(self, log: EpisodeLog | None, count: int) -> FloatArray:

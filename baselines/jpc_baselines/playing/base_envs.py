@@ -5,11 +5,13 @@ The functions here take that env first, and run in whichever process it lives in
 
 import gc
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.playing.wrapper_state import Restore, freeze
@@ -35,6 +37,7 @@ class Facts:
     ended: bool
     own_step: str | None  # its class's name, if a user has replaced its `step`
     layers: tuple[str, ...]  # its class, and its wrappers' if it is in a process of its own
+    empty_normalisers: tuple[str, ...]  # among those wrappers
 
 
 def class_name(layer: Any) -> str:
@@ -44,6 +47,7 @@ def class_name(layer: Any) -> str:
 
 def describe(env: Any, client: int) -> Facts:
     """`client` is the id of the scoring process."""
+    stack = _stack(env, client)
     return Facts(
         _key(env),
         getattr(env, "num_envs", 1),
@@ -53,8 +57,26 @@ def describe(env: Any, client: int) -> Facts:
         getattr(env, "max_episode_steps", None) is not None,
         env._ended(),
         type(env).__name__ if env._has_own_step() else None,
-        tuple(map(class_name, _stack(env, client))),
+        tuple(map(class_name, stack)),
+        empty_normalisers(stack),
     )
+
+
+def empty_normalisers(layers: Sequence[Any]) -> tuple[str, ...]:
+    """The names of those normalisers of observations that have seen one reset at most."""
+    return tuple(type(layer).__name__ for layer in layers if _is_empty_normaliser(layer))
+
+
+def _is_empty_normaliser(layer: Any) -> bool:
+    found = vars(layer).get("obs_rms")
+    for statistics in found.values() if isinstance(found, dict) else [found]:
+        if not hasattr(statistics, "count"):
+            continue
+        seen = int(statistics.count)
+        was_set_by_hand = seen == 0 and np.any(statistics.mean)
+        if seen <= getattr(layer, "num_envs", 1) and not was_set_by_hand:
+            return True
+    return False
 
 
 def borrow(env: Any, client: int, seed: int, numbers: dict[Key, int]) -> None:

@@ -1,6 +1,5 @@
 """Checks that a policy fits the scenario and the env that it is to be scored in."""
 
-import warnings
 from typing import Any
 
 import gymnasium
@@ -11,6 +10,7 @@ from jpc_baselines.playing.policy_adapters import Adapter, has_negative
 from jpc_baselines.playing.user_env import UserEnv
 from jpc_env.core.checks import check_rdi
 from jpc_env.core.problem import Problem
+from jpc_env.core.rules import playable
 from jpc_env.core.types import Rdi
 
 
@@ -19,7 +19,7 @@ def check_learnt(policy: Any, env: UserEnv | None, sample: Problem, truth: Probl
     made_for = getattr(policy, "scenario", None)
     made_for = made_for if isinstance(made_for, Problem) else None
     check_same_rules("the policy was made for", made_for, sample)
-    if sample.fingerprint == truth.fingerprint:
+    if playable(sample).fingerprint == truth.fingerprint:
         return
     if env and env.scenario and env.scenario.fingerprint == truth.fingerprint:
         raise ValueError(
@@ -27,7 +27,10 @@ def check_learnt(policy: Any, env: UserEnv | None, sample: Problem, truth: Probl
             "demand; make the env from the sample"
         )
     if made_for and made_for.fingerprint == truth.fingerprint:
-        warnings.warn("the learner's policy was made for the true scenario", stacklevel=2)
+        raise ValueError(
+            "the learner's policy was made for the true scenario, so it could know the true "
+            "demand; make it from the sample or from play, or give it to score as it is"
+        )
 
 
 def check_made_for(policy: Any, problem: Problem) -> None:
@@ -42,6 +45,20 @@ def check_made_for(policy: Any, problem: Problem) -> None:
         raise ValueError(
             f"the policy was made for {made_for} and does not fit {problem}{whose}; "
             f"make or train one for this {problem.family}"
+        )
+
+
+def has_trained_on_replays(policy: Any, problem: Problem) -> bool:
+    """Whether the policy says that it learnt from this problem's recorded episodes."""
+    return hasattr(policy, "has_trained_on") and policy.has_trained_on(problem.replays)
+
+
+def check_held_out(policy: Any, problem: Problem) -> None:
+    """Refuse to play a problem's replays with a policy that learnt from them."""
+    if has_trained_on_replays(policy, problem):
+        raise ValueError(
+            "the agent trained on these replays, so their score would overstate it. Score it "
+            "without replays=True, or on the same problem with other replays"
         )
 
 
@@ -81,15 +98,19 @@ def check_same_rules(whose: str, own: Problem | None, problem: Problem) -> None:
 
 
 def check_first_episodes(adapter: Adapter, env: UserEnv) -> None:
-    """Check what only playing shows: whether the env normalises, and a function keeps state."""
-    if not (adapter.saw_negative or env.empty_normalisers()):
+    """Check what only playing shows: whether the env normalises."""
+    if not (adapter.saw_negative or env.empty_normalisers):
         check_not_normalised(adapter.policy, env)
-    if adapter.depends_on_order():
-        warnings.warn(
-            "a vector env interleaves its episodes, and the function acts otherwise when they come "
-            "in turn. That is harmless if it is only random. If it keeps state between calls, this "
-            "score is wrong: score it in a single env or on the scenario, or make it @batched",
-            stacklevel=2,
+
+
+def check_statistics(policy: Any, env: UserEnv) -> None:
+    """Refuse a normaliser with no statistics, unless the model has not begun to train either."""
+    is_untrained = getattr(policy, "num_timesteps", None) == 0
+    if env.empty_normalisers and not is_untrained:
+        raise ValueError(
+            f"the env's {min(env.empty_normalisers)} has no statistics from training, so the "
+            "policy would see other numbers than it learnt from. Pass the env that it trained in, "
+            "or restore the statistics, as with VecNormalize.load or by setting obs_rms"
         )
 
 
@@ -105,10 +126,9 @@ def check_not_normalised(model: Any, env: UserEnv | None = None) -> None:
         return  # the env may give negative numbers of its own
     is_behind_one = env and "stable_baselines3.VecNormalize" in env.layers
     if last is None and on_policy and kept_raw and not is_behind_one:
-        warnings.warn(
-            "the model was trained behind VecNormalize and is scored without it, which is right "
-            f"only if that left the observations alone. If it did not, {PASS_THE_ENV}",
-            stacklevel=2,
+        raise ValueError(
+            f"the model was trained behind VecNormalize, and this env has none; {PASS_THE_ENV}. "
+            "One with norm_obs=False needs no statistics"
         )
     if has_negative(last):
         raise ValueError(

@@ -41,11 +41,14 @@ class Performer:
     play: Callable[[IntArray, Tick], IntArray]
 
 
-def as_performer(source: Any, problem: Problem, seed: int, env: UserEnv | None = None) -> Performer:
+def as_performer(
+    source: Any, problem: Problem, seed: int, env: UserEnv | None = None, replays: bool = False
+) -> Performer:
     """The performer of a `Player`, or of anything that one may hold.
 
     It plays through its own env, else through `env`, else through one that its model carries.
-    A baseline that is given by name plays through none.
+    A baseline that is given by name plays through none. `replays` says that the requests will be
+    the problem's recorded episodes.
     """
     player = as_player(source).resolve(problem, seed)
     policy = player.policy
@@ -61,6 +64,8 @@ def as_performer(source: Any, problem: Problem, seed: int, env: UserEnv | None =
         compatibility.check_learnt(policy, env or _carried_env(policy), known, problem)
     else:
         compatibility.check_made_for(policy, problem)
+    if replays:
+        compatibility.check_held_out(policy, problem)
     env, rdi = _place(policy, env, known, player)
     families.check_options(problem, rdi)
     adapter = Adapter(policy, player.deterministic)
@@ -69,6 +74,8 @@ def as_performer(source: Any, problem: Problem, seed: int, env: UserEnv | None =
     # In turn, so that a function or a wrapper may keep state.
     if env is None and not (adapter.takes_batches and infer(policy, known, rdi).observe):
         env = UserEnv(inferred_wrappers.single_env(policy, known, rdi))
+    elif env and env.transparent and env.copies > 1 and not adapter.takes_batches:
+        env = UserEnv(inferred_wrappers.single_env(env, env.scenario, rdi))  # the same, and faster
 
     def play(requests: IntArray, tick: Tick) -> IntArray:
         batch = next(batches)  # so that random wrappers and policies draw anew for each
@@ -133,19 +140,15 @@ def _place(
     compatibility.rdi_of(policy, asked, env)
     compatibility.check_same_rules("the policy's env plays", env.scenario, problem)
     compatibility.check_spaces(policy, env)
-    for name in env.empty_normalisers():
-        warnings.warn(
-            f"the env's {name} has no statistics yet, and is frozen while scoring; give it those "
-            "from training",
-            stacklevel=2,
-        )
+    compatibility.check_statistics(policy, env)
     return env, env.rdi
 
 
 def _carried_env(policy: Any) -> UserEnv | None:
+    """The env that a model trains in. The reward that is asked for is not this env's."""
     with suppress(ClosedError):
         if hasattr(policy, "get_env") and is_env(env := policy.get_env()):
-            return UserEnv(env)
+            return UserEnv(env, checks_reward=False)
     return None
 
 
@@ -156,12 +159,13 @@ def _suits_ours(policy: Policy, env: UserEnv) -> bool:
     own = families.observation_space(policy.scenario, env.rdi), action_space(policy.scenario)
     if policy.rdi == env.rdi and own == (env.observation_space, env.action_space):
         return True
-    warnings.warn(
-        f"{type(policy).__name__} reads the plain {policy.rdi} observation, which the env does not "
-        "give, so it plays without the env's wrappers",
-        stacklevel=2,
+    if env.leaves_actions:
+        return False
+    raise ValueError(
+        f"{type(policy).__name__} reads the plain {policy.rdi} observation and gives plain "
+        "actions, so it cannot play through this env, whose wrappers may change its score. Score "
+        "it on the problem, without the env"
     )
-    return False
 
 
 def _rdi_with_no_env(policy: Any, problem: Problem, asked: Rdi | None) -> Rdi:

@@ -3,8 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from copy import copy, deepcopy
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -18,7 +17,6 @@ Call = Callable[[Any, Any, Callable[[], Any]], Any]
 """Takes observations, whether each begins an episode, and a way to get their masks."""
 
 _NOTED_CALLS = 256
-_NOTED_COPIES = 8
 
 
 def batched(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -30,14 +28,6 @@ def batched(function: Callable[..., Any]) -> Callable[..., Any]:
 
     marked.batched = True  # type: ignore[attr-defined]
     return marked
-
-
-class Step(NamedTuple):
-    """One call of a function of one observation."""
-
-    observation: Any
-    extras: dict[str, Any]
-    action: Any
 
 
 class Adapter:
@@ -67,15 +57,18 @@ class Adapter:
         self.can_sample = "deterministic" in self._asked
         self.saw_negative = False
         self._calls = 0
-        self._noted: list[list[Step]] = []
 
     @property
     def has_seen_enough(self) -> bool:
-        """Whether `saw_negative` and `depends_on_order` have all that they will go by."""
+        """Whether `saw_negative` has all that it will go by."""
         return self._calls >= _NOTED_CALLS
 
     def for_batches(self) -> Call:
-        """A `Call` for one batch of episodes. It carries a recurrent model's state."""
+        """A `Call` for one batch of episodes. It carries a recurrent model's state.
+
+        A function of one observation may keep state, so it plays the first episode alone, and the
+        others copy its actions.
+        """
         state = None
 
         def call(observations: Any, first: Any, masks: Callable[[], Any]) -> Any:
@@ -86,7 +79,7 @@ class Adapter:
             rows = self._rows(first, masks)
             fixed = self._fixed(state)
             if not self.takes_batches:
-                return self._one_by_one(observations, rows, fixed)
+                return self._follow_first(observations, rows, fixed)
             if not self._is_model:
                 return self.policy(observations, **rows, **fixed)
             result = self.policy.predict(observations, **rows, **fixed)
@@ -111,16 +104,6 @@ class Adapter:
 
         return as_a_batch
 
-    def depends_on_order(self) -> bool:
-        """Whether a function that met several episodes at once acts otherwise on each alone."""
-        noted = self._noted
-        self._noted = []
-        return any(
-            not np.array_equal(self.policy(step.observation, **step.extras), step.action)
-            for episode in zip(*noted, strict=True)
-            for step in episode
-        )
-
     def _rows(self, first: Any, masks: Callable[[], Any]) -> dict[str, Any]:
         """The keywords that have a row for each observation."""
         rows = {"episode_start": first} if "episode_start" in self._asked else {}
@@ -132,19 +115,10 @@ class Adapter:
         offered = {"state": state, "deterministic": self._deterministic}
         return {key: offered[key] for key in offered if key in self._asked}
 
-    def _one_by_one(self, observations: Any, rows: dict[str, Any], fixed: dict[str, Any]) -> Any:
-        calls = [
-            (observation, {key: values[row] for key, values in rows.items()} | fixed)
-            for row, observation in enumerate(unbatch(observations))
-        ]
-        worth_noting = len(calls) > 1 and self._calls <= _NOTED_CALLS
-        given = deepcopy(calls[:_NOTED_COPIES]) if worth_noting else []
-        actions = [copy(self.policy(seen, **extras)) for seen, extras in calls]
-        if given:
-            self._noted.append(
-                [Step(*call, each) for call, each in zip(given, actions, strict=False)]
-            )
-        return actions
+    def _follow_first(self, observations: Any, rows: dict[str, Any], fixed: dict[str, Any]) -> Any:
+        each = list(unbatch(observations))
+        extras = {key: values[0] for key, values in rows.items()}
+        return [self.policy(each[0], **extras, **fixed)] * len(each)
 
 
 def has_negative(observation: Any) -> bool:

@@ -5,7 +5,6 @@ of that log, so no wrapper needs to be understood and no reward wrapper can touc
 """
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -37,6 +36,14 @@ _TRANSPARENT = {
     "jpc_env": "DiscreteActions ExpectedReward LookAhead",
     "stable_baselines3": "DummyVecEnv Monitor SubprocVecEnv VecMonitor",
 }
+# Other layers that pass every action on as it is.
+_LEAVE_ACTIONS = {
+    "gymnasium": "ClipReward FrameStackObservation NormalizeObservation NormalizeReward "
+    "TransformObservation TransformReward",
+    "jpc_env": "MaskInObservation",
+    "sb3_contrib": "ActionMasker",
+    "stable_baselines3": "VecFrameStack VecNormalize",
+}
 _MOST_STEPS_A_SLOT = 1_000
 _MOST_REPLAYED = 500  # episodes, to see what a user's own `step` pays for them
 
@@ -63,6 +70,11 @@ def _is_transparent(layer: str) -> bool:
     return name in own or name in _TRANSPARENT.get(package, "").split()
 
 
+def _leaves_actions(layer: str) -> bool:
+    package, name = layer.split(".")
+    return _is_transparent(layer) or name in _LEAVE_ACTIONS.get(package, "").split()
+
+
 class UserEnv:
     """A single env, a vector env or a `VecEnv`, with JPC envs at the bottom.
 
@@ -70,9 +82,13 @@ class UserEnv:
         scenario, rdi, replays: Theirs. The scenario is None if they draw a new one at each reset.
         layers: The classes of all wrappers and envs, as `base_envs.class_name` gives them.
         transparent: Whether `inferred_wrappers` can stand in for the wrappers.
+        leaves_actions: Whether its wrappers are known to change nothing of how actions play out.
+        copies: How many episodes it plays at once.
+        empty_normalisers: The names of those that have no statistics from training.
     """
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, checks_reward: bool = True) -> None:
+        """With `checks_reward`, an env whose `step` pays a reward of its own is refused."""
         if not is_env(env):
             raise ValueError(f"env must be a Gymnasium env, a vector env or a VecEnv, not {env!r}")
         self._env = env
@@ -85,7 +101,7 @@ class UserEnv:
         if len({each.key for each in facts}) < len(facts):
             raise ValueError("the env's copies are one and the same object; make each anew")
         self._facts: list[base_envs.Facts] = facts
-        self._copies = sum(each.copies for each in facts)
+        self.copies = sum(each.copies for each in facts)
         self.scenario = facts[0].scenario
         self.rdi = facts[0].rdi
         self.replays = facts[0].replays
@@ -93,9 +109,13 @@ class UserEnv:
             *(each.layers for each in facts)
         )
         self._own_step = " or ".join(sorted({each.own_step for each in facts if each.own_step}))
-        self._has_played = self._has_warned = False
-        self.transparent = not any(each.truncates or each.own_step for each in facts) and all(
-            map(_is_transparent, self.layers)
+        self._checks_reward = checks_reward
+        self._has_played = False
+        is_plain = not any(each.truncates or each.own_step for each in facts)
+        self.transparent = is_plain and all(map(_is_transparent, self.layers))
+        self.leaves_actions = is_plain and all(map(_leaves_actions, self.layers))
+        self.empty_normalisers = {*base_envs.empty_normalisers(self._local)}.union(
+            *(each.empty_normalisers for each in facts)
         )
         self.observation_space = getattr(env, "single_observation_space", env.observation_space)
         self.action_space = getattr(env, "single_action_space", env.action_space)
@@ -108,16 +128,20 @@ class UserEnv:
         seed: int,
         tick: Callable[[int], object],
     ) -> IntArray:
-        """The actions that reach the bottom, shape (K, episodes, width). `tick` gets those done."""
+        """The actions that reach the bottom, shape (K, episodes, width). `tick` gets those done.
+
+        A function of one observation meets its episodes in turn, so only the first copy counts.
+        """
         taken = np.empty((problem.num_slots, len(requests), 1 + problem.num_evictions), np.int32)
         runner = self._run_single if isinstance(self._env, gymnasium.Env) else self._run_copies
         run = partial(runner, policy, problem.num_slots)
+        at_once = self.copies if policy.takes_batches else 1
         paid: list[EpisodeLog] = []
         with self._borrowed(seed):
-            for start in range(0, len(requests), self._copies):
-                part = requests[start : start + self._copies]
-                padded = np.resize(part, (self._copies, part.shape[1]))
-                logs = self._play_round(problem, padded, run)
+            for start in range(0, len(requests), at_once):
+                part = requests[start : start + at_once]
+                padded = np.resize(part, (self.copies, part.shape[1]))
+                logs = self._play_round(problem, padded, run)[:at_once]
                 if not all(log.full for log in logs):
                     raise ValueError(
                         f"the env ends its episodes before their {problem.num_slots} slots are "
@@ -128,42 +152,29 @@ class UserEnv:
                 taken[:, start : start + len(part)] = actions[:, : len(part)]
                 tick(start + len(part))
         self._has_played = True
-        self._check_paid(paid, "the policy")
+        if self._checks_reward:
+            own_reward.check(paid, self.rdi, self._own_step, "the policy")
         return taken
 
     def check_reward(self, name: str, requests: IntArray, taken: IntArray, seed: int) -> None:
-        """Warn if the env would pay another reward for what this policy played without it."""
-        if not self._own_step or self._has_warned or self.scenario is None:
+        """Refuse an env that would pay another reward for what this policy played without it."""
+        if not self._own_step or self.scenario is None:
             return
         logs: list[EpisodeLog] = []
         with self._borrowed(seed):
-            for start in range(0, min(len(requests), _MOST_REPLAYED), self._copies):
-                part = np.arange(start, start + self._copies) % len(requests)
+            for start in range(0, min(len(requests), _MOST_REPLAYED), self.copies):
+                part = np.arange(start, start + self.copies) % len(requests)
                 actions = {key: taken[:, rows] for key, rows in self._by_env(part).items()}
                 run = partial(self._visit, base_envs.follow, actions)
                 logs += self._play_round(self.scenario, requests[part], run)
         if all(log.full for log in logs):
-            self._check_paid(logs, name)
+            own_reward.check(logs, self.rdi, self._own_step, name)
         elif not self._has_played:
-            warnings.warn(
-                f"{self._own_step}.step cannot play the actions of {name}, whose score is of the "
-                "problem's reward, whatever that step pays",
-                stacklevel=2,
+            raise ValueError(
+                f"{self._own_step}.step cannot play the actions of {name}, so what it would pay "
+                "for them is unknown. Score that on the problem, env.unwrapped.scenario, or after "
+                "a policy that plays through the env"
             )
-
-    def _check_paid(self, logs: list[EpisodeLog], player: str) -> None:
-        if not self._has_warned:
-            self._has_warned = own_reward.warn_if_other(logs, self.rdi, self._own_step, player)
-
-    def empty_normalisers(self) -> list[str]:
-        """Those that have seen nothing, and so are not what a policy was trained behind."""
-        names = []
-        for layer in self._local:
-            found = vars(layer).get("obs_rms")
-            counts = found.values() if isinstance(found, dict) else [found]
-            if any(getattr(each, "count", 1) < 1 for each in counts):
-                names.append(type(layer).__name__)
-        return names
 
     def _unwind(self, layer: Any) -> Iterator[Callable[..., Sequence[Any]]]:
         """Note the layers in this process, and give a way to visit the envs at the bottom."""
@@ -238,14 +249,15 @@ class UserEnv:
         call = policy.for_batches()
         is_sb3 = hasattr(self._env, "env_method")
         observations = env.reset() if is_sb3 else env.reset()[0]
-        first = np.ones(self._copies, bool)
-        ended = np.zeros(self._copies, bool)
+        first = np.ones(self.copies, bool)
+        ended = np.zeros(self.copies, bool)
         for _ in _steps(num_slots):
-            result = env.step(checked(call(observations, first, self._masks), self._copies))
+            result = env.step(checked(call(observations, first, self._masks), self.copies))
             observations = result[0]
             first = result[2] if is_sb3 else result[2] | result[3]
             ended |= first
-            if ended.all():
+            counted = ended if policy.takes_batches else ended[:1]
+            if counted.all():
                 return
 
     def _masks(self) -> BoolArray:

@@ -26,7 +26,18 @@ _CAUSES = {
 def disagree(
     moments: Moments, estimate: int, plain: int, problem: Problem, name: str, rdi: Rdi
 ) -> bool:
-    """Whether these two rows of `moments` differ beyond chance. If they do, it warns.
+    """Whether these two rows of `moments` differ beyond chance. If they do, it warns."""
+    if cause := disagreement(moments, estimate, plain, problem, name, rdi):
+        warnings.warn(
+            f"{cause}. Only the plain mean holds, and it is no {rdi} result", stacklevel=3
+        )
+    return cause is not None
+
+
+def disagreement(
+    moments: Moments, estimate: int, plain: int, problem: Problem, name: str, rdi: Rdi
+) -> str | None:
+    """In words, how these two rows of `moments` differ beyond chance. None if they do not.
 
     It is a paired t test. A rare request that no episode happened to hold leaves a gap with no
     variance to show for it, so the variance is raised by what such requests would have added.
@@ -38,11 +49,9 @@ def disagree(
     jump = family_of(problem).estimation.largest_jump(problem)
     variance = moments.variance([estimate, plain], [1, -1]) + jump * gap
     if count < 2 or gap**2 <= stdtrit(count - 1, _FALSE_ALARMS / 2) ** 2 * variance / count:
-        return False
-    warnings.warn(
+        return None
+    return (
         f"{name} earned {moments.means[plain]:.4f} an episode, but a policy that sees only what "
         f"rdi={rdi!r} allows would earn {moments.means[estimate]:.4f} by the same actions. Most "
-        f"likely {_CAUSES[rdi]}. Only the plain mean holds, and it is no {rdi} result",
-        stacklevel=3,
+        f"likely {_CAUSES[rdi]}"
     )
-    return True

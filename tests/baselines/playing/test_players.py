@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from jpc_baselines import batched, compare, gap_by_slot, make, score
 from jpc_baselines.scoring import scores
-from jpc_env import JPCEnv, JPCVectorEnv, Scenario, preset
+from jpc_env import JPCEnv, JPCVectorEnv, Scenario, preset, vector_wrappers
 from jpc_env.wrappers import LookAhead
 from support import Tally, enumerated_throughput
 
@@ -52,7 +52,7 @@ def test_so_does_one_that_looks_ahead_in_a_copy_of_the_env():
     with pytest.warns(UserWarning, match="copy of the env"):
         result = score(planner, env, 100, against=())
     assert result.mean == score("noncausal", "mixed", 100, against=()).hits.mean
-    with pytest.warns(UserWarning, match="copy of the env"):
+    with pytest.raises(ValueError, match="copy of the env"):
         gap_by_slot(foreseeing(preset("wide"), 100), "wide", 100)
 
 
@@ -107,12 +107,36 @@ def in_turn():
     return policy
 
 
-def test_a_function_may_keep_state_and_is_warned_of_only_where_that_goes_wrong():
-    alone = score(in_turn(), JPCEnv("mixed"), 100, against=())
-    assert score(in_turn(), "mixed", 100, against=()) == alone
-    with pytest.warns(UserWarning, match="interleaves"):
-        assert score(in_turn(), JPCVectorEnv(50, "mixed"), 100, against=()).mean < alone.ci_low
-    score(lambda seen: (seen["outdated"].argmin(), 10), JPCVectorEnv(50, "mixed"), 100, against=())
+def unknown(env):
+    return gymnasium.vector.VectorWrapper(env)
+
+
+VECTOR_ENVS = {
+    "native": lambda: JPCVectorEnv(50, "mixed"),
+    "wrapped": lambda: unknown(JPCVectorEnv(7, "mixed", autoreset_mode="SameStep")),
+    "sync": lambda: unknown(gymnasium.vector.SyncVectorEnv([lambda: JPCEnv("mixed")] * 2)),
+    "VecEnv": lambda: DummyVecEnv([lambda: gymnasium.Wrapper(JPCEnv("mixed"))] * 2),
+}
+
+
+@pytest.mark.parametrize("kind", VECTOR_ENVS)
+def test_a_function_with_state_gets_the_same_score_in_any_env(kind):
+    alone = score(in_turn(), "mixed", 10, against=())
+    assert alone.hits.mean > 0
+    assert score(in_turn(), VECTOR_ENVS[kind](), 10, against=()) == alone
+
+
+def test_a_function_in_a_vector_env_sees_what_its_wrappers_show():
+    def first_observations(wrap):
+        seen = []
+        envs = JPCVectorEnv(3, MIXED.sample(20))
+        envs = wrap(vector_wrappers.DiscreteActions(vector_wrappers.LookAhead(envs)))
+        score(lambda observation: seen.append(observation) or 21, MIXED, 2, env=envs, against=())
+        return seen
+
+    np.testing.assert_array_equal(
+        first_observations(lambda envs: envs), first_observations(unknown)
+    )
 
 
 @pytest.fixture(scope="module")

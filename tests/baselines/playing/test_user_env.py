@@ -190,8 +190,14 @@ def test_actions_are_scored_as_they_reach_the_env_and_names_play_without_it():
     assert results["bare"].mean == pytest.approx(score("myopic", "mixed", 100).mean)
     assert results["through"].pushes.mean == pytest.approx(7.5, abs=0.6)
     assert 0 < results["through"].mean < results["bare"].ci_low
-    with pytest.warns(UserWarning, match="plays without the env's wrappers"):
-        score(policies["through"], Mirrored(looking()), 2, against=())
+
+
+def test_our_policy_skips_wrappers_that_it_cannot_read_only_if_they_leave_its_actions():
+    policy = make("myopic", "mixed")
+    bare = score(policy, "mixed", 5, against=())
+    assert score(policy, VecNormalize(one(looking())), 5, against=()) == bare
+    with pytest.raises(ValueError, match="cannot play through this env"):
+        score(policy, Sticky(looking()), 5, against=())
 
 
 def saved(setup):
@@ -204,7 +210,7 @@ def test_a_model_without_its_env_is_refused_where_it_gives_itself_away_and_else_
     for where in "mixed", looking():
         with pytest.raises(ValueError, match="VecNormalize"):
             score(saved("VecNormalize"), where)
-    with pytest.warns(UserWarning, match="scored without it"):  # loading with an env drops it
+    with pytest.raises(ValueError, match="this env has none"):  # loading with an env drops it
         score(MaskablePPO.load("model", looking()), "mixed", 2, against=())
     with pytest.raises(ValueError, match="rdi='noncausal'"):
         score(saved("noncausal LookAhead"), "mixed")
@@ -215,8 +221,34 @@ def test_a_model_without_its_env_is_refused_where_it_gives_itself_away_and_else_
         score(saved("a wrapper that keeps the space"), "mixed", 20_000, against=())
     (said,) = [each for each in caught if each.category is UserWarning]
     assert "rdi='causal', behind LookAhead alone" in str(said.message)
-    with pytest.warns(UserWarning, match="no statistics yet"):
-        score(saved("VecNormalize"), SETUPS["VecNormalize"](), 2, against=())
+
+
+@pytest.mark.slow
+def test_a_model_gets_its_score_back_only_with_the_statistics_of_its_training():
+    trained_in = SETUPS["VecNormalize"]()
+    model = MaskablePPO("MlpPolicy", trained_in, **BRIEF)
+    score(model, trained_in, 2, against=())  # neither has learnt anything yet
+    model.learn(40).save("model")
+    trained_in.save("statistics")
+    loaded = MaskablePPO.load("model")
+    fresh = SETUPS["VecNormalize"]()
+    for _ in "as made", "after a reset":
+        with pytest.raises(ValueError, match="VecNormalize has no statistics"):
+            score(loaded, fresh, 2, against=())
+        fresh.reset()
+    by_hand = SETUPS["VecNormalize"]()
+    by_hand.obs_rms.mean = trained_in.obs_rms.mean
+    by_hand.obs_rms.var = trained_in.obs_rms.var
+    for env in VecNormalize.load("statistics", one(looking())), by_hand:
+        assert score(loaded, env, 5, against=()) == score(model, trained_in, 5, against=())
+
+
+@pytest.mark.parametrize("kind", ["SyncVectorEnv", "AsyncVectorEnv"])
+def test_a_normaliser_with_no_statistics_is_refused_in_any_process(kind):
+    env = in_workers(kind)
+    with pytest.raises(ValueError, match="NormalizeObservation has no statistics"):
+        score(first_allowed, env, 2, against=())
+    env.close()
 
 
 def idle(_):
@@ -245,6 +277,7 @@ def test_mistakes_are_named(call, message):
 def test_an_env_is_put_back_even_if_the_policy_fails():
     env = VecNormalize(one(looking()))
     env.reset()
+    env.step(np.array([[0, 10]]))
     with pytest.raises(ZeroDivisionError):
         score(lambda _: 1 / 0, env)
     assert env.training

@@ -71,9 +71,8 @@ def test_a_model_trained_on_the_replays_plays_through_its_own_env():
 def test_a_learner_that_holds_the_truth_is_caught():
     with pytest.raises(ValueError, match="holds the true scenario"):
         score_learner(lambda _: MaskablePPO("MlpPolicy", wrappers.LookAhead(JPCEnv(TRUTH))), TRUTH)
-    with pytest.warns(UserWarning, match="made for the true scenario"):
-        oracle = score_learner(lambda _: make("optimal", TRUTH), TRUTH, episodes=20, against=())
-    assert oracle.share.mean == 1
+    with pytest.raises(ValueError, match="made for the true scenario"):
+        score_learner(lambda _: make("optimal", TRUTH), TRUTH)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from jpc_agents import VecEnvAdapter
 from jpc_baselines import RecordScore, batched, make, score, score_algorithm
+from jpc_baselines.playing.own_reward import OwnRewardError
 from jpc_env import JPCTraceEnv, JPCTraceVectorEnv, Trace
 from jpc_env.core.spaces import unbatch
 from trace_support import brute_hindsight, erratic_on, played, skewed, tally, traces
@@ -153,14 +154,14 @@ class Taxed(JPCTraceEnv):
         lambda env: played(RecordScore(env), ERRATIC, seed=0)[2]["score"],
     ],
 )
-def test_a_subclasss_own_reward_is_warned_of_and_not_scored(use, num_slots):
-    with pytest.warns(UserWarning, match="Taxed.step pays a reward of its own"):
-        found = use(Taxed(TRACE, num_slots=num_slots))
+def test_a_subclasss_own_reward_is_refused(use, num_slots):
+    with pytest.raises(OwnRewardError):
+        use(Taxed(TRACE, num_slots=num_slots))
     untaxed = Taxed(TRACE, num_slots=num_slots)
     untaxed.tax = 0
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert found == use(untaxed) == use(JPCTraceEnv(TRACE, num_slots=num_slots))
+        assert use(untaxed) == use(JPCTraceEnv(TRACE, num_slots=num_slots))
 
 
 @pytest.mark.filterwarnings("error")
@@ -268,3 +269,12 @@ def test_a_baseline_as_an_algorithm_takes_no_steps():
 def test_an_algorithm_is_refused_with_no_warm_up(warmup):
     with pytest.raises(ValueError, match="trains on the warm-up.*warmup=0.5"):
         score_algorithm(lambda make_env, steps, seed: make_env(), TRACE.replace(warmup=warmup))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_trace_of_one_key_is_not_taken_for_a_leak_of_its_requests():
+    def algorithm(make_env, steps, seed):
+        return make("lru", make_env().scenario.with_no_demand())
+
+    result = score_algorithm(algorithm, Trace([7] * 20, 1, warmup=10), 10, against=())
+    assert result.share.mean == 1
