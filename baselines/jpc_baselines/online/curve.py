@@ -8,7 +8,7 @@ import numpy as np
 from jpc_baselines.online.episode_scores import EpisodeScorer
 from jpc_baselines.scoring.intervals import Estimate, mean_of
 from jpc_env.core.requests import EpisodeLog
-from jpc_env.core.types import BoolArray, FloatArray, IntArray
+from jpc_env.core.types import FloatArray, IntArray
 
 _MOST_POINTS = 20
 _LEAST_EPISODES_A_POINT = 10
@@ -43,7 +43,7 @@ class Curve:
         self._scorer = scorer
         self._ends: list[IntArray] = []
         self._shares: list[FloatArray] = []
-        self._waiting: list[tuple[IntArray, IntArray, BoolArray]] = []
+        self._waiting: list[tuple[IntArray, IntArray]] = []
         self._finished: set[int] = set()
         self._copies: dict[int, tuple[int, TrainingLog]] = {}
         self._scored_at = 0
@@ -58,13 +58,17 @@ class Curve:
             self._copies.setdefault(log.number, (steps, log))
 
     def _count(self, steps: int, log: TrainingLog) -> None:
-        """Episodes that end together are placed as if they had been played in turn."""
+        """Episodes that end together are placed as if they had been played in turn.
+
+        Those that repeat earlier requests are no sample of the demand, and are left out.
+        """
+        if not self._scorer.is_fresh(log):
+            return
         if len(log.actions) != self._num_slots:
             self._score_waiting()
             self._num_slots = len(log.actions)
         self._ends.append(steps - self._num_slots * np.arange(len(log.requests))[::-1])
-        fresh = np.full(len(log.requests), self._scorer.is_fresh(log))
-        self._waiting.append((log.requests, np.array(log.actions), fresh))
+        self._waiting.append((log.requests, np.array(log.actions)))
         # Scores may need a bound, and an algorithm may be refused once it has seen some episodes.
         if steps - self._scored_at > _BATCH_STEPS and len(self._ends) > 1:
             self._scored_at = steps
@@ -86,16 +90,18 @@ class Curve:
         count = int(np.clip(budget // (_LEAST_EPISODES_A_POINT * self._num_slots), 1, _MOST_POINTS))
         edges = budget * np.arange(1, count + 1) // count
         bins = np.searchsorted(edges[:-1], ends)
+        possible = self._scorer.possible_shares()
         points = (
-            Point(edge, **vars(mean_of(shares[bins == number])))
+            Point(edge, **vars(mean_of(shares[bins == number]).within(*possible)))
             for number, edge in enumerate(edges.tolist())
             if np.count_nonzero(bins == number) > 1
         )
-        return tuple(points), mean_of(shares)
+        return tuple(points), mean_of(shares).within(*possible)
 
     def _score_waiting(self) -> None:
         if self._waiting:
-            requests, taken, fresh = zip(*self._waiting, strict=True)
-            episodes = np.vstack(requests), np.hstack(taken), np.hstack(fresh)
-            self._shares.append(self._scorer.shares(episodes[0], self._scorer(*episodes)))
+            requests = np.vstack([rows for rows, _ in self._waiting])
+            taken = np.hstack([actions for _, actions in self._waiting])
+            scores = self._scorer(requests, taken, fresh=np.ones(len(requests), bool))
+            self._shares.append(self._scorer.shares(requests, scores))
             self._waiting = []

@@ -1,5 +1,6 @@
 """Scores episodes that were played for another purpose, such as training."""
 
+import math
 import warnings
 from functools import cached_property
 from typing import Any
@@ -71,6 +72,10 @@ class EpisodeScorer:
         best = family_of(problem).hindsight(problem, requests) if problem.is_recorded else self.best
         return scores / np.where(best > 0, best, np.nan)
 
+    def possible_shares(self) -> tuple[float, float]:
+        """The least and the most that the true mean of `shares` can be."""
+        return -math.inf if self._problem.has_costs else 0.0, 1.0 if self.sound else math.inf
+
     def is_fresh(self, log: EpisodeLog) -> bool:
         """Whether these episodes' requests are new. The first time that they are not, it warns."""
         if self._problem.is_recorded or not log.drawn or log.origin not in self._origins:
@@ -82,7 +87,8 @@ class EpisodeScorer:
             warnings.warn(
                 "the requests repeat: the policy in training meets episodes that it has met "
                 "before, as after reset(seed=...) with the same seed. Their scores tell of those "
-                "requests alone, and not of the mean reward. Give a seed to the first reset only",
+                "requests alone, so a learning curve of score_algorithm leaves them out. Give a "
+                "seed to the first reset only",
                 stacklevel=2,
             )
         return False

@@ -1,5 +1,6 @@
 """Means with 95% intervals, gathered in constant memory."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean and its 95% confidence interval (Student's t)."""
+    """A mean and its 95% confidence interval (Student's t), cut to the values that are possible."""
 
     mean: float
     ci_low: float
@@ -20,8 +21,17 @@ class Estimate:
 
     @property
     def margin(self) -> float:
-        """Half the interval's width."""
-        return (self.ci_high - self.ci_low) / 2
+        """The distance from the mean to the farther end, so `mean +- margin` holds the interval."""
+        return max(self.mean - self.ci_low, self.ci_high - self.mean)
+
+    def within(self, low: float = -math.inf, high: float = math.inf) -> "Estimate":
+        """With the interval cut to where the true value must lie, but never past the mean.
+
+        The mean stays as it is, since clipping would bias it.
+        """
+        ci_low = min(max(self.ci_low, low), self.mean)
+        ci_high = max(min(self.ci_high, high), self.mean)
+        return Estimate(self.mean, float(ci_low), float(ci_high))
 
     def __repr__(self) -> str:
         return f"Estimate({self.mean:z.4f} +- {self.margin:.4f})"

@@ -104,5 +104,5 @@ class RegretLog:
 
     def result(self) -> Regret:
         """The `Regret` of all the decisions that were added."""
-        by_slot = tuple(moments.mean(0) for moments in self._by_slot)
+        by_slot = tuple(moments.mean(0).within(low=0) for moments in self._by_slot)
         return Regret(by_slot, tuple(self._decisions), self.worst_episode)

@@ -1,5 +1,6 @@
 """Scores: policies side by side on the same requests."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -40,7 +41,9 @@ class _Measures(NamedTuple):
 
 @dataclass(frozen=True)
 class Score(Estimate):
-    """Reward per episode: `mean`, and its 95% interval from `ci_low` to `ci_high`. Never clipped.
+    """Reward per episode: `mean`, and its 95% interval from `ci_low` to `ci_high`.
+
+    No mean is clipped. Each interval ends where the possible values do, or else at its mean.
 
     The reward is hits, less the cost of the pushes if they have one. In a chain, each hit counts
     with its value. A recorded problem is played once, so its score is exact.
@@ -116,8 +119,8 @@ def score(
             which gets batches, masks if it takes them, and its recurrent state; or a function
             from one observation to an action. A function also gets `action_masks` and
             `episode_start` if it has parameters of those names, and batches if it is `batched`.
-            It meets its episodes in turn, except in a vector env. A function or class whose first
-            parameter is `scenario` makes the policy, or a pair of the policy and its env.
+            It meets its episodes in turn, in any env. A function or class whose first parameter
+            is `scenario` makes the policy, or a pair of the policy and its env.
         scenario: Where to play: a problem, or your own env, vector env or `VecEnv`. The
             policy then plays through the env's wrappers, which are frozen meanwhile and put back
             after.
@@ -175,7 +178,7 @@ def compare(
     entrants = {}
     for name, policy in policies.items():
         player = as_player(policy, rdis.get(name), deterministic)
-        entrants[name] = as_performer(player, problem, seed, through)
+        entrants[name] = as_performer(player, problem, seed, through, replays)
     estimators = {
         name: estimation.estimator_for(problem, each.rdi, not replays, tight)
         for name, each in entrants.items()
@@ -248,27 +251,37 @@ def _scores(
         sound = trusted[name] == own.estimate
         minus = {other: moments.difference(trusted[name], trusted[other]) for other in rows}
         del minus[name]
-        used = moments.ratio(own.used_pushes, own.pushes)
+        problem = estimator.problem
+        best = float(moments.means[own.best])
+        least = 0 - problem.num_slots * float(problem.costs.max())  # every push is wasted
+        most = best if sound and estimator.best is not None else math.inf
+        share = moments.ratio(trusted[name], own.best)
         return Score(
-            **vars(moments.mean(trusted[name])),
+            **vars(moments.mean(trusted[name]).within(least, most)),
             rdi=rdi,
             episodes=moments.count,
             method=EXACT if moments.exact else estimator.method if sound else PLAIN_MEAN,
-            hits=moments.mean(own.hits),
-            pushes=moments.mean(own.pushes),
-            best=float(moments.means[own.best]),
+            hits=moments.mean(own.hits).within(low=0),
+            pushes=moments.mean(own.pushes).within(0, problem.num_slots),
+            best=best,
             best_kind="optimum" if estimator.yardstick.endswith("optimum") else "bound",
-            share=moments.ratio(trusted[name], own.best),
+            share=share and share.within(least / best, 1 if sound else math.inf),
             differences={other: minus[other] for other in minus if entrants[other].rdi == rdi},
             rdi_gaps={other: minus[other] for other in minus if entrants[other].rdi != rdi},
             regret=estimator.regret() if sound else None,
-            reward=moments.mean(own.reward),
+            reward=moments.mean(own.reward).within(least, most),
             yardstick=estimator.yardstick,
-            hit_ratio=moments.ratio(own.hits, own.requests),
-            used_pushes=None if used is None or np.isnan(used.mean) else used,
+            hit_ratio=_fraction(moments, own.hits, own.requests),
+            used_pushes=_fraction(moments, own.used_pushes, own.pushes),
         )
 
     return {name: score_of(name) for name in entrants}
+
+
+def _fraction(moments: Moments, part: int, whole: int) -> Estimate | None:
+    """The ratio of two counts. None if the whole is 0, or the part is not counted."""
+    ratio = moments.ratio(part, whole)
+    return None if ratio is None or np.isnan(ratio.mean) else ratio.within(0, 1)
 
 
 def _setting(where: Any, env: Any) -> tuple[Problem, UserEnv | None, bool]:

@@ -177,7 +177,7 @@ def test_replaying_one_known_episode_is_named_and_does_not_lift_the_curve():
 
     with pytest.warns(UserWarning, match="the requests repeat"):
         result = run(memorise, "mixed", 1600)
-    assert result.curve[-1].mean < 0.8, "it meets every request of that episode, and no other's"
+    assert (result.curve, result.curve_mean) == ((), None), "it has met one episode"
 
 
 @pytest.mark.parametrize(("original", "copies"), [(True, 1), (True, 3), (False, 2)])
