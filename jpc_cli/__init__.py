@@ -1,6 +1,5 @@
 """The `jpc` command. Commands import what they need when they run, so that `--help` is quick."""
 
-from jpc_cli import moved  # noqa: F401
 from jpc_cli.app import main
 
 __all__ = ["main"]

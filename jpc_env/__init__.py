@@ -2,12 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from jpc_env import (
-    generated,
-    moved,  # noqa: F401
-    vector_wrappers,
-    wrappers,
-)
+from jpc_env import generated, vector_wrappers, wrappers
 from jpc_env.cell.channel import Channel
 from jpc_env.cell.envs import JPCCellEnv, JPCCellVectorEnv
 from jpc_env.cell.family import CELL

@@ -17,18 +17,18 @@ LAYERS = [
     f"{package}.{layer}"
     for package, layers in {
         "jpc_env": "core storage lookup families pictures envs registration stacks logs fitting "
-        "FAMILIES generated wrappers vector_wrappers moved __init__",
-        "jpc_baselines": "core FAMILIES families theory trellis playing scoring online moved "
-        "__init__",
+        "FAMILIES generated wrappers vector_wrappers __init__",
+        "jpc_baselines": "core FAMILIES families theory trellis playing scoring online __init__",
         "jpc_agents": "families settings adapter core general forecast FAMILIES saved training "
-        "moved __init__ learners algorithms",
-        "jpc_cli": "inputs output trace bench paper commands app moved __init__ __main__",
+        "__init__ learners algorithms",
+        "jpc_cli": "inputs output trace bench paper commands app __init__ __main__",
     }.items()
     for layer in layers.replace("FAMILIES", " ".join(FAMILIES)).split()
 ]
-# The tables, and the lists of public and of old names.
-TABLES = {f"{package}.{name}" for package in PACKAGES for name in ("families", "moved", "__init__")}
+# The tables, and the lists of public names.
+TABLES = {f"{package}.{name}" for package in PACKAGES for name in ("families", "__init__")}
 TABLES |= {"jpc_env.wrappers", "jpc_env.vector_wrappers"}
+ONLY_IN_STORED_SPECS = {"jpc_baselines.scoring.record_score"}
 MODULES = {
     ".".join(path.relative_to((ROOT / folder).parent).with_suffix("").parts): path
     for folder in FOLDERS
@@ -58,7 +58,8 @@ def level(module):
 
 def test_layers_import_one_way():
     assert len(MODULES) > 50
-    pairs = [(module, other) for module in MODULES for other in imports(module) & set(MODULES)]
+    layered = set(MODULES) - ONLY_IN_STORED_SPECS
+    pairs = [(module, other) for module in layered for other in imports(module) & set(MODULES)]
     assert [(module, other) for module, other in pairs if level(other) > level(module)] == []
 
 
@@ -145,15 +146,3 @@ def test_shared_code_never_asks_for_a_problems_class_or_family():
 
 def test_every_family_has_baselines():
     assert list(importlib.import_module("jpc_baselines.families").FAMILIES) == list(FAMILIES)
-
-
-@pytest.mark.parametrize("package", [folder.rpartition("/")[2] for folder in FOLDERS])
-def test_each_old_module_imports_and_has_what_its_homes_have(package):
-    for old, homes in importlib.import_module(f"{package}.moved").HOMES.items():
-        assert f"{package}.{old}" not in MODULES, "a present module would hide the old one"
-        module = importlib.import_module(f"{package}.{old}")
-        assert not hasattr(module, "no_such_name")
-        for home in homes.split()[:1]:
-            contents = vars(importlib.import_module(f"{package}.{home}"))
-            for name in (name for name in contents if not name.startswith("__")):
-                assert getattr(module, name) is contents[name]

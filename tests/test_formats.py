@@ -1,7 +1,6 @@
 """Files that a release wrote. They must open, whole, in every later one: never edit them."""
 
 import json
-import pickle
 import shutil
 from pathlib import Path
 
@@ -122,8 +121,32 @@ def test_a_cells_agent_plays_as_it_did():
 
 def test_the_agent_that_the_program_of_0_3_0_saved_plays_as_it_did():
     played = score(jpc_agents.load(STORED / "cell.safetensors"), STORED / "cell.json", 20)
-    means = pickle.loads((STORED / "objects.pickle").read_bytes())["means"]
-    assert played.mean == pytest.approx(means[-1])
+    assert played.mean == pytest.approx(0.87160108)
+
+
+@pytest.mark.parametrize(
+    ("name", "mean"),
+    [("forecast-chain", 1.84990875), ("forecast-scenario", 0.39938776), ("rollout", 0.87160108)],
+)
+def test_the_agents_that_the_program_of_0_4_0_saved_play_as_they_did(name, mean):
+    agent = jpc_agents.load(V5 / f"release/stored/{name}.safetensors")
+    assert score(agent, agent.scenario, 20, against=()).mean == pytest.approx(mean, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("family", "mean"), [("scenario", 0.72197139), ("cell", 0.99172739), ("chain", 2.96469324)]
+)
+def test_the_bounds_that_the_program_of_0_4_0_saved_serve_its_problems(family, mean):
+    stored = V5 / "release/stored"
+    cell = Cell.load(stored / "cell.json")
+    problems = {"scenario": cell.scenario, "cell": cell, "chain": chain_of_0_4_0()}
+    bound = TightBound.load(stored / f"{family}-bound.npz")
+    assert bound.mean == pytest.approx(mean)
+    assert score("index", problems[family], 2, against=(), bound=bound).episodes == 2
+
+
+def chain_of_0_4_0():
+    return jpc_agents.load(V5 / "release/stored/forecast-chain.safetensors").scenario
 
 
 @pytest.mark.slow

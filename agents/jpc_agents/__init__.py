@@ -6,7 +6,6 @@ torch loads when one of those names is first used, not on import.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from jpc_agents import moved  # noqa: F401
 from jpc_agents.settings import Settings
 
 if TYPE_CHECKING:

@@ -1,9 +1,6 @@
 """Reference policies, the optimum and its bound, the paper's theory, and scoring. No torch."""
 
-from jpc_baselines import (
-    moved,  # noqa: F401
-    theory,
-)
+from jpc_baselines import theory
 from jpc_baselines.families import BASELINES, hindsight_optimum, make, optimum, upper_bound
 from jpc_baselines.online.algorithms import AlgorithmScore, score_algorithm
 from jpc_baselines.online.record_score import RecordScore

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from jpc_env.core.episodes import BaseEpisodes
-from jpc_env.core.requests import EpisodeLog, Given, ReplayedRequests, RequestSource
+from jpc_env.core.requests import EpisodeLog, Given, RequestSource
 from jpc_env.core.types import IntArray
 
 
@@ -78,17 +78,6 @@ class BaseEnv:
     def _ended(self) -> bool:
         """Whether the last step ended an episode."""
         return self._episodes is not None and self._episodes.over
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Up to 0.3.0, three attributes had other names and there was no source."""
-        renamed = {"_episode": "_episodes", "_none": "_no_item", "_recording": "_log"}
-        vars(self).update({renamed.get(name, name): value for name, value in state.items()})
-        if self.replays and "_source" not in state:
-            self._source = ReplayedRequests()
-        if old := state.get("_recording"):
-            self._log = EpisodeLog(old.scenario, old.requests, old.drawn, old.actions)
-        if vars(self).pop("_listeners", None):
-            self._keeps_logs = True
 
 
 class _LoggedStep:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import cache, cached_property
 from importlib.metadata import version
 from platform import python_version
-from typing import Any, NamedTuple
+from typing import Any
 
 import safetensors.torch
 import torch
@@ -31,17 +31,6 @@ _PACKAGES = "torch", "stable-baselines3", "sb3-contrib", "gymnasium", "numpy", "
 _version = cache(version)
 
 Tensors = dict[str, torch.Tensor]
-
-
-class Record(NamedTuple):
-    """The fields of `Trained`. A general agent need have no scenario."""
-
-    scenario: Problem | None
-    settings: Settings
-    general: bool
-    versions: dict[str, str]
-    curve: list[list[float]]
-    network: BasePolicy
 
 
 class Trained:
@@ -68,11 +57,6 @@ class Trained:
     def save(self, path: FilePath) -> None:
         """Write one safetensors file, atomically: the weights and `q`, under a JSON header."""
         self._write(path, {})
-
-    def record(self) -> Record:
-        """All that its file holds."""
-        about = self.settings, self.general, self.versions, self.curve
-        return Record(getattr(self, "scenario", None), *about, self._network)
 
     def _for(self, problem: Problem | None) -> Any:
         """The agent with the network's present weights, for a problem that it fits."""

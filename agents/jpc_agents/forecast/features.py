@@ -62,9 +62,6 @@ class ForecastFeatures:
         )
 
 
-Shortlist = ForecastFeatures  # its name in the pickles of 0.4.0
-
-
 @kernel
 def _features(
     forecasts: Floats,
