@@ -22,14 +22,12 @@ class Algorithm(NamedTuple):
     Attributes:
         trainer: What the family's `train` needs of the algorithm: for the default one, a `Trainer`.
         steps, learning_rate: The defaults, which the trainer may scale to the problem.
-        format: The oldest format of saved agents and runs that has this row.
         online: The function `(make_env, steps, seed)` that `score_algorithm` runs by this name.
     """
 
     trainer: str
     steps: int
     learning_rate: float
-    format: int
     help: str
     online: str | None = None
 

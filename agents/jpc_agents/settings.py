@@ -1,13 +1,13 @@
 """Training settings. They are also the options of `jpc train`, so this imports nothing heavy."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from jpc_agents.families import family_of, rows
 
 ALGOS = tuple(dict.fromkeys(algo for _, algo in rows()))
-FORMAT = max(row.format for row in rows().values())  # the newest, of saved agents and of runs
+FORMAT = 6  # of saved agents and of runs
 FORECAST = "forecast-ppo"
 FORECAST_REPLAYS = "replay-forecast-ppo"
 FROM_REPLAYS = "replay-ppo", FORECAST_REPLAYS
@@ -67,15 +67,6 @@ class Settings:
     def forecasts(self) -> bool:
         """Whether `algo` is forecast-ppo, from play or from replays."""
         return self.algo in (FORECAST, FORECAST_REPLAYS)
-
-    @property
-    def format(self) -> int:
-        """The oldest format of saved agents and runs that has `algo`."""
-        return min(row.format for (_, algo), row in rows().items() if algo == self.algo)
-
-    def as_record(self) -> dict[str, Any]:
-        """The fields, as JSON. Without a `start`, they are those that every release reads."""
-        return {key: value for key, value in asdict(self).items() if key != "start" or value}
 
 
 def settings_for(problem: Any, **fields: Any) -> Settings:

@@ -38,11 +38,6 @@ def as_record(fields: dict[str, Any]) -> dict[str, Any]:
     return {field: value for field, value in record.items() if value not in (None, 0)}
 
 
-def format_of(record: dict[str, Any]) -> int:
-    """The oldest format that holds a record, so that old releases still read plain scenarios."""
-    return 2 if _SINCE_FORMAT_2 & set(record) else 1
-
-
 def text_of(record: dict[str, Any]) -> str:
     """The JSON of a file that holds this result of `as_record`."""
-    return as_json({"format": format_of(record)} | record, tables=("q", "replays"))
+    return as_json({"format": FORMAT} | record, tables=("q", "replays"))

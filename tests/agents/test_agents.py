@@ -1,6 +1,7 @@
 import json
 import pickle
 import random
+import re
 import signal
 import subprocess
 import sys
@@ -192,7 +193,7 @@ def test_loading_runs_no_code_and_explains_bad_files(agent):
     agent.save("agent")
     whole = Path("agent").read_bytes()
     Path("cut").write_bytes(whole[:-10])
-    Path("newer").write_bytes(whole.replace(b'{\\"format\\": 1', b'{\\"format\\": 9'))
+    Path("newer").write_bytes(re.sub(rb'{\\"format\\": \d', rb'{\\"format\\": 9', whole))
     Path("pickle").write_bytes(pickle.dumps(Bomb()))
     with zipfile.ZipFile("zip", "w") as archive:
         archive.writestr("data", pickle.dumps(Bomb()))

@@ -50,12 +50,12 @@ def test_the_number_of_types_has_a_limit():
 
 
 @given(with_options())
-def test_options_are_saved_as_format_2_and_change_the_fingerprint(scenario):
+def test_options_are_saved_and_change_the_fingerprint(scenario):
     plain = Scenario(scenario.q, scenario.buffer_size)
     scenario.save("s.json")
     assert Scenario.load("s.json") == scenario
     has_options = scenario.has_costs or scenario.types is not None
-    assert json.loads(Path("s.json").read_text())["format"] == 1 + has_options
+    assert json.loads(Path("s.json").read_text())["format"] == 2
     assert (scenario.fingerprint != plain.fingerprint) == has_options
     assert scenario.replace(types=None, push_cost=0 * scenario.costs) == plain
 

@@ -1,11 +1,8 @@
-"""What every trained agent has, and the writing of its file: safetensors, under a JSON header.
-
-An agent is written in the oldest format that holds it, so that older releases read it. The table of
-training gives that of each algorithm. Types, costs and the general agent need format 2.
-"""
+"""What every trained agent has, and its file: safetensors, under a JSON header."""
 
 import json
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import cache, cached_property
 from importlib.metadata import version
 from platform import python_version
@@ -18,8 +15,7 @@ from stable_baselines3.common.policies import BasePolicy
 from jpc_agents.core.recipes import trainer_of
 from jpc_agents.core.rng_guard import isolated
 from jpc_agents.core.shared_requests import GROUP
-from jpc_agents.families import Algorithm, row_of
-from jpc_agents.settings import Settings
+from jpc_agents.settings import FORMAT, Settings
 from jpc_baselines.core.policy import Policy
 from jpc_env import __version__
 from jpc_env.core.problem import Problem
@@ -75,11 +71,7 @@ class Trained:
 
     def _packed(self) -> tuple[dict[str, Any], Tensors]:
         """Its problem, in the header under its family's name and in the tensors."""
-        return {"format": 2, "scenario": {}}, {}
-
-    @property
-    def _row(self) -> Algorithm:
-        return row_of(getattr(self, "scenario", None), self.settings.algo)
+        return {"scenario": {}}, {}
 
     def _state(self) -> Tensors:
         """What it has learnt."""
@@ -88,10 +80,14 @@ class Trained:
     def _write(self, path: FilePath, extras: Tensors) -> None:
         """A checkpoint is an agent's file with `extras`."""
         packed, tensors = self._packed()
-        header = {"format": 1} | packed
-        header["format"] = max(header["format"], self._row.format)
-        header |= {"settings": self.settings.as_record(), "general": self.general}
-        header |= {"versions": self.versions, "curve": self.curve}
+        header = {
+            "format": FORMAT,
+            **packed,
+            "settings": asdict(self.settings),
+            "general": self.general,
+            "versions": self.versions,
+            "curve": self.curve,
+        }
         tensors |= self._state() | extras
         write_atomically(path, safetensors.torch.save(tensors, {HEADER_KEY: json.dumps(header)}))
 

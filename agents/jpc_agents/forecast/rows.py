@@ -2,7 +2,7 @@
 
 from jpc_agents.families import Algorithm
 
-_ROW = Algorithm("forecast.recipe:TRAINER", 300_000, 1e-2, 4, "")
+_ROW = Algorithm("forecast.recipe:TRAINER", 300_000, 1e-2, "")
 FORECAST_ROWS = {
     "forecast-ppo": _ROW._replace(
         help="Our agent that learns the demand from play.", online="training.online:forecast_ppo"

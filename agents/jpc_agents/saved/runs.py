@@ -1,6 +1,6 @@
 """A run's folder: what it was asked to do. No torch, so that mistakes are caught at once."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from jpc_agents.settings import FORMAT, Settings
@@ -8,7 +8,6 @@ from jpc_env.core.problem import Problem
 from jpc_env.families import as_problem
 from jpc_env.storage.files import parse_versioned, write_json
 
-_OLDEST_WRITTEN = 2  # no new run is recorded in a format below this
 RUN_FILE = "run.json"
 SCENARIO_FILE = "scenario.json"
 AGENT_FILE = "agent.safetensors"
@@ -25,7 +24,7 @@ class Run:
     scenario: Problem | None
     settings: Settings
     tensorboard: bool
-    format: int = _OLDEST_WRITTEN
+    format: int = FORMAT
 
     @property
     def is_general(self) -> bool:
@@ -41,9 +40,14 @@ class Run:
             )
         if self.scenario:
             self.scenario.save(folder / SCENARIO_FILE)
-        record = {"settings": self.settings.as_record(), "tensorboard": self.tensorboard}
-        record["generated"] = self.scenario is None
-        write_json(folder / RUN_FILE, {"format": self.format, **record, "versions": versions})
+        record = {
+            "format": self.format,
+            "settings": asdict(self.settings),
+            "tensorboard": self.tensorboard,
+            "generated": self.scenario is None,
+            "versions": versions,
+        }
+        write_json(folder / RUN_FILE, record)
 
     @classmethod
     def read(cls, folder: Path) -> "Run":

@@ -50,8 +50,7 @@ class Agent(NetworkAgent):
         return Agent(problem, settings, network, general) if problem else General(settings, network)
 
     def _packed(self) -> tuple[dict[str, Any], Tensors]:
-        header, tensors = pack(self.scenario)
-        return header | {"format": 2} if self.general else header, tensors
+        return pack(self.scenario)
 
     @staticmethod
     def _unpack(header: dict[str, Any], tensors: Tensors) -> Scenario | None:
@@ -62,8 +61,7 @@ class Agent(NetworkAgent):
 def pack(scenario: Scenario) -> tuple[dict[str, Any], Tensors]:
     """A scenario in an agent's file: `q` is a tensor, and the rest is in the header."""
     fields = scenario_file.as_record(scenario._fields() | {"q": None})
-    header = {"format": scenario_file.format_of(fields), "scenario": fields}
-    return header, {"q": torch.tensor(scenario.q)}
+    return {"scenario": fields}, {"q": torch.tensor(scenario.q)}
 
 
 def unpack(header: dict[str, Any], tensors: Tensors) -> Scenario:

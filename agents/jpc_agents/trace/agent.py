@@ -11,7 +11,6 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
 from jpc_agents.core.agent import Tensors, Trained, with_prefix
 from jpc_agents.core.rng_guard import isolated
-from jpc_agents.families import Algorithm, rows
 from jpc_agents.settings import Settings
 from jpc_agents.trace import forecasts
 from jpc_agents.trace.choosing import ChoosingPolicy
@@ -82,10 +81,6 @@ class TraceAgent(Trained):
         num_items, num_slots, *rules = self._sizes.values()
         stand_in = np.arange(num_slots + 1, dtype=np.int32).clip(max=num_items - 1)
         return self.for_scenario(Trace(stand_in, *rules))
-
-    @property
-    def _row(self) -> Algorithm:
-        return rows()["trace", self.settings.algo]
 
     def _remade(self, problem: Any) -> Trained:
         """Given a trace, it has that as its `scenario`, which `predict` and the commands play."""

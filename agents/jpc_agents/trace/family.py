@@ -5,7 +5,7 @@ from jpc_agents.families import Algorithm, Family
 
 def _row(trainer: str, rate: float, help: str) -> Algorithm:
     code = f"trace.{trainer}"
-    return Algorithm(code, 200_000, rate, 6, help, online=code)
+    return Algorithm(code, 200_000, rate, help, online=code)
 
 
 _ROWS = {

@@ -7,7 +7,6 @@ exception: its replay buffer is not saved, and refills.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -87,8 +86,6 @@ def check(run: Run) -> None:
 def start(run: Run, folder: Path) -> None:
     """Check a run and record it in a new folder, ready for `resume`."""
     check(run)
-    row = families.row_of(run.scenario, run.settings.algo)
-    run = replace(run, format=max(run.format, row.format))
     run.start_in(folder, current_versions())
 
 
