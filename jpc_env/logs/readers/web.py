@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from jpc_env.logs import columns, ids
+from jpc_env.logs import columns, ids, statuses
 from jpc_env.logs.addresses import BARE_ADDRESS
 from jpc_env.logs.choice import mostly
 from jpc_env.logs.log_format import LogFormat
@@ -21,8 +21,9 @@ from jpc_env.logs.time_patterns import lacks
 
 TOKEN = r'"(?:[^"\\]|\\.|"")*"|\S+'
 _LISTED = rf'"{QUOTED}"|(?:\S*, |\S+ : )*\S+'
-_REST = rf' \[(?<time>[^\]]+)\] "(?<request>{REQUEST})" +(?<status>\d{{3}}|-)(?:\s|$)'
-_COMMON = rf'^\s*(?<before>[^\[",;\t](?:[^\["]|"")*){_REST}'
+_BEFORE_TIME = r'^\s*(?<before>[^\[",;\t](?:[^\["]|"")*)'
+_TIME_AND_REQUEST = rf' \[(?<time>[^\]]+)\] "(?<request>{REQUEST})" +'
+_COMMON = _BEFORE_TIME + _TIME_AND_REQUEST
 _SQUID = r"^\s*\d+\.\d+ +-?\d+ +\S+ +[A-Z_]+/\d+ +-?\d+ +\S+ +\S+ +\S+ +\S+"
 _SQUID_NAMES = "time elapsed client result bytes method url user hierarchy type"
 _PROXIES = r",\s*[^\s,]+"  # a list of forwarded addresses is one field
@@ -50,6 +51,8 @@ class Layout(NamedTuple):
         fields: Each field's name and cells.
         meanings: The names that give each part of `columns.Known.at`, in order of preference.
         known: What else the format says of its fields.
+        status_follows_quote: Whether the status stands right after a quoted field, where it can be
+            found even in a line that does not fit.
     """
 
     form: str
@@ -57,12 +60,15 @@ class Layout(NamedTuple):
     fields: list[tuple[str, pl.Expr]]
     meanings: Mapping[str, str] = _MEANINGS
     known: columns.Known = columns.Known({})
+    status_follows_quote: bool = True
 
 
 def layout_of(head: pl.Series) -> Layout | None:
     """The layout of these first lines, if they are a server's."""
     rows = head.filter(~head.str.starts_with("#"))
-    return _common(rows) if mostly(rows, _COMMON) else _squid() if mostly(rows, _SQUID) else None
+    if mostly(rows, _COMMON):
+        return _common(rows)
+    return _squid() if mostly(rows, _SQUID) else None
 
 
 def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
@@ -92,7 +98,7 @@ def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
     # A line that does not fit may still show a status that drops it.
     status = pl.when(~sound).then(_text).str.extract(rf'"(?:\s+|[,;|]"?)({STATUS})\b')
     fails = (~rule.keeps(status) for n, rule in choice.rules if (n,) == at.get("status"))
-    failed = status.is_not_null() & pl.any_horizontal(False, *fails)
+    failed = status.is_not_null() & pl.any_horizontal(False, *fails) & layout.status_follows_quote
     picked["fields that do not fit the log's format"] = ~sound & ~failed
     slices = (each.rechunk().with_columns(parts=parts) for each in lines.iter_slices(SLICE))
     # A lazy select computes a field once, however many rules read it.
@@ -146,8 +152,15 @@ def read_by(form: Format, lines: pl.DataFrame, options: LogFormat) -> Table:
         return parts, _part("f0").is_not_null()
 
     known = columns.Known({"time": tuple(time)}, aliases, patterns)
-    layout = Layout(f"the {form.server} format given", split, list(fields.items()), known=known)
+    layout = Layout(
+        f"the {form.server} format given",
+        split,
+        list(fields.items()),
+        known=known,
+        status_follows_quote=any(f.variable == "status" and '"' in f.before for f in form.fields),
+    )
     table = read(lines, layout, options)
+    _check_status(form, table.choice.sample)
     pattern = table.choice.pattern
     notes = table.choice.notes
     stated = table.choice.at["time"] if pattern else ()
@@ -159,6 +172,18 @@ def read_by(form: Format, lines: pl.DataFrame, options: LogFormat) -> Table:
     if pattern and "%I" in pattern and lacks(pattern):
         notes.append("Warning: %I has no %p, so it is read as %H. Afternoons may be 12 hours off.")
     return table
+
+
+def _check_status(form: Format, sample: list[pl.Series]) -> None:
+    """Refuse a string that puts the status where the log has another number."""
+    for field, cells in zip(form.fields, sample, strict=False):
+        numbers = cells.filter(cells != "-")
+        if field.variable == "status" and len(numbers) and not statuses.are_statuses(numbers):
+            example = numbers.filter(~numbers.is_in(statuses.IN_USE))[0]
+            raise ValueError(
+                f"--log-format has {field.written} where the log has numbers like {example}, which "
+                "are no HTTP statuses; give the string that the server wrote this log with"
+            )
 
 
 def token(tokens: pl.Expr, position: int) -> pl.Expr:
@@ -173,13 +198,23 @@ def with_query(path: pl.Expr, query: pl.Expr) -> pl.Expr:
     return pl.when(whole).then(path).otherwise(path + "?" + query)
 
 
-def _common(head: pl.Series) -> Layout:
-    """Some words, `[time] "request" status`, and any more fields."""
-    sample = head.str.extract_groups(f"{_COMMON}(?<after>.*)").struct.unnest().drop_nulls("time")
+def _common(head: pl.Series) -> Layout | None:
+    """Some words, `[time] "request"`, and more fields, if one of those is the status."""
+    skipped = _status_place(head)
+    if skipped is None:
+        return None
+    between = f"(?<between>(?:(?:{TOKEN}) +){{{skipped}}})" if skipped else ""
+    to_status = rf"{_TIME_AND_REQUEST}{between}(?<status>\d{{3}}|-)(?:\s|$)"
+    sample = head.str.extract_groups(f"{_BEFORE_TIME}{to_status}(?<after>.*)").struct.unnest()
+    sample = sample.drop_nulls("time")
+    if 2 * len(sample) <= len(head):
+        return None
     names = _leading_names(sample["before"].str.replace_all(_PROXIES, "").str.extract_all(r"\S+"))
     fields = [(name, _part(f"f{n}").str.strip_chars('"')) for n, name in enumerate(names)]
     zone = [("zone", pl.lit(""))] if " " in sample["time"][0] else []  # only to hold a position
-    fields += [("time", _part("time")), *zone, *((n, _part(n)) for n in ("request", "status"))]
+    fields += [("time", _part("time")), *zone, ("request", _part("request"))]
+    fields += [("", token(_part("between").str.extract_all(TOKEN), n)) for n in range(skipped)]
+    fields.append(("status", _part("status")))
     count = len(fields)
     more = max(sample["after"].str.count_matches(TOKEN))
     for n, name in enumerate(["bytes", "referer", "agent", *[""] * more][:more]):
@@ -189,11 +224,31 @@ def _common(head: pl.Series) -> Layout:
     def split(needed: set[int]) -> tuple[pl.Expr, pl.Expr]:
         after = "(?<after>.*)" if max(needed) >= count else ""  # most of a line, and seldom needed
         leading, sound = _leading_pattern(names, needed)
+        sound &= ~_displaces_the_status(skipped)
         for n in needed & set(range(count + 1, len(fields))):
             sound &= ~_shifted(n - count, sample["after"].filter(widths == mode(widths)))
-        return _text.str.extract_groups(leading + _REST + after), sound
+        return _text.str.extract_groups(leading + to_status + after), sound
 
-    return Layout("Combined Log Format" if more >= 3 else "Common Log Format", split, fields)
+    form = "Combined Log Format" if more >= 3 else "Common Log Format"
+    if skipped:
+        form += f", with the status in column {count}"
+    return Layout(form, split, fields, status_follows_quote=not skipped)
+
+
+def _status_place(head: pl.Series) -> int | None:
+    """How many fields stand between the request and the status, or None if there is no status."""
+    tails = head.str.extract_groups(f"{_COMMON}(?<tail>.*)").struct.field("tail").drop_nulls()
+    tokens = tails.str.extract_all(TOKEN)
+    width = max(tokens.list.len())
+    fields = [tokens.list.get(n, null_on_oob=True).fill_null("") for n in range(width)]
+    return statuses.find(fields)
+
+
+def _displaces_the_status(skipped: int) -> pl.Expr:
+    """Whether a line has another number where its status should be, and a status right after it."""
+    odd = pl.when(~_part("status").is_in(statuses.IN_USE)).then(_text)
+    displaced = rf'" +(?:(?:{TOKEN}) +){{{skipped}}}\d{{3}} +{statuses.PATTERN}(?:\s|$)'
+    return odd.str.contains(displaced).fill_null(False)
 
 
 def _shifted(position: int, usual: pl.Series) -> pl.Expr:
