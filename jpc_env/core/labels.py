@@ -4,6 +4,8 @@ import re
 import warnings
 from collections import Counter
 from dataclasses import dataclass
+from difflib import get_close_matches
+from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from jpc_env.core.fields import as_labels
 from jpc_env.core.types import FloatArray
 
 Labels = tuple[str, ...]
+_MISSPELLED = 0.75  # the likeness, from 0 to 1, from which two labels may be meant as one
 
 
 @dataclass(frozen=True)
@@ -64,16 +67,16 @@ def square(values: FloatArray, given: Any) -> tuple[FloatArray, Labels | None]:
         raise ValueError("transitions has its rows and its columns in different orders")
     if is_square and not (rows and columns and rows != columns):
         return values, rows or columns
-    places = match(rows, columns) if rows and columns else []
+    places = _match_axes(rows, columns) if rows and columns else []
     if not (rows and columns) or set(places) == {None}:
         if not (is_square and rows and columns):
             raise ValueError(
                 f"transitions has shape {values.shape}; it must be square, or have labels that "
                 "tell which rows and columns are missing"
             )
-        named = [labels for labels in (rows, columns) if not _is_numbering(labels)]
+        named = [labels for labels in (rows, columns) if not is_numbering(labels)]
         if len(named) == 2:
-            _warn_by_position("the columns of transitions", columns, rows)
+            raise _mismatch("the columns of transitions", columns, rows)
         return values, named[0] if named else None
     _check_unique("transitions", rows, columns)
     entries = [row for row, place in zip(rows, places, strict=True) if place is None]
@@ -82,21 +85,29 @@ def square(values: FloatArray, given: Any) -> tuple[FloatArray, Labels | None]:
     for label in entries + exits:
         if label.lower() in ("all", "total", "sum"):
             raise ValueError(f"{label!r} is no item; remove that row or column")
-    may_be_square = _in_place(places) or _is_numbering(rows) or _is_numbering(columns)
+    may_be_square = _in_place(places) or is_numbering(rows) or is_numbering(columns)
     if entries and is_square and may_be_square:
-        if _has_index(given) and given.columns.name is None:  # a crosstab names its axes
-            _warn_by_position("the columns of transitions", columns, rows)
-            return values, rows
-        raise ValueError(
-            f"{entries[0]!r} has a row and no column, and {exits[0]!r} a column and no row. Give "
-            "each item the same label on both, and a row or a column of zeros where it has none"
-        )
+        raise _unpaired(entries[0], exits[0])
+    for label in entries:
+        if alike := get_close_matches(label, exits, n=1, cutoff=_MISSPELLED):
+            raise _unpaired(label, alike[0])
     if entries or exits:
         lacks = {"no column for": entries, "no row for": exits}
-        found = " and ".join(f"{lack} {_some(labels)}" for lack, labels in lacks.items() if labels)
+        found = " and ".join(f"{lack} {some(labels)}" for lack, labels in lacks.items() if labels)
         warnings.warn(f"transitions has {found}; zeros were added", stacklevel=4)
     matrix = _take(values, [*places, *unmatched], axis=1)
     return np.pad(matrix, [(0, len(exits)), (0, 0)]), (*rows, *exits)
+
+
+def has_items_on_both_axes(table: Table) -> bool:
+    """Whether most columns have the labels of rows, and those are no slots' numbers."""
+    if not (table.rows and table.columns) or is_numbering(table.columns):
+        return False
+    if all(map(str.isdecimal, table.columns)):  # some slots' numbers are bound to be ids too
+        counts_slots = min(map(int, table.columns)) <= 1
+        return not counts_slots and set(table.rows) == set(table.columns)
+    places = match(table.columns, table.rows)
+    return 2 * places.count(None) < len(places)
 
 
 class Axis:
@@ -127,7 +138,7 @@ class Axis:
                 self.order = [place for place in places if place is not None]
                 self._namings = []
             elif not _in_place(places):
-                _warn_by_position("items", self.items, labels)
+                raise _mismatch("items", self.items, labels)
         if self.items:
             self._namings.append(self.items)
 
@@ -148,7 +159,7 @@ class Axis:
         table = unpack(given)
         labels = table.columns if axis else table.rows
         if not labels and _has_index(given) and any(map(_is_shuffled, self._namings)):
-            _warn_by_position(name, _numbers(self.size), self._namings[0])
+            raise _mismatch(name, _numbers(self.size), self._namings[0])
         if not labels or labels in self._namings:
             return table.values
         ours = min(self._namings, key=lambda naming: match(naming, labels).count(None), default=())
@@ -157,20 +168,19 @@ class Axis:
         if not ours or (ours == _numbers(self.size) and fits and None in places):
             self._check_position(name, labels)
             return table.values
-        if fits and _in_place(places):
-            if None in places:
-                _warn_by_position(name, labels, ours)
+        is_unlabelled = set(places) == {None} and is_numbering(labels)
+        if fits and (is_unlabelled or places == list(range(self.size))):
             return table.values
         _check_unique(name, labels, ours)
         if unknown := sorted(set(range(len(labels))) - set(places)):
-            found = _some([labels[place] for place in unknown])
-            raise ValueError(f"{name} has {found}, but the labels are {_some(ours)}")
+            found = some([labels[place] for place in unknown])
+            raise ValueError(f"{name} has {found}, but the labels are {some(ours)}")
         if None in places and not fill:
             raise ValueError(f"{name} has no entry for {ours[places.index(None)]!r}")
         return _take(table.values, places, axis)
 
     def _check_position(self, name: str, labels: Labels) -> None:
-        """With no labels to go by, the position counts. Speak up if `labels` contradict it."""
+        """With no labels to go by, the position counts. Refuse `labels` that contradict it."""
         first, earlier = self._first = self._first or (name, labels)
         if labels != earlier and set(labels) == set(earlier):
             raise ValueError(
@@ -178,7 +188,7 @@ class Axis:
                 "none; label it, or put them in its order"
             )
         if all(map(str.isdecimal, labels)) and list(labels) != sorted(labels, key=int):
-            _warn_by_position(name, labels, _numbers(self.size))
+            raise _mismatch(name, labels, _numbers(self.size))
 
 
 def _numbers(size: int, first: int = 0) -> Labels:
@@ -211,13 +221,30 @@ def _labels_of(axis: Any) -> Labels | None:
     return None if is_polars_default else labels
 
 
+def _match_axes(rows: Labels, columns: Labels) -> list[int | None]:
+    """Each row's column. Axes that share no label may differ by a word, as "from a" and "to a"."""
+    places = match(rows, columns)
+    if set(places) != {None} or is_numbering(rows) or is_numbering(columns):
+        return places
+    by_stem = match(_stems(rows), _stems(columns))
+    return places if None in by_stem else by_stem
+
+
+def _stems(labels: Labels) -> Labels:
+    """The labels without the start and the end that they all share."""
+    start = commonprefix(labels)  # noqa: RUF071
+    rests = [label.removeprefix(start) for label in labels]
+    end = commonprefix([rest[::-1] for rest in rests])[::-1]  # noqa: RUF071
+    return tuple(rest.removesuffix(end) for rest in rests)
+
+
 def _loosely(label: str) -> str:
     """A label but for its case, a float's ".0", and the dots and the X that R puts in a name."""
     key = re.sub(r"\W", ".", label.casefold().removesuffix(".0"))
     return re.sub(r"^x(?=[\d._])", "", key)
 
 
-def _is_numbering(labels: Labels) -> bool:
+def is_numbering(labels: Labels) -> bool:
     """Whether a program made them up: 0, 1, 2 or 1, 2, 3 or V1, V2, V3."""
     digits = tuple(re.sub(r"^(V|X|column_)", "", label) for label in labels)
     return digits in (_numbers(len(labels)), _numbers(len(labels), 1))
@@ -241,14 +268,21 @@ def _check_unique(name: str, *axes: Labels) -> None:
             raise ValueError(f"{name} cannot be matched by label, since {label!r} comes twice")
 
 
-def _warn_by_position(name: str, labels: Labels, ours: Labels) -> None:
-    warnings.warn(
-        f"the labels of {name} ({_some(labels)}) were taken by position, for {_some(ours)}; "
-        "give the same labels in the same order, or none",
-        stacklevel=5,
+def _mismatch(name: str, labels: Labels, ours: Labels) -> ValueError:
+    return ValueError(
+        f"the labels of {name} ({some(labels)}) cannot be matched with {some(ours)}; give both "
+        "the same labels, or give values with no labels, which go by position"
     )
 
 
-def _some(labels: Labels | list[str]) -> str:
+def _unpaired(row: str, column: str) -> ValueError:
+    return ValueError(
+        f"{row!r} has a row and no column, and {column!r} a column and no row. Give each item the "
+        "same label on both, and a row or a column of zeros where it has none"
+    )
+
+
+def some(labels: Labels | list[str]) -> str:
+    """The first few labels, for a message."""
     more = f" and {len(labels) - 5} more" if len(labels) > 5 else ""
     return ", ".join(map(repr, labels[:5])) + more

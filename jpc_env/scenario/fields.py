@@ -1,6 +1,5 @@
 """Checks each argument of a `Scenario`, and brings it to the one form in which it is kept."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,7 +17,8 @@ from jpc_env.core.fields import (
     scale_rounded,
     without_noise,
 )
-from jpc_env.core.labels import Axis, Labels, unpack
+from jpc_env.core.labels import Axis, Labels, has_items_on_both_axes, unpack
+from jpc_env.core.slot_labels import slots_of
 from jpc_env.core.types import FloatArray, IntArray
 from jpc_env.scenario.user_types import UserTypes, marginal
 
@@ -39,23 +39,29 @@ def check_size(num_items: int, num_slots: int) -> None:
 
 def as_q(q: Any, items: Any) -> tuple[FloatArray, Axis, Axis]:
     """The chances, with their items and their slots."""
-    table = as_table(unpack(q).values)
-    rows, slots = axes_of("q", q, table, items)
+    given = unpack(q)
+    if has_items_on_both_axes(given):
+        raise ValueError(
+            "the columns of q have the labels of its rows, so it seems a matrix of transitions; "
+            "for that give --chain or use Chain, and otherwise label the columns with their slots"
+        )
+    table, slots = by_slot("q", as_table(given.values), given.columns)
+    rows = Axis.of(q, len(table), given.rows, items)
     return frozen(as_chances(table[rows.order], rows.items)), rows, slots
 
 
-def axes_of(name: str, frame: Any, table: FloatArray, items: Any = None) -> tuple[Axis, Axis]:
-    """The items and the slots of a table that was given as `frame`."""
-    given = unpack(frame)
-    if given.columns and all(label.isdecimal() for label in given.columns):
-        steps = set(np.diff([float(label) for label in given.columns]))
-        if len(steps) > 1 or min(steps, default=1) <= 0:
-            warnings.warn(
-                f"the columns of {name} are read as slots 0, 1, 2 and so on, but their labels are "
-                "out of order or skip some; sort them, and add zeros for any that are missing",
-                stacklevel=4,
-            )
-    return Axis.of(frame, len(table), given.rows, items), Axis(table.shape[1], given.columns)
+def by_slot(name: str, table: FloatArray, labels: Labels | None) -> tuple[FloatArray, Axis]:
+    """The table with each column in the slot that its label names, and zeros in the other slots."""
+    if not labels:
+        return table, Axis(table.shape[1], None)
+    slots = slots_of(name, labels)
+    num_slots = max(slots) + 1
+    check_size(len(table), num_slots)
+    placed = np.zeros((len(table), num_slots))
+    placed[:, slots] = table
+    label_of = dict(zip(slots, labels, strict=True))
+    in_order = tuple(label_of.get(slot, str(slot)) for slot in range(num_slots))
+    return placed, Axis(num_slots, in_order)
 
 
 def as_table(q: Any) -> FloatArray:
@@ -147,11 +153,12 @@ def as_types(types: Any, items: Axis) -> UserTypes:
 def from_types(shares: Any, popularity: Any, delays: Any, push_cost: Any) -> dict[str, Any]:
     """The arguments of `Scenario` that those of `Scenario.from_types` stand for."""
     form = "a table with a row for each item and a column for each slot"
-    table = as_numbers("delays", unpack(delays).values, form, 2)
+    given = unpack(delays)
+    table, slots = by_slot("delays", as_numbers("delays", given.values, form, 2), given.columns)
     names = unpack(popularity).columns or ()
     is_named = len(names) == len(table) and not "".join(names).isdecimal()
-    default = names if is_named and not unpack(delays).rows else None
-    items, slots = axes_of("delays", delays, table, default)
+    default = names if is_named and not given.rows else None
+    items = Axis.of(delays, len(table), given.rows, default)
     table = as_chances(table, items.items, "delays")
     types = as_types({"shares": shares, "popularity": popularity}, items)
     if len(table) != types.popularity.shape[1]:

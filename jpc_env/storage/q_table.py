@@ -1,14 +1,15 @@
 """A `q` table saved from a spreadsheet: a row for each item and a column for each slot."""
 
 import re
-import warnings
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from jpc_env.core.types import FloatArray
+from jpc_env.core.fields import MOST_ROUNDING
+from jpc_env.core.labels import Table, is_numbering
+from jpc_env.core.slot_labels import numbers_in
 from jpc_env.storage.tables import Row, as_number, row_chances, split_rows
 
 _MOST_CHANCE = 1.005  # numbers that sum to more are slots' times, and no item's chances
@@ -24,18 +25,17 @@ def q_table_record(buffer_size: int | None, text: str) -> dict[str, Any]:
             "a q table holds no buffer size; give one with --buffer-size. For a matrix of "
             "transitions, give --chain and --slots too, or use Chain.load"
         )
-    q, items = parse_q_table(text)
-    return {"q": q, "items": items}
+    return {"q": parse_q_table(text)}
 
 
-def parse_q_table(text: str) -> tuple[FloatArray, list[str] | None]:
-    """The table, and the items' labels if the first column holds them.
+def parse_q_table(text: str) -> Table:
+    """The chances as they stand, and any labels in the header and the first column.
 
-    Titles and a header may stand above.
+    Titles may stand above.
     """
     rows = split_rows(text)
     above: list[Row] = []
-    while rows and _is_heading(rows):
+    while rows and _is_heading(rows, above):
         above.append(rows.pop(0))
     if not rows:
         raise ValueError("found no rows of numbers; a q table has a row for each item")
@@ -50,13 +50,6 @@ def parse_q_table(text: str) -> tuple[FloatArray, list[str] | None]:
         if cell.lower() in ("total", "sum", "never"):
             raise ValueError(f"{cell!r} is neither an item nor a slot; remove that row or column")
     labelled = width > 1 and _has_labels([row.cells[0] for row in rows], header)
-    names = {row.cells[0] for row in rows}
-    if labelled and header and names == set(header[1:]) and not "".join(names).isdigit():
-        warnings.warn(
-            "the columns have the rows' labels, but are read as slots; if this is a matrix of "
-            "transitions, give --chain or use Chain.load",
-            stacklevel=2,
-        )
     q = np.empty((len(rows), width - labelled))
     for item, row in enumerate(rows):
         if len(row.cells) != width:
@@ -65,10 +58,39 @@ def parse_q_table(text: str) -> tuple[FloatArray, list[str] | None]:
                 f"{rows[0].line} has {width}; write 0 where there is no chance"
             )
         q[item] = row_chances(row, int(labelled))
-    return q, [row.cells[0] for row in rows] if labelled else None
+    items = tuple(row.cells[0] for row in rows) if labelled else None
+    num_slots = q.shape[1]
+    has_slots = above and len(above[-1].cells) >= num_slots  # R writes no corner cell
+    table = Table(q, items, tuple(above[-1].cells[-num_slots:]) if has_slots else None)
+    corner = header[0] if header and labelled else ""
+    if _is_stochastic(table) and not _names_its_slots(table, corner):
+        raise ValueError(
+            "the table is square and its rows sum to 1, so it may be a matrix of transitions. For "
+            "that, give --chain and --slots, or use Chain.load. If it is a q table, head its "
+            "columns 'slot 0', 'slot 1' and so on"
+        )
+    return table
 
 
-def _is_heading(rows: list[Row]) -> bool:
+def _is_stochastic(table: Table) -> bool:
+    """Whether it is square and each row sums to 1, or to 0 as that of an exit does."""
+    num_items, num_slots = table.values.shape
+    totals = table.values.sum(axis=1)
+    are_whole = np.abs(totals - 1) <= MOST_ROUNDING
+    return num_items == num_slots > 1 and are_whole.any() and (are_whole | (totals == 0)).all()
+
+
+def _names_its_slots(table: Table, corner: str) -> bool:
+    """Whether the header numbers slots, in a way that no matrix numbers its items."""
+    if not table.columns or numbers_in(table.columns) is None:
+        return False
+    if "slot" in table.columns[0].lower() or (corner and _LABEL_HEADS.fullmatch(corner)):
+        return True
+    rows = table.rows
+    return rows is not None and not is_numbering(rows) and set(rows) != set(table.columns)
+
+
+def _is_heading(rows: list[Row], above: list[Row]) -> bool:
     """Whether the first row is a title, a row of words, or the slots' numbers."""
     cells = rows[0].cells
     numbers = [as_number(cell) for cell in cells]
@@ -85,7 +107,32 @@ def _is_heading(rows: list[Row]) -> bool:
             )
         if numbers[-1] > 1:  # type: ignore[operator]
             return True
-    return _heads_labels(rows[0], fractions)
+    if _heads_labels(rows[0]) or _numbers_some_slots(rows):
+        return True
+    has_header = any(len(row.cells) == len(cells) for row in above)
+    if numbers == [None, 0, 1] and fractions and not has_header:
+        raise ValueError(
+            f"line {rows[0].line} could be the header or an item called {cells[0]!r}; write "
+            "'item' in its first cell, or put a header above it"
+        )
+    return False
+
+
+def _numbers_some_slots(rows: list[Row]) -> bool:
+    """Whether the first row has slots' numbers in any order, and perhaps with gaps."""
+    cells = rows[0].cells
+    if _LABEL_HEADS.fullmatch(cells[0]):
+        slots = cells[1:]
+        is_no_item = bool(_CORNERS.fullmatch(cells[0]))
+    elif not _has_labels([row.cells[0] for row in rows[1:]], None):
+        slots = cells
+        is_no_item = False
+    else:
+        return False
+    if not slots or not all(map(str.isdecimal, slots)):
+        return False
+    chances_below = any(_is_fraction(row.cells[1:]) for row in rows[1:])
+    return chances_below and (is_no_item or max(map(int, slots)) > 1)
 
 
 def _counts(numbers: list[Decimal | None]) -> bool:
@@ -95,7 +142,7 @@ def _counts(numbers: list[Decimal | None]) -> bool:
     )
 
 
-def _heads_labels(row: Row, fractions_below: bool) -> bool:
+def _heads_labels(row: Row) -> bool:
     """Whether the row is a corner cell, and then the slots' numbers or times."""
     corner, *cells = row.cells
     slots = [number for cell in cells if (number := as_number(cell)) is not None]
@@ -113,12 +160,6 @@ def _heads_labels(row: Row, fractions_below: bool) -> bool:
         raise ValueError(
             f"line {row.line} could be the slots' times or an item called {corner!r}; "
             "number the slots 0, 1, 2 and so on, or rename the item"
-        )
-    if slots == [0, 1] and fractions_below and as_number(corner) is None:
-        warnings.warn(
-            f"line {row.line} was read as an item called {corner!r}; if it is the header, "
-            "write 'item' in its first cell",
-            stacklevel=2,
         )
     return False
 

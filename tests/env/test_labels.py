@@ -63,9 +63,8 @@ def test_polars_frames():
     labelled = table.select(pl.Series("from", NAMES), *OTHER)
     assert Chain(table, 1, 5) == Chain(labelled, 1, 5) == CHAIN
     assert Chain(pl.DataFrame(P, orient="row"), 1, 5, pl.Series(P[0])) == Chain(P, 1, 5, P[0])
-    assert Scenario(table.select(pl.Series("item", OTHER), *NAMES), 1) == Scenario(
-        P, 1, None, OTHER
-    )
+    q = table.select(pl.Series("item", ["a", "b", "c"]), *NAMES)
+    assert Scenario(q, 1) == Scenario(P, 1, items=["a", "b", "c"])
 
 
 @pytest.mark.parametrize("field", ["start", "resume", "hit_values", "item_costs"])
@@ -94,17 +93,29 @@ def test_labels_that_cannot_be_matched_are_named(pd, frame, series):
             CHAIN.replace(**changes)
 
 
-def test_labels_that_tell_nothing_leave_the_position_with_a_warning(pd, frame, series):
-    with pytest.warns(UserWarning, match="columns of transitions .* by position"):
-        assert Chain(frame.add_prefix("to "), 1, 5) == CHAIN
-    with pytest.warns(UserWarning, match="columns of transitions .* by position"):
-        assert Chain(pd.DataFrame(P, [2, 5, 7], [1, 2, 3]), 1, 5).transitions.tolist() == P
-    for table, labels in (frame, ["x", "y", "z"]), (P, [2, 0, 1]):
-        with pytest.warns(UserWarning, match="start .* by position"):
-            assert Chain(table, 1, 5, series.set_axis(labels)).start.tolist() == [0.7, 0.1, 0.2]
-    with pytest.warns(UserWarning, match="start .* by position"):
-        Chain(pd.DataFrame(P, [2, 0, 1], [2, 0, 1]), 1, 5, pd.Series(P[0]))
+def test_axes_that_differ_by_a_word_are_matched(frame):
+    assert Chain(frame[OTHER].add_prefix("to "), 1, 5) == CHAIN
+    assert Chain(frame[OTHER].add_suffix("_next"), 1, 5) == CHAIN
+
+
+def test_labels_that_contradict_the_position_are_refused(pd, frame, series):
+    shuffled = pd.DataFrame(P, [2, 0, 1], [2, 0, 1])
+    for table, arguments, message in [
+        (pd.DataFrame(P, [2, 5, 7], [1, 2, 3]), {}, "has a row and no column"),
+        (frame.set_axis(["x", "y", "z"], axis=1), {}, "columns of transitions .* be matched"),
+        (frame, {"start": series.set_axis(["x", "y", "z"])}, "start has 'x'"),
+        (frame, {"start": series.set_axis(["home", "cart", "shop"])}, "start has 'cart'"),
+        (frame, {"items": ["news", "home", "cart"]}, "items .* cannot be matched"),
+        (P, {"start": series.set_axis([2, 0, 1])}, "start .* cannot be matched"),
+        (shuffled, {"start": pd.Series(P[0])}, "start .* cannot be matched"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            Chain(table, 1, 5, **arguments)
+
+
+def test_labels_that_tell_nothing_leave_the_position(frame, series):
     assert Chain(P, 1, 5, series) == Chain(P, 1, 5, [0.7, 0.1, 0.2])
+    assert Chain(frame, 1, 5, series.set_axis([1, 2, 3])).start.tolist() == [0.7, 0.1, 0.2]
 
 
 def test_a_scenario_takes_its_items_and_slots_from_a_frame(pd, series):
@@ -112,9 +123,58 @@ def test_a_scenario_takes_its_items_and_slots_from_a_frame(pd, series):
     right = Scenario(P, 1, None, ["a", "b", "c"], [[0, 1, 2]], [0.1, 0.2, 0.7])
     assert Scenario(q, 1, replays=replays, push_cost=series) == right
     assert right.replace(q=q.iloc[::-1]) == right
-    for slots in [0, 1, 3], ["1", "10", "2"]:
-        with pytest.warns(UserWarning, match="out of order or skip some"):
-            Scenario(pd.DataFrame(P, columns=slots), 1)
+
+
+@pytest.mark.parametrize(
+    ("labels", "slots"),
+    [
+        ([2, 0, 1], [2, 0, 1]),
+        ([3, 1, 2], [2, 0, 1]),
+        ([0, 1, 4], [0, 1, 4]),
+        (["0", "10", "3"], [0, 10, 3]),
+        (["slot 0", "slot 10", "slot 3"], [0, 10, 3]),
+        ([120, 0, 60], [2, 0, 1]),
+        ([0.67, 0.33, 0.0], [2, 1, 0]),
+        ([-2, -1, 0], [0, 1, 2]),
+        (["2024-03-02", "2024-03-01", "2024-03-03"], [1, 0, 2]),
+        (["noon", "dusk", "night"], [0, 1, 2]),
+    ],
+)
+def test_a_column_is_in_the_slot_that_its_label_names(pd, labels, slots):
+    right = np.zeros((3, max(slots) + 1))
+    right[:, slots] = P
+    frame = pd.DataFrame(P, columns=labels)
+    assert Scenario(frame, 1).q.tolist() == right.tolist()
+    assert Scenario.from_types([1], [[1] * 3], frame, 1).q.tolist() == right.tolist()
+
+
+def test_costs_follow_the_slots_of_a_pivot_with_gaps(pd):
+    q = pd.DataFrame(P, columns=[3, 0, 1])
+    costs = pd.Series({3: 0.4, 2: 0.3, 1: 0.2, 0: 0.1})
+    assert Scenario(q, 1, push_cost=costs).costs.tolist() == [0.1, 0.2, 0.3, 0.4]
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [
+        ([1, 2, 4], "skip some"),
+        ([0, 60, 180], "skip some"),
+        (["2024-03-01", "2024-03-02", "2024-03-04"], "skip some"),
+        ([0, 1, 1], "twice"),
+        ([22, 23, 0], "pass midnight"),
+        (["T-3", "T-2", "T-1"], "count down"),
+        ([0, 1, 10**12], "num_slots"),
+    ],
+)
+def test_labels_that_leave_the_slots_open_are_refused(pd, labels, message):
+    with pytest.raises(ValueError, match=message):
+        Scenario(pd.DataFrame(P, columns=labels), 1)
+
+
+def test_a_frame_of_transitions_is_no_q(pd, frame):
+    for matrix in frame, frame[:2], pd.DataFrame(P, [7, 8, 9], [7, 8, 9]):
+        with pytest.raises(ValueError, match="seems a matrix of transitions"):
+            Scenario(matrix, 1)
 
 
 def test_types_are_aligned_by_label(pd, series):
@@ -163,9 +223,8 @@ def test_a_row_that_rounding_leaves_short_is_scaled_only_where_it_must_sum_to_on
         assert ROWS["channel"]([0.33] * 3) == pytest.approx(1 / 3)
 
 
-def test_a_misspelled_label_is_read_by_position_as_it_was_but_no_crosstab_is(pd):
-    frame = pd.DataFrame([[0.2, 0.8], [0.6, 0.4]], ["home", "news"], ["home", "newz"])
-    with pytest.warns(UserWarning, match="'newz'.* by position"):
-        assert Chain(frame, 1, 2).transitions.tolist() == [[0.2, 0.8], [0.6, 0.4]]
-    with pytest.raises(ValueError, match="'news' has a row and no column"):
-        Chain(frame.rename_axis(columns="after"), 1, 2)
+@pytest.mark.parametrize("columns", [["home", "newz"], ["newz", "home"]])
+def test_a_misspelled_label_is_refused_by_name(pd, columns):
+    frame = pd.DataFrame([[0.2, 0.8], [0.6, 0.4]], ["home", "news"], columns)
+    with pytest.raises(ValueError, match="'news' has a row and no column, and 'newz'"):
+        Chain(frame, 1, 2)

@@ -126,10 +126,14 @@ def test_a_csv_that_is_no_matrix_is_refused_with_its_cause(text, message):
         load(text)
 
 
-def test_a_matrix_that_is_read_as_a_q_table_gets_a_word():
+@pytest.mark.parametrize("path", sorted(SAMPLES.iterdir()), ids=lambda path: path.name)
+def test_no_matrix_is_read_as_a_q_table(path):
+    with pytest.raises(ValueError, match=path.name):
+        Scenario.load(path, 1)
+
+
+def test_a_matrix_needs_its_sizes():
     Path("trans.csv").write_text(",a,b\na,0,1\nb,0.5,0.5")
-    with pytest.warns(UserWarning, match="give --chain"):
-        Scenario.load("trans.csv", 1)
     with pytest.raises(ValueError, match="--buffer-size and --slots"):
         Chain.load("trans.csv", 1)
 

@@ -71,10 +71,57 @@ def test_slots_numbered_with_decimals_are_a_header(header):
     assert (loaded.items, loaded.q.tolist()) == (("news", "clip"), [[0.1, 0.5], [0.2, 0.6]])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "item,3,0,1\na,0.3,0.1,0.2\nb,0.5,0,0.4",
+        ",0,1,3\na,0.1,0.2,0.3\nb,0,0.4,0.5",
+        "0,1,3\n0.1,0.2,0.3\n0,0.4,0.5",
+        "3,1,0\n0.3,0.2,0.1\n0.5,0.4,0",
+        "video,slot 0,slot 3,slot 1\na,0.1,0.3,0.2\nb,0,0.5,0.4",
+        '"t0" "t3" "t1"\n"a" 0.1 0.3 0.2\n"b" 0 0.5 0.4',
+    ],
+)
+def test_a_header_puts_each_column_in_its_slot(text):
+    Path("q.csv").write_text(text)
+    assert Scenario.load("q.csv", 1).q.tolist() == [[0.1, 0.2, 0, 0.3], [0, 0.4, 0, 0.5]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.2,0.8\n0.6,0.4",
+        "a,0.2,0.8\nb,0.6,0.4",
+        ",a,b\na,0.2,0.7\nb,0.6,0.1",
+        ",to a,to b\na,0.2,0.8\nb,0.6,0.4",
+        ",0,1,2\n0,0.2,0.8,0\n1,0.6,0.3,0.1\n2,0,0,0",
+    ],
+)
+def test_what_may_be_a_matrix_of_transitions_is_refused(text):
+    Path("q.csv").write_text(text)
+    with pytest.raises(ValueError, match="matrix of transitions.*--chain"):
+        Scenario.load("q.csv", 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "slot 0,slot 1\n0.2,0.8\n0.6,0.4",
+        "item,0,1\n0,0.2,0.8\n1,0.6,0.4",
+        ",0,1\na,0.2,0.8\nb,0.6,0.4",
+    ],
+)
+def test_a_square_table_that_names_its_slots_is_a_q_table(text):
+    Path("q.csv").write_text(text)
+    assert Scenario.load("q.csv", 1).q.tolist() == [[0.2, 0.8], [0.6, 0.4]]
+
+
 def test_a_first_row_that_may_be_a_header_is_never_taken_silently():
     Path("q.csv").write_text("Programme,0.0,1.0\nnews,0.1,0.5\n")
-    with pytest.warns(UserWarning, match="if it is the header"):
-        assert Scenario.load("q.csv", 1).items == ("Programme", "news")
+    with pytest.raises(ValueError, match="could be the header or an item"):
+        Scenario.load("q.csv", 1)
+    Path("q.csv").write_text("item,0,1\nProgramme,0.0,1.0\nnews,0.1,0.5\n")
+    assert Scenario.load("q.csv", 1).items == ("Programme", "news")
     Path("q.csv").write_text("item,0.0,0.5\nnews,0.1,0.5\n")
     with pytest.raises(ValueError, match="could be the slots' times"):
         Scenario.load("q.csv", 1)
