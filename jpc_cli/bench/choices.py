@@ -1,5 +1,6 @@
 """From the flags of `jpc bench` to its scenarios, its protocol and its yardsticks."""
 
+from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,6 +65,7 @@ def choose(track: str | None, quick: bool, flags: Flags, entrants: Entrants) -> 
 
 
 def _scenarios(flags: Flags, entrants: Entrants) -> list[Problem]:
+    """Rows go by name, so those that share one get their source added to it."""
     if entrants.options.env and not flags.scenario and not (flags.users or flags.budget):
         with ExitStack() as closing:  # a name has no scenario of its own, so this is the env's
             own = policies.find("shipped", entrants.options).own_scenario(closing)
@@ -72,7 +74,12 @@ def _scenarios(flags: Flags, entrants: Entrants) -> list[Problem]:
                 raise ValueError(f"with --env, {flag} needs --scenario")
             return [own]
     sources = dict.fromkeys(flags.scenario or PRESETS)
-    return [arguments.load_scenario(source, flags.changes) for source in sources]
+    problems = [arguments.load_scenario(source, flags.changes) for source in sources]
+    uses = Counter(problem.name for problem in problems)
+    return [
+        problem if uses[problem.name] == 1 else problem.replace(name=f"{problem.name} ({source})")
+        for source, problem in zip(sources, problems, strict=True)
+    ]
 
 
 def _of_track(track: tracks.Track, flags: Flags, entrants: Entrants) -> Choice:

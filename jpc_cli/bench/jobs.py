@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jpc_cli.bench.packing import Packed
+from jpc_env import __version__
 from jpc_env.core.checks import check_count, check_limit
 from jpc_env.core.problem import Problem
 from jpc_env.core.types import Rdi
@@ -53,12 +54,14 @@ class Job:
     Attributes:
         rdi: What the policy must be scored under, if that is fixed.
         variant: How it is played, where that is not the usual way.
+        is_built_in: Whether it runs one of our named policies, and nothing of the user's.
     """
 
     scenario: Problem
     policy: Packed
     rdi: Rdi | None
     variant: tuple[str, ...]
+    is_built_in: bool
     seed: int
     episodes: int
     steps: int | None
@@ -71,7 +74,7 @@ class Job:
         return self.policy.spec
 
     def path(self, out: Path) -> Path:
-        """Where the result goes. The name depends on all that the reward depends on."""
+        """Where the result goes. The name depends on the problem, the policy and the protocol."""
         scenario = (self.scenario.name, self.scenario.fingerprint)
         packed = self.policy
         policy = self.name, packed.source, self.rdi or "causal", self.steps
@@ -87,21 +90,16 @@ class Job:
         return f"{self.name} on {self.scenario.name}{learnt}, seed {self.seed}"
 
 
+def is_current(job: Job, result: Result) -> bool:
+    """Whether a stored result is sure to be what the job would give again.
+
+    The user's code may depend on any file or variable, and another release may score otherwise.
+    """
+    return job.is_built_in and result.get("versions", {}).get("jpc-env") == __version__
+
+
 def read_result(job: Job, out: Path) -> Result | None:
-    """The stored result of a finished job, unless it is outdated."""
-    result = _stored(job, out)
-    return None if result is None or changed_file(job, out) else result
-
-
-def changed_file(job: Job, out: Path) -> str | None:
-    """A file that the job may have read, and that has changed since it was stored."""
-    result = _stored(job, out)
-    needs = job.policy.dependencies
-    return needs.changed_since(job.path(out), result.get("files")) if result and needs else None
-
-
-def _stored(job: Job, out: Path) -> Result | None:
-    """One under another rdi than the job's is not its own."""
+    """The stored result of a finished job. One under another rdi than the job's is not its own."""
     path = job.path(out)
     if not path.exists():
         return None

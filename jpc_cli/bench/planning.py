@@ -3,10 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from importlib.metadata import entry_points
 from itertools import product
 from pathlib import Path
 
 import jpc_agents
+from jpc_agents.saved import shipped_agents
 from jpc_agents.settings import ALGOS, FROM_REPLAYS, GENERAL
 from jpc_baselines.families import all_fitters, check_samples, family_of, practical
 from jpc_baselines.online.algorithms import algorithm_names, as_algorithm
@@ -33,10 +35,8 @@ def plan(
     scenarios: Sequence[Problem], entrants: Entrants, protocol: Protocol, place: Place
 ) -> list[Job]:
     """Every job."""
-    names = [scenario.name for scenario in scenarios]
-    for name in names:
-        if names.count(name) > 1:
-            raise ValueError(f"two scenarios are named {name!r}; give each its own 'name'")
+    if missing := [path for path in place.depends_on if not path.exists()]:
+        raise FileNotFoundError(f"--depends-on names {missing[0]}, which does not exist")
     if any(spec in (*ALGOS, *policies.SHIPPED) for spec in entrants.specs):
         _ = jpc_agents.Agent  # says now, not in every job, if the extra is missing
     for scenario in scenarios:
@@ -82,10 +82,19 @@ def _job_of(spec: str, options: Options, protocol: Protocol, place: Place) -> Ca
         policy=packed,
         rdi=player.rdi,
         variant=tuple(name for name, applies in variants.items() if applies),
+        is_built_in=_is_built_in(spec, found),
         episodes=protocol.episodes,
         steps=protocol.steps if spec in ALGOS else None,
         budget=protocol.budget,
     )
+
+
+def _is_built_in(spec: str, found: policies.Found) -> bool:
+    """Whether it is a name of ours, and not one that another package adds, with no `--env`."""
+    if found.factory or (found.file and spec not in shipped_agents.NAMES):
+        return False
+    added = entry_points(group="jpc_env.algorithms", name=spec)
+    return all(entry.module.startswith("jpc_agents.") for entry in added)
 
 
 def _baselines(scenario: Problem, users: int | None, protocol: Protocol) -> list[str]:

@@ -60,7 +60,7 @@ def shares(
             axes.set_xlim(right=1.02)
             axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
         axes.grid(color="#E4E4E4")
-        axes.set_title(plain(name, 48), size=10, parse_math=False)
+        axes.set_title(_heading(name), size=10, parse_math=False)
     spread = "a tick for each seed" if by_seed else "its 95% interval"
     label = f"{_SHARE}, with {spread}{' (stretched near 100%)' if stretched else ''}"
     figure.supxlabel("\n".join([label, *textwrap.wrap(credit, int(11 * size[0]))]), size=10)
@@ -95,7 +95,7 @@ def learning_curves(
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.grid(color="#E4E4E4")
-        axes.set_title(plain(name, 48), size=10, parse_math=False)
+        axes.set_title(_heading(name), size=10, parse_math=False)
     legend = figure.legend(
         list(handles.values()), [""] * len(handles), loc="outside right center", frameon=False
     )
@@ -107,6 +107,10 @@ def learning_curves(
     if title:
         figure.suptitle(title)
     return figure
+
+
+def _heading(name: str) -> str:
+    return textwrap.fill(plain(name, 100), 36)
 
 
 def _grid(count: int) -> tuple[int, int]:

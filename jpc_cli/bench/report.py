@@ -13,7 +13,6 @@ from jpc_cli.bench.summary import Row
 from jpc_cli.bench.tracks import task_name
 from jpc_cli.output import figures, scorecard, text
 from jpc_env import families
-from jpc_env.pictures.drawing import plain
 from jpc_env.storage.files import write_atomically, write_json
 
 FORMAT = 1
@@ -22,48 +21,52 @@ _FIGURES = "share", "of", "minus reference", "pushes"
 _MOST_PANELS = 30
 
 
-def publish(
+def write(
     rows: Sequence[Row],
     results: Sequence[Result],
     failures: dict[str, str],
     chosen: Choice,
-    out: Path,
+    folder: Path,
 ) -> None:
-    """Write results.json, .csv and .md; off a track, results.png too, and print the table."""
-    if not rows:
-        return
+    """Write results.json, .csv and .md, and off a track the figures too."""
     protocol = chosen.protocol
-    costly = any(each.payoffs.any() for each in chosen.scenarios)
-    caption = _caption(rows, chosen)
-    number = _by_seed if chosen.track and chosen.track.quick else text.number
-    recorded = tuple(str(each.name) for each in chosen.scenarios if each.is_recorded)
     record = {"protocol": asdict(protocol), "rows": list(map(asdict, rows)), "jobs": results}
-    write_json(out / "results.json", {"format": FORMAT, **record, "failures": failures})
-    text.write_csv(out / "results.csv", list(map(_flat, rows)))
-    headers = [*_LABELS, "reward", *_FIGURES, "hits"] if costly else [*_LABELS, "hits", *_FIGURES]
-    cells = [_cells(row, number, row.scenario.startswith(recorded))[: len(headers)] for row in rows]
-    if any(row.hit_ratio for row in rows):
-        headers.append("hit ratio")
-        cells = [
-            [*line, number(row.hit_ratio, ".1%")] for line, row in zip(cells, rows, strict=True)
-        ]
-    write_atomically(out / "results.md", f"{text.markdown(headers, cells, left=3)}\n{caption}\n")
+    write_json(folder / "results.json", {"format": FORMAT, **record, "failures": failures})
+    text.write_csv(folder / "results.csv", list(map(_flat, rows)))
+    table = text.markdown(*_table(rows, chosen), left=3)
+    write_atomically(folder / "results.md", f"{table}\n{_caption(rows, chosen)}\n")
     if chosen.track:
-        text.say(f"Wrote each task's rows to results.json, .csv and .md in {out}")
         return
     if panels := _panels(rows):
-        figures.save(plots.shares(panels, stretched=not recorded), out / "results.png")
+        stretched = not any(row.is_recorded for row in rows)
+        figures.save(plots.shares(panels, stretched=stretched), folder / "results.png")
     if protocol.budget and (curves := _curves(results)):
-        figures.save(plots.learning_curves(curves), out / "curves.png")
-        text.say(f"Drew the learning curves in {out / 'curves.png'}")
-    for task in dict.fromkeys(line[0] for line in cells):
-        own = [line[1:] for line in cells if line[0] == task]
-        sections = [[line for line in own if line[0] == rdi] for rdi in {r[0]: 0 for r in own}]
+        figures.save(plots.learning_curves(curves), folder / "curves.png")
+
+
+def show(rows: Sequence[Row], chosen: Choice) -> None:
+    """Print a table for each task, with a section for each RDI."""
+    headers, cells = _table(rows, chosen)
+    tasks: dict[str, dict[str, list[list[str]]]] = {}
+    for task, rdi, *rest in cells:
+        tasks.setdefault(task, {}).setdefault(rdi, []).append([rdi, *rest])
+    for task, sections in tasks.items():
         text.say()
         text.say(task)
-        text.show_table(headers[1:], *sections, left=2)
-    text.say(caption)
-    text.say(f"Wrote results.json, .csv, .md and .png in {out}")
+        text.show_table(headers[1:], *sections.values(), left=2)
+    text.say(_caption(rows, chosen))
+
+
+def _table(rows: Sequence[Row], chosen: Choice) -> tuple[list[str], list[list[str]]]:
+    costly = any(each.payoffs.any() for each in chosen.scenarios)
+    number = _by_seed if chosen.track and chosen.track.quick else text.number
+    headers = [*_LABELS, "reward", *_FIGURES, "hits"] if costly else [*_LABELS, "hits", *_FIGURES]
+    cells = [_cells(row, number)[: len(headers)] for row in rows]
+    if any(row.hit_ratio for row in rows):
+        headers.append("hit ratio")
+        for line, row in zip(cells, rows, strict=True):
+            line.append(number(row.hit_ratio, ".1%"))
+    return headers, cells
 
 
 def _caption(rows: Sequence[Row], chosen: Choice) -> str:
@@ -104,8 +107,8 @@ def _by_seed(estimate: Estimate | None, form: str) -> str:
     return aggregates.by_seed(estimate, form) if estimate else "-"
 
 
-def _cells(row: Row, number: Callable[[Estimate | None, str], str], are_totals: bool) -> list[str]:
-    reward = ".2f" if are_totals else ".4f"
+def _cells(row: Row, number: Callable[[Estimate | None, str], str]) -> list[str]:
+    reward = ".2f" if row.is_recorded else ".4f"
     return [
         *(task_name(row.scenario, row.users), row.rdi, row.policy, str(row.seeds)),
         number(row.throughput, reward),
@@ -134,7 +137,7 @@ def _panels(rows: Sequence[Row]) -> dict[str, list[plots.Point]]:
     """One for each task and rdi in which there is a contest."""
     panels: dict[str, list[plots.Point]] = {}
     for row in rows:
-        title = f"{plain(task_name(row.scenario, row.users), 22)}: {row.rdi} {row.yardstick}"
+        title = f"{task_name(row.scenario, row.users)}: {row.rdi} {row.yardstick}"
         if row.share:
             panels.setdefault(title, []).append(
                 (row.policy, row.share, row.policy not in all_baselines())

@@ -23,20 +23,24 @@ from jpc_cli.output import bars, text
 from jpc_cli.output.errors import describe
 from jpc_cli.output.scorecard import scenario_record, score_row
 from jpc_env import __version__
-from jpc_env.storage.files import write_atomically, write_json
+from jpc_env.storage.files import replacing_set, write_atomically, write_json
 
 # Jobs use a process's global generators, modules and working folder, so its threads take turns.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 def run_all(
-    jobs: Sequence[Job], scheduler: str | None, workers: int | None, out: Path
+    jobs: Sequence[Job],
+    scheduler: str | None,
+    workers: int | None,
+    out: Path,
+    finished: dict[Path, Result],
 ) -> dict[str, str]:
-    """Run the jobs, and store each result as it comes. Returns the failures, with reasons."""
+    """Run the jobs. Store each result as it comes, and add it to `finished` under its job's path.
+
+    Returns the failures, with reasons.
+    """
     failures = {}
-    for needs in {job.name: job.policy.dependencies for job in jobs}.values():
-        if needs:
-            needs.record(out)
     with executors.connect(scheduler, workers) as pool, bars.bar("Jobs") as progress:
         futures = {pool.submit(run, job): job for job in jobs}
         progress(0, len(jobs))
@@ -49,11 +53,20 @@ def run_all(
             if isinstance(outcome, str):
                 failures[str(job)] = outcome
             else:
-                if outcome[1]:
-                    write_atomically(job.path(out).with_suffix(".safetensors"), outcome[1])
-                write_json(job.path(out), outcome[0])
+                result, agent = outcome
+                path = job.path(out)
+                _store(path, result, agent)
+                finished[path] = result | {"file": path.name}
             progress(done, len(jobs))
     return dict(sorted(failures.items()))
+
+
+def _store(path: Path, result: Result, agent: bytes | None) -> None:
+    agent_name = path.with_suffix(".safetensors").name
+    with replacing_set(path.parent, [path.name, agent_name]) as drafts:
+        write_json(drafts / path.name, result)
+        if agent:
+            write_atomically(drafts / agent_name, agent)
 
 
 def run(job: Job) -> tuple[Result, bytes | None] | str:
@@ -83,8 +96,6 @@ def _run(job: Job) -> tuple[Result, bytes | None]:
         "settings": agent and asdict(agent.settings),
         "versions": agent.versions if agent else {"jpc-env": __version__},
     }
-    if needs := job.policy.dependencies:
-        result["files"] = needs.digest
     return result | more, agent and _saved(agent)
 
 

@@ -31,6 +31,7 @@ class Row:
     users: int | None
     curve_mean: Estimate | None
     hit_ratio: Estimate | None
+    is_recorded: bool
 
 
 def as_reported(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Result:
@@ -72,7 +73,7 @@ def _on_one_yardstick(result: Result, bounds: Mapping[str, tuple[float, str]]) -
 
 def summarize(results: Sequence[Result], problems: Sequence[Problem]) -> list[Row]:
     """Rows in the scenarios' order, ranked within each rdi."""
-    references = {each.fingerprint: family_of(each).reference for each in problems}
+    by_fingerprint = {each.fingerprint: each for each in problems}
     groups: dict[tuple[str, int | None, str], dict[int, Result]] = {}
     for result in results:
         key = result["scenario"]["name"], result.get("users"), result["policy"]
@@ -80,9 +81,10 @@ def summarize(results: Sequence[Result], problems: Sequence[Problem]) -> list[Ro
     rows = []
     for (scenario, users, policy), by_seed in groups.items():
         first = next(iter(by_seed.values()))
+        problem = by_fingerprint[first["scenario"]["fingerprint"]]
         rival = first["rdi"]  # each RDI but causal has a baseline of its name
         if rival == "causal":
-            rival = references[first["scenario"]["fingerprint"]]
+            rival = family_of(problem).reference
         reference = {} if rival == policy else groups.get((scenario, users, rival), {})
         leads = [
             by_seed[seed]["throughput"] - reference[seed]["throughput"]
@@ -97,7 +99,8 @@ def summarize(results: Sequence[Result], problems: Sequence[Problem]) -> list[Ro
         lead = across(leads) if len(leads) > 1 else None
         labels = scenario, first["rdi"], policy, len(by_seed), first["best_kind"]
         figures = throughput, share, lead, pushes, hits
-        rows.append(Row(*labels, *figures, first["yardstick"], users, curve_mean, hit_ratio))
+        more = first["yardstick"], users, curve_mean, hit_ratio, problem.is_recorded
+        rows.append(Row(*labels, *figures, *more))
     order = list(dict.fromkeys(key[:2] for key in groups))
     return sorted(
         rows,

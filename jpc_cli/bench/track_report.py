@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from jpc_agents.settings import FORECAST
 from jpc_baselines import Estimate
 from jpc_cli.bench import aggregates, plots
-from jpc_cli.bench.jobs import Result
-from jpc_cli.bench.standings import Standing, rank
+from jpc_cli.bench.standings import Standing
 from jpc_cli.bench.tracks import Track
 from jpc_cli.output import figures, text
 from jpc_env.storage.files import write_atomically, write_json
@@ -22,27 +21,29 @@ Table = tuple[list[str], list[list[str]]]
 """Headers and rows."""
 
 
-def publish(track: Track, results: Sequence[Result], out: Path) -> None:
-    """Write track.json, track.md and the figures. Print the first table."""
-    standings = rank(track, results)
-    title = f"Track {track.name} ({track.title}), protocol {track.version}"
-    if track.quick:
-        title += ", quick"
-    tables = _tables(track, standings)
-    caption = _caption(track, standings)
+def write(track: Track, standings: Sequence[Standing], folder: Path) -> None:
+    """Write track.json, track.md and the figures."""
     about = {"track": track.name, "version": track.version, "quick": track.quick}
-    write_json(
-        out / "track.json", {"format": FORMAT, **about, "rows": list(map(asdict, standings))}
-    )
-    parts = f"{title}\n", *(text.markdown(*table) for table in tables), f"{caption}\n"
-    write_atomically(out / "track.md", "\n".join(parts))
-    drawn = _figures(track, standings, title)
-    for name, figure in drawn.items():
-        figures.save(figure, out / name)
-    text.say(title)
-    text.show_table(*tables[0])
-    text.say(caption)
-    text.say(f"Wrote track.json, track.md, {' and '.join(drawn)} in {out}")
+    rows = list(map(asdict, standings))
+    write_json(folder / "track.json", {"format": FORMAT, **about, "rows": rows})
+    title = _title(track)
+    tables = (text.markdown(*table) for table in _tables(track, standings))
+    parts = f"{title}\n", *tables, f"{_caption(track, standings)}\n"
+    write_atomically(folder / "track.md", "\n".join(parts))
+    for name, figure in _figures(track, standings, title).items():
+        figures.save(figure, folder / name)
+
+
+def show(track: Track, standings: Sequence[Standing]) -> None:
+    """Print the table of summaries."""
+    text.say(_title(track))
+    text.show_table(*_tables(track, standings)[0])
+    text.say(_caption(track, standings))
+
+
+def _title(track: Track) -> str:
+    title = f"Track {track.name} ({track.title}), protocol {track.version}"
+    return f"{title}, quick" if track.quick else title
 
 
 def _tables(track: Track, standings: Sequence[Standing]) -> list[Table]:

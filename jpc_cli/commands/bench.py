@@ -47,12 +47,14 @@ def bench(
     steps: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    resume: Flag = False,
     depends_on: Annotated[list[Path] | None, Parameter(consume_multiple=True)] = None,
     out: Path = Path("bench"),
 ) -> None:
     """Score policies over several scenarios and seeds, or on a track with published results.
 
-    It writes JSON, CSV, a Markdown table and figures. A second run skips finished jobs.
+    It writes JSON, CSV, a Markdown table and figures. A second run reuses the jobs of built-in
+    policies that this version finished, and runs all others again.
 
     For example, to put your algorithm on a track, or to compare policies on scenarios of your own:
 
@@ -93,44 +95,31 @@ def bench(
         Local processes. The default is one for each core.
     scheduler
         Run on the Dask cluster at this address instead, such as tcp://127.0.0.1:8786.
+    resume
+        Keep every finished job in the folder, those of your own policies and of other versions too.
     depends_on
-        The files and folders that your code reads. Its jobs are run again if any of them changes.
-        The default is all under the working folder and under the code's own. Takes several.
+        Files and folders to send to the cluster, beside your modules and what their import reads.
+        Takes several.
     out
         The folder for the results.
     """
     import warnings
 
-    from jpc_cli.bench import choices, jobs, planning, report, running, summary, track_report
-    from jpc_cli.output import destinations, text
-    from jpc_env.core.checks import noting
+    from jpc_cli.bench import choices, planning, publishing, resuming
+    from jpc_cli.output import text
 
-    destinations.check_folder(out)
     if track and not options.rdi:
         options = replace(options, rdi="causal")
     entrants = planning.Entrants(policy or [], baselines and not track, options)
     flags = choices.Flags(scenario, changes, seeds, episodes, steps, users, budget, bound)
     chosen = choices.choose(track, quick, flags, entrants)
-    place = planning.Place(bool(scheduler), out, depends_on)
+    publishing.files(out, bool(chosen.scenarios), bool(track)).check(*scenario or ())
+    place = planning.Place(bool(scheduler), depends_on or [])
     planned = planning.plan(chosen.scenarios, entrants, chosen.protocol, place)
-    todo = [job for job in planned if jobs.read_result(job, out) is None]
-    if planned:
-        text.say(f"{len(planned)} jobs, of which {len(planned) - len(todo)} are finished already.")
-    for name, file in {job.name: jobs.changed_file(job, out) for job in reversed(todo)}.items():
-        if file:
-            text.say(f"{name} is run again, as {file} is new, changed or gone; see --depends-on.")
-    failures = {}
-    with noting("finished jobs are kept; run the same command to go on", KeyboardInterrupt):
-        if todo:
-            failures = running.run_all(todo, scheduler, workers, out)
-    stored = filter(None, (jobs.read_result(job, out) for job in planned))
-    results = [summary.as_reported(result, chosen.bounds) for result in stored]
+    results, failures = resuming.finish(planned, resume, scheduler, workers, out)
     for said in dict.fromkeys(said for result in results for said in result.get("warnings", ())):
         warnings.warn(said, stacklevel=1)
-    rows = summary.summarize(results, chosen.scenarios)
-    report.publish(rows, results, failures, chosen, out)
-    if chosen.track:
-        track_report.publish(chosen.track, results, out)
+    publishing.publish(chosen, results, failures, out)
     if failures:
         for job, reason in failures.items():
             text.say(f"Failed: {job}: {reason}")

@@ -16,7 +16,7 @@ from scipy import stats
 import jpc_agents
 from jpc_baselines import score, score_algorithm, score_learner, tight_bound
 from jpc_cli.bench import aggregates, standings, tracks
-from jpc_env import Scenario, preset
+from jpc_env import Scenario, Trace, preset
 from support import ROOT
 
 POLICIES = """
@@ -301,3 +301,31 @@ def test_a_policy_that_saw_the_future_is_not_ranked():
     *ranked, last = standings.rank(track, jobs)
     assert (last.policy, last.sound) == ("seer", False)
     assert sorted(ranked, key=lambda each: -each.mean.mean) == ranked
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("rough_figures")
+def test_problems_that_share_a_name_or_its_start_keep_their_own_rows(jpc):
+    Trace(list("aaaab"), 1, name="site").save("one.json")
+    Trace(list("aabab"), 1, name="site").save("two.json")
+    Scenario.uniform(2, 3, 1).replace(name="site (one.json) as a model").save("model.json")
+    flags = "--policy", "noncausal", "--no-baselines", "--seeds", 1, "--episodes", 9
+    jpc("bench", "--scenario", "one.json", "two.json", "model.json", *flags)
+    one, two, model = results()["rows"]
+    assert (one["scenario"], two["scenario"]) == ("site (one.json)", "site (two.json)")
+    assert (one["hits"]["mean"], two["hits"]["mean"]) == (3, 2)
+    assert [row["is_recorded"] for row in (one, two, model)] == [True, True, False]
+    assert f"{model['throughput']['mean']:.4f}" in Path("bench/results.md").read_text("utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("rough_figures")
+def test_a_run_leaves_no_figure_of_the_last_one_and_no_users_file_is_lost(jpc):
+    command = *SMALL, "--policy", "myopic", "--no-baselines", "--out", "."
+    jpc(*command, "--budget", 500)
+    assert Path("curves.png").exists()
+    jpc(*command)
+    assert not Path("curves.png").exists()
+    Path("results.md").write_text("my notes")
+    assert "results.md" in jpc(*command, fails=True)
+    assert Path("results.md").read_text() == "my notes"

@@ -16,7 +16,8 @@ from stable_baselines3 import PPO
 import jpc_agents
 from jpc_baselines import score
 from jpc_cli import main
-from jpc_cli.bench import dependencies, executors
+from jpc_cli.bench import executors, packing, running
+from jpc_cli.inputs.options import Options
 from jpc_env import JPCEnv, Scenario
 from jpc_env.wrappers import LookAhead
 from support import read_json, without_compiling
@@ -138,7 +139,7 @@ def test_what_a_module_does_at_its_top_holds_in_every_job_and_on_a_cluster(jpc, 
     np.save("order.npy", np.arange(10)[::-1])
     Path("native.py").write_text(NATIVE.format("'w.safe' + 'tensors'"))
     save_item("w.safetensors", 3)
-    tops = "bench", "--policy", "top:act", "absolute:act", "native:act", *BRIEF, "--seeds", 2
+    tops = "bench", "--policy", "top:act", "native:act", *BRIEF, "--seeds", 2
     learners = "bench", "--policy", "seeded:learner", *BRIEF, "--users", 5, "--seeds", 4
     jpc("score", "top:act", *BRIEF, "--out", "../s.json")
     jpc(*tops, "--out", "../local")
@@ -154,17 +155,17 @@ def test_what_a_module_does_at_its_top_holds_in_every_job_and_on_a_cluster(jpc, 
         os.chdir("project")
         jpc(*learners, "--scheduler", address, "--out", "../cluster learners")
         monkeypatch.setattr(executors, "connect", once_the_files_are_gone)
-        jpc(*tops, "--scheduler", address, "--out", "../cluster")
+        needs = "--policy", "absolute:act", "--depends-on", "w.safetensors"
+        jpc(*tops, *needs, "--scheduler", address, "--out", "../cluster", fails=True)
     assert rewards("../cluster learners") == rewards("../local learners")
     assert rewards("../cluster") == rewards("../local")
-    warned = [bool(job["warnings"]) for job in read_json("../cluster/results.json")["jobs"]]
-    assert warned == [False, False, True, True, False, False], (
-        "a path that no worker has leaves only a copy"
-    )
+    failures = read_json("../cluster/results.json")["failures"]
+    assert [job.split()[0] for job in failures] == ["absolute:act"] * 2
+    assert all("--depends-on" in reason for reason in failures.values())
 
     monkeypatch.setattr(executors, "connect", lambda *_: executors.ThreadPoolExecutor(1))
     os.chdir("../moved")
-    again = "bench", "--policy", "top:act", *BRIEF, "--seeds", 2, "--out", "../local"
+    again = "bench", "--policy", "top:act", *BRIEF, "--seeds", 2, "--out", "../local", "--resume"
     assert "2 are finished" in jpc(*again)
     np.save("order.npy", np.arange(10))
     assert "0 are finished" in jpc(*again)
@@ -188,7 +189,7 @@ def test_a_track_does_not_take_over_jobs_of_another_rdi(jpc):
     track = "bench", "--track", "known", "--quick", "--policy", "makers:informed"
     assert "6 of 6 jobs failed" in jpc(*track, fails=True)
     assert "informed" not in Path("bench/track.md").read_text()
-    assert "6 are finished" in jpc(*plain, "--policy", "makers:informed")
+    assert "6 are finished" in jpc(*plain, "--policy", "makers:informed", "--resume")
 
 
 @pytest.mark.slow
@@ -255,46 +256,94 @@ def act(observation):
 def save_item(path, item):
     Path(path).parent.mkdir(exist_ok=True)
     save_file({"item": np.array([item])}, path)
+
+
+def pushing(item):
     return [score(lambda _: (item, 10), "mixed", 30, against=()).mean]
 
 
+BY_VARIABLE = "import os\nact = lambda _: (int(os.environ['ITEM']), 10)"
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("path", "expression"),
-    [("nets/w.safetensors", "'ne' + 'ts/w.safe' + 'tensors'"), ("../w.bin", "'../w.bin'")],
-    ids=["beside it", "named by it"],
-)
-def test_weights_that_native_code_reads_are_watched(jpc, path, expression):
-    Path("project").mkdir()
-    os.chdir("project")
-    Path("native.py").write_text(NATIVE.format(expression))
-    command, seen = ("bench", "--policy", "native:act", *BRIEF, "--seeds", 1), []
+def test_a_job_of_the_users_code_is_run_again_unless_it_is_resumed(jpc, monkeypatch):
+    Path("variable.py").write_text(BY_VARIABLE)
+    command = "bench", "--policy", "variable:act", *BRIEF, "--seeds", 1
     for item in 0, 1:
-        seen.append(save_item(path, item))
-        assert (f"run again, as {path} is" in jpc(*command)) == bool(item)
-        assert rewards() == seen[-1]
-        assert "1 are finished" in jpc(*command)
-    assert seen[0] != seen[1]
+        monkeypatch.setenv("ITEM", str(item))
+        assert ("--resume" in jpc(*command)) == bool(item)
+        assert rewards() == pushing(item)
+    assert pushing(0) != pushing(1)
+    monkeypatch.delenv("ITEM")
+    jpc(*command, "--resume")
+    assert rewards() == pushing(1)
+    jpc(*command, "--policy", "myopic", fails=True)
+    assert [job["policy"] for job in read_json("bench/results.json")["jobs"]] == ["myopic"]
 
 
 @pytest.mark.slow
-def test_depends_on_names_the_files_that_count(jpc):
-    Path("native.py").write_text(NATIVE.format("'w.safetensors'"))
-    command = "bench", "--policy", "native:act", *BRIEF, "--seeds", 1
-    narrow = *command, "--depends-on", "w.safetensors"
-    save_item("w.safetensors", 0)
+def test_only_built_in_jobs_of_this_version_are_reused(jpc, monkeypatch):
+    command = "bench", "--policy", "myopic", "shipped", *BRIEF, "--seeds", 1
     jpc(*command)
-    Path("notes.txt").write_text("new")
-    assert "1 are finished" in jpc(*narrow)
-    expected = save_item("w.safetensors", 1)
-    assert "0 are finished" in jpc(*narrow)
-    assert rewards() == expected
-    assert "does not exist" in jpc(*command, "--depends-on", "typo", fails=True)
+    assert "2 are finished" in jpc(*command)
+    Path("plain.py").write_text("import jpc_env\nenv = lambda scenario: jpc_env.JPCEnv(scenario)")
+    for _ in range(2):
+        assert "1 are finished" in jpc(*command, "--env", "plain:env")
+    monkeypatch.setattr("jpc_cli.bench.jobs.__version__", "99")
+    assert "2 are finished" in jpc(*command, "--resume")
+    assert "0 are finished" in jpc(*command)
 
 
-def test_with_too_many_files_to_watch_jobs_always_run_anew(capsys, monkeypatch):
-    monkeypatch.setattr(dependencies, "MAX_FILES", 0)
-    command = "bench", "--policy", "makers:idle", *BRIEF, "--seeds", 1
-    assert "too many to watch" in said(capsys, *command)
-    assert main(list(map(str, command))) == 0
-    assert "0 are finished" in capsys.readouterr().out
+@pytest.mark.slow
+def test_an_interrupt_says_what_resuming_would_keep(jpc, capsys, monkeypatch):
+    command = "bench", "--policy", "makers:idle", *BRIEF, "--seeds", 3
+    jpc(*command)
+
+    def one_and_no_more(futures):
+        yield next(iter(futures))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(running, "as_completed", one_and_no_more)
+    assert main(list(map(str, command))) == 130
+    assert "--resume (which also keeps 2 " in capsys.readouterr().err
+
+
+LAZY = """
+import json, pathlib
+
+ITEM = json.loads(pathlib.Path("item.json").read_text())
+
+def act(observation):
+    from parts import choose
+    return choose.action(ITEM)
+"""
+
+
+def test_a_cluster_is_sent_what_the_policy_needs_and_no_more(monkeypatch):
+    needed = {
+        "library/lazy.py": LAZY,
+        "library/parts/__init__.py": "",
+        "library/parts/choose.py": "from .sizes import NO_ITEM\naction = lambda i: (i, NO_ITEM)",
+        "library/parts/sizes.py": "NO_ITEM = 10",
+        "project/item.json": "3",
+        "project/nets/w.bin": "",
+    }
+    private = "project/customers.csv", "project/settings.py", "project/nets/.env", "library/keys.py"
+    for name, content in (needed | dict.fromkeys(private, "")).items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(content)
+    expected = {Path(name).resolve() for name in needed}
+    os.chdir("project")
+    with monkeypatch.context() as client:
+        client.syspath_prepend(Path("../library").resolve())
+        place = packing.Place(remote=True, depends_on=[Path("nets")])
+        _, packed = packing.pack("lazy:act", Options(), (), place)
+    assert set(packed.files) == expected
+    assert packing.pack("myopic", Options(), (), place)[1].files == {}
+    shutil.rmtree("../library")
+    with packed.opened() as found:
+        assert found.player.policy(None) == (3, 10)
+
+
+def test_depends_on_takes_no_file_that_is_missing(jpc):
+    assert "typo" in jpc("bench", "--policy", "myopic", "--depends-on", "typo", fails=True)
