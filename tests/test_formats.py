@@ -54,7 +54,7 @@ def test_scores_keep_their_fields(jpc):
 
 def test_finished_benchmark_jobs_are_found_and_reported_alike(jpc):
     shutil.copytree(V1 / "bench/jobs", "bench/jobs")
-    policies = "--policy", "myopic", "--no-baselines", "--seeds", 2
+    policies = "--policy", "myopic", "--no-baselines", "--seeds", 2, "--resume"
     assert "2 are finished" in jpc("bench", "--scenario", V1 / "scenario.json", *policies)
     assert_holds_all_of(read_json("bench/results.json"), read_json(V1 / "bench/results.json"))
 
@@ -193,11 +193,9 @@ def test_finished_jobs_of_the_track_online_are_found_and_reported_alike(jpc):
     Path("stored").mkdir()
     shutil.copy2(STORED / "release_0_3_0.py", "stored")
     shutil.copytree(STORED / "online/jobs", "bench/jobs")
-    policy = "--policy", "stored/release_0_3_0.py:train"
+    policy = "--policy", "stored/release_0_3_0.py:train", "--resume"
     assert "6 are finished" in jpc("bench", "--track", "online", "--quick", *policy)
     assert_holds_all_of(read_json("bench/results.json"), read_json(STORED / "online/results.json"))
-    Path("weights.bin").write_text("newer than the jobs, which do not say what they read")
-    assert "0 are finished" in jpc("bench", "--track", "online", "--quick", *policy)
 
 
 def test_a_chains_file():
@@ -245,24 +243,14 @@ def test_benchmark_jobs_that_0_4_0_finished_are_found_and_reported_alike(jpc):
     before = read_json(results)
     results.unlink()
     problems = "--scenario", "stored/chain.json", "stored/cell.json"
-    flags = "--policy", "index", "--no-baselines", "--seeds", 2, "--episodes", 9
+    flags = "--policy", "index", "--no-baselines", "--seeds", 2, "--episodes", 9, "--resume"
     assert "4 are finished" in jpc("bench", *problems, *flags, "--out", results.parent)
     assert_holds_all_of(read_json(results), before)
 
 
 @pytest.mark.slow
-def test_a_job_with_its_list_of_files_is_found_until_one_changes(jpc):
+def test_a_job_with_a_list_of_files_is_kept_by_resume_alone(jpc):
     shutil.copytree(V4 / "project", ".", dirs_exist_ok=True)
-    command = (
-        "bench",
-        "--scenario",
-        "chain.json",
-        "--policy",
-        "own:act",
-        "--no-baselines",
-        "--seeds",
-        1,
-    )
-    Path("notes.txt").write_text("new, and so the list is read")
-    assert "1 are finished" in jpc(*command, "--depends-on", "chain.json")
-    assert "as notes.txt is new" in jpc(*command)
+    flags = "--scenario", "chain.json", "--policy", "own:act", "--no-baselines", "--seeds", 1
+    assert "1 are finished" in jpc("bench", *flags, "--resume")
+    assert "0 are finished" in jpc("bench", *flags)
