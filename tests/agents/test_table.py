@@ -26,7 +26,7 @@ def manual_rows():
     for (family, algo), row in families.rows().items():
         is_default = algo == families.resolve(families.FAMILIES[family]).default
         name = f"`{algo}` (default)" if is_default else f"`{algo}`"
-        cells = family, name, f"{row.steps:,}", f"{row.learning_rate:g}", str(row.format), row.help
+        cells = family, name, f"{row.steps:,}", f"{row.learning_rate:g}", row.help
         yield f"| {' | '.join(cells)} |"
 
 
@@ -85,8 +85,8 @@ def check(run):
 
 def test_a_family_may_check_train_read_and_play_in_its_own_way(monkeypatch):
     rows = {
-        "count": Algorithm("own.check", 7, 0.1, 5, "Counts."),
-        "maskable-ppo": Algorithm("own.check", 7, 0.1, 5, "Plays lru.", online="own.online"),
+        "count": Algorithm("own.check", 7, 0.1, "Counts."),
+        "maskable-ppo": Algorithm("own.check", 7, 0.1, "Plays lru.", online="own.online"),
     }
 
     class Own:
@@ -108,7 +108,7 @@ def test_a_family_may_check_train_read_and_play_in_its_own_way(monkeypatch):
     jpc_agents.train(CHAIN, out="run")
     loaded = jpc_agents.load("run")
     assert (loaded.settings.algo, loaded._network.tolist()) == ("count", [0, 1, 2])
-    assert Run.read(Path("run")).format == 5
+    assert Run.read(Path("run")).settings == loaded.settings
     played = score_algorithm("maskable-ppo", CHAIN, 100, episodes=20, against=())
     assert played.steps == 0
     assert played.mean == pytest.approx(score("lru", CHAIN, 20, against=()).mean)

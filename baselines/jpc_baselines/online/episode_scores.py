@@ -3,7 +3,6 @@
 import math
 import warnings
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -46,15 +45,6 @@ class EpisodeScorer:
         self._untested: list[FloatArray] = []
         self._origins: set[bytes] = set()
         self._has_warned = False
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """One that 0.3.0 pickled is made anew, and keeps its yardstick and its cross-check."""
-        if "_scenario" in state:
-            EpisodeScorer.__init__(
-                self, state.pop("_scenario"), state["_rdi"], state["_replays"], None
-            )
-            del state["_estimator"]
-        vars(self).update(state)
 
     @cached_property
     def best(self) -> float:

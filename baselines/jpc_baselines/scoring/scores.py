@@ -81,10 +81,10 @@ class Score(Estimate):
     differences: dict[str, Estimate]
     rdi_gaps: dict[str, Estimate]
     regret: Regret | None
-    reward: Estimate | None = None  # these two are None only in a score that 0.1.0 pickled
-    yardstick: Yardstick | None = None
-    hit_ratio: Estimate | None = None
-    used_pushes: Estimate | None = None
+    reward: Estimate
+    yardstick: Yardstick
+    hit_ratio: Estimate | None
+    used_pushes: Estimate | None
 
     def __repr__(self) -> str:
         if self.method == EXACT:
@@ -92,10 +92,10 @@ class Score(Estimate):
         elif self.yardstick in ("linear program", "noncausal bound"):
             best = f"{self.rdi} loose bound"
         else:
-            best = f"{self.rdi} {self.yardstick or self.best_kind}"
+            best = f"{self.rdi} {self.yardstick}"
         share = f", {self.share.mean:.2%} of the {best}" if self.share else ""
         margin = "" if self.method == EXACT else f" +- {self.margin:.4f}"
-        unit = "hits" if self.reward in (None, self.hits) else "reward"
+        unit = "hits" if self.reward == self.hits else "reward"
         return f"Score({self.mean:.4f}{margin} {unit}{share})"
 
 
