@@ -39,6 +39,7 @@ class Candidates(gymnasium.Wrapper, RecordConstructorArgs):
     empty row is the latest request. If two must go, the second is the first other of those rows.
     """
 
+    __module__ = "jpc_env.wrappers"  # its public home, which env specs record
     FEATURES = candidates.FEATURES
     STATE = candidates.STATE
 
@@ -81,6 +82,8 @@ class HindsightReward(gymnasium.Wrapper, RecordConstructorArgs):
     Attributes:
         training: While this is False it pays the env's own reward. A score sets it so.
     """
+
+    __module__ = "jpc_env.wrappers"  # its public home, which env specs record
 
     def __init__(self, env: gymnasium.Env) -> None:
         RecordConstructorArgs.__init__(self)

@@ -1,4 +1,5 @@
 import pickle
+from importlib import import_module
 from pathlib import Path
 
 import gymnasium
@@ -6,6 +7,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 import jpc_env
+from jpc_baselines import RecordScore
 from jpc_env import JPCEnv, JPCVectorEnv, preset, wrappers
 
 OWN = preset("audience").replace(buffer_size=2, name="café")
@@ -38,6 +40,30 @@ def test_a_wrapped_envs_spec_is_json_with_the_whole_scenario(source):
     Path("own.json").unlink()
     again = gymnasium.make(EnvSpec.from_json(text))
     assert (type(again), again.unwrapped.scenario) == (wrappers.LookAhead, OWN)
+
+
+def is_public(entry_point):
+    module, name = entry_point.split(":")
+    public_modules = "jpc_env", "jpc_env.wrappers", "jpc_baselines"
+    return module in public_modules and name in import_module(module).__all__
+
+
+def test_the_specs_of_our_ids_record_public_names():
+    specs = [spec for env_id, spec in gymnasium.registry.items() if env_id.startswith("JPC-")]
+    entry_points = {spec.entry_point for spec in specs}
+    entry_points |= {spec.vector_entry_point for spec in specs}
+    assert "jpc_env:JPCTraceVectorEnv" in entry_points
+    assert [each for each in entry_points if not is_public(each)] == []
+
+
+def test_the_specs_of_all_our_wrappers_record_public_names():
+    scenario_env = wrappers.LookAhead(wrappers.ExpectedReward(gymnasium.make("JPC-Mixed-v0")))
+    scenario_env = wrappers.MaskInObservation(wrappers.DiscreteActions(scenario_env), "tianshou")
+    trace_env = gymnasium.make("JPC-Trace-v0", trace=jpc_env.Trace(list("abcabc"), 2))
+    trace_env = RecordScore(wrappers.HindsightReward(wrappers.Candidates(trace_env)))
+    recorded = scenario_env.spec.additional_wrappers + trace_env.spec.additional_wrappers
+    assert {each.name for each in recorded} == {*wrappers.__all__, "RecordScore"}
+    assert [each.entry_point for each in recorded if not is_public(each.entry_point)] == []
 
 
 @pytest.mark.parametrize("make", [JPCEnv, JPCVectorEnv])

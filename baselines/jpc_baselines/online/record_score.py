@@ -33,6 +33,8 @@ class RecordScore(gymnasium.Wrapper, RecordConstructorArgs):
         bound: A `tight_bound` or its file, to take shares of where the optimum is out of reach.
     """
 
+    __module__ = "jpc_baselines"  # its public home, which env specs record
+
     def __new__(cls, env: Any = None, *arguments: Any, **keywords: Any) -> Any:
         """A vector env gets a vector wrapper."""
         if not isinstance(env, VectorEnv):
