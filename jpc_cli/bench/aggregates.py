@@ -4,6 +4,8 @@ A seed is the unit of replication: each gives one run on every task. With two to
 bootstrap interval is far too narrow, so all are Student's t with one degree of freedom less.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
@@ -22,6 +24,9 @@ class Spread(Estimate):
 
     def __init__(self, estimate: Estimate, seeds: ArrayLike) -> None:
         vars(self).update(vars(estimate), seeds=tuple(np.asarray(seeds, float).tolist()))
+
+    def within(self, low: float = -math.inf, high: float = math.inf) -> "Spread":
+        return Spread(super().within(low, high), self.seeds)
 
 
 def seeds_of(estimate: Estimate) -> tuple[float, ...]:

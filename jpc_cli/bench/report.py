@@ -6,13 +6,14 @@ from pathlib import Path
 
 from jpc_baselines import Estimate
 from jpc_baselines.families import all_baselines, family_of
-from jpc_cli.bench import aggregates, plots, standings
+from jpc_cli.bench import aggregates, plots, standings, summary
 from jpc_cli.bench.choices import Choice
 from jpc_cli.bench.jobs import Result
 from jpc_cli.bench.summary import Row
 from jpc_cli.bench.tracks import task_name
 from jpc_cli.output import figures, scorecard, text
 from jpc_env import families
+from jpc_env.core.problem import Problem
 from jpc_env.storage.files import write_atomically, write_json
 
 FORMAT = 1
@@ -40,7 +41,7 @@ def write(
     if panels := _panels(rows):
         stretched = not any(row.is_recorded for row in rows)
         figures.save(plots.shares(panels, stretched=stretched), folder / "results.png")
-    if protocol.budget and (curves := _curves(results)):
+    if protocol.budget and (curves := _curves(results, chosen.scenarios)):
         figures.save(plots.learning_curves(curves), folder / "curves.png")
 
 
@@ -146,10 +147,15 @@ def _panels(rows: Sequence[Row]) -> dict[str, list[plots.Point]]:
     return dict(list(contests.items())[:_MOST_PANELS])
 
 
-def _curves(results: Sequence[Result]) -> dict[str, list[plots.Line]]:
+def _curves(results: Sequence[Result], problems: Sequence[Problem]) -> dict[str, list[plots.Line]]:
+    by_fingerprint = {each.fingerprint: each for each in problems}
+    groups: dict[tuple[str, str], list[Result]] = {}
+    for result in results:
+        groups.setdefault((result["scenario"]["name"], result["policy"]), []).append(result)
     panels: dict[str, list[plots.Line]] = {}
-    for policy, by_task in standings.runs_of(results).get("curves", {}).items():
-        for task, runs in by_task.items():
-            if curve := standings.mean_curve([runs]):
-                panels.setdefault(task, []).append((policy, curve, False))
+    for (task, policy), runs in groups.items():
+        problem = by_fingerprint[runs[0]["scenario"]["fingerprint"]]
+        points = [[point[:2] for point in run["curve"]] for run in runs]
+        if curve := standings.mean_curve([points], *summary.possible(runs, problem)["curve_mean"]):
+            panels.setdefault(task, []).append((policy, curve, False))
     return dict(list(panels.items())[:_MOST_PANELS])

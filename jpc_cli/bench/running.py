@@ -119,7 +119,6 @@ def _play(job: Job, found: policies.Found, closing: ExitStack) -> tuple[Score, R
 
 def _learn_from_play(job: Job, found: policies.Found, _: ExitStack) -> tuple[Score, Result, None]:
     assert job.budget
-    started = time.perf_counter()
     player = found.player
     score = jpc_baselines.score_algorithm(
         player.policy,
@@ -135,9 +134,9 @@ def _learn_from_play(job: Job, found: policies.Found, _: ExitStack) -> tuple[Sco
         "budget": job.budget,
         "steps": score.steps,
         "curve": list(map(list, score.curve)),
+        "training_seconds": score.training_seconds,
     }
-    more |= text.columns("curve_mean", score.curve_mean)
-    return score, more | {"training_seconds": time.perf_counter() - started}, None
+    return score, more | text.columns("curve_mean", score.curve_mean), None
 
 
 def _saved(agent: Any) -> bytes:

@@ -1,6 +1,7 @@
 """A track's ranking: each policy's summaries over its runs, beside the published ones."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,15 +71,19 @@ def runs_of(results: Sequence[Result]) -> dict[str, Runs]:
     return runs
 
 
-def mean_curve(curves: Sequence[Sequence[Any]]) -> Curve:
-    """The mean over tasks of `[steps, share]` points by task and seed, where every run has one."""
+def mean_curve(curves: Sequence[Sequence[Any]], least: float, most: float) -> Curve:
+    """The mean over tasks of `[steps, share]` points by task and seed, where every run has one.
+
+    Its intervals end at the `least` and the `most` that a share can be.
+    """
     runs = [[dict(run) for run in task] for task in curves]
     steps = sorted(set.intersection(*(set(run) for task in runs for run in task)))
     tables = (np.array([[run[step] for run in task] for task in runs]) for step in steps)
-    return [
-        (step, aggregates.mean(table) if table.shape[1] > 1 else Estimate(*[table.mean()] * 3))
-        for step, table in zip(steps, tables, strict=True)
-    ]
+    means = (
+        aggregates.mean(table) if table.shape[1] > 1 else Estimate(*[table.mean()] * 3)
+        for table in tables
+    )
+    return [(step, mean.within(least, most)) for step, mean in zip(steps, means, strict=True)]
 
 
 def rank(track: Track, results: Sequence[Result]) -> list[Standing]:
@@ -106,38 +111,53 @@ def rank(track: Track, results: Sequence[Result]) -> list[Standing]:
 def _standing(
     track: Track, policy: str, runs: dict[str, list[Any]], published: bool, sound: bool
 ) -> Standing:
+    def limits(tasks: Collection[str]) -> tuple[float, float]:
+        return 0 if track.free_tasks.issuperset(tasks) else -math.inf, 1 if sound else math.inf
+
+    overall = limits(track.tasks)
     shares = np.array(runs["shares"])
-    groups = np.array(list(map(track.group_of, track.tasks)))
+    members: dict[str, list[str]] = {}
+    for task in track.tasks:
+        members.setdefault(track.group_of(task), []).append(task)
+    groups = {
+        group: aggregates.mean(shares[np.isin(track.tasks, tasks)]).within(*limits(tasks))
+        for group, tasks in members.items()
+    }
     while_training = np.array(runs.get("curve_means", np.nan), float)
+    curve_mean = None
+    if not np.isnan(while_training).any():
+        curve_mean = aggregates.mean(while_training).within(*overall)
     curves = {}
     if "curves" in runs:
-        curves = {"mean": mean_curve(runs["curves"])}
-        curves |= {
-            task: mean_curve([each]) for task, each in zip(track.tasks, runs["curves"], strict=True)
-        }
+        curves["mean"] = mean_curve(runs["curves"], *overall)
+        for task, each in zip(track.tasks, runs["curves"], strict=True):
+            curves[task] = mean_curve([each], *limits([task]))
     hit_ratios = {}
     pushes = {}
     if track.recorded:
         scored = np.array([[track.recorded.scored[task]] for task in track.tasks])
         hit_ratios = _by_task(track, np.array(runs["hit_ratios"]))
         pushes = _by_task(track, np.array(runs["pushes"]) / scored)
+    is_ours = policy in (*all_fitters(), *all_baselines(), FORECAST)
     return Standing(
-        policy,
-        published,
-        aggregates.mean(shares),
-        aggregates.worst(shares),
-        track.tasks[shares.mean(axis=1).argmin()],
-        aggregates.interquartile_mean(shares),
-        {str(group): aggregates.mean(shares[groups == group]) for group in dict.fromkeys(groups)},
-        sound,
-        policy in (*all_fitters(), *all_baselines(), FORECAST) and policy != "random",
-        None if np.isnan(while_training).any() else aggregates.mean(while_training),
-        curves,
-        hit_ratios,
-        pushes,
+        policy=policy,
+        published=published,
+        mean=aggregates.mean(shares).within(*overall),
+        worst=aggregates.worst(shares).within(*overall),
+        worst_task=track.tasks[shares.mean(axis=1).argmin()],
+        headline=aggregates.interquartile_mean(shares).within(*overall),
+        groups=groups,
+        sound=sound,
+        knows_structure=is_ours and policy != "random",
+        curve_mean=curve_mean,
+        curves=curves,
+        hit_ratios=hit_ratios,
+        pushes=pushes,
     )
 
 
 def _by_task(track: Track, table: FloatArray) -> dict[str, Estimate]:
+    """The "mean" and each task's, of a figure that lies from 0 to 1."""
     tasks = dict(zip(track.tasks, map(aggregates.across, table), strict=True))
-    return {"mean": aggregates.mean(table), **tasks}
+    figures = {"mean": aggregates.mean(table), **tasks}
+    return {name: figure.within(0, 1) for name, figure in figures.items()}

@@ -1,9 +1,11 @@
 """From the jobs' results to one row for each scenario and policy, with intervals across seeds."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from jpc_baselines.core.estimator import PLAIN_MEAN
 from jpc_baselines.families import family_of
 from jpc_baselines.scoring.intervals import Estimate
 from jpc_cli.bench.aggregates import across
@@ -86,21 +88,7 @@ def summarize(results: Sequence[Result], problems: Sequence[Problem]) -> list[Ro
         if rival == "causal":
             rival = family_of(problem).reference
         reference = {} if rival == policy else groups.get((scenario, users, rival), {})
-        leads = [
-            by_seed[seed]["throughput"] - reference[seed]["throughput"]
-            for seed in by_seed
-            if seed in reference
-        ]
-        throughput, share, pushes, hits, curve_mean, hit_ratio = (
-            _across(list(by_seed.values()), field)
-            for field in ("throughput", "share", "pushes", "hits", "curve_mean", "hit_ratio")
-        )
-        assert throughput is not None
-        lead = across(leads) if len(leads) > 1 else None
-        labels = scenario, first["rdi"], policy, len(by_seed), first["best_kind"]
-        figures = throughput, share, lead, pushes, hits
-        more = first["yardstick"], users, curve_mean, hit_ratio, problem.is_recorded
-        rows.append(Row(*labels, *figures, *more))
+        rows.append(_row(list(by_seed.values()), reference, problem))
     order = list(dict.fromkeys(key[:2] for key in groups))
     return sorted(
         rows,
@@ -108,11 +96,62 @@ def summarize(results: Sequence[Result], problems: Sequence[Problem]) -> list[Ro
     )
 
 
-def _across(results: Sequence[Result], field: str) -> Estimate | None:
+def _row(runs: Sequence[Result], reference: Mapping[int, Result], problem: Problem) -> Row:
+    """One policy's row on one task. `reference` has its rival's results by seed."""
+    first = runs[0]
+    limits = possible(runs, problem)
+    figures = {field: _across(runs, field, *limits[field]) for field in limits}
+    throughput = figures.pop("throughput")
+    assert throughput is not None
+    leads = [
+        run["throughput"] - reference[run["seed"]]["throughput"]
+        for run in runs
+        if run["seed"] in reference
+    ]
+    least, most = limits["throughput"]
+    return Row(
+        scenario=first["scenario"]["name"],
+        rdi=first["rdi"],
+        policy=first["policy"],
+        seeds=len(runs),
+        best_kind=first["best_kind"],
+        throughput=throughput,
+        lead=across(leads).within(least - most, most - least) if len(leads) > 1 else None,
+        yardstick=first["yardstick"],
+        users=first.get("users"),
+        is_recorded=problem.is_recorded,
+        **figures,
+    )
+
+
+def possible(runs: Sequence[Result], problem: Problem) -> dict[str, tuple[float, float]]:
+    """The least and the most that the true mean of each figure of a policy's runs can be."""
+    first = runs[0]
+    best = first["best"]
+    is_sound = all(run.get("method") != PLAIN_MEAN for run in runs)
+    is_best_known = all(math.isclose(run["best"], best) for run in runs)  # and no estimate
+    least = 0 - problem.num_slots * float(problem.costs.max())  # every push is wasted
+    most = best if is_sound and is_best_known else math.inf
+    shares = least / best if best > 0 else -math.inf, 1 if is_sound else math.inf
+    most_hits = math.inf if problem.payoffs.any() else most
+    if problem.is_recorded and first.get("hit_ratio"):
+        most_hits = min(most_hits, first["hits"] / first["hit_ratio"])
+    return {
+        "throughput": (least, most),
+        "share": shares,
+        "pushes": (0, problem.num_slots),
+        "hits": (0, most_hits),
+        "curve_mean": (-math.inf if problem.has_costs else 0, shares[1]),
+        "hit_ratio": (0, 1),
+    }
+
+
+def _across(results: Sequence[Result], field: str, least: float, most: float) -> Estimate | None:
     """The mean across seeds. A single seed has only its own interval, across episodes."""
     values: list[Any] = [result.get(field) for result in results]
     if None in values:
         return None
-    if len(values) == 1:
-        return Estimate(values[0], results[0][f"{field}_ci_low"], results[0][f"{field}_ci_high"])
-    return across(values)
+    if len(values) > 1:
+        return across(values).within(least, most)
+    ends = results[0][f"{field}_ci_low"], results[0][f"{field}_ci_high"]
+    return Estimate(values[0], *ends).within(least, most)

@@ -126,7 +126,7 @@ def _percent(track: Track, share: Estimate | None) -> str:
         return f"{100 * share.mean:.2f}"
     if share and track.quick:
         return aggregates.by_seed(share, ".2f", 100)
-    return f"{100 * share.mean:.2f} ± {100 * share.margin:.2f}" if share else "-"
+    return text.number(share, ".2f", scale=100)
 
 
 def _worst(track: Track, standing: Standing) -> str:

@@ -88,6 +88,14 @@ class Track:
         allowed = {"causal", *(self.recorded.noncausal if self.recorded else ())}
         return {"optimal", "noncausal", *family_of(self.scenarios[0]).rdis} - allowed
 
+    @cached_property
+    def free_tasks(self) -> set[str]:
+        """Those on which no push costs anything, so that no share is negative."""
+        if self.recorded:
+            return set()
+        free = [str(each.name) for each in self.scenarios if not each.has_costs]
+        return {task_name(name, users) for name in free for users in self.protocol.users or [None]}
+
     def group_of(self, task: str) -> str:
         """The column of the table that a task belongs to."""
         if self.protocol.users:

@@ -66,12 +66,23 @@ def _fitting(widths: Sequence[int], left: int, room: int) -> list[list[int]]:
     return tables
 
 
-def number(estimate: Estimate | None, form: str = ".4f", exact: bool = False) -> str:
-    """`mean ± margin`, or the mean alone if it is `exact`."""
+def number(
+    estimate: Estimate | None, form: str = ".4f", exact: bool = False, scale: float = 1
+) -> str:
+    """`mean ± margin`, or `mean (low to high)` if that is lopsided, or the `exact` mean alone."""
     if estimate is None:
         return "-"
-    mean = 0.0 if abs(estimate.mean) < 1e-10 else estimate.mean  # no "-0.0000"
-    return f"{mean:{form}}" + ("" if exact else f" ± {estimate.margin:{form.lstrip('+')}}")
+    mean = 0.0 if abs(estimate.mean) < 1e-10 else scale * estimate.mean  # no "-0.0000"
+    if exact:
+        return f"{mean:{form}}"
+    low = scale * estimate.ci_low
+    high = scale * estimate.ci_high
+    unsigned = form.lstrip("+")
+    below = f"{abs(mean - low):{unsigned}}"
+    above = f"{abs(high - mean):{unsigned}}"
+    if below == above:
+        return f"{mean:{form}} ± {above}"
+    return f"{mean:{form}} ({low:{form}} to {high:{form}})"
 
 
 def exact_form(totals: Iterable[float]) -> str:

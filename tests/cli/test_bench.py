@@ -6,6 +6,7 @@ import sys
 from contextlib import ExitStack
 from dataclasses import astuple
 from pathlib import Path
+from types import SimpleNamespace
 
 import distributed
 import numpy as np
@@ -15,7 +16,11 @@ from scipy import stats
 
 import jpc_agents
 from jpc_baselines import score, score_algorithm, score_learner, tight_bound
-from jpc_cli.bench import aggregates, standings, tracks
+from jpc_baselines.online import algorithms, curve
+from jpc_baselines.online.episode_scores import EpisodeScorer
+from jpc_cli.bench import aggregates, running, standings, summary, tracks
+from jpc_cli.output import text
+from jpc_cli.output.scorecard import scenario_record
 from jpc_env import Scenario, Trace, preset
 from support import ROOT
 
@@ -223,8 +228,8 @@ def test_published_shares_come_out_again(name):
 
 def test_the_summaries_are_the_mean_the_middle_half_and_the_worst_task():
     alike = np.repeat([[-5], [0.5], [0.7], [1]], 5, axis=1)
-    for summary, value in ("mean", -0.7), ("interquartile_mean", 0.6), ("worst", -5):
-        assert astuple(getattr(aggregates, summary)(alike)) == pytest.approx([value] * 3)
+    for name, value in ("mean", -0.7), ("interquartile_mean", 0.6), ("worst", -5):
+        assert astuple(getattr(aggregates, name)(alike)) == pytest.approx([value] * 3)
 
 
 @pytest.mark.slow
@@ -237,14 +242,14 @@ def test_the_intervals_of_a_track_cover_the_truth(tasks, seeds):
         return means + spreads * (rng.normal(size=(tasks, count)) + 0.5 * rng.normal(size=count))
 
     middle = stats.trim_mean(runs(100_000).ravel(), 0.25)
-    for summary, truth in (
+    for name, truth in (
         ("mean", means.mean()),
         ("interquartile_mean", middle),
         ("worst", means.min()),
     ):
-        found = [getattr(aggregates, summary)(runs(seeds)) for _ in range(trials)]
+        found = [getattr(aggregates, name)(runs(seeds)) for _ in range(trials)]
         covered = np.mean([each.ci_low <= truth <= each.ci_high for each in found])
-        assert 0.925 <= covered <= (1 if summary == "worst" else 0.98), summary
+        assert 0.925 <= covered <= (1 if name == "worst" else 0.98), name
 
 
 @pytest.mark.slow
@@ -329,3 +334,54 @@ def test_a_run_leaves_no_figure_of_the_last_one_and_no_users_file_is_lost(jpc):
     Path("results.md").write_text("my notes")
     assert "results.md" in jpc(*command, fails=True)
     assert Path("results.md").read_text() == "my notes"
+
+
+def test_intervals_across_seeds_end_where_the_possible_values_do():
+    problem = Scenario.uniform(2, 3, 1)
+    job = {"scenario": scenario_record(problem), "policy": "own", "rdi": "causal", "best": 2.0}
+    job |= {"best_kind": "optimum", "yardstick": "optimum"}
+    jobs = [
+        job | {"seed": seed, "throughput": hits, "hits": hits, "share": hits / 2, "pushes": hits}
+        for seed, hits in enumerate([0.2, 1.8])
+    ]
+    (row,) = summary.summarize(jobs, [problem])
+    assert astuple(row.share) == (0.5, 0, 1)
+    assert astuple(row.throughput) == astuple(row.hits) == (1, 0, 2)
+    assert astuple(row.pushes) == (1, 0, 3)
+    assert text.number(row.pushes, ".1f") == "1.0 (0.0 to 3.0)"
+    (seer,) = summary.summarize([each | {"method": "plain mean"} for each in jobs], [problem])
+    assert seer.share.ci_high > 1
+
+
+@pytest.mark.parametrize("name", ["traces", "recurring"])
+def test_no_interval_of_a_track_passes_what_is_possible(name):
+    for row in standings.rank(tracks.track(name, quick=True), []):
+        points = [share for curve in row.curves.values() for _, share in curve]
+        for share in row.mean, row.worst, row.headline, *row.groups.values(), *points:
+            assert share.ci_low <= share.mean <= share.ci_high <= max(1, share.mean)
+        for fraction in *row.hit_ratios.values(), *row.pushes.values():
+            assert 0 <= fraction.ci_low <= fraction.ci_high <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("rough_figures")
+def test_training_seconds_leave_out_all_scoring(jpc, monkeypatch):
+    clock = SimpleNamespace(now=0)
+    clock.perf_counter = lambda: clock.now
+
+    def taking(seconds, function):
+        def timed(*arguments, **keywords):
+            clock.now += seconds
+            return function(*arguments, **keywords)
+
+        return timed
+
+    for module in algorithms, curve, running:
+        monkeypatch.setattr(module, "time", clock)
+    monkeypatch.setattr(curve, "_BATCH_STEPS", 0)
+    monkeypatch.setattr(algorithms, "refitting", taking(7, algorithms.refitting))
+    monkeypatch.setattr(algorithms, "score", taking(100, algorithms.score))
+    monkeypatch.setattr(EpisodeScorer, "shares", taking(100, EpisodeScorer.shares))
+    flags = "--policy", "myopic", "--no-baselines", "--seeds", 1, "--episodes", 9
+    jpc("bench", "--scenario", "mixed", "--budget", 500, *flags)
+    assert results()["jobs"][0]["training_seconds"] == 7

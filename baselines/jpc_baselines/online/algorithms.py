@@ -1,7 +1,8 @@
 """Scores of learning algorithms: policies learnt from play, within a budget of steps."""
 
+import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import entry_points
 from inspect import signature
@@ -35,11 +36,13 @@ class AlgorithmScore(Score):
         curve: The learning curve: up to 20 `(steps, mean, ci_low, ci_high)` of the share, evenly
             spaced over the budget. It is of the training episodes, exploration included.
         curve_mean: The mean share of all those episodes; None if fewer than two were finished.
+        training_seconds: How long the algorithm ran, without any scoring.
     """
 
     steps: int
     curve: tuple[Point, ...]
     curve_mean: Estimate | None
+    training_seconds: float = field(default=0.0, compare=False)
 
 
 def score_algorithm(
@@ -90,17 +93,25 @@ def score_algorithm(
         return AlgorithmScore(**vars(result), steps=0, curve=(), curve_mean=None)
     curve = Curve(EpisodeScorer(problem, rdi, False, bound))
     make_env = MakeEnv(problem, rdi, steps, seed, curve)
+    started = time.perf_counter()
     try:
         with noting("while the algorithm ran"):
             made = function(make_env, steps, seed)
     except (EOFError, OSError):  # all that a parent sees of a worker process that was refused
         make_env.check()
         raise
+    seconds = time.perf_counter() - started - curve.scoring_seconds
     make_env.check()
     points, curve_mean = curve.points(steps)
     player = replace(as_player(made), sample=make_env.rules, order=make_env.order)  # type: ignore[arg-type]
     result = score(player, problem, episodes, seed, rdi=rdi, bound=bound, **scoring)
-    return AlgorithmScore(**vars(result), steps=make_env.steps, curve=points, curve_mean=curve_mean)
+    return AlgorithmScore(
+        **vars(result),
+        steps=make_env.steps,
+        curve=points,
+        curve_mean=curve_mean,
+        training_seconds=seconds,
+    )
 
 
 def algorithm_names() -> list[str]:

@@ -1,5 +1,6 @@
 """The learning curve: the share of each training episode, by the step at which it ended."""
 
+import time
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -36,9 +37,14 @@ class TrainingLog(EpisodeLog):
 
 
 class Curve:
-    """The share of each finished training episode, and the step at which it ended."""
+    """The share of each finished training episode, and the step at which it ended.
+
+    Attributes:
+        scoring_seconds: The time that it has spent on scoring them.
+    """
 
     def __init__(self, scorer: EpisodeScorer) -> None:
+        self.scoring_seconds = 0.0
         self._num_slots = 0  # of the latest episodes
         self._scorer = scorer
         self._ends: list[IntArray] = []
@@ -100,8 +106,10 @@ class Curve:
 
     def _score_waiting(self) -> None:
         if self._waiting:
+            started = time.perf_counter()
             requests = np.vstack([rows for rows, _ in self._waiting])
             taken = np.hstack([actions for _, actions in self._waiting])
             scores = self._scorer(requests, taken, fresh=np.ones(len(requests), bool))
             self._shares.append(self._scorer.shares(requests, scores))
             self._waiting = []
+            self.scoring_seconds += time.perf_counter() - started
