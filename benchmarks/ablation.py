@@ -25,6 +25,7 @@ from jpc_baselines import score_algorithm
 from jpc_baselines.scoring.intervals import mean_of
 from jpc_cli.bench import plots, standings, tracks
 from jpc_cli.output import figures, text
+from jpc_env.families import as_problem
 
 TASKS = {"wide": "online", "audience": "online", "browse": "recurring"}
 FIGURE = Path(__file__).parent.parent / "docs" / "ablation.png"
@@ -116,7 +117,8 @@ def main() -> None:
         shares, curves = zip(*(results[step, task, seed] for seed in range(5)), strict=True)
         share = mean_of(100 * np.array(shares))
         rows[step].append(f"{share.mean:.1f} ± {share.margin:.1f}")
-        panels[task].append((step, standings.mean_curve([curves]), False))
+        least = -np.inf if as_problem(task).has_costs else 0
+        panels[task].append((step, standings.mean_curve([curves], least, most=1), False))
     print(text.markdown(["step", *TASKS], list(rows.values())))
     figures.save(plots.learning_curves(panels), FIGURE)
 

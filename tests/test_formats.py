@@ -52,6 +52,15 @@ def test_scores_keep_their_fields(jpc):
     assert_holds_all_of(read_json("scores.json"), read_json(V1 / "scores.json"))
 
 
+def assert_reported_alike(new, old):
+    """But for the rows' intervals, which may be cut to what is possible."""
+    for now, then in zip(new["rows"], old["rows"], strict=True):
+        for field in (field for field in then if isinstance(then[field], dict)):
+            assert then[field].pop("ci_low") <= now[field]["ci_low"] + 1e-7
+            assert then[field].pop("ci_high") >= now[field]["ci_high"] - 1e-7
+    assert_holds_all_of(new, old)
+
+
 def test_finished_benchmark_jobs_are_found_and_reported_alike(jpc):
     shutil.copytree(V1 / "bench/jobs", "bench/jobs")
     policies = "--policy", "myopic", "--no-baselines", "--seeds", 2, "--resume"
@@ -195,7 +204,9 @@ def test_finished_jobs_of_the_track_online_are_found_and_reported_alike(jpc):
     shutil.copytree(STORED / "online/jobs", "bench/jobs")
     policy = "--policy", "stored/release_0_3_0.py:train", "--resume"
     assert "6 are finished" in jpc("bench", "--track", "online", "--quick", *policy)
-    assert_holds_all_of(read_json("bench/results.json"), read_json(STORED / "online/results.json"))
+    assert_reported_alike(
+        read_json("bench/results.json"), read_json(STORED / "online/results.json")
+    )
 
 
 def test_a_chains_file():
@@ -245,7 +256,7 @@ def test_benchmark_jobs_that_0_4_0_finished_are_found_and_reported_alike(jpc):
     problems = "--scenario", "stored/chain.json", "stored/cell.json"
     flags = "--policy", "index", "--no-baselines", "--seeds", 2, "--episodes", 9, "--resume"
     assert "4 are finished" in jpc("bench", *problems, *flags, "--out", results.parent)
-    assert_holds_all_of(read_json(results), before)
+    assert_reported_alike(read_json(results), before)
 
 
 @pytest.mark.slow
