@@ -83,7 +83,7 @@ def test_score_reports_the_model_and_the_replays(jpc):
     Scenario([[0, 0.5]], 1, replays=[[1], [1], [1], [0]]).save("one.json")
     model, replayed = jpc("score", "--scenario", "one.json").split("Replayed: 4")
     assert "0.5000 ± 0.0000" in model
-    assert "0.7500 ±" in replayed
+    assert "0.7500 (0.0000 to " in replayed
 
 
 def test_an_input_is_never_overwritten(jpc):
