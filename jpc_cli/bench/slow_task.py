@@ -1,5 +1,6 @@
 """Lets `jpc bench` draw a bar for a task that lasts in one of its worker processes."""
 
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
@@ -23,14 +24,22 @@ class SlowTask:
     def publish(self, task: Task) -> Iterator[None]:
         """The worker's watcher."""
 
-        def write() -> None:
-            self._counts[:] = [task.done, task.total or 0]
-            self._label.value = task.label.encode()[: _LABEL_BYTES - 1]
+        ended = threading.Event()
 
+        def write() -> None:
+            pause = bars.DELAY
+            while not ended.wait(pause):
+                self._counts[:] = [task.done, task.total or 0]
+                self._label.value = task.label.encode()[: _LABEL_BYTES - 1]
+                pause = bars.POLL
+
+        writer = threading.Thread(target=write, daemon=True)
+        writer.start()
         try:
-            with bars.repeating(write, bars.DELAY):
-                yield
+            yield
         finally:
+            ended.set()
+            writer.join()
             self._label.value = b""
 
     def wait_for(self, job: Future[Any]) -> Any:

@@ -2,11 +2,11 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.progress import Progress, TimeElapsedColumn
 
 from jpc_env.core.progress import Task
@@ -14,67 +14,53 @@ from jpc_env.core.progress import Task
 DELAY = 2.0  # seconds for which a task goes unshown
 POLL = 0.1  # seconds between looks at a task
 
-_lock = threading.Lock()
-_live: list[Progress] = []  # one at most, since all bars that show at once must be drawn together
+_console = Console(stderr=True)  # rich draws nested bars together if they share it
+
+
+class _Bar(Progress):
+    """The bar of one task, at which rich looks whenever it draws. It is hidden at first."""
+
+    def __init__(self, task: Task, delay: float, transient: bool) -> None:
+        self._task = task
+        self._delay = delay
+        super().__init__(
+            *Progress.get_default_columns(),
+            TimeElapsedColumn(),
+            console=_console,
+            refresh_per_second=1 / POLL,
+            transient=transient,
+            redirect_stdout=False,
+            disable=transient and not _console.is_terminal,
+        )
+        self.add_task(task.label, total=None)
+
+    def get_renderables(self) -> Iterable[RenderableType]:
+        for row in self.tasks:
+            self.update(row.id, completed=self._task.done, total=self._task.total)
+            if (row.elapsed or 0) >= self._delay:
+                yield from super().get_renderables()
 
 
 @contextmanager
 def bar(label: str, transient: bool = False) -> Iterator[Callable[..., Any]]:
     """Gives a function of (done, total) that moves a bar. A `transient` one leaves no trace."""
-    console = Console(stderr=True)
-    if transient and not console.is_terminal:
-        yield lambda done, total: None
-        return
-    with _lock:
-        if not _live:
-            columns = *Progress.get_default_columns(), TimeElapsedColumn()
-            _live.append(Progress(*columns, console=console, redirect_stdout=False))
-            _live[0].start()
-        shown = _live[0]
-        row = shown.add_task(label, total=None)
-    try:
-        yield lambda done, total: shown.update(row, completed=done, total=total)
-    finally:
-        with _lock:
-            if len(shown.tasks) > 1:
-                shown.remove_task(row)
-            else:
-                shown.live.transient = transient
-                _live.pop().stop()
+    task = Task(label)
+    with _Bar(task, 0, transient):
+        yield lambda done, total: vars(task).update(done=done, total=total)
 
 
 @contextmanager
 def when_slow(task: Task) -> Iterator[None]:
     """The watcher of every command: a bar after `DELAY`, or one line if there is no terminal."""
-    with ExitStack() as closing:
-        moves: list[Callable[..., Any]] = []
-
-        def show() -> None:
-            if not moves:
-                moves.append(closing.enter_context(bar(task.label, transient=True)))
-                if not Console(stderr=True).is_terminal:
-                    sys.stderr.write(f"note: {task.label.lower()}, which takes a while.\n")
-            moves[0](task.done, task.total)
-
-        with repeating(show, DELAY):
+    if _console.is_terminal:
+        with _Bar(task, DELAY, transient=True):
             yield
-
-
-@contextmanager
-def repeating(call: Callable[[], object], delay: float) -> Iterator[None]:
-    """Within it, a thread calls this every `POLL` seconds, from `delay` on."""
-    ended = threading.Event()
-
-    def repeat() -> None:
-        wait = delay
-        while not ended.wait(wait):
-            call()
-            wait = POLL
-
-    thread = threading.Thread(target=repeat, daemon=True)
-    thread.start()
+        return
+    note = f"note: {task.label.lower()}, which takes a while.\n"
+    timer = threading.Timer(DELAY, sys.stderr.write, [note])
+    timer.start()
     try:
         yield
     finally:
-        ended.set()
-        thread.join()
+        timer.cancel()
+        timer.join()

@@ -2,12 +2,14 @@
 
 import multiprocessing
 import re
+import sys
 import threading
 from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext
 
 import numpy as np
 import pytest
+from rich.console import Console
 
 import jpc_agents
 from jpc_baselines import make, optimum, score, score_algorithm, tight_bound, upper_bound
@@ -37,23 +39,26 @@ def tasks():
 
 @pytest.fixture
 def drawn(monkeypatch):
-    """Each task lasts until it has been drawn. Gives the labels of those that were."""
-    labels, moved, bar, when_slow = [], threading.Event(), bars.bar, bars.when_slow
+    """Each task lasts until it has been drawn or noted. Gives the labels that `bar` got."""
+    labels, shown, bar, when_slow = [], threading.Event(), bars.bar, bars.when_slow
 
-    @contextmanager
-    def noted_bar(label, transient=False):
-        with bar(label, transient) as move:
-            yield lambda done, total: (move(done, total), labels.append(label), moved.set())
+    def noting(write):
+        return lambda text: (write(text), re.search("[a-z]{4}", text) and shown.set())[0]
 
     @contextmanager
     def slow(task):
-        with when_slow(task):
-            yield
-            moved.clear()
-            assert moved.wait(60)
+        shown.clear()
+        with monkeypatch.context() as patch:
+            stream = getattr(sys.stderr, "rich_proxied_file", sys.stderr)
+            patch.setattr(stream, "write", noting(stream.write))
+            with when_slow(task):
+                yield
+                assert shown.wait(60)
 
-    for name, value in {"DELAY": 0, "POLL": 0.001, "bar": noted_bar, "when_slow": slow}.items():
-        monkeypatch.setattr(bars, name, value)
+    monkeypatch.setattr(bars, "bar", lambda label, **how: labels.append(label) or bar(label, **how))
+    monkeypatch.setattr(bars, "when_slow", slow)
+    monkeypatch.setattr(bars, "DELAY", 0)
+    monkeypatch.setattr(bars, "POLL", 0.001)
     return labels
 
 
@@ -74,6 +79,7 @@ def test_every_bound_and_optimum_reports_how_far_it_has_got(make_problem, comput
 def test_a_slow_bound_is_shown(command, terminal, drawn, monkeypatch, capsys):
     monkeypatch.setenv("TTY_COMPATIBLE", str(int(terminal)))
     monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(bars, "_console", Console(stderr=True))
     new_chain(30, 8, 2).save("chain.json")
     assert main([*command.split(), "--scenario", "chain.json"]) == 0
     out, err = capsys.readouterr()
