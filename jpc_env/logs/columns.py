@@ -26,6 +26,10 @@ METHODS = "GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|CONNECT"
 REQUEST_LINE = rf"^({METHODS}) +(/|\*|\w+://|\S+ HTTP/)"
 
 
+class UnnamedColumnError(ValueError):
+    """No flag and no usual name says which column has a role."""
+
+
 class Known(NamedTuple):
     """What a server's format says of its columns.
 
@@ -163,7 +167,7 @@ def _usual(role: str, choice: Choice, options: LogFormat, advice: str) -> int:
         raise ValueError(f"the {role} could be {rivals}; name one with --{role}{joined}")
     if role == "user" and not any(mostly(cells, ADDRESS) for cells in choice.sample):
         advice += ". The model needs users, so a trace that has none cannot be fitted"
-    raise ValueError(
+    raise UnnamedColumnError(
         f"cannot tell which column is the {role} ({choice.listing()}); "
         f"give {options.flags}, by name or by position from 1{advice}"
     )

@@ -5,13 +5,15 @@ import io
 import re
 from collections.abc import Callable
 from decimal import Decimal
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from jpc_env.core.types import FloatArray
-from jpc_env.storage.text import separator_hint
+from jpc_env.storage.separators import best_separators, separator_hint
 
+_SAMPLE = 100  # lines from which the separator is told
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?)\s*(%?)", re.IGNORECASE)
 _FRACTION = re.compile(r"(\d{1,18}) ?/ ?([1-9]\d{0,17})")
 
@@ -35,37 +37,36 @@ def as_chance(cell: str) -> Decimal | None:
 
 
 def split_rows(text: str) -> list[Row]:
-    """The rows under the separator that finds the most of them made of numbers."""
-
-    def rows_by(separator: str) -> list[Row]:
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        rows = []
-        try:
-            for cells in reader:
-                cells = [cell.strip() for cell in cells]
-                while cells and not cells[-1]:
-                    cells.pop()
-                if cells:
-                    rows.append(Row(reader.line_num, cells))
-        except csv.Error:
-            return []
-        while rows and not any(row.cells[0] for row in rows):  # an empty margin
-            rows = [Row(row.line, row.cells[1:]) for row in rows]
-        return rows
-
+    """The rows under the separator that finds the most of them ending in a number."""
     if hint := separator_hint(text):
-        return rows_by(hint)[1:]
-    # A comma may be a decimal mark, so it is tried after the marks that cannot be.
-    for separator in "\t;|, ":
-        rows = rows_by(separator)
-        numeric = sum(len(row.cells) > 1 and as_chance(row.cells[-1]) is not None for row in rows)
-        if numeric and (2 * numeric >= len(rows) or len(rows[-1].cells) > 1):
-            return rows
-    for separator in "\t;|":  # the rows end in text
-        rows = rows_by(separator)
-        if 2 * sum(len(row.cells) > 1 for row in rows) > len(rows):
-            return rows
-    return rows_by(",")
+        return _rows_by(text, hint)[1:]
+    filled = list(islice(filter(re.compile(r"\w").search, text.split("\n")), _SAMPLE))
+    sample = filled[len(filled) // 2 :]  # below any titles
+    numeric = best_separators(sample, _ends_in_number)
+    separators = numeric or best_separators(sample, lambda cells: len(cells) > 1, share=0.5)
+    return _rows_by(text, separators[0] if separators else ",")
+
+
+def _ends_in_number(cells: list[str]) -> bool:
+    filled = (cell for each in reversed(cells[1:]) if (cell := each.strip().strip('"').strip()))
+    return as_chance(next(filled, "")) is not None
+
+
+def _rows_by(text: str, separator: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator[0], skipinitialspace=True)
+    rows = []
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append(Row(reader.line_num, cells))
+    except csv.Error:
+        return []
+    while rows and not any(row.cells[0] for row in rows):  # an empty margin
+        rows = [Row(row.line, row.cells[1:]) for row in rows]
+    return rows
 
 
 def row_chances(

@@ -2,102 +2,68 @@
 
 import codecs
 import io
+import math
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import nullcontext
 from pathlib import Path
 from typing import IO
 
+import charset_normalizer
+
 from jpc_env.core.checks import check_limit, reading
-from jpc_env.storage.unpack import peek, unpacked
+from jpc_env.storage.unpack import read_within, unpacked
 
 MAX_TEXT_BYTES = 4 << 30
-FALLBACK = "cp1252"
 _CHUNK = 1 << 22
 _HEAD = 4096
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_ENCODINGS = ["utf_8", "cp1252", "utf_32", "utf_16"]  # the last two only with a byte-order mark
+_WITH_NULS = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]  # in every line end
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
     rb"(?s).{257}ustar[ \x00]": "a tar archive; unpack it and name what to read",
     rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18|\x1f\x9d": "packed as 7z, rar, lz4 or .Z; unpack it",
 }
 _CONTROL = re.compile(r"[\x00\x02-\x08\x0e-\x19\x7f]")  # the others are seen as separators
-
-
-def read_utf8(file: IO[bytes], limit: int, encoding: str | None = None) -> tuple[bytes, str]:
-    """The file as UTF-8 with LF line ends, and the encoding that it was in.
-
-    A byte-order mark settles the encoding. With none, and no `encoding`, text that is not valid
-    UTF-8 is read as Windows-1252: digits and separators are the same in every code page. NUL bytes
-    before a line are dropped, since a log that is cut while a server writes it has those.
-    """
-    check_limit("the file's size in bytes", file.seek(0, io.SEEK_END), limit)
-    if encoding:
-        try:
-            "".encode(encoding), codecs.lookup(encoding)
-        except LookupError:
-            raise ValueError(f"unknown encoding {encoding!r}") from None
-    head = _head(file)
-    known = encoding or _marked_encoding(head)
-    _refuse_binary(head, known)
-    for candidate in [known] if known else ["utf-8", FALLBACK]:
-        try:
-            data = _recode(file, candidate, limit)
-        except UnicodeError:
-            if not known:
-                _refuse_mixed(peek(file, _CHUNK))
-            continue
-        data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
-        return re.sub(rb"(?m)^\0+", b"", data) if b"\0" in data else data, candidate
-    raise ValueError(
-        f"the text is not {known or 'UTF-8 or Windows-1252'}; save it as UTF-8, "
-        "or for a log name its encoding with --encoding"
-    )
+_NOT_TEXT = (
+    "unknown file format: it is binary, or text that is neither Unicode nor Windows-1252; export "
+    "it as CSV in UTF-8, or for a log or a trace name its encoding with --encoding"
+)
 
 
 def read_batches(
     file: IO[bytes], limit: int, encoding: str | None = None
 ) -> Iterator[tuple[bytes, str]]:
-    """What `read_utf8` gives, in batches of whole lines. UTF-8 is read only as far as is asked."""
-    whole = ""
-    if (encoding or _marked_encoding(_head(file))) not in (None, "utf-8", "utf-8-sig"):
-        data, whole = read_utf8(file, limit, encoding)
-        file = io.BytesIO(data)
+    """Batches of whole lines, as UTF-8 with LF line ends, each with the encoding that it was in."""
     start = file.seek(0)
     while batch := file.read(_CHUNK) + file.readline(limit):
-        if whole or (start and batch.isascii() and b"\r" not in batch and b"\0" not in batch):
-            yield batch, whole or "utf-8"
-        else:
-            with reading(f"counting from byte {start:,}") if start else nullcontext():
-                recoded = read_utf8(io.BytesIO(batch), limit, encoding)
-            yield recoded
+        if not start:
+            refuse_foreign(batch[:_HEAD])
+        if b"\0" in batch:  # UTF-16 and UTF-32 cannot be cut after the first byte of a line end
+            batch += read_within(file, "the file's size in bytes", limit).getvalue()
+        with reading(f"counting from byte {start:,}") if start else nullcontext():
+            found = encoding or _encoding_of(batch)
+            data = _as_utf8(batch, found)
+        yield data, found
         start += len(batch)
 
 
+def read_utf8(file: IO[bytes], limit: int, encoding: str | None = None) -> tuple[bytes, str]:
+    """The whole file as `read_batches` gives it, and its encodings."""
+    check_limit("the file's size in bytes", file.seek(0, io.SEEK_END), limit)
+    content = io.BytesIO()
+    encodings = set()
+    for batch, found in read_batches(file, limit, encoding):
+        check_limit("the text's size in bytes", content.tell() + len(batch), limit)
+        content.write(batch)
+        encodings.add(found)
+    return content.getvalue(), " and ".join(sorted(encodings))
+
+
 def read_text(path: Path, limit: int) -> str:
-    """The text of a small file, with a warning if its encoding is a guess."""
+    """The text of a small file."""
     with unpacked(path, limit) as (file, _):
-        data, encoding = read_utf8(file, limit)
-    if encoding == FALLBACK:
-        warnings.warn(
-            f"{path} is not UTF-8 and was read as Windows-1252; if labels look wrong, "
-            "save it as UTF-8",
-            stacklevel=2,
-        )
-    return data.decode()
-
-
-def separator_hint(head: str) -> str | None:
-    """The separator that Excel's optional first line `sep=;` declares."""
-    hint = re.match(r'"?sep=(.)"?\n', head, re.IGNORECASE)
-    return hint[1] if hint else None
+        return read_utf8(file, limit)[0].decode()
 
 
 def refuse_foreign(head: bytes) -> None:
@@ -107,58 +73,59 @@ def refuse_foreign(head: bytes) -> None:
             raise ValueError(f"unknown file format: this is {kind}")
 
 
-def _head(file: IO[bytes]) -> bytes:
-    """The first bytes that tell the encoding: those outside the runs of NULs before lines."""
-    head = b""
-    file.seek(0)
-    while len(head) < _HEAD and (chunk := file.read(1 << 16)):
-        head = re.sub(rb"(?m)^(?:\0{4})+", b"", head + chunk)
-    return head[:_HEAD]
+def _encoding_of(data: bytes) -> str:
+    """Of the encodings that fit, the one that gives lines, and of those the first.
+
+    The library's own ranking is made for prose, and garbles tables of short labels.
+    """
+    has_nuls = b"\0" in data
+    if data.isascii() and not has_nuls:
+        return "utf-8"
+    possible = [*_ENCODINGS, *_WITH_NULS] if has_nuls else _ENCODINGS
+
+    def rank(match: charset_normalizer.CharsetMatch) -> tuple[int, int]:
+        head = str(match).lstrip("\0")[: 16 * _HEAD]
+        stray_nuls = re.sub(r"\0{4,}", "", head).count("\0")
+        return stray_nuls - head.count("\n") - head.count("\r"), possible.index(match.encoding)
+
+    matches = charset_normalizer.from_bytes(
+        data, cp_isolation=possible, threshold=math.inf, preemptive_behaviour=False
+    )
+    if not matches:
+        _refuse_damaged_utf8(data)
+        raise ValueError(_NOT_TEXT)
+    best = min(matches, key=rank).encoding
+    if best != "utf_8" and not has_nuls:
+        _refuse_damaged_utf8(data)
+    return codecs.lookup(best).name
 
 
-def _marked_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if head.count(0) > len(head) // 4:  # ASCII in UTF-16 has a zero in every other byte
-        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    return None
-
-
-def _refuse_binary(head: bytes, encoding: str | None) -> None:
-    refuse_foreign(head)
-    text = re.sub(r"(?m)^\0+", "", head.decode(encoding or "latin-1", errors="replace"))
-    if len(_CONTROL.findall(text)) > 2 + len(text) // 50:
-        raise ValueError(
-            "unknown file format: it is binary, not text; export it as CSV with the tool that "
-            "wrote it"
-        )
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise ValueError(f"line {line} has a NUL byte, so the file is binary or damaged")
-
-
-def _refuse_mixed(head: bytes) -> None:
-    """Text that is mostly sound UTF-8 is damaged, and a code page would garble all of it."""
-    text = head.decode(errors="replace")
+def _refuse_damaged_utf8(data: bytes) -> None:
+    """Text that is mostly sound UTF-8 is damaged, and another encoding would garble all of it."""
+    text = data.decode(errors="replace")
     broken = text.count("\ufffd")
     if broken and len(text) - len(text.encode("ascii", "ignore")) > 3 * broken:
         line = text.count("\n", 0, text.index("\ufffd")) + 1
         raise ValueError(f"the text is UTF-8, but line {line} has a byte that is not; mend it")
 
 
-def _recode(file: IO[bytes], encoding: str, limit: int) -> bytes:
-    file.seek(0)
-    chunks = iter(lambda: file.read(_CHUNK), b"")
-    if encoding == "utf-8" and all(chunk.isascii() and b"\r" not in chunk for chunk in chunks):
-        return peek(file, -1)  # most logs need no change
-    file.seek(0)
-    data = io.BytesIO()
-    reader = io.TextIOWrapper(file, encoding)  # it turns CR and CRLF into LF
+def _as_utf8(data: bytes, encoding: str) -> bytes:
+    """NULs before a line are dropped, since a log that is cut while it is written has those."""
     try:
-        while chunk := reader.read(_CHUNK).encode():
-            check_limit("the text's size in bytes", data.tell() + len(chunk), limit)
-            data.write(chunk)
-    finally:
-        reader.detach()
-    return data.getvalue()
+        if not (encoding == "utf-8" and data.isascii()):
+            data = data.decode(encoding).removeprefix("\ufeff").encode()
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError:
+        raise ValueError(f"the text is not {encoding}; check --encoding") from None
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in data:
+        data = re.sub(rb"(?m)^\0+", b"", data)
+    head = data[:_HEAD].decode(errors="ignore")
+    if len(_CONTROL.findall(head)) > 2 + len(head) // 50:
+        raise ValueError(_NOT_TEXT)
+    if "\0" in head:
+        line = head.count("\n", 0, head.index("\0")) + 1
+        raise ValueError(f"line {line} has a NUL byte, so the file is binary or damaged")
+    return data.rstrip(b"\x1a")  # DOS ends a file with it

@@ -1,53 +1,51 @@
 """Opens an input once, and unpacks it. A pipe cannot be opened again, so all sniffing rewinds."""
 
-import bz2
-import gzip
 import io
-import lzma
 import re
 import sys
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from xopen import xopen
+
 from jpc_env.core.checks import check_limit
 
 if sys.version_info >= (3, 14):
-    from compression import zstd
+    from compression import zstd as zstd
 else:
-    from backports import zstd
+    from backports import zstd as zstd
 
 _CHUNK = 1 << 22
 _MOST_LAYERS = 3
-_DAMAGE = OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile
+_ZIP = b"PK\x03\x04", b"PK\x05\x06"
+_PZSTD = b"\x50\x2a\x4d\x18"  # parallel zstd starts with a skippable frame, which xopen misses
 
 
 @contextmanager
-def unpacked(path: Path, limit: int, stream: bool = False) -> Iterator[tuple[IO[bytes], list[str]]]:
-    """The content as a file that can rewind, and the packings taken off, whatever its name.
+def unpacked(path: Path, limit: int, stream: bool = False) -> Iterator[tuple[IO[bytes], bool]]:
+    """The content as a file that can rewind, whatever its name, and whether it was packed.
 
     What comes from a pipe or is unpacked is held in memory, and refused once it passes `limit`.
     With `stream`, it is unpacked as it is read instead, and again after each rewind.
     """
     with ExitStack() as stack:
-        file: IO[bytes] = stack.enter_context(path.open("rb"))
-        if not file.seekable():
-            file = _in_memory(file, "the input's size in bytes", limit)
-        packings: list[str] = []
-        while packing := _packing_of(peek(file, 16)):
-            packings.append(packing)
-            check_limit("the number of nested archives", len(packings), _MOST_LAYERS)
-            if stream:
-                stack.enter_context(_naming_damage(packing))
-                file = stack.enter_context(_PACKINGS[packing][1](file))
-            else:
-                with _naming_damage(packing), file, _PACKINGS[packing][1](file) as inner:
-                    file = _in_memory(inner, "the unpacked size in bytes", limit)
+        source = stack.enter_context(path.open("rb"))
+        if source.seekable():  # with no name, so that xopen goes by the content
+            file: IO[bytes] = stack.enter_context(open(source.fileno(), "rb", closefd=False))
+        else:
+            file = read_within(source, "the input's size in bytes", limit)
+        layers = 0
+        while (inner := _opened(file)) is not file:
+            layers += 1
+            check_limit("the number of nested archives", layers, _MOST_LAYERS)
+            file = io.BufferedReader(_Unpacking(stack.enter_context(inner)))
+        if layers and not stream:
+            file = read_within(file, "the unpacked size in bytes", limit)
         with file:
-            yield file, packings
+            yield file, layers > 0
 
 
 def peek(file: IO[bytes], count: int) -> bytes:
@@ -58,15 +56,8 @@ def peek(file: IO[bytes], count: int) -> bytes:
     return head
 
 
-@contextmanager
-def _naming_damage(packing: str) -> Iterator[None]:
-    try:
-        yield
-    except _DAMAGE as error:
-        raise ValueError(f"the {packing} file is damaged or cut short: {error}") from None
-
-
-def _in_memory(file: IO[bytes], what: str, limit: int) -> IO[bytes]:
+def read_within(file: IO[bytes], what: str, limit: int) -> io.BytesIO:
+    """The rest of a file, in memory. It is refused, as `what`, once it passes `limit`."""
     content = io.BytesIO()
     while chunk := file.read(_CHUNK):
         check_limit(what, content.tell() + len(chunk), limit)
@@ -74,16 +65,52 @@ def _in_memory(file: IO[bytes], what: str, limit: int) -> IO[bytes]:
     return content
 
 
-def _packing_of(head: bytes) -> str | None:
-    return next((name for name, (mark, _) in _PACKINGS.items() if re.match(mark, head)), None)
+class _Unpacking(io.RawIOBase):
+    """A stream that names damage, for which each of xopen's libraries has errors of its own."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            return self._stream.readinto(buffer)
+        except Exception as error:
+            raise ValueError(f"the packed file is damaged or cut short: {error}") from None
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._stream.seek(offset, whence)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+
+def _opened(file: IO[bytes]) -> IO[bytes]:
+    """What is inside one layer of packing, or else the file itself."""
+    head = peek(file, 4)
+    if head in _ZIP:
+        return _only_member(file)
+    # With no threads, xopen starts neither a thread nor a program.
+    return xopen(file, "rb", threads=0, format="zst" if head == _PZSTD else None)
 
 
 def _only_member(file: IO[bytes]) -> IO[bytes]:
-    archive = zipfile.ZipFile(file)
-    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+    try:
+        archive = zipfile.ZipFile(file)
+        return archive.open(_only_name(archive.namelist()))
+    except (zipfile.BadZipFile, OSError) as error:
+        raise ValueError(f"the zip file is damaged or cut short: {error}") from None
+    except RuntimeError as error:  # a password, or a method that Python lacks
+        raise ValueError(f"the zip archive cannot be opened, so unpack it first: {error}") from None
+
+
+def _only_name(names: list[str]) -> str:
+    if {"[Content_Types].xml", "mimetype"} & set(names):
         raise ValueError("unknown file format: this is a workbook; save it as CSV")
     litter = r"/$|^__MACOSX/|(^|/)\.DS_Store$"
-    names = [name for name in archive.namelist() if not re.search(litter, name)]
+    names = [name for name in names if not re.search(litter, name)]
     if len(names) != 1:
         shown = [*names[:5], "..."] if len(names) > 5 else names
         listing = f" ({', '.join(shown)})" if names else ""
@@ -91,21 +118,4 @@ def _only_member(file: IO[bytes]) -> IO[bytes]:
             f"the zip archive holds {len(names)} files{listing}, not one; "
             "unpack it and name what to read"
         )
-    try:
-        return archive.open(names[0])
-    except RuntimeError as error:  # a password, or a method that Python lacks
-        raise ValueError(f"the zip archive cannot be opened, so unpack it first: {error}") from None
-
-
-def _open_zstd(file: IO[bytes]) -> Any:
-    window = zstd.DecompressionParameter.window_log_max  # traces are often packed with --long
-    return zstd.open(file, options={window: window.bounds()[1]})
-
-
-_PACKINGS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
-    "xz": (rb"\xfd7zXZ\x00", lzma.open),
-    "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", _open_zstd),
-    "zip": (rb"PK(\x03\x04|\x05\x06)", _only_member),
-}
+    return names[0]

@@ -8,11 +8,12 @@ import polars as pl
 
 from jpc_env.core.checks import check_limit
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.logs.readers import delimited, frames, json_lines, splitting, w3c, web
+from jpc_env.logs.readers import delimited, frames, json_lines, w3c, web
 from jpc_env.logs.readers.line_pattern import Format
 from jpc_env.logs.readers.server_config import readings
 from jpc_env.logs.readers.table import MAX_ROWS, SAMPLE, Table
 from jpc_env.storage import text
+from jpc_env.storage.separators import SPACES, SPELT_OUT, separator_hint
 from jpc_env.storage.unpack import peek, unpacked
 
 _NOT_TEXT = "--log-format reads lines of text, and this log has columns of its own"
@@ -22,13 +23,13 @@ def read_tables(source: Any, options: LogFormat) -> list[Table]:
     """Read a path or a frame: no table if it is empty, and several if its columns change."""
     if not isinstance(source, str | os.PathLike):
         return _unformatted([frames.read_frame(source, options)], _NOT_TEXT, options)
-    with unpacked(Path(source), text.MAX_TEXT_BYTES) as (file, packings):
+    with unpacked(Path(source), text.MAX_TEXT_BYTES) as (file, is_packed):
         if peek(file, 4) == b"PAR1":
             tables = _unformatted([frames.read_parquet(file, options)], _NOT_TEXT, options)
         else:
             tables = read_text(file, options)
-    for table in tables:
-        table.form = ", ".join([*packings, table.form])
+    for table in tables if is_packed else ():
+        table.form = f"packed, {table.form}"
     return tables
 
 
@@ -41,8 +42,8 @@ def read_text(file: IO[bytes], options: LogFormat) -> list[Table]:
     if not data or data.isspace():
         return []
     check_limit("the log's number of lines", data.count(b"\n"), MAX_ROWS)
-    separator = options.separator or text.separator_hint(data[:16].decode(errors="ignore"))
-    separator = separator and splitting.SPELT_OUT.get(separator, separator)
+    separator = options.separator or separator_hint(data[:16].decode(errors="ignore"))
+    separator = separator and SPELT_OUT.get(separator, separator)
     lines = pl.read_lines(data, name="text", row_index_name="line", row_index_offset=1)
     del data
     count = len(lines)
@@ -60,8 +61,6 @@ def read_text(file: IO[bytes], options: LogFormat) -> list[Table]:
     else:
         tables = [web.read_by(forms[misfits.index("")], lines, options)]
     tables[0].skipped["blank"] = count - len(lines)
-    if encoding == text.FALLBACK and not options.encoding:
-        encoding += " (a guess, as it is not UTF-8; see --encoding)"
     for table in tables:
         table.form = f"{encoding}, {table.form}"
     return tables
@@ -71,7 +70,7 @@ def _detect(lines: pl.DataFrame, separator: str | None, options: LogFormat) -> l
     head = lines["text"].head(SAMPLE)
     if separator is None and json_lines.fits(head):
         return [json_lines.read(lines, options)]
-    if separator in (None, splitting.SPACES, "\t"):
+    if separator in (None, SPACES, "\t"):
         if head.str.contains(w3c.FIELDS).any():
             return w3c.read(lines, options)
         if layout := web.layout_of(head):

@@ -4,38 +4,13 @@ polars' own CSV reader takes no `::` and cannot name a faulty line, so its strin
 the splitting.
 """
 
-from collections import Counter
-
 import numpy as np
 import polars as pl
 
-SPACES = " "  # as a separator: any run of blanks
-SPELT_OUT = {"\\t": "\t", "tab": "\t", "space": SPACES}  # separators as a user may type them
+from jpc_env.storage.separators import QUOTED, SPACES
+
 PADDING = " \t\xa0\u200b\u202f\u3000\ufeff"
-SEPARATORS = "::", "\t", ";", "|", ",", SPACES
 _MARK = "\x1f"  # stands in for a separator of several characters
-_QUOTED = r'"(?:[^"]|"")*"'
-
-
-def detect_separator(sample: pl.Series) -> str:
-    """The separator that splits the most lines into one number of fields, three or more."""
-    sample = sample.str.replace_all(r' "[^"\t]*"', ' ""')  # a mark in quoted words is only text
-
-    def agreement(separator: str) -> int:
-        widths = Counter(n for n in split(sample, separator).list.len() if n >= 3)
-        return max(widths.values(), default=0)
-
-    # Blanks also stand inside dates and titles, so any other mark that serves comes first.
-    scores = {separator: agreement(separator) for separator in SEPARATORS}
-    best = max(SEPARATORS[:-1], key=scores.__getitem__)
-    best = SPACES if scores[SPACES] > 2 * scores[best] else best
-    if not scores[best]:
-        raise ValueError(
-            "found no rows of three or more fields, and the model needs users, items and times; "
-            "if the rows have those, name what separates them with --separator, or give a web "
-            "server's format string with --log-format"
-        )
-    return best
 
 
 def split(lines: pl.Series, separator: str, width: int = 0) -> pl.Series:
@@ -45,7 +20,7 @@ def split(lines: pl.Series, separator: str, width: int = 0) -> pl.Series:
     """
     has_quotes = lines.str.contains('"', literal=True).any()
     if separator == SPACES:
-        fields = lines.str.extract_all(rf"{_QUOTED}|\S+")
+        fields = lines.str.extract_all(rf"{QUOTED}|\S+")
     elif not has_quotes:
         fields = lines.str.split(separator)
     elif len(separator) > 1:
@@ -54,7 +29,7 @@ def split(lines: pl.Series, separator: str, width: int = 0) -> pl.Series:
         return split(marked, _MARK).list.eval(restored)
     else:
         mark = pl.escape_regex(separator)
-        ended = (lines + separator).str.extract_all(f"(?: *{_QUOTED} *|[^{mark}]*){mark}")
+        ended = (lines + separator).str.extract_all(f"(?: *{QUOTED} *|[^{mark}]*){mark}")
         fields = ended.list.eval(pl.element().str.head(-1))
         if separator == "\t":
             plain = lines.str.split(separator)
@@ -66,7 +41,7 @@ def split(lines: pl.Series, separator: str, width: int = 0) -> pl.Series:
         return fields.list.eval(cell) if padded else fields
     inside = cell.str.slice(1).str.head(-1).str.replace_all('""', '"', literal=True)
     inside = inside.str.strip_chars(PADDING)
-    return fields.list.eval(pl.when(cell.str.contains(f"^{_QUOTED}$")).then(inside).otherwise(cell))
+    return fields.list.eval(pl.when(cell.str.contains(f"^{QUOTED}$")).then(inside).otherwise(cell))
 
 
 def join_broken_lines(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
@@ -80,7 +55,7 @@ def join_broken_lines(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
     if separator == SPACES or len(separator) > 1 or not text.str.contains('"', literal=True).any():
         return lines
     mark = pl.escape_regex(separator)
-    closed = rf'(?: *{_QUOTED} *| *[^ "{mark}][^{mark}]*| *){mark}'
+    closed = rf'(?: *{QUOTED} *| *[^ "{mark}][^{mark}]*| *){mark}'
     opens = rf'(?:{closed})* *"(?:[^"]|"")*$'
     starts = text.str.contains(f"^{opens}").arg_true()
     if starts.is_empty():

@@ -155,15 +155,15 @@ def _read_frame(frame: Any, reading: Reading) -> str:
 
 
 def _read_file(path: Path, reading: Reading) -> str:
-    with unpacked(path, MAX_TEXT_BYTES, stream=True) as (file, packings):
-        size = None if packings else file.seek(0, io.SEEK_END)
+    with unpacked(path, MAX_TEXT_BYTES, stream=True) as (file, is_packed):
+        size = None if is_packed else file.seek(0, io.SEEK_END)
         with progress.task(f"Reading {path.name}", size) as task:
             reading.report = lambda: setattr(task, "done", file.tell())
-            if packings and peek(file, 4) == b"PAR1":  # it is read from its end
+            if is_packed and peek(file, 4) == b"PAR1":  # it is read from its end
                 file = io.BytesIO(file.read())
             form = _read_content(file, reading)
             reading.report = lambda: None
-    return ", ".join([*packings, form])
+    return f"packed, {form}" if is_packed else form
 
 
 def _read_content(file: IO[bytes], reading: Reading) -> str:

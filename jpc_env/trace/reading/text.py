@@ -1,24 +1,24 @@
 """Text: one key a line, which is streamed, or a table or a log, which `logs` takes apart."""
 
 import io
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 from typing import IO
 
 import polars as pl
 
 from jpc_env.core.checks import check_limit
+from jpc_env.logs.columns import UnnamedColumnError
 from jpc_env.logs.names import key_of
 from jpc_env.logs.readers import delimited, json_lines, pick, splitting, w3c, web
+from jpc_env.logs.readers.header import find_start
 from jpc_env.logs.readers.table import MAX_ROWS, SAMPLE, Table
 from jpc_env.logs.where import conditions
-from jpc_env.storage.text import FALLBACK, MAX_TEXT_BYTES, read_batches, separator_hint
+from jpc_env.storage.separators import SPACES, SPELT_OUT, best_separators, separator_hint
+from jpc_env.storage.text import MAX_TEXT_BYTES, read_batches
 from jpc_env.trace.reading import tables
 from jpc_env.trace.reading.collected import Reading
-from jpc_env.trace.reading.header import find_start
 from jpc_env.trace.reading.options import TraceFormat
 
 _NONE = "none"  # as a separator: a whole line is a key
@@ -49,9 +49,7 @@ def read(file: IO[bytes], reading: Reading) -> str:
         form = _read_keys(chain([first], rest), reading)
     else:
         form = _read_table(chain([first], rest), separator, reading)
-    if FALLBACK in encodings and not options.encoding:
-        return f"{FALLBACK} (a guess, as it is not UTF-8; see --encoding), {form}"
-    return f"{min(encodings)}, {form}"
+    return f"{' and '.join(sorted(encodings))}, {form}"
 
 
 def _numbered(data: bytes) -> pl.DataFrame:
@@ -61,25 +59,16 @@ def _numbered(data: bytes) -> pl.DataFrame:
 
 def _separator(head: pl.Series, given: str | None, options: TraceFormat) -> str | None:
     """What splits most lines into two fields or more. None if the format is a log's own."""
-    given = given and splitting.SPELT_OUT.get(given, given)
+    given = given and SPELT_OUT.get(given, given)
     if options.log_format is not None or (given is None and json_lines.fits(head)):
         return None
-    may_be_served = given in (None, splitting.SPACES, "\t")
+    may_be_served = given in (None, SPACES, "\t")
     if may_be_served and (head.str.contains(w3c.FIELDS).any() or web.layout_of(head)):
         return None
     if given:
         return given
     head = head.filter(~head.str.contains(_COMMENT))
-    scores = {}
-    for mark in splitting.SEPARATORS:
-        widths = [n for n in splitting.split(head.str.strip_chars(" "), mark).list.len() if n > 1]
-        if 2 * len(widths) > len(head):
-            scores[mark] = max(Counter(widths).values())
-    blanks = scores.pop(splitting.SPACES, 0)
-    best = max(scores.values(), default=0)
-    if blanks > 2 * best or not best:
-        return splitting.SPACES if blanks else _NONE
-    rivals = [mark for mark, score in scores.items() if score == best]
+    rivals = best_separators(head, lambda cells: len(cells) > 1, share=0.5) or [_NONE]
     if len(rivals) > 1 and "\t" not in rivals:
         marks = " or ".join(map(repr, rivals))
         raise ValueError(f"the separator could be {marks}; name it with --separator")
@@ -145,7 +134,8 @@ def _first_key(lines: pl.Series, reading: Reading) -> int:
     if is_comment.all():
         return 0
     rows = [[key] for key in top]
-    start, header = find_start(rows, is_comment.arg_min() or 0, 1, reading)
+    start, header, notes = find_start(rows, is_comment.arg_min() or 0, 1, options)
+    reading.notes += notes
     named = [("item", options.item), *(("where", c.column) for c in conditions(options.where))]
     for flag, name in named:
         if name is not None and key_of(str(name)) not in ("1", *map(key_of, header or ())):
@@ -186,14 +176,12 @@ def _tables(data: bytes, separator: str | None, reading: Reading) -> list[Table]
     lines = _numbered(data)
     is_ended = data.endswith(b"\n")
     try:
-        table = delimited.read(lines, separator, options, partial(find_start, reading=reading))
-    except ValueError as error:
-        if "which column is the item" not in str(error):
-            raise
+        table = delimited.read(lines, separator, options)
+    except UnnamedColumnError as error:
         raise ValueError(f"{error}. If each whole line is a key, give --separator none") from None
     table.skipped["blank"] = data.count(b"\n") + (not is_ended) - len(lines)
     rows = lines.filter(pl.col("line").is_in(table.cells["line"].implode()))
-    mark = r"\S\s+\S" if separator == splitting.SPACES else pl.escape_regex(separator)
+    mark = r"\S\s+\S" if separator == SPACES else pl.escape_regex(separator)
     if len(table.choice.header) > 1 and len(lone := rows.filter(~_text.str.contains(mark))):
         number, line = lone.row(0)
         table.choice.notes.append(f"Warning: line {number}, {line[:80]!r}, has only one field.")

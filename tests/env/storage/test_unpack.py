@@ -3,17 +3,18 @@ import gzip
 import io
 import lzma
 import os
+import subprocess
 import tarfile
+import threading
 import zipfile
 from pathlib import Path
-from threading import Thread
 
 import numpy as np
 import pytest
 
 from jpc_env import Scenario, TooLargeError, preset
 from jpc_env.storage.text import read_text
-from jpc_env.storage.unpack import zstd
+from jpc_env.storage.unpack import unpacked, zstd
 
 
 def zipped(data, names=("folder/", "folder/log.csv", "__MACOSX/._log.csv")):
@@ -54,6 +55,28 @@ def test_joined_streams_are_all_read(pack):
     assert read(pack(b"a\n") + pack(b"b\n")) == "a\nb\n"
 
 
+@pytest.mark.parametrize("pack", STREAMS)
+def test_unpacking_starts_no_thread_and_no_program(pack, monkeypatch):
+    monkeypatch.setattr(subprocess, "Popen", None)
+    monkeypatch.setattr(threading.Thread, "start", None)
+    assert read(pack(TEXT)) == TEXT.decode()
+
+
+def test_the_content_tells_the_packing_whatever_the_name():
+    skippable_frame = b"\x50\x2a\x4d\x18\x04\0\0\0abcd"
+    for data in TEXT, lzma.compress(TEXT), skippable_frame + zstd.compress(TEXT):
+        Path("log.gz").write_bytes(data)
+        with unpacked(Path("log.gz"), 10**6, stream=True) as (file, is_packed):
+            assert (file.read(), is_packed) == (TEXT, data != TEXT)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", ["a,é\n", "€5,£6,½,°\n", "Ã,Ã,17\nÃ,ÖÄÜß\n", "1\n2\n"])
+def test_short_labels_come_through_every_encoding(text):
+    for encoding in "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252":
+        assert read(text.encode(encoding)) == text, encoding
+
+
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
@@ -74,7 +97,7 @@ def test_what_is_no_text_is_named(data, cause):
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="no named pipes")
 def test_scenarios_and_tables_come_whole_through_a_pipe():
     def piped(data):
-        Thread(target=Path("pipe.1").write_bytes, args=[data], daemon=True).start()
+        threading.Thread(target=Path("pipe.1").write_bytes, args=[data], daemon=True).start()
         return Scenario.load("pipe.1", 6)
 
     os.mkfifo("pipe.1")

@@ -139,7 +139,7 @@ def test_ids_of_64_bits_are_exact_in_every_format(read, tmp_path):
         ("1\n2\n3\n4\n", {"dtype": "<i4"}, "this is text"),
         (oracle([1, 2, 3])[:-1], {"dtype": "oracleGeneral"}, "23 of its 24 bytes"),
         (oracle([1, 2], 2**60), {"dtype": "oracleGeneral"}, "not oracleGeneral records"),
-        (gzip.compress(b"1\n2\n" * 9999)[:-9], {}, "gzip file is damaged or cut short"),
+        (gzip.compress(b"1\n2\n" * 9999)[:-9], {}, "packed file is damaged or cut short"),
         ("1.23457E+18\n1.23458E+18\n", {}, "lost digits"),
         ('{"key": 18446744073709551616}\n{"key": 1}\n', {}, "needs quotes"),
         ('{"key": 1}\n{"key": 9007199254740993.0}\n', {}, "line 2 has a key that is a float"),
