@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from jpc_cli.inputs.options import Flag, TimeUnit
+from jpc_cli.inputs.options import Flag
+from jpc_cli.inputs.reading import DETECT, LogFlags
 
 
 def fit(
@@ -24,22 +25,8 @@ def fit(
     split: Literal["random", "time"] = "random",
     smoothing: str | None = None,
     seed: int = 0,
-    user: str | None = None,
-    item: str | None = None,
-    time: str | None = None,
-    published: str | None = None,
-    log_format: str | None = None,
-    where: list[str] | None = None,
-    separator: str | None = None,
-    encoding: str | None = None,
-    header: bool | None = None,
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
-    year: int | None = None,
-    timezone: str | None = None,
-    time_unit: TimeUnit | None = None,
-    time_format: str | None = None,
-    skip_bad_rows: Flag = False,
     out: Path | None = None,
+    reading: LogFlags = DETECT,
 ) -> None:
     """Fit a scenario, or a chain, to a log of (user, item, time) rows.
 
@@ -82,39 +69,6 @@ def fit(
         The default is 0. With --chain, add so many requests to each row; the default is 'auto'.
     seed
         Seeds which users are held out, the folds and the types.
-    user
-        The users' column, by name or by position from 1. Usual names need no flag.
-    item
-        The items' column.
-    time
-        The request times' column.
-    published
-        The column of the items' publish times. The default is each item's first row.
-    log_format
-        The server's own format string: Apache's LogFormat or nginx's log_format, in single quotes.
-        It may be the whole directive. The common formats need none.
-    where
-        Keep only the rows with these values in a column, such as status=2xx,304, or with none of
-        them, such as 'request!=*.css'. May be repeated.
-    separator
-        What stands between fields. The default is to detect it.
-    encoding
-        The text encoding, such as cp1251. The default is to detect it.
-    header
-        Whether the table has a header. The default is to detect it.
-    date_order
-        The order of day, month and year in dates that leave it open.
-    year
-        The year of dates that have none.
-    timezone
-        The zone of times that have none, such as Europe/Paris. The default is UTC.
-    time_unit
-        For times that are numbers: their unit, spreadsheet days, compact like 20240131, .NET ticks
-        or Windows file times.
-    time_format
-        A strftime pattern, for spellings that are not detected.
-    skip_bad_rows
-        Drop and count the rows that cannot be read, instead of stopping at the first.
     out
         The scenario file to write. The default is the first log's name with .json, in this folder.
     """
@@ -142,21 +96,7 @@ def fit(
         name=out.stem,
         chain=chain,
         visit_gap=visit_gap,
-        user=user,
-        item=item,
-        time=time,
-        published=published,
-        log_format=log_format,
-        where=where,
-        separator=separator,
-        encoding=encoding,
-        header=header,
-        date_order=date_order,
-        year=year,
-        timezone=timezone,
-        time_unit=time_unit,
-        time_format=time_format,
-        skip_bad_rows=skip_bad_rows,
+        **reading.given(),
     )
     result.scenario.save(out)
     verdict = result.trust.notes if result.trust else []

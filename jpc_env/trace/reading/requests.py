@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -55,19 +55,7 @@ def read_trace(
     push_cost: float | None = None,
     warmup: float = 0,
     name: str | None = None,
-    time: str | int | None = None,
-    where: str | Sequence[str] | None = None,
-    limit: int | None = None,
-    separator: str | None = None,
-    encoding: str | None = None,
-    header: bool | None = None,
-    log_format: str | None = None,
-    skip_bad_rows: bool = False,
-    date_order: str | None = None,
-    year: int | None = None,
-    timezone: str | None = None,
-    time_unit: str | None = None,
-    time_format: str | None = None,
+    **reading: Any,
 ) -> Trace:
     """The `Trace` of the requests in a file, as `jpc replay` reads it. Doubts are warnings.
 
@@ -77,31 +65,12 @@ def read_trace(
         item: The keys' column, by name or position from 1. "volume+block" joins two.
         dtype: The type of raw integers, such as ">i4", or "oracleGeneral".
         name: A title. By default it is the file's name.
-        time: A column to order the requests by. By default the order is the file's.
-        where: Conditions that a row must meet, such as "op=read".
-        limit: Keep only the first so many requests.
-        separator: What separates fields, or "none" if each whole line is a key.
-        header: Whether the first row names the columns, where the file does not show it.
+        reading: How to read the file, as `jpc replay --help` describes: the other fields of
+            `TraceFormat`, such as `time`, `where`, `limit`, `separator` and `header`.
 
-    `push_cost` and `warmup` are as in `Trace`, and the other arguments as in `fit`.
+    `push_cost` and `warmup` are as in `Trace`.
     """
-    options = TraceFormat(
-        item=item,
-        dtype=dtype,
-        time=time,
-        where=where,
-        limit=limit,
-        separator=separator,
-        encoding=encoding,
-        header=header,
-        log_format=log_format,
-        skip_bad_rows=skip_bad_rows,
-        date_order=date_order,
-        year=year,
-        timezone=timezone,
-        time_unit=time_unit,
-        time_format=time_format,
-    )
+    options = TraceFormat(item=item, dtype=dtype, **reading)
     as_buffer_size(buffer_size, 1)  # a mistake is refused before a long read
     read = _read(path, options, name, buffer_size=buffer_size, push_cost=push_cost, warmup=warmup)
     for note in read.notes:
