@@ -32,7 +32,7 @@ BRIEF = {
     "bound": ["--episodes", 100],
     "bench": ["--episodes", 5, "--seeds", 1, "--steps", 1],
 }
-ESTIMATE = r"-?\d+\.\d+ ± \d+\.\d+"
+ESTIMATE = r"-?\d+\.\d+ (± \d+\.\d+|\(\S+ to \S+\))"
 BY_SEED, EXACT = r"-?\d+\.\d+ \(\S+, \S+\)", r"[\d,.]+%? "
 LOG_ROWS, LOG_ITEMS = 3000, 12
 
@@ -97,7 +97,7 @@ def check_score(flags, printed):
         assert f"{TightBound.load(one(flags, 'bound')).lowest()[0]:.4f}" in printed
     if "out" in flags:
         scores = read_json(one(flags, "out"))["model"]
-        assert all(f"{scores[name]['mean']:.4f} ±" in printed for name in names)
+        assert all(f"{scores[name]['mean']:.4f} " in printed for name in names)
 
 
 def check_train(flags, printed):
@@ -115,7 +115,7 @@ def check_train(flags, printed):
     else:
         assert_describes_the_scenario(printed, flags | {"seed": [0]})  # that of the final table
         assert_has_rows(printed, ["agent", "random"])
-        assert f"{read_json(folder / 'scores.json')['model']['agent']['mean']:.4f} ±" in printed
+        assert f"{read_json(folder / 'scores.json')['model']['agent']['mean']:.4f} " in printed
 
 
 def check_show(flags, printed):

@@ -12,7 +12,7 @@ from jpc_env.families import all_presets, as_problem
 
 def general(scenario: Problem) -> Any:
     """The general agent. Given a sample, it is shown the raw `q`."""
-    return jpc_agents.load("general", scenario=scenario)
+    return jpc_agents.load(shipped_agents.path("general"), scenario=scenario)
 
 
 def shipped(scenario: Problem) -> Any:

@@ -44,6 +44,7 @@ def plan(
         if protocol.users:
             check_samples(scenario, "--users (the number of its users is --cell)")
     policies.check_taken(entrants.options, entrants.specs)
+    policies.check_unambiguous(entrants.specs, _names(protocol))
     policies.check_known([s for s in entrants.specs if s not in algorithm_names()], scenarios)
     job_of = cache(partial(_job_of, options=entrants.options, protocol=protocol, place=place))
     jobs = []
@@ -65,8 +66,7 @@ def _job_of(spec: str, options: Options, protocol: Protocol, place: Place) -> Ca
         raise ValueError(f"{spec} is trained already, and so is no learner")
     if spec in algorithm_names() and not (protocol.budget or spec in ALGOS or Path(spec).exists()):
         raise ValueError(f"{spec} learns from play; give --budget or --track online")
-    names = (*policies.LEARNERS, *((GENERAL, *algorithm_names()) if protocol.budget else ()))
-    found, packed = pack(spec, options, names, place)
+    found, packed = pack(spec, options, _names(protocol), place)
     player = found.player
     with noting(f"while looking up {spec}"):
         if protocol.budget:
@@ -87,6 +87,12 @@ def _job_of(spec: str, options: Options, protocol: Protocol, place: Place) -> Ca
         steps=protocol.steps if spec in ALGOS else None,
         budget=protocol.budget,
     )
+
+
+def _names(protocol: Protocol) -> tuple[str, ...]:
+    """Those that this protocol takes beside the usual ones."""
+    algorithms = (GENERAL, *algorithm_names()) if protocol.budget else ()
+    return *policies.LEARNERS, *algorithms
 
 
 def _is_built_in(spec: str, found: policies.Found) -> bool:

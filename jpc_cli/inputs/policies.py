@@ -9,6 +9,7 @@ from typing import Any
 
 import jpc_agents
 from jpc_agents.saved import shipped_agents
+from jpc_agents.saved.names import refuse_if_also_an_agent
 from jpc_agents.settings import ALGOS, GENERAL
 from jpc_baselines.families import all_baselines, all_fitters, family_of, practical
 from jpc_baselines.playing.players import Player, parameters
@@ -19,7 +20,6 @@ from jpc_cli.inputs.options import Changes, Options
 from jpc_env.core.checks import UnsupportedError, noting
 from jpc_env.core.problem import Problem
 from jpc_env.families import FAMILIES, all_presets, as_problem, as_scenario
-from jpc_env.storage.files import warn_if_also_a_path
 
 SHIPPED = "shipped", "shipped-v2"
 LEARNERS = (*all_fitters(), *ALGOS)
@@ -32,6 +32,13 @@ def check_taken(options: Options, specs: Sequence[str]) -> None:
     for flag in "env", "stochastic":
         if getattr(options, flag) and set(specs) <= set(all_baselines()):
             raise ValueError(f"--{flag} needs a --policy of your own; baselines play without")
+
+
+def check_unambiguous(specs: Sequence[str], names: Sequence[str] = ()) -> None:
+    """Refuse a `--policy` that is both a name and a saved agent. `names` are as in `find`."""
+    for spec in specs:
+        if spec in (*all_baselines(), *SHIPPED, *names):
+            refuse_if_also_an_agent(spec)
 
 
 @dataclass(frozen=True)
@@ -106,8 +113,6 @@ def find(spec: str, options: Options, names: Sequence[str] = ()) -> Found:
 
     What stands for nothing stays a name, for `check_known` to refuse once the problem is known.
     """
-    if spec in (*all_baselines(), *SHIPPED, *names):
-        warn_if_also_a_path(spec)
     if spec in all_baselines():
         return Found(Player(spec))
     own = spec in names  # it makes its own env
@@ -133,6 +138,7 @@ def problem_and_players(
     `specs` of None stands for the family's default baseline.
     """
     check_taken(options, specs or ())
+    check_unambiguous(specs or ())
     found = {spec: find(spec, options) for spec in specs or ()}
     with ExitStack() as closing:
         own = (each.own_scenario(closing) for each in found.values())

@@ -49,6 +49,7 @@ def entrants(specs: Sequence[str], options: Options, steps: int | None, seed: in
     if options.rdi not in (None, "causal") and set(specs) <= set(all_baselines()):
         raise ValueError("--rdi needs a --policy of your own; each baseline has its own RDI")
     policies.check_taken(options, specs)
+    policies.check_unambiguous(specs, algorithm_names())
     steps = check_count("--steps", STEPS if steps is None else steps)
     return Entrants(others, algorithms, options, steps, check_count("--seed", seed, 0))
 

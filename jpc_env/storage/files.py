@@ -6,7 +6,6 @@ import secrets
 import shutil
 import sysconfig
 import tempfile
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -119,13 +118,3 @@ def is_installed(file: FilePath) -> bool:
     homes = {"site-packages", "dist-packages", "jpc_env", "jpc_baselines", "jpc_agents", "jpc_cli"}
     path = Path(file)
     return bool(homes & set(path.parts)) or path.is_relative_to(sysconfig.get_path("stdlib"))
-
-
-def warn_if_also_a_path(name: str) -> None:
-    """A built-in policy's name wins over a file or folder of the same name."""
-    if Path(name).exists():
-        warnings.warn(
-            f"{name!r} is taken as the built-in policy of that name, and not as the "
-            f"{'folder' if Path(name).is_dir() else 'file'} here; for that, write ./{name}",
-            stacklevel=3,
-        )

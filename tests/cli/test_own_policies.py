@@ -14,6 +14,7 @@ from safetensors.numpy import save_file
 from stable_baselines3 import PPO
 
 import jpc_agents
+from jpc_agents.saved import shipped_agents
 from jpc_baselines import score
 from jpc_cli import main
 from jpc_cli.bench import executors, packing, running
@@ -225,16 +226,22 @@ def test_stochastic_is_a_flag_and_its_jobs_are_its_own(jpc):
     assert rewards() == [drawn]
 
 
-@pytest.mark.slow
-def test_a_run_named_like_a_preset_gets_a_word_at_each_step(capsys):
-    trained = said(capsys, "train", "tariff", "--steps", 1, "--episodes", 2)
-    assert "It trains on mixed; for the preset, give --scenario tariff" in trained
-    brief = "--no-baselines", "--episodes", 2
-    assert "write ./tariff" in said(capsys, "score", "--policy", "tariff", *brief)
-    assert not said(capsys, "score", "--policy", "./tariff", *brief)
-    with pytest.warns(UserWarning, match="built-in"):
-        assert jpc_agents.load("tariff").scenario.name == "tariff"
+def test_a_name_that_is_also_the_users_agent_is_refused(jpc):
+    for name in "tariff", "myopic":
+        Path(name).mkdir()
+        shutil.copy(shipped_agents.path("mixed"), Path(name, "agent.safetensors"))
+    shutil.copy(shipped_agents.path("mixed"), "shipped")
+    for command in "score", "bench":
+        for name in "tariff", "myopic", "shipped":
+            assert f"./{name}" in jpc(command, "--policy", name, *BRIEF, fails=True)
+    with pytest.raises(ValueError, match="built-in"):
+        jpc_agents.load("tariff")
     assert jpc_agents.load("./tariff").scenario.name == "mixed"
+
+
+def test_a_folder_that_holds_no_agent_is_no_rival_to_a_name(capsys):
+    Path("myopic").mkdir()
+    assert not said(capsys, "score", "--policy", "myopic", *BRIEF)
 
 
 def test_a_preset_with_another_buffer_says_so_in_its_rows(jpc):

@@ -12,11 +12,11 @@ from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3.common.save_util import json_to_data
 
 from jpc_agents.saved import agent_file, shipped_agents
+from jpc_agents.saved.names import refuse_if_also_an_agent
 from jpc_agents.saved.runs import AGENT_FILE, SCENARIO_FILE
 from jpc_env.core.problem import ProblemLike
 from jpc_env.core.types import FilePath
 from jpc_env.families import as_problem
-from jpc_env.storage.files import warn_if_also_a_path
 
 # The first of these fields that a zip has tells its algorithm.
 _BY_FIELD = {
@@ -41,7 +41,7 @@ def load(
     """
     path = locate(source)
     if source in shipped_agents.NAMES:
-        warn_if_also_a_path(str(source))
+        refuse_if_also_an_agent(str(source))
     with path.open("rb") as file:
         zipped = file.read(4) == b"PK\x03\x04"
     if not zipped:
