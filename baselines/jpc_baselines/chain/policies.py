@@ -1,9 +1,8 @@
 """The baselines of a chain."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,34 +45,56 @@ class ChainMyopic(Policy):
         return greedy.myopic_actions(self.scenario, batch)
 
 
+class _Call(NamedTuple):
+    """The slots that a policy with memory was shown, and the ranks that it returned."""
+
+    slots: IntArray
+    ranks: IntArray
+
+
 class LeastRecentlyUsed(Policy):
     """Never push. Keep each missed item, in place of the least recently requested.
 
-    It has memory, so pass the state that `predict` returns to the next call. That is each item's
-    rank, shape (n, L), of which the lowest leaves first. It starts anew in slot 0.
+    It has memory, which starts anew in slot 0. The state that `predict` returns is each item's
+    rank, shape (n, L), of which the lowest leaves first. If none is passed, the policy goes on from
+    its own last call, which must have been for the slot before.
     """
 
+    _last_call: _Call | None = None
+
     def act_with_memory(self, batch: ChainBatch, state: Any, first: Any) -> tuple[IntArray, Any]:
-        starts = (batch.slot == 0) | (False if first is None else np.ravel(first).astype(bool))
+        starts = batch.slot == 0
+        if first is not None:
+            starts |= np.ravel(first).astype(bool)
         if state is None:
-            if not starts.all():
-                warnings.warn(
-                    "this policy has memory, and is called in mid-episode with no state; pass the "
-                    "state that predict returned last",
-                    stacklevel=3,
-                )
-            state = np.zeros(batch.cached.shape, np.int64)
+            state = self._own_state(batch, starts)
         if np.shape(state) != batch.cached.shape:
             raise ValueError(f"state must have shape {batch.cached.shape}, not {np.shape(state)}")
         ranks = np.where(starts[:, None], 0, state)
         (rows,) = np.nonzero(batch.request < self.scenario.num_items)
         requested = rows, batch.request[rows]
         ranks[requested] = self._rank(ranks[requested], batch.slot[rows] + 1)
+        self._last_call = _Call(batch.slot.copy(), ranks)
         pushes = self._pushes(batch)
         return _make_room(ranks, pushes, self.scenario.capacity, batch.cached, batch.request), ranks
 
     def act(self, batch: ChainBatch) -> IntArray:
         return self.act_with_memory(batch, None, None)[0]
+
+    def _own_state(self, batch: ChainBatch, starts: BoolArray) -> IntArray:
+        """The state for a call that passes none."""
+        if starts.all():
+            return np.zeros(batch.cached.shape, np.int64)
+        last = self._last_call
+        if last is not None and len(last.slots) == len(batch.slot):
+            follows_on = batch.slot == last.slots + 1
+            if (starts | follows_on).all():
+                return last.ranks
+        raise ValueError(
+            "this policy has memory, and is called in mid-episode with no state, when its last "
+            "call was not for the slot before; pass the state that predict returned last for this "
+            "episode, or make a policy for each env"
+        )
 
     def _rank(self, before: IntArray, now: IntArray) -> IntArray:
         """Of an item that is requested `now`, which is from 1 to K + 1."""

@@ -119,10 +119,33 @@ def test_a_policy_with_memory_scores_the_same_wherever_it_plays():
     many = gymnasium.wrappers.vector.NormalizeReward(JPCChainVectorEnv(5, chain))
     for env in single, many:
         assert score(policy, env, 12, against=()).mean == pytest.approx(expected.mean)
-    env = JPCChainEnv(chain)
-    env.reset()
-    with pytest.warns(UserWarning, match="pass the state"):
-        policy.predict(env.step([12] * 3)[0])
+
+
+@pytest.mark.parametrize("name", ["lru", "lfu", "lru-prefetch"])
+def test_a_policy_with_memory_plays_the_same_when_it_is_passed_no_state(name):
+    chain = chain_preset("playlist")
+    with_state, without, state = make(name, chain), make(name, chain), None
+    envs = JPCChainVectorEnv(4, chain)
+    seen, _ = envs.reset(seed=0)
+    for _ in range(2 * chain.num_slots):
+        actions, state = with_state.predict(seen, state)
+        np.testing.assert_array_equal(without.predict(seen)[0], actions)
+        seen = envs.step(actions)[0]
+
+
+def test_with_no_state_a_policy_with_memory_refuses_a_slot_out_of_turn():
+    env = JPCChainEnv("playlist")
+    policy = make("lru", env.scenario)
+    first, _ = env.reset(seed=0)
+    second, third = (env.step([12] * 3)[0] for _ in range(2))
+    with pytest.raises(ValueError, match="pass the state"):
+        policy.predict(second)
+    policy.predict(first)
+    with pytest.raises(ValueError, match="pass the state"):
+        policy.predict(third)
+    policy.predict(second)
+    with pytest.raises(ValueError, match="pass the state"):
+        policy.predict(second)  # as from another env
 
 
 def test_a_function_plays_through_look_ahead():
