@@ -116,8 +116,8 @@ def upper_bound(scenario: ProblemLike) -> float:
     """No causal policy has a higher throughput than this. It is the value of a linear program.
 
     With types it is the mean of the types' programs, as if the user's type were told. For a cell it
-    is the sum over the users, had each a link of their own. For a chain it is tight, and is
-    found by lowering the program's dual, so it may lie a little above the program's value.
+    is the sum over the users, had each a link of their own. For a chain it is found by lowering
+    the program's dual, so it may lie above the program's value; `tight_bound` says if it is tight.
     """
     problem = as_problem(scenario)
     return bounds_of(problem).upper_bound(problem)

@@ -21,8 +21,8 @@ def bound(
     """Compute a tight upper bound on the reward, for scenarios too large for the exact optimum.
 
     It is an information relaxation bound: a planner sees the future, and pays a penalty whose mean
-    is zero for any policy that does not. A chain's linear program is tight already, and takes no
-    episodes. A trace needs no bound. For example:
+    is zero for any policy that does not. A chain's bound comes from its linear program, and takes
+    no episodes. A trace needs no bound. For example:
 
     ```
     jpc bound --scenario wide --buffer-size 3 --out wide-3.npz
@@ -58,11 +58,21 @@ def bound(
     result.save(out)
     work = f" {result.episodes:,} episodes, seed {seed}." if result.episodes else ""
     text.say(f"{scorecard.describe(problem)}.{work}")
-    rows = [
-        ["linear program", f"{result.linear_program:.4f}"],
-        ["tight bound", text.number(result)],
-    ]
+    value, name = result.lowest()
+    if not result.episodes:
+        rows = [[name, f"{value:.4f}"]]
+    else:
+        rows = [["linear program", f"{result.linear_program:.4f}"]]
+        if name == "tight bound":
+            rows.append([name, text.number(result)])
     text.show_table(["no causal policy beats", "reward"], rows)
+    if name == "loose bound":
+        text.say(
+            "The search for this bound has not converged. The linear program's value lies between "
+            f"{result.ci_low:.4f} and the bound."
+        )
+    elif name == "linear program":
+        text.say("The trained bound is not below the linear program. More --episodes may lower it.")
     if has_optimum(problem):
         text.say(f"Wrote {out}. Scores do not need it: the optimum of this problem is in reach.")
     elif not result.episodes:

@@ -9,31 +9,37 @@ request z. That is a linear program, and in its dual the items come apart. With 
     D[k, z, i]    = min(kept, link[k, z] + costs[i]), or 0 if i is z
     base[k]       = N * room[k] + link[k] + sum_i (kept - D)[k, :, i] + P @ base[k + 1]
 
-Any prices of at least 0 give the bound `first @ base[0]`.
+Any prices of at least 0 give the bound `first @ base[0]`. It is *tight* if a feasible solution of
+the program comes close to it, and otherwise *loose*.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from jpc_baselines.chain.matrix import quickest_moves
 from jpc_baselines.chain.prices import best_prices, price_items, stages_of, sweeps_of
+from jpc_baselines.chain.primal import feasible_value
 from jpc_env.chain.model import Chain
 from jpc_env.core.progress import Task, task
 from jpc_env.core.types import FloatArray, IntArray
 
 _SETTLED = 1e-13  # of the highest hit value
+_TIGHT = 0.01  # of the bound: how far it may lie above the program's value
+_NEGLIGIBLE = 1e-6  # of the highest hit value
 
 
 class Solution:
     """The recursion at good prices. Its tables have a row for the first two slots of each stage.
 
     The first row serves all slots of the stage, and `value_after` needs the second. The value is
-    still that of the whole recursion.
+    still that of the whole recursion, or the trivial bound if that is lower.
     """
 
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
         stages = stages_of(chain)
+        self._stages = stages
         kept = np.minimum(stages, 2)
         self._rows = np.append(np.repeat(np.cumsum(kept) - kept, stages), kept.sum())
         with task("Computing the bound", sweeps_of(chain) + chain.num_slots) as work:
@@ -42,11 +48,22 @@ class Solution:
             self._bases = np.zeros((len(self.prices) + 1, len(chain.first)))
             self._back_up(stages, work)
         self.first_base = self._bases[0]
-        self.value = float(chain.first @ self.first_base)
+        self.value = min(float(chain.first @ self.first_base), trivial_bound(chain))
+
+    @cached_property
+    def shortfall(self) -> float:
+        """How much lower the search for prices might yet bring `value`; 0 if it has converged."""
+        chain = self._chain
+        first_slots = np.cumsum(self._stages) - self._stages
+        gains = [self.gains[row] for row in self.rows_of(first_slots)]
+        gap = self.value - feasible_value(chain, self._stages, gains)
+        tolerance = _TIGHT * self.value + _NEGLIGIBLE * chain.hit_values.max()
+        return gap if gap > tolerance else 0.0
 
     def _back_up(self, stages: IntArray, work: Task) -> None:
         """Fill the tables. Once the gains of a long stage settle, only `base` goes on changing."""
         chain = self._chain
+        moves = quickest_moves(chain, np.float64)
         ahead = np.zeros_like(chain.next_values)
         base = self._bases[-1]
         for slots, end in zip(stages[::-1], np.cumsum(stages)[::-1], strict=True):
@@ -54,12 +71,12 @@ class Solution:
             is_settled = False
             for offset in reversed(range(slots)):
                 if not is_settled:
-                    gains = chain.next_values + chain.moves @ ahead
+                    gains = chain.next_values + moves @ ahead
                     before = ahead.copy()
                     earned = price_items(gains, self.prices[row], chain.costs.copy(), ahead)
                     earned += [chain.capacity, 1] @ self.prices[row]
                     is_settled = np.abs(ahead - before).max() <= _SETTLED * chain.hit_values.max()
-                base = earned + chain.moves @ base
+                base = earned + moves @ base
                 if offset < 2:
                     self.gains[row + offset] = gains
                     self._bases[row + offset] = base
@@ -87,6 +104,22 @@ solution_of = lru_cache(maxsize=4)(Solution)
 def upper_bound(chain: Chain) -> float:
     """No causal policy has a higher mean reward than this."""
     return solution_of(chain).value
+
+
+def shortfall(chain: Chain) -> float:
+    """How far `upper_bound` may lie above its linear program's value, or 0 if it is tight."""
+    return solution_of(chain).shortfall
+
+
+def trivial_bound(chain: Chain) -> float:
+    """The mean reward if every request after the first were a hit, and nothing were paid."""
+    moves = quickest_moves(chain, np.float64)
+    of_next = chain.next_values.sum(axis=1)
+    to_come = np.zeros_like(of_next)
+    for _ in range(chain.num_slots):
+        to_come = of_next + moves @ to_come
+    # The second keeps rounding from passing K hits.
+    return min(float(chain.first @ to_come), chain.num_slots * float(chain.hit_values.max()))
 
 
 def most(chain: Chain, rows: IntArray) -> FloatArray:

@@ -4,6 +4,7 @@ import numpy as np
 
 from jpc_baselines.chain import optimum
 from jpc_baselines.chain.bound import solution_of
+from jpc_baselines.chain.matrix import sweep_work
 from jpc_baselines.chain.prices import sweeps_of
 from jpc_baselines.core.estimator import Bound, Estimator, Played
 from jpc_env.chain.dynamics import ChainEpisodes
@@ -27,7 +28,11 @@ class ChainEstimator(Estimator):
     def __init__(self, chain: Chain, tight: Bound | None) -> None:
         super().__init__(chain)
         self._solution = solution_of(chain)
-        self.best, self.yardstick = tight or (self._solution.value, "tight bound")
+        if tight:
+            self.best, self.yardstick = tight
+        else:
+            self.best = self._solution.value
+            self.yardstick = "loose bound" if self._solution.shortfall else "tight bound"
 
     def correct_after(self, episodes: ChainEpisodes, sums: FloatArray) -> None:
         chain = self.problem
@@ -58,7 +63,7 @@ def is_slow(chain: Chain) -> bool:
     """Whether the optimum, or the bound where there is none, may take over about ten seconds."""
     if is_within_limits(optimum.check_optimum, chain):
         return optimum.work_of(chain) > _QUICK_OPTIMUM
-    return (sweeps_of(chain) + chain.num_slots) * chain.num_items**3 > _QUICK_BOUND
+    return (sweeps_of(chain) + chain.num_slots) * sweep_work(chain) > _QUICK_BOUND
 
 
 def largest_jump(chain: Chain) -> float:

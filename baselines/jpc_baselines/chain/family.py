@@ -10,7 +10,8 @@ CHAIN = Family(
     reference="index",
     hindsight=bound.most,
     optimum=Optimum(optimum.ChainInduction, optimum.check_optimum),
-    bounds=Bounds(bound.upper_bound, LAYOUTS),  # it saves a scenario's tables, all empty
+    # It saves a scenario's tables, all empty.
+    bounds=Bounds(bound.upper_bound, LAYOUTS, shortfall=bound.shortfall),
     estimation=Estimation(estimator.estimator, estimator.largest_jump, is_slow=estimator.is_slow),
     learning=Learning(
         {"plug-in": policies.plug_in}, policies.requests_seen, ("index", "lru", "lfu")

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from jpc_baselines.chain.matrix import quickest_moves, sweep_work
 from jpc_env.chain.model import Chain
 from jpc_env.core.jit import kernel
 from jpc_env.core.progress import Task
@@ -49,7 +50,7 @@ def sweeps_of(chain: Chain) -> int:
 
 
 def _steps(chain: Chain) -> int:
-    work = 2 * np.minimum(stages_of(chain), _SWEEPS).sum() * float(chain.num_items) ** 3
+    work = 2 * np.minimum(stages_of(chain), _SWEEPS).sum() * sweep_work(chain)
     return int(np.clip(_WORK / work, _LEAST_STEPS, _MOST_STEPS))
 
 
@@ -57,6 +58,7 @@ def best_prices(chain: Chain, task: Task) -> FloatArray:
     """Shape (stages, 2, L + 1): `ROOM` and `LINK`. It adds `sweeps_of` to the task as it goes."""
     stages = stages_of(chain)
     steps = _steps(chain)
+    sweeps_a_step = sweeps_of(chain) // steps
     unit = chain.hit_values.max() or 1.0
     dual = _Dual(chain, stages, unit)
     prices, scale = dual.first_prices()
@@ -76,7 +78,7 @@ def best_prices(chain: Chain, task: Task) -> FloatArray:
         square += 0.05 * (slope**2 - square)
         rate = _RATE * steps ** (-1.2 * step / steps) * (1 - 0.95 ** (step + 1)) ** 0.5
         prices = np.maximum(prices - rate * scale * mean / (np.sqrt(square) + 1e-3), 0)
-        task.done += sweeps_of(chain) // steps
+        task.done += sweeps_a_step
     return best * unit
 
 
@@ -92,7 +94,7 @@ class _Dual:
     def __init__(self, chain: Chain, stages: IntArray, unit: float) -> None:
         self._capacity = chain.capacity
         self._stages = stages.tolist()
-        self._moves = chain.moves.astype(np.float32)
+        self._moves = quickest_moves(chain, np.float32)
         self._values = (chain.next_values / unit).astype(np.float32)
         self._costs = (chain.costs / unit).astype(np.float32)
         self._gains = np.empty((len(stages), *self._values.shape), np.float32)
@@ -110,7 +112,7 @@ class _Dual:
 
     def first_prices(self) -> tuple[FloatArray, FloatArray]:
         """Prices at which about N items are worth a place and one a push, and their scale."""
-        prices = np.zeros((len(self._gains), 2, len(self._moves)))
+        prices = np.zeros((len(self._gains), 2, len(self._values)))
         scale = np.empty_like(prices)
         ahead = np.zeros_like(self._values)
         for stage in reversed(range(len(prices))):
@@ -140,8 +142,7 @@ class _Dual:
                 if stage == len(prices) - 1:  # nothing follows
                     gains[:] = self._values
                 else:
-                    np.matmul(self._moves, _blend(ahead, later, slots), out=gains)
-                    gains += self._values
+                    np.add(self._moves @ _blend(ahead, later, slots), self._values, out=gains)
                 worths = price_items(gains, own, self._costs, ahead)
             total += slots * self.chances[stage] @ (worths + [self._capacity, 1] @ own)
             if slots > 1:

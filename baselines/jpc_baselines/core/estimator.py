@@ -12,7 +12,12 @@ from jpc_env.core.types import FloatArray, IntArray, Rdi
 PLAIN_MEAN = "plain mean"
 EXACT = "exact"
 Yardstick = Literal[
-    "optimum", "tight bound", "linear program", "noncausal bound", "hindsight optimum"
+    "optimum",
+    "tight bound",
+    "loose bound",
+    "linear program",
+    "noncausal bound",
+    "hindsight optimum",
 ]
 Bound = tuple[float, Yardstick]
 

@@ -30,14 +30,17 @@ class Bounds(NamedTuple, Generic[P]):
 
     Attributes:
         layouts: Of its saved bounds, by their format.
-        relaxation: What the tight bound needs to know. None if `upper_bound` is tight already.
+        relaxation: What the tight bound needs to know. None if there is only `upper_bound`.
         gaps: Where a policy falls behind the tight bound.
+        shortfall: If `upper_bound` comes from a search that has not converged, how much lower it
+            might get. Otherwise 0.
     """
 
     upper_bound: Callable[[P], float]
     layouts: Mapping[int, Layout]
     relaxation: Callable[[P], Relaxation[Any]] | None = None
     gaps: Callable[..., FloatArray] | None = None
+    shortfall: Callable[[P], float] = lambda problem: 0.0
 
 
 class Estimation(NamedTuple, Generic[P]):

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from jpc_baselines.core.estimator import Bound
 from jpc_baselines.core.family import Layout
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.families import FAMILIES, bounds_of
@@ -35,7 +36,7 @@ class TightBound(Estimate):
     """No causal policy has a higher mean reward than this; scores use `ci_high`.
 
     Attributes:
-        linear_program: `upper_bound` of the same scenario, which scores use if it is lower.
+        linear_program: `upper_bound` of the same scenario. The mean and its interval are cut to it.
         fingerprint: The fingerprint of the one problem for which it holds.
         seed, episodes: As given to `tight_bound`.
         stakes: The trained weights of the penalty.
@@ -47,9 +48,15 @@ class TightBound(Estimate):
     episodes: int
     stakes: Any = field(repr=False)
 
-    def lowest(self) -> tuple[float, Literal["tight bound", "linear program"]]:
-        """What scores take shares of, and its name."""
-        if self.ci_high <= self.linear_program:
+    def lowest(self) -> Bound:
+        """What scores take shares of, and its name.
+
+        That is "tight bound"; "linear program" if training did not beat that; or "loose bound" if
+        a chain's search has not converged.
+        """
+        if self.episodes == 0:
+            return self.ci_high, "loose bound" if self.ci_low < self.ci_high else "tight bound"
+        if self.ci_high < self.linear_program:
             return self.ci_high, "tight bound"
         return self.linear_program, "linear program"
 
@@ -88,11 +95,12 @@ def tight_bound(
 ) -> TightBound:
     """A bound on any causal policy's mean reward, far tighter than `upper_bound`.
 
-    A chain's `upper_bound` is tight already, so it gets that, with no episodes and no margin.
-
     It is an information relaxation bound: a planner sees each episode's requests, and pays a
     penalty whose mean is zero for any causal policy. The penalty is trained to lower the planner's
-    mean reward, which is then measured on other episodes.
+    mean reward, which is then measured on other episodes. It is never above `upper_bound`.
+
+    A chain gets its `upper_bound`, with no episodes. That has no margin if its search has
+    converged. Otherwise `ci_low` is the least that it could come to, and `lowest` calls it loose.
 
     Args:
         scenario: A problem of any family, a preset's name or a path.
@@ -108,7 +116,8 @@ def tight_bound(
         ((kind, names),) = bounds.layouts.values()
         untrained = kind(*[np.empty(0, np.float32)] * len(names))
         value = bounds.upper_bound(problem)
-        return TightBound(value, value, value, value, problem.fingerprint, seed, 0, untrained)
+        least = value - bounds.shortfall(problem)
+        return TightBound(value, least, value, value, problem.fingerprint, seed, 0, untrained)
     relaxation = bounds.relaxation(problem)
     if episodes is None:
         episodes = relaxation.default_episodes
@@ -128,9 +137,13 @@ def tight_bound(
         for values in descent.measure(relaxation, weights, measured, generator(seed, Stream.BOUND)):
             moments.add(values[None])
             report(episodes + moments.count)
+    linear_program = bounds.upper_bound(problem)
+    estimate = moments.mean(0)
     return TightBound(
-        **vars(moments.mean(0)),
-        linear_program=bounds.upper_bound(problem),
+        mean=min(estimate.mean, linear_program),
+        ci_low=min(estimate.ci_low, linear_program),
+        ci_high=min(estimate.ci_high, linear_program),
+        linear_program=linear_program,
         fingerprint=problem.fingerprint,
         seed=seed,
         episodes=episodes,
@@ -139,14 +152,18 @@ def tight_bound(
 
 
 def at_hand(problem: Problem, given: TightBound | FilePath | None) -> TightBound | None:
-    """The lower of the `given` bound and the one shipped for this scenario, if there is either."""
+    """The lower of the `given` bound and the one shipped for this scenario, if there is either.
+
+    One with no episodes is only `upper_bound`, which a score computes and checks for itself.
+    """
     bounds = [_shipped(path) for path in SHIPPED.glob(f"*-{problem.fingerprint}.npz")]
     if given is not None:
         bounds.insert(0, given if isinstance(given, TightBound) else TightBound.load(given))
     for each in bounds:
         if each.fingerprint != problem.fingerprint:
             raise ValueError(f"the bound was computed for another scenario than {problem}")
-    return min(bounds, key=lambda each: each.ci_high, default=None)
+    trained = [each for each in bounds if each.episodes]
+    return min(trained, key=lambda each: each.ci_high, default=None)
 
 
 def _layout(version: int) -> Layout:

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +14,7 @@ from chain_support import (
     play_chain,
 )
 from jpc_baselines import TightBound, make, optimum, score, tight_bound, upper_bound
-from jpc_baselines.chain import bound, prices
+from jpc_baselines.chain import bound, matrix, prices, primal
 from jpc_baselines.chain import optimum as chain_optimum
 from jpc_env import CHAIN_PRESETS, Chain, JPCChainVectorEnv, TooLargeError
 from support import CASES, read_json, shared
@@ -179,6 +180,73 @@ def test_the_tight_bound_is_the_linear_program_and_can_be_stored():
     assert score("lru", COSTLY, 2, against=(), bound=stored).episodes == 2
     with pytest.raises(ValueError, match="another"):
         score("lru", "playlist", bound=stored)
+
+
+def ring_of(items, buffer_size=25, num_slots=40, **rules):
+    """Each item is followed by either neighbour. Only one request can miss, half the time."""
+    moves = (np.roll(np.eye(items), 1, 1) + np.roll(np.eye(items), -1, 1)) / 2
+    return Chain(moves, buffer_size, num_slots, **rules)
+
+
+@pytest.fixture
+def few_steps(monkeypatch):
+    """The search gets as few steps as that of the largest chains."""
+    monkeypatch.setattr(prices, "_WORK", 0)
+    yield
+    bound.solution_of.cache_clear()
+
+
+def test_an_unfinished_search_gives_at_most_the_trivial_bound_and_is_called_loose(few_steps):
+    ring = ring_of(50)
+    stored = tight_bound(ring)
+    assert stored.lowest() == (pytest.approx(40), "loose bound")
+    assert (stored.ci_low, upper_bound(ring)) == pytest.approx((39.5, 40))
+    too_high = replace(stored, mean=47.0, ci_low=47.0, ci_high=47.0, linear_program=47.0)
+    result = score("index", ring, 50, against=(), bound=too_high)
+    assert (result.best, result.yardstick) == stored.lowest()
+    assert result.share.mean == pytest.approx(39.5 / 40, abs=0.005)
+    assert "loose bound" in repr(result)
+
+
+@pytest.mark.slow
+def test_a_finished_search_is_called_tight():
+    assert tight_bound(ring_of(50)).lowest() == (pytest.approx(39.5, abs=0.01), "tight bound")
+
+
+@settings(max_examples=20)
+@given(chains())
+def test_the_trivial_bound_is_the_mean_value_of_the_requests(chain):
+    rows, chances = all_chain_episodes(chain)
+    values = np.append(chain.hit_values, 0)[rows[:, 1:]].sum(axis=1)
+    assert bound.trivial_bound(chain) == pytest.approx(values @ chances)
+
+
+@pytest.mark.slow
+@settings(max_examples=30)
+@given(chains())
+def test_any_gains_give_a_feasible_value_of_at_most_the_linear_program(chain):
+    stages = np.ones(chain.num_slots, int)
+    noise = np.random.default_rng(0).random((chain.num_slots, *chain.next_values.shape))
+    gains = list(chain.next_values + noise / 10)
+    assert primal.feasible_value(chain, stages, gains) <= chain_program(chain) + 1e-7
+
+
+def test_the_feasible_value_is_the_same_whether_a_long_stage_settles_or_not(monkeypatch):
+    arguments = COSTLY, np.array([1, 88, 1]), [COSTLY.next_values] * 3
+    settled = primal.feasible_value(*arguments)
+    monkeypatch.setattr(primal, "_SETTLED", -1)
+    assert settled == pytest.approx(primal.feasible_value(*arguments))
+
+
+def test_sparse_moves_give_the_bound_of_dense_ones(few_steps, monkeypatch):
+    moves = np.random.default_rng(0).dirichlet([0.1] * 12, 12)
+    chain = Chain(moves, 3, 10, push_cost=0.1)
+    dense = bound.Solution(chain)
+    expected = dense.value, dense.shortfall
+    monkeypatch.setattr(matrix, "_sparse_work", lambda _: 1.0)
+    sparse = bound.Solution(chain)
+    assert not isinstance(matrix.quickest_moves(chain, float), np.ndarray)
+    assert (sparse.value, sparse.shortfall) == pytest.approx(expected, rel=1e-3)
 
 
 def test_the_setting_of_gao_et_al_has_their_optimum():

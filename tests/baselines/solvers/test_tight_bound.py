@@ -165,7 +165,7 @@ def test_a_score_takes_the_lowest_bound_at_its_upper_limit_and_names_it():
     scenario = Scenario(preset("wide").q[:15, :12], 2)
     good, poor = (tight_bound(scenario, episodes=count) for count in (20_000, 1))
     good.save("good.npz")
-    assert good.ci_high < upper_bound(scenario) < poor.ci_high
+    assert good.ci_high < upper_bound(scenario) == poor.ci_high >= poor.mean
     results = [score("myopic", scenario, 20, bound=each) for each in ("good.npz", poor)]
     assert [(each.best, each.yardstick) for each in results] == [
         (pytest.approx(good.ci_high), "tight bound"),
