@@ -150,6 +150,8 @@ def test_a_small_budget_comes_within_a_percent_of_the_optimum(name):
 def test_it_is_measured_on_new_episodes_and_is_the_same_on_any_number_of_cores(monkeypatch):
     drawn, draw, results, ticks = [], Scenario.draw, [], []
     monkeypatch.setattr(Scenario, "draw", lambda *given: drawn.append(draw(*given)) or drawn[-1])
+    uncut = tight.bounds_of(preset("wide"))._replace(upper_bound=lambda _: np.inf)
+    monkeypatch.setattr(tight, "bounds_of", lambda _: uncut)  # so that the measured means show
     for count in 1, 3:
         drawn.clear()
         monkeypatch.setattr(cores, "count", lambda count=count: count)
