@@ -7,7 +7,6 @@ from typing import Any, Literal
 from jpc_agents.families import family_of, rows
 
 ALGOS = tuple(dict.fromkeys(algo for _, algo in rows()))
-FORMAT = 6  # of saved agents and of runs
 FORECAST = "forecast-ppo"
 FORECAST_REPLAYS = "replay-forecast-ppo"
 FROM_REPLAYS = "replay-ppo", FORECAST_REPLAYS

@@ -13,7 +13,7 @@ from cyclopts import Parameter
 import jpc_agents
 from jpc_agents import Settings, families
 from jpc_agents.saved import shipped_agents
-from jpc_agents.settings import ALGOS, FROM_REPLAYS, GENERATED, settings_for
+from jpc_agents.settings import ALGOS, GENERATED, settings_for
 from jpc_cli.inputs.options import SCENARIO_HELP, UNCHANGED, Changes, Flag
 
 if TYPE_CHECKING:
@@ -142,8 +142,6 @@ def train(
                 figures.save(figures.learning_curve(agent.curve, card), folder / CURVE_FILE)
             scorecard.write(card, folder / SCORES_FILE)
     scorecard.show(card)
-    if run.settings.algo in FROM_REPLAYS:
-        text.say("The agent was trained on the replays, so its score on them is not held out.")
     rest = f", {SCORES_FILE} and {CURVE_FILE}" if agent.curve else f" and {SCORES_FILE}"
     text.say(f"Saved {AGENT_FILE}{rest} in {out}")
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from jpc_baselines import Estimate, Score, compare
 from jpc_baselines.families import family_of, practical
+from jpc_baselines.playing.compatibility import leak_of
+from jpc_baselines.playing.players import as_player
 from jpc_baselines.scoring.scores import count_episodes
 from jpc_cli.output import bars, text
 from jpc_env import __version__, families
@@ -33,6 +35,7 @@ class Scorecard:
     model: dict[str, Score]
     replays: dict[str, Score] | None
     left_out: list[str]
+    not_held_out: list[str]  # the policies that trained on the replays, which then are not played
 
 
 def make(
@@ -49,6 +52,12 @@ def make(
     added = practical(scenario) if baselines else []
     everyone = {**policies, **{name: name for name in added if name not in policies}}
     replayed = scenario.replays is not None and len(scenario.replays) > 1
+    not_held_out = [
+        name
+        for name, each in policies.items()
+        if replayed and leak_of(as_player(each).policy, scenario, replays=True)
+    ]
+    replayed = replayed and not not_held_out
     with bars.bar("Scoring", transient=True) as bar:
         progress = partial(bar, total=count_episodes(scenario, episodes))
         model = compare(everyone, scenario, episodes, seed, bound=bound, progress=progress)
@@ -59,6 +68,7 @@ def make(
         model,
         compare(everyone, scenario, seed=seed, replays=True) if replayed else None,
         [name for name in applicable if baselines and name not in everyone],
+        not_held_out,
     )
 
 
@@ -92,6 +102,8 @@ def show(card: Scorecard) -> None:
         _show_table(card.replays, card)
         if note := families.family_of(card.scenario).replays_note:
             text.say(note)
+    if card.not_held_out:
+        text.say(f"The replays are not scored, since {card.not_held_out[0]} trained on them.")
     is_loose = any(
         each.rdi == "causal" and each.yardstick in _LOOSE for each in card.model.values()
     )

@@ -126,13 +126,17 @@ def test_a_resumed_run_ends_as_an_unbroken_one_and_loads(algo, monkeypatch):
 
 
 @pytest.mark.slow
-def test_predict_plays_the_trace_that_it_was_trained_on_or_loaded_for(agent):
+def test_predict_plays_the_trace_that_it_was_loaded_for_and_else_asks_for_one(agent):
     agent.frozen().save("agent")
-    short = TRACE.with_num_slots(99)
-    for policy, trace in (agent, TRACE), (jpc_agents.load("agent", scenario=short), short):
-        env = JPCTraceEnv(trace, num_slots=99)
-        stepped = played(env, lambda seen: policy.predict(seen)[0], options={"start": 0})[0]  # noqa: B023
-        np.testing.assert_array_equal(stepped, actions_on(agent.for_scenario(trace), trace)[:99])
+    costly = TRACE.with_num_slots(99).replace(push_cost=5)
+    env = JPCTraceEnv(costly)
+    loaded = jpc_agents.load("agent", scenario=costly)
+    stepped = played(env, lambda seen: loaded.predict(seen)[0])[0]
+    np.testing.assert_array_equal(stepped, actions_on(agent.for_scenario(costly), costly))
+    assert {action[0] for action in stepped} == {costly.num_items}, "no push is worth five hits"
+    for without_trace in agent, jpc_agents.load("agent"):
+        with pytest.raises(ValueError, match="predict needs the trace"):
+            without_trace.predict(env.reset()[0])
 
 
 @pytest.mark.slow
@@ -143,11 +147,6 @@ def test_a_stock_model_plays_another_trace_and_size_with_the_same_call():
     for where in OTHER, Candidates(JPCTraceEnv(OTHER)):
         result = score(model, where, against=())
         assert (result.mean, result.pushes) == (expected.mean, expected.pushes)
-
-
-def test_scoring_what_it_trained_on_is_warned_of(agent):
-    with pytest.warns(UserWarning, match="trained on 1,000 of the requests that are scored"):
-        agent.for_scenario(TRACE.replace(warmup=500))
 
 
 def test_what_cannot_be_trained_is_refused(agent):

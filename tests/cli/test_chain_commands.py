@@ -68,7 +68,7 @@ def test_training_ends_in_a_scored_agent_that_loads(jpc, chain, algo, rough_figu
         "--out",
         "run",
     )
-    assert ("is not held out" in printed) == algo.startswith("replay")
+    assert ("replays are not scored" in printed) == algo.startswith("replay")
     expected = score(jpc_agents.load("run"), "sample.json", 20, against=())
     assert read_json("run/scores.json")["model"]["agent"]["mean"] == pytest.approx(expected.mean)
     assert "does not fit" in jpc("score", "run", *FLAGS, fails=True)

@@ -13,15 +13,17 @@ import torch
 from stable_baselines3.common.policies import BasePolicy
 
 from jpc_agents.core.recipes import trainer_of
+from jpc_agents.core.replays import TrainingReplays
 from jpc_agents.core.rng_guard import isolated
 from jpc_agents.core.shared_requests import GROUP
-from jpc_agents.settings import FORMAT, Settings
+from jpc_agents.settings import FROM_REPLAYS, Settings
 from jpc_baselines.core.policy import Policy
 from jpc_env import __version__
 from jpc_env.core.problem import Problem
 from jpc_env.core.types import FilePath, IntArray
 from jpc_env.storage.files import write_atomically
 
+FORMAT = 7
 HEADER_KEY = "jpc_agent"
 _PACKAGES = "torch", "stable-baselines3", "sb3-contrib", "gymnasium", "numpy", "numba"
 _version = cache(version)
@@ -38,6 +40,8 @@ class Trained:
         curve: A row for each checkpoint: steps, then a score's mean, ci_low and ci_high, on
             episodes that neither training nor `score` uses. For training on generated scenarios
             it is the share of the optimum, over a few that neither training nor a test set has.
+        training_data: Hashes of the recorded requests that it learnt from, on which a score refuses
+            it. None if it learnt from a model.
     """
 
     general = False
@@ -48,6 +52,7 @@ class Trained:
         self.general = general
         self.versions = current_versions()
         self.curve: list[list[float]] = []
+        self.training_data: Any = TrainingReplays(None) if settings.algo in FROM_REPLAYS else None
         self._network = network
 
     def save(self, path: FilePath) -> None:
@@ -64,6 +69,7 @@ class Trained:
         made = self._remade(problem or own)
         made.versions = self.versions
         made.curve = self.curve
+        made.training_data = self.training_data
         return made
 
     def _remade(self, problem: Any) -> "Trained":
@@ -87,6 +93,7 @@ class Trained:
             "general": self.general,
             "versions": self.versions,
             "curve": self.curve,
+            "training_data": self.training_data and asdict(self.training_data),
         }
         tensors |= self._state() | extras
         write_atomically(path, safetensors.torch.save(tensors, {HEADER_KEY: json.dumps(header)}))
@@ -143,6 +150,8 @@ class NetworkAgent(Trained, Policy):
         agent = cls._new(problem, settings, network, general)
         agent.versions = header["versions"]
         agent.curve = header["curve"]
+        if stored := header.get("training_data"):
+            agent.training_data = TrainingReplays(**stored)
         return agent
 
 

@@ -6,9 +6,8 @@ from typing import Any
 import safetensors
 import safetensors.torch
 
-from jpc_agents.core.agent import HEADER_KEY, Tensors, Trained
+from jpc_agents.core.agent import FORMAT, HEADER_KEY, Tensors, Trained
 from jpc_agents.families import FAMILIES, resolve
-from jpc_agents.settings import FORMAT
 from jpc_env.storage.files import parse_versioned
 
 

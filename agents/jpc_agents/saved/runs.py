@@ -3,11 +3,12 @@
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from jpc_agents.settings import FORMAT, Settings
+from jpc_agents.settings import Settings
 from jpc_env.core.problem import Problem
 from jpc_env.families import as_problem
 from jpc_env.storage.files import parse_versioned, write_json
 
+FORMAT = 6
 RUN_FILE = "run.json"
 SCENARIO_FILE = "scenario.json"
 AGENT_FILE = "agent.safetensors"

@@ -1,12 +1,10 @@
 """A trace's trained agent. It keeps no requests, and plays any trace at any buffer size."""
 
-import warnings
 from copy import copy
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
 from jpc_agents.core.agent import Tensors, Trained, with_prefix
@@ -15,19 +13,19 @@ from jpc_agents.settings import Settings
 from jpc_agents.trace import forecasts
 from jpc_agents.trace.choosing import ChoosingPolicy
 from jpc_agents.trace.reuse import ReusePolicy
+from jpc_agents.trace.stretch import TrainingStretch
 from jpc_baselines.core.policy import Policy
 from jpc_env.core.rules import Rules
 from jpc_env.core.types import IntArray
 from jpc_env.families import as_problem_of
 from jpc_env.trace import candidates
-from jpc_env.trace.model import Trace
 
 FORECASTING = "reuse-forecast", "reuse-forecast-no-push"
 _SIZES = "num_items", "num_slots", "buffer_size", "push_cost", "warmup"
 
 
 class TraceAgent(Trained):
-    """`score` takes it on any trace. `predict` plays one of the sizes that it was trained on.
+    """`score` takes it on any trace. `predict` needs the trace, which `load` takes as `scenario`.
 
     Attributes:
         keeps_learning: Whether `reuse-forecast` learns on from the past as it plays.
@@ -37,6 +35,7 @@ class TraceAgent(Trained):
         """`trace` may be its `Rules`."""
         super().__init__(settings, network, general=True)
         self.keeps_learning = settings.algo in FORECASTING
+        self.training_data = TrainingStretch.of_sizes(trace)
         self._sizes = {name: getattr(trace, name) for name in _SIZES}
 
     def for_scenario(self, scenario: Any) -> Policy:
@@ -45,16 +44,14 @@ class TraceAgent(Trained):
             scenario = scenario.with_no_demand()
         advice = "; name one, as with --scenario"
         trace = as_problem_of("trace", scenario, f"an agent of {self.settings.algo}", advice)
-        if (seen := self._requests_met(trace)) > 0:
-            warnings.warn(
-                f"the agent seems to have trained on {seen:,} of the requests that are scored; "
-                f"its warm-up was {self._sizes['warmup']:,}, and this one is {trace.warmup:,}",
-                stacklevel=2,
-            )
-        if self.settings.algo not in FORECASTING:
-            return ChoosingPolicy(trace, self._network)
-        seed = self.settings.seed if self.keeps_learning else None
-        return ReusePolicy(trace, self._network, self.settings.algo == FORECASTING[0], seed)
+        policy: Any
+        if self.settings.algo in FORECASTING:
+            seed = self.settings.seed if self.keeps_learning else None
+            policy = ReusePolicy(trace, self._network, self.settings.algo == FORECASTING[0], seed)
+        else:
+            policy = ChoosingPolicy(trace, self._network)
+        policy.training_data = self.training_data
+        return policy
 
     def predict(self, observation: Any, *arguments: Any, **keywords: Any) -> tuple[IntArray, Any]:
         """As a baseline's. It has memory, so show it every slot in turn."""
@@ -69,18 +66,21 @@ class TraceAgent(Trained):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_policy"}
 
-    def _requests_met(self, trace: Trace) -> int:
-        """How far its warm-up reached past this trace's, if that has the same T and L."""
-        is_same = all(getattr(trace, size) == self._sizes[size] for size in _SIZES[:2])
-        return self._sizes["warmup"] - trace.warmup if is_same else 0
-
     @cached_property
     def _policy(self) -> Policy:
         if trace := getattr(self, "scenario", None):
             return self.for_scenario(trace)
-        num_items, num_slots, *rules = self._sizes.values()
-        stand_in = np.arange(num_slots + 1, dtype=np.int32).clip(max=num_items - 1)
-        return self.for_scenario(Trace(stand_in, *rules))
+        raise ValueError(
+            "predict needs the trace, since observations do not show its buffer size and push "
+            "cost; use agent.for_scenario(trace).predict, or load the agent with scenario=trace"
+        )
+
+    def _for(self, problem: Any) -> Any:
+        """An agent of format 6 gets the hashes that it lacks from the trace of its run."""
+        made = super()._for(problem)
+        if problem and self.training_data == TrainingStretch.of_sizes(problem):
+            made.training_data = TrainingStretch.of(problem)
+        return made
 
     def _remade(self, problem: Any) -> Trained:
         """Given a trace, it has that as its `scenario`, which `predict` and the commands play."""
@@ -103,6 +103,8 @@ class TraceAgent(Trained):
                 network = MaskableActorCriticPolicy(*spaces, lambda _: 0.0)
         network.load_state_dict(with_prefix("network.", tensors))
         agent = cls(SimpleNamespace(**header["trace"]), settings, network)
+        if stored := header.get("training_data"):
+            agent.training_data = TrainingStretch(**stored)
         agent.versions = header["versions"]
         agent.keeps_learning = header["keeps_learning"]
         return agent

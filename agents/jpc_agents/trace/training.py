@@ -23,11 +23,13 @@ from jpc_agents.families import rows
 from jpc_agents.settings import CHECKPOINT_FILE, Settings
 from jpc_agents.trace import forecasts
 from jpc_agents.trace.agent import FORECASTING, TraceAgent
+from jpc_agents.trace.stretch import TrainingStretch
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_env import vector_wrappers
 from jpc_env.core.fields import frozen
 from jpc_env.registration import new_env
 from jpc_env.trace.history import History
+from jpc_env.trace.model import Trace
 
 MakeEnv = Callable[..., Any]
 
@@ -172,6 +174,8 @@ def _train(
         kind = _Forecasting if settings.algo in FORECASTING else _Choosing
         learner = kind(make_env, rules, settings, steps, rate)
         agent = TraceAgent(rules, settings, learner.network)
+        if isinstance(rules, Trace):  # `score_algorithm` hides the requests, and holds them out
+            agent.training_data = TrainingStretch.of(rules)
         first = 0
         if checkpoint and checkpoint.exists():
             tensors = safetensors.torch.load_file(checkpoint)

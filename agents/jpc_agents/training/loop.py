@@ -21,11 +21,12 @@ from jpc_agents import families
 from jpc_agents.core.agent import Tensors, Trained, current_versions, with_prefix
 from jpc_agents.core.optimizers import optimizer_state, restore_optimizer
 from jpc_agents.core.recipes import trainer_of
+from jpc_agents.core.replays import TrainingReplays
 from jpc_agents.core.rng_guard import isolated
 from jpc_agents.saved import agent_file, shipped_agents
 from jpc_agents.saved.runs import AGENT_FILE, Run
 from jpc_agents.scenario.agent import General
-from jpc_agents.settings import CHECKPOINT_FILE, GENERATED, Settings, settings_for
+from jpc_agents.settings import CHECKPOINT_FILE, FROM_REPLAYS, GENERATED, Settings, settings_for
 from jpc_agents.training import models
 from jpc_baselines.core.estimator import Estimator
 from jpc_baselines.core.seeding import Stream, generator
@@ -120,6 +121,8 @@ def train_in_rounds(run: Run, folder: Path | None, progress: Progress | None) ->
             first = agent_file.read(shipped_agents.path(settings.start))[0]
             model.policy.load_state_dict(first._network.state_dict())
         agent = models.agent_of(run, model)
+        if run.scenario and settings.algo in FROM_REPLAYS:
+            agent.training_data = TrainingReplays.of(run.scenario)
         if folder and (folder / CHECKPOINT_FILE).exists():
             _restore(model, agent, folder / CHECKPOINT_FILE)
         logs = [TensorBoardOutputFormat(f"{folder}/tensorboard")] if run.tensorboard else []
@@ -162,7 +165,7 @@ def _validate(model: BaseAlgorithm, agent: Trained) -> None:
         result = _plain_mean(now, seed) if is_slow else measure(now.scenario)
     else:
         scores = [measure(generated.scenario("training", each)) for each in VALIDATION_SEEDS]
-        result = mean_of([each.share.mean for each in scores if each.share])
+        result = mean_of([each.share.mean for each in scores if each.share]).within(high=1)
     agent.curve.append([model.num_timesteps, result.mean, result.ci_low, result.ci_high])
     model.logger.record("validation/throughput", result.mean)
     model.logger.dump(model.num_timesteps)

@@ -48,18 +48,10 @@ def check_made_for(policy: Any, problem: Problem) -> None:
         )
 
 
-def has_trained_on_replays(policy: Any, problem: Problem) -> bool:
-    """Whether the policy says that it learnt from this problem's recorded episodes."""
-    return hasattr(policy, "has_trained_on") and policy.has_trained_on(problem.replays)
-
-
-def check_held_out(policy: Any, problem: Problem) -> None:
-    """Refuse to play a problem's replays with a policy that learnt from them."""
-    if has_trained_on_replays(policy, problem):
-        raise ValueError(
-            "the agent trained on these replays, so their score would overstate it. Score it "
-            "without replays=True, or on the same problem with other replays"
-        )
+def leak_of(policy: Any, problem: Problem, replays: bool) -> str | None:
+    """Why this score of an agent would be of requests that it trained on. None if it would not."""
+    learnt_from: Any = getattr(policy, "training_data", None)
+    return learnt_from.leak(problem, replays) if hasattr(learnt_from, "leak") else None
 
 
 def _difference(own: dict[str, Any], other: dict[str, Any]) -> str:

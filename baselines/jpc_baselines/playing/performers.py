@@ -64,8 +64,8 @@ def as_performer(
         compatibility.check_learnt(policy, env or _carried_env(policy), known, problem)
     else:
         compatibility.check_made_for(policy, problem)
-    if replays:
-        compatibility.check_held_out(policy, problem)
+    if leak := compatibility.leak_of(policy, problem, replays):
+        raise ValueError(leak)
     env, rdi = _place(policy, env, known, player)
     families.check_options(problem, rdi)
     adapter = Adapter(policy, player.deterministic)
