@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jpc_baselines.scenario import limits, prices
+from jpc_env.core.fields import MAX_COST
 from jpc_env.core.progress import task
 from jpc_env.core.types import FloatArray
 from jpc_env.scenario.model import Scenario
+
+_LEAST_TOP_GAIN = 1e-3
 
 
 class Solution(NamedTuple):
@@ -60,8 +63,11 @@ def _relax(scenario: Scenario) -> Solution:
     per_slot = sparse.kron(np.ones((1, num_items)), sparse.eye(num_slots))
     most = scenario.survival.copy()
     most[:, 0] = 0
+    # HiGHS takes a gain below its tolerance for 0, so rare requests are counted in a smaller unit.
+    unit = min(float(scenario.hazard.max()) / _LEAST_TOP_GAIN, 1.0) or 1.0
+    costs = np.minimum(scenario.costs, MAX_COST * unit)
     result = optimize.linprog(
-        np.append(-scenario.hazard, np.tile(scenario.costs, num_items)),
+        np.append(-scenario.hazard, np.tile(costs, num_items)) / unit,
         A_ub=sparse.bmat(
             [[per_slot, None], [None, per_slot], [then - now @ carried, -now @ carried]]
         ),
@@ -72,8 +78,8 @@ def _relax(scenario: Scenario) -> Solution:
     )
     if not result.success:
         raise RuntimeError(f"HiGHS could not solve the bound of {scenario}: {result.message}")
-    duals = -result.ineqlin.marginals[: 2 * num_slots].reshape(2, num_slots)
-    return Solution(0.0 - float(result.fun), *duals)
+    duals = -unit * result.ineqlin.marginals[: 2 * num_slots].reshape(2, num_slots)
+    return Solution(0.0 - unit * float(result.fun), *duals)
 
 
 def item_values(scenario: Scenario, solution: Solution) -> FloatArray:

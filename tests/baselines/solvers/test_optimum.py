@@ -130,3 +130,11 @@ def test_past_its_limit_it_refuses_before_allocating(scenario):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1e6
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e-9, 1e-15])
+@pytest.mark.parametrize("push_cost", [0, 0.05])
+def test_the_linear_program_bounds_the_optimum_however_rare_the_requests(scale, push_cost):
+    q = np.random.default_rng(0).dirichlet([1] * 5, 3)
+    scenario = Scenario(scale * q, 1, push_cost=scale * push_cost)
+    assert upper_bound(scenario) / optimum(scenario) == pytest.approx(1, abs=1e-4)
