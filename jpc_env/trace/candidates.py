@@ -86,8 +86,11 @@ class Chooser:
             self._request[0] = request
             self.slot = slot
             self.history.read(frozen(self._request[:]), self._seen)
-        elif slot != self.slot:
-            raise ValueError("Candidates must see every step of an episode; put it on the bare env")
+        elif slot != self.slot or request != self._request[0]:
+            raise ValueError(
+                "Candidates must see every step of one episode in turn; put it on the bare env, "
+                "and pass an agent the state that its predict returned last"
+            )
         features = np.zeros(OBSERVATION_SPACE.shape, np.float32)
         self.excess, self._is_cached = _show(
             self.history.times,

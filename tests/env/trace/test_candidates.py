@@ -13,7 +13,7 @@ from hypothesis import given, settings
 
 from jpc_baselines import score, score_algorithm
 from jpc_env import JPCEnv, JPCTraceEnv, JPCTraceVectorEnv, Trace, UnsupportedError, vector_wrappers
-from jpc_env.trace import columns, history
+from jpc_env.trace import candidates, columns, history
 from jpc_env.wrappers import Candidates, DiscreteActions, HindsightReward
 from trace_support import skewed, traces
 
@@ -247,6 +247,13 @@ def test_a_vector_env_and_discrete_actions_score_alike():
     joint = DiscreteActions(Candidates(JPCTraceEnv(TRACE)))
     assert joint.action_space.n == 49
     assert score(lambda seen: erratic(seen) @ [7, 1], joint, against=()).mean == expected
+
+
+def test_a_chooser_shows_a_slot_again_but_not_another_episodes():
+    chooser, empty = candidates.Chooser(TRACE), np.full(5, TRACE.num_items)
+    np.testing.assert_array_equal(chooser.show(empty, 0, 0), chooser.show(empty, 0, 0))
+    with pytest.raises(ValueError, match="one episode in turn"):
+        chooser.show(empty, 1, 0)
 
 
 def test_what_cannot_be_wrapped_is_refused():
