@@ -112,6 +112,8 @@ def show(card: Scorecard) -> None:
             "That bound is loose, so the shares understate. jpc bound computes a tight one, which "
             "--bound then takes."
         )
+    if any(each.yardstick == "loose bound" for each in card.model.values()):
+        text.say("The search for that bound has not converged, so the shares understate.")
     if card.left_out:
         text.say(f"Left out, as too slow at this size: {', '.join(card.left_out)}.")
 

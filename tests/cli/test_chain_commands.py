@@ -1,4 +1,5 @@
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,18 @@ def test_a_matrix_is_scored_with_hit_ratios_and_regret(jpc, chain):
     expected = score("index", chain, 50, against=()).hit_ratio
     assert float(rows["index"]["hit_ratio"]) == expected.mean
     assert f"{expected.mean:.1%} ± {expected.margin:.1%}" in printed
+
+
+def test_a_bound_whose_search_has_not_converged_is_called_loose(jpc, monkeypatch):
+    monkeypatch.setattr("jpc_baselines.chain.prices._WORK", 0)
+    neighbours = np.roll(np.eye(50), 1, 1) + np.roll(np.eye(50), -1, 1)
+    Chain(neighbours / 2, 25, 40, name="a ring with few steps").save("ring.json")
+    ring = "--scenario", "ring.json"
+    few = "--bound", "ring.npz", "--policy", "lru", "--episodes", 5, "--no-baselines"
+    for printed in jpc("bound", *ring, "--out", "ring.npz"), jpc("score", *ring, *few):
+        assert re.search(r"loose bound\W+40\.0", printed)
+        assert "tight" not in printed
+        assert "has not converged" in printed
 
 
 def test_bound_and_bench_take_a_chain(jpc, chain):
