@@ -49,7 +49,13 @@ def test_an_unfinished_run_resumes():
 def test_scores_keep_their_fields(jpc):
     policies = "myopic", "noncausal", "--no-baselines", "--episodes", 100
     jpc("score", *policies, "--scenario", V1 / "scenario.json", "--out", "scores.json")
-    assert_holds_all_of(read_json("scores.json"), read_json(V1 / "scores.json"))
+    stored = read_json(V1 / "scores.json")
+    for each in stored["replays"].values():  # the release's intervals passed what is possible
+        for estimate in each, each["hits"], each["pushes"], each["share"]:
+            estimate["ci_low"] = max(estimate["ci_low"], 0)
+        each["share"]["ci_high"] = min(each["share"]["ci_high"], 1)
+        each["pushes"]["ci_high"] = min(each["pushes"]["ci_high"], stored["scenario"]["num_slots"])
+    assert_holds_all_of(read_json("scores.json"), stored)
 
 
 def assert_reported_alike(new, old):
