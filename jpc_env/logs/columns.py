@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import polars as pl
 
-from jpc_env.logs import time_columns, where
+from jpc_env.logs import outcomes, time_columns, where
 from jpc_env.logs.addresses import ADDRESS
 from jpc_env.logs.choice import ROLES, Choice, mostly
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.names import key_of, words_of
+from jpc_env.logs.outcomes import METHODS, REQUEST_LINE
 from jpc_env.logs.times import UNIT_NAMES
 
 # For each role, the usual names as `key_of` spells them. Those before a comma are preferred.
@@ -22,8 +23,6 @@ _USUAL = {
     "time": "timestamp datetime ts requesttime requestedat eventtime unixtime epoch timestampms, "
     "time date, unixreviewtime timelocal timeiso8601, msec",
 }
-METHODS = "GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|CONNECT"
-REQUEST_LINE = rf"^({METHODS}) +(/|\*|\w+://|\S+ HTTP/)"
 
 
 class UnnamedColumnError(ValueError):
@@ -89,6 +88,7 @@ def choose(
     for role in set(choice.at) & ({"published"} if choice.pattern else {"time", "published"}):
         choice.at[role] = time_columns.with_zone(role, choice, options)
     _add_rules(choice, Known(at, aliases), options)
+    choice.rules += outcomes.open_rules(choice)
     return choice
 
 

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from jpc_env.core.checks import check_limit
-from jpc_env.logs import ids, review
+from jpc_env.logs import ids, outcomes, review
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.readers.pick import read_tables
 from jpc_env.logs.readers.table import MAX_ROWS, Table
@@ -66,47 +67,80 @@ def read_log(log: Any, options: LogFormat) -> Log:
     A row that cannot be read is an error, unless `skip_bad_rows` is set.
     """
     sources = sources_of(log)
-    notes = []
-    origins = {}
-    parts: list[pl.DataFrame] = []
+    notes: list[str] = []
+    origins: dict[str, str] = {}
+    logs: list[list[pl.DataFrame]] = []  # the parts of each source that has requests
+    count = 0
     dropped: Counter[str] = Counter()
-    unmet: list[dict[str, str]] = []
+    unmet: list[tuple[str, dict[str, str]]] = []
     for number, source in enumerate(sources, 1):
-        name = path.name if (path := path_of(source)) else f"log {number}"
+        path = path_of(source)
+        name = path.name if path else f"log {number}"
+        of_name = f" of {name}" if len(sources) > 1 else ""
+        parts = []
         with naming([source]):
             tables = read_tables(source, options)
             if not tables and len(sources) == 1:
                 raise ValueError("the file is empty")
-            unmet += [table.choice.unmet for table in tables]
-            for flag, reason in unmet[0].items() if unmet and number == len(sources) else ():
-                if all(flag in each for each in unmet):  # it may be for some logs, but not for none
-                    raise ValueError(reason)
-            before = len(parts)
+            unmet += [(name, table.choice.unmet) for table in tables]
+            if number == len(sources):
+                _check_flags_apply(unmet, options)
             lack = "has no row that counts as a request" if tables else "is empty"
             while tables:  # each is let go once it is clean
                 table = tables.pop(0)
                 notes += account(table, name, options)
-                rows, origin = _clean(table, options, notes, f" of {name}" if sources[1:] else "")
+                rows, origin = _clean(table, options, notes, of_name)
+                review.check_stand_ins(rows["user"], table.choice)
                 dropped.update(table.skipped)
                 del table
                 if len(rows):
                     parts.append(rows)
                     origins["epoch" if origin == "wall" and options.timezone else origin] = name
-                    check_limit("the logs' number of rows", sum(map(len, parts)), MAX_ROWS)
-            if len(parts) == before:
-                notes.append(f"Warning: {name} {lack}.")
+                    count += len(rows)
+                    check_limit("the logs' number of rows", count, MAX_ROWS)
+        if parts:
+            logs.append(parts)
+        else:
+            notes.append(f"Warning: {name} {lack}.")
     with naming(sources):
-        if not parts:
+        if not logs:
             fates = ", ".join(f"{count:,} {fate}" for fate, count in (+dropped).items())
             raise ValueError(f"no row of the log is a request ({fates or 'it has no rows'})")
         check_one_clock(origins)
-    if len(parts) > 1 and "start" in origins:
-        notes.append("Warning: the times are no dates; all logs are taken to count from one start.")
-    rows = ids.concat(parts)
+        if len(logs) > 1 and "start" in origins:
+            _check_one_start([pl.concat(part["time"] for part in parts) for parts in logs])
+            notes.append("The times are no dates, and the logs follow each other from one start.")
+    rows = ids.concat([part for parts in logs for part in parts])
     for condition in conditions(options.where):
         if not condition.equal and not dropped[condition.fate]:
             notes.append(f"Warning: no row is {condition.fate}.")
     return Log(rows, list(dict.fromkeys(notes + review.of_ids(rows))), dropped)
+
+
+def _check_flags_apply(unmet: list[tuple[str, dict[str, str]]], options: LogFormat) -> None:
+    """Refuse a flag that applies to no table, and a choice of rows that some table would escape.
+
+    `unmet` has each table's name and `Choice.unmet`. A table may lack statuses and methods.
+    """
+    filters = [each for each in conditions(options.where) if not outcomes.is_about_outcomes(each)]
+    needed = {f"--where {condition.column}" for condition in filters}
+    for name, reasons in unmet:
+        for flag, reason in reasons.items():
+            if all(flag in others for _, others in unmet):
+                raise ValueError(reason)
+            if flag in needed:
+                raise ValueError(f"{reason}. Give {name} that column, or leave it out")
+
+
+def _check_one_start(times: list[pl.Series]) -> None:
+    """Refuse logs whose times are no dates, if one begins in the first half of another."""
+    spans = sorted((log.to_numpy().min(), log.to_numpy().max()) for log in times)
+    for (first, last), (next_first, _) in pairwise(spans):
+        if next_first < (first + last) / 2:
+            raise ValueError(
+                "the logs' times are no dates and overlap, so each may count from its own start. "
+                "If they share one, join the logs into one; if not, add each start to its times"
+            )
 
 
 def account(table: Table, name: str, options: LogFormat) -> list[str]:
@@ -148,6 +182,11 @@ def _clean(table: Table, options: LogFormat, notes: list[str], of: str) -> tuple
             times = times_of(table, role, options)
             rows = rows.with_columns(times.values.alias(role))
             origin = origin or times.origin
+            if times.unit_is_open and times.values.min() != times.values.max():
+                table.questions.append(
+                    f"the numbers in {table.choice.called(*table.choice.at[role])} are no dates, "
+                    "and nothing says their unit; give it, as in --time-unit s or --time-unit ms"
+                )
             unread = times.values.is_null()
             if role == "published":  # one row of an item is enough to give it
                 unread &= ids.has_value(cells[role])
@@ -162,7 +201,10 @@ def _clean(table: Table, options: LogFormat, notes: list[str], of: str) -> tuple
 def bad_rows(
     table: Table, faults: dict[str, tuple[pl.Series, str]], options: LogFormat, of: str
 ) -> pl.Series:
-    """Refuse the rows that have a fault, or flag and count them. Each fault has rows and a role."""
+    """Refuse the rows that have a fault, or flag and count them. Each fault has rows and a role.
+
+    If none is refused, the table's first open question is asked.
+    """
     cells = table.cells
     bad = pl.repeat(False, len(cells), eager=True)
     for fault, (found, role) in faults.items():
@@ -180,6 +222,8 @@ def bad_rows(
             raise ValueError(f"{place} has {fault}{value}{others}. {advice}")
         table.skipped[f"{fault} (first: {place}{of})"] += count
         bad |= new
+    if table.questions:
+        raise ValueError(table.questions[0])
     return bad
 
 

@@ -1,51 +1,69 @@
 """Checks that what was read makes sense, whatever the log's format.
 
-What is doubtful gets a warning. Where a column was chosen for the user and another is more likely
-right, the check stops the fit with a question; naming either column with its flag answers it.
+Where the result may be wrong, a check stops the reading with a question. Naming the column with its
+flag answers it, and the doubt is then only repeated as a warning.
 """
 
 import re
 from collections.abc import Iterator
-from http import HTTPStatus
 from typing import NamedTuple
 
 import polars as pl
 
-from jpc_env.logs import addresses, ids, time_columns
+from jpc_env.logs import addresses, ids, outcomes, time_columns
 from jpc_env.logs.choice import QUERY_NAME, Choice, mostly
-from jpc_env.logs.columns import METHODS, REQUEST_LINE
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.names import key_of, words_of
 from jpc_env.logs.readers.table import Table
 
-_STATUSES = [str(code) for code in (*map(int, HTTPStatus), 0, "000", 444, 499, *range(520, 527))]
-_STATUS_NAME = re.compile(r"(sc|http|response)?status(code)?|responsecode")
 _HOST_NAME = re.compile(r"(cs|http|request|v|virtual)?host|xhostheader|servername")
-_SERVER_NAME = re.compile(r"^[sr]\b|\b(server|upstream|backend|target|de?st|resp|origin\b|local)")
+_SERVER_NAME = re.compile(  # nginx's $realip_remote_addr is the proxy's address
+    r"^[sr]\b|\b(server|upstream|backend|target|de?st|resp|origin\b|local|realip remote)"
+)
 _FORWARDED_NAME = re.compile(r"forwarded|xff|realip|connectingip|trueclient")
 _STAND_INS = ["na", "none", "?", "undefined", "unknown", "anonymous", "anon", "guest", "-1"]
 _UNSEEN = r"[\xa0\u2007\u202f\u200b\u2060\ufeff]"  # non-breaking and zero-width spaces
 
 
 class _Doubt(NamedTuple):
-    """A sentence. It is a question if it has a `role` that no flag has named."""
+    """A sentence. It is a question, unless a flag has named the column of its `role`."""
 
     text: str
-    role: str = ""
+    role: str
 
 
 def of_columns(table: Table, options: LogFormat) -> list[str]:
     """Warnings about one log's choice of columns, from a sample of its rows."""
     choice = table.choice
+    doubts: list[_Doubt] = []
+    if table.web:
+        doubts += _changes(table, options)
+    if "user" in choice.at:
+        doubts += _proxies(table, options)
+    if "time" in choice.at and not choice.pattern:
+        doubts += _times(choice, options)
+    doubts += _merged_items(choice, options)
+    doubts += _cut_queries(table)
+    doubts += _outcomes_as_ids(choice, options)
     notes = []
-    doubts = [*_changes(table, options)] if table.web else []
-    doubts += _proxies(table, options) if "user" in choice.at else ()
-    doubts += _times(choice, options) if "time" in choice.at and not choice.pattern else ()
-    for text, role in (*doubts, *_merged_items(choice, options), *_failures(table, options)):
-        if role and getattr(options, role) is None:
+    for text, role in doubts:
+        if getattr(options, role) is None:
             raise ValueError(text)
         notes.append(f"Warning: {text}.")
     return notes
+
+
+def check_stand_ins(users: pl.Series, choice: Choice) -> None:
+    """Refuse a user like "anonymous", who may be many, unless `--where` looks at their column."""
+    position, *joined = choice.at["user"]
+    if joined or any(n == position for n, _ in choice.rules):
+        return
+    if names := _stand_ins(ids.distinct(users)):
+        raise ValueError(
+            f"the user {names[0]!r} may stand for all who have no id. To drop those rows give "
+            f"--where {choice.flag(position, suffix='!=' + ','.join(names))} or, if it is one "
+            f"user, --where {choice.flag(position, suffix='=*')}"
+        )
 
 
 def of_ids(rows: pl.DataFrame) -> list[str]:
@@ -57,13 +75,6 @@ def of_ids(rows: pl.DataFrame) -> list[str]:
         doubts.append(
             f"there are {len(users):,} users in {rows['user'].count():,} rows, nearly one for "
             "each. If the column holds ids of requests or connections, name another with --user"
-        )
-    queried = items.filter(items.str.contains(r"^(\S+ )?(/|\w+://).*\?"))
-    if len(queried) and queried.str.ends_with("?").all():
-        doubts.append(
-            f"no item has a query, but {len(queried):,} end in '?', like {queried[0]!r}. Targets "
-            "that differed only in their query count as one item. Squid cuts queries from its log "
-            "unless strip_query_terms is off"
         )
     return [f"Warning: {doubt}." for doubt in doubts]
 
@@ -81,10 +92,10 @@ def address_columns(choice: Choice) -> dict[int, pl.Series]:
 
 
 def _changes(table: Table, options: LogFormat) -> Iterator[_Doubt]:
-    """Addresses or paths on only one side of a line: a question if they move to the next field."""
+    """Addresses or paths on only one side of a line."""
     choice = table.choice
     for role in options.id_roles:
-        shape = addresses.ADDRESS if role == "user" else r"^/|://"
+        shape = addresses.ADDRESS if role == "user" else outcomes.TARGET
         at = choice.at[role]
         shaped = [cells.str.contains(shape) for cells in choice.sample]
         beside = [shaped[n] for n in choice.spare if abs(n - at[0]) == 1]
@@ -96,7 +107,7 @@ def _changes(table: Table, options: LogFormat) -> Iterator[_Doubt]:
             yield _Doubt(
                 f"the log's form seems to change at line {line}, where the {role}s become like "
                 f"{cell!r}; split the file there, or confirm them with --{role} {choice.flag(*at)}",
-                role if moved else "",
+                role,
             )
 
 
@@ -126,11 +137,15 @@ def _proxies(table: Table, options: LogFormat) -> Iterator[_Doubt]:
                 f"{doubt}, and {choice.called(n)} has {len(theirs)} other addresses, like "
                 f"{theirs[0]!r}; choose with --user {choice.flag(n, *joined)}"
                 f"{' --skip-bad-rows' * gaps} or --user {choice.flag(first, *joined)}",
-                "user" if likely else "",
+                "user",
             )
             return
     if private and not joined and 1 < len(ours) <= min(4, len(cells) / 5):
-        yield _Doubt(f"{doubt}. If a field has the client's address, name it with --user")
+        yield _Doubt(
+            f"{doubt}. If a field has the client's address, name it with --user; if these are the "
+            f"clients, confirm them with --user {choice.flag(first)}",
+            "user",
+        )
 
 
 def _times(choice: Choice, options: LogFormat) -> Iterator[_Doubt]:
@@ -151,12 +166,14 @@ def _times(choice: Choice, options: LogFormat) -> Iterator[_Doubt]:
             f"the times in {choice.called(*at)} {kind} not in order, while "
             f"{choice.called(others[0])} has dates{' in order' * bool(ordered)}; "
             f"choose with --time {choice.flag(others[0])} or --time {choice.flag(*at)}",
-            "time" if numbers and ordered else "",
+            "time",
         )
     elif time_columns.is_duration(at[0], choice):
         yield _Doubt(
             f"the times in {choice.called(*at)} may be durations, as they are no dates and not in "
-            "order; the model needs the moment of each request"
+            "order. The model needs the moment of each request; if these are such, confirm them "
+            f"with --time {choice.flag(*at)}",
+            "time",
         )
 
 
@@ -169,61 +186,64 @@ def _merged_items(choice: Choice, options: LogFormat) -> Iterator[_Doubt]:
         if _HOST_NAME.fullmatch(key) and choice.kept(n).drop_nulls().n_unique() > 1:
             yield _Doubt(
                 f"the log has several hosts in {choice.called(n)}, and one path on all of them "
-                f"is one item; to tell them apart give --item {choice.flag(n, *at)}"
+                f"may be one item or several; choose with --item {choice.flag(n, *at)} or "
+                f"--item {choice.flag(*at)}",
+                "item",
             )
         elif QUERY_NAME.fullmatch(key) and options.item is None:
             apart = choice.sample[n].filter(~paths.str.contains("?", literal=True))
             if len(_filled(apart)):
                 yield _Doubt(
-                    f"the queries are in {choice.called(n)}, and one path with any of them is "
-                    f"one item; to tell them apart give --item {choice.flag(*at, n)}"
+                    f"the queries are in {choice.called(n)}, and one path with any of them may be "
+                    f"one item or several; choose with --item {choice.flag(*at, n)} or "
+                    f"--item {choice.flag(*at)}",
+                    "item",
                 )
 
 
-def _failures(table: Table, options: LogFormat) -> Iterator[_Doubt]:
-    """Statuses or methods that no rule looks at, or that were taken for ids."""
-    choice = table.choice
-    kinds = {n: _kind(name, choice.sample[n]) for n, name in enumerate(choice.header)}
+def _cut_queries(table: Table) -> Iterator[_Doubt]:
+    """Targets that recur and end in "?", in a log with no query at all."""
+    items = table.cells["item"]
+    if items.dtype.is_numeric() or items.dtype.is_nested() or items.dtype == pl.Object:
+        return
+    items = items.cast(pl.String)
+    if not items.str.ends_with("?").any():
+        return
+    queried = items.filter(items.str.contains(r"^(\S+ )?(/|\w+://).*\?"))
+    if queried.str.ends_with("?").all() and queried.is_duplicated().any():
+        at = table.choice.at["item"]
+        yield _Doubt(
+            f"no item has a query, but {len(queried):,} rows end in '?', like {queried[0]!r}, so "
+            "different items may look like one. Squid cuts queries from its log unless "
+            "strip_query_terms is off. Drop those rows with "
+            f"--where {table.choice.flag(at[-1], suffix='!=*?')} or keep them as they are with "
+            f"--item {table.choice.flag(*at)}",
+            "item",
+        )
+
+
+def _outcomes_as_ids(choice: Choice, options: LogFormat) -> Iterator[_Doubt]:
+    """Statuses or methods that were taken for ids."""
     for role in options.id_roles:
-        if (kind := kinds[choice.at[role][0]]) and len(choice.at[role]) == 1:
-            called = choice.called(*choice.at[role])
-            yield _Doubt(f"the {role}s in {called} look like HTTP {kind}; check --{role}")
-    settled = {kinds[n] for n, rule in choice.rules if rule.equal}
-    for n in choice.spare:
-        if not kinds[n] or kinds[n] in settled:
-            continue
-        cells = _filled(choice.kept(n))
-        usual = "2xx" if kinds[n] == "statuses" else "GET *" if mostly(cells, " ") else "GET"
-        others = cells.filter(~cells.str.contains(r"^(2\d\d|GET\b)"))
-        if len(others) or len(table.cells) > len(choice.sample[n]):  # a sample may miss a few
-            example = f", such as {others[0]!r}" if len(others) else ""
-            settled.add(kinds[n])
+        position, *joined = choice.at[role]
+        kind = outcomes.kind_of(choice.header[position], choice.sample[position])
+        if kind and not joined:
             yield _Doubt(
-                f"{choice.called(n)} holds HTTP {kinds[n]}{example}, and rows count whatever "
-                f"theirs is; to keep only {'successful requests' if usual == '2xx' else 'GETs'} "
-                f"give --where {choice.flag(n, suffix=f'={usual}')}"
+                f"the {role}s in {choice.called(position)} look like HTTP {kind}; name another "
+                f"column, or confirm them with --{role} {choice.flag(position)}",
+                role,
             )
 
 
-def _kind(name: str, cells: pl.Series) -> str:
-    """Whether a column holds "statuses" or "methods"."""
-    cells = _filled(cells).str.strip_suffix(".0")
-    if mostly(cells, f"^({METHODS})$|{REQUEST_LINE}") and cells.str.starts_with("GET").any():
-        return "methods"
-    if _STATUS_NAME.fullmatch(key_of(name)):
-        coded = mostly(cells, r"^[1-5]\d\d$") and cells.str.starts_with("2").any()
-    else:
-        coded = cells.is_in(_STATUSES).sum() > 0.9 * len(cells) and "200" in cells
-        coded = coded and (cells == "200").sum() > len(cells) / 5
-    return "statuses" if coded else ""
+def _stand_ins(names: pl.Series) -> list[str]:
+    return names.filter(names.str.to_lowercase().is_in(_STAND_INS)).to_list()
 
 
 def _spellings(names: pl.Series, role: str) -> Iterator[str]:
     """Ids that may be one, or may be none."""
-    lower = names.str.to_lowercase()
-    for name in names.filter(lower.is_in(_STAND_INS)).head(1):
-        yield f"the {role} {name!r} may stand for none; it counts as one {role}"
-    loose = lower.str.strip_chars_start("0")
+    if stand_ins := _stand_ins(names):
+        yield f"the {role} {stand_ins[0]!r} may stand for none; it counts as one {role}"
+    loose = names.str.to_lowercase().str.strip_chars_start("0")
     if (odd := loose.str.contains(_UNSEEN)).any():
         bare = loose.str.replace_all(f"{_UNSEEN}| ", "")
         loose = bare.zip_with(bare.is_in(bare.filter(odd).implode()), loose)

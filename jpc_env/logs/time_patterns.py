@@ -74,7 +74,7 @@ def read_stated(fields: pl.Series, patterns: str, options: LogFormat) -> Times:
     flagged = options.time_format or (options.time_unit and re.search(_COUNT, pattern))
     spelling = options.time_format and options.time_format.strip("[]")
     times = _detected(text, replace(options, time_format=spelling)) if flagged else None
-    values, how, origin = times or _by_pattern(text, pattern, options)
+    values, how, origin, unit_is_open = times or _by_pattern(text, pattern, options)
     if unit := next((code for code in _DURATIONS if code in codes), None):
         spans = whole(cells[codes.index(unit)].cast(pl.Float64, strict=False) * _DURATIONS[unit])
         # To a clock of whole seconds, a finer duration would only shuffle one second's requests.
@@ -87,7 +87,7 @@ def read_stated(fields: pl.Series, patterns: str, options: LogFormat) -> Times:
     ignored += ["timezone"] if origin == "epoch" and "%Z" not in pattern else []
     if flags := [f"--{name.replace('_', '-')}" for name in ignored if getattr(options, name)]:
         how += f" (so {' and '.join(flags)} cannot change it)"
-    return Times(values, how, origin)
+    return Times(values, how, origin, unit_is_open)
 
 
 def _fields_to_read(patterns: dict[int, str]) -> list[int]:
@@ -120,8 +120,13 @@ def _detected(text: pl.Series, options: LogFormat) -> Times | None:
 
 def _by_pattern(text: pl.Series, pattern: str, options: LogFormat) -> Times:
     """The times as `pattern` states. One that is spelt otherwise, as `Z` for `%z`, is detected."""
-    pattern = pattern.replace("%I", "%H") if lacks(pattern) == "time of day" else pattern
-    if (missing := lacks(pattern)) == "date" or (missing and re.search("%[MS]", pattern)):
+    missing = lacks(pattern)
+    if missing == "time of day" and "%I" in pattern:
+        raise ValueError(
+            "the time in --log-format has %I and no %p, so mornings and afternoons look alike; "
+            "if its hours are those of a 24-hour clock, write %H"
+        )
+    if missing == "date" or (missing and re.search("%[MS]", pattern)):
         raise ValueError(f"the time in --log-format, {pattern}, has no full {missing}")
     runs = _NO_CALENDAR.split(pattern)  # even runs go to `_calendar`, and odd ones are read apart
     groups = "".join(f"({shape(run)})" for run in runs)
@@ -130,11 +135,13 @@ def _by_pattern(text: pl.Series, pattern: str, options: LogFormat) -> Times:
         cells = text.str.extract_groups(f"^{groups}$").struct.unnest().get_columns()
     apart = dict(zip(runs[1::2], cells[1::2], strict=True))
     if count := re.search(_COUNT, pattern):
-        values, how, origin = Times(whole(apart[count[0]].cast(float) * 1e6), "time since 1970")
+        read = Times(whole(apart[count[0]].cast(float) * 1e6), "time since 1970")
+        values = read.values
         others = only(text, values.fill_null(0) < EARLIEST)  # maybe in another unit
     else:
         zones = None if re.search("%#?z", pattern) else apart.get("%Z")
-        values, how, origin = _calendar(joined(cells[::2]), " ".join(runs[::2]), zones, options)
+        read = _calendar(joined(cells[::2]), " ".join(runs[::2]), zones, options)
+        values = read.values
         others = only(text, values.is_null() & text.str.contains(r"\D" if missing else r"\d:\d\d"))
     if fractions := [apart[code] for code in ("%6f", "%f", "%3f") if code in apart]:
         values += whole(("0." + fractions[0]).cast(pl.Float64) * 1e6)
@@ -142,9 +149,9 @@ def _by_pattern(text: pl.Series, pattern: str, options: LogFormat) -> Times:
     order = {"dm": "dmy", "md": "mdy"}.get(stated, stated)
     plain = replace(options, time_unit=None, time_format=None)
     found = _detected(others, replace(plain, date_order=order) if order in DATE_ORDERS else plain)
-    if found and found.origin in ("epoch", origin):
-        return Times(found.values.fill_null(values), found.how, origin)
-    return Times(values, f"{how}, as --log-format states", origin)
+    if found and found.origin in ("epoch", read.origin):
+        return Times(found.values.fill_null(values), found.how, read.origin)
+    return Times(values, f"{read.how}, as --log-format states", read.origin)
 
 
 def _calendar(text: pl.Series, pattern: str, zones: pl.Series | None, options: LogFormat) -> Times:

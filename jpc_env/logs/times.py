@@ -49,12 +49,13 @@ class Times(NamedTuple):
     """`values` are Int64 microseconds, null where a cell cannot be read. `how` says in words.
 
     `origin` tells times since 1970 from a wall clock's with no zone, and from those that count
-    from some start.
+    from some start. With `unit_is_open` nothing says their unit, so only their order is known.
     """
 
     values: pl.Series
     how: str
     origin: Literal["epoch", "wall", "start"] = "epoch"
+    unit_is_open: bool = False
 
 
 def read_times(column: pl.Series, options: LogFormat, name: str = "") -> Times:
@@ -150,9 +151,12 @@ def _from_numbers(numbers: pl.Series, options: LogFormat, name: str, few: bool =
     if unit:
         times = whole(numbers * _UNITS[unit][0])
         how = _UNITS[unit][1]
-        why = ", as its name says" if named else " (a guess, as they are no dates; see --time-unit)"
-        how += "" if options.time_unit else why
-        return Times(times, how, "epoch" if (times >= EARLIEST).all() else "start")
+        if named and not options.time_unit:
+            how += ", as its name says"
+        origin: Literal["epoch", "start"] = "epoch" if (times >= EARLIEST).all() else "start"
+        if options.time_unit or named:
+            return Times(times, how, origin)
+        return Times(times, "numbers that are no dates", origin, unit_is_open=True)
     times = whole(numbers.clear(len(numbers)))
     found = []
     for unit in _EPOCH_UNITS:

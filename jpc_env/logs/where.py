@@ -12,13 +12,15 @@ _FORM = "COLUMN=VALUES or COLUMN!=VALUES, such as status=200,304"
 class Condition(NamedTuple):
     """A row is kept if its cell is one of the `values`, or with `equal` false, if it is none.
 
-    `fate` is what the other rows are counted as.
+    `fate` is what the other rows are counted as. If there is a `question`, the user has not said
+    whether they count, and any such row stops the reading with it.
     """
 
     column: str
     values: tuple[str, ...]
     equal: bool
     fate: str
+    question: str = ""
 
     def keeps(self, cells: pl.Expr) -> pl.Expr:
         """Whether each cell meets the condition. A missing cell is an empty one."""

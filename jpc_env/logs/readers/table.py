@@ -28,6 +28,7 @@ class Table:
         unit: What `line` counts.
         web: Whether it is a server's log, in which a row with no user is no fault.
         utc: Whether the format says that its times are in UTC.
+        questions: Those of the rules that a row has failed. They wait until the rows prove sound.
     """
 
     cells: pl.DataFrame
@@ -37,6 +38,7 @@ class Table:
     unit: str = "line"
     web: bool = False
     utc: bool = False
+    questions: list[str] = field(default_factory=list)
 
     @property
     def faults(self) -> list[str]:
@@ -58,7 +60,11 @@ class Table:
     def apply_rules(self) -> None:
         """Drop the rows that fail a rule, and count them. A faulty row's cells prove nothing."""
         for number, (_, rule) in enumerate(self.choice.rules):
-            self.skip(rule.fate, (pl.col(FATE) == number) & ~self.faulty)
+            fails = (pl.col(FATE) == number) & ~self.faulty
+            if not rule.question:
+                self.skip(rule.fate, fails)
+            elif len(failing := self.cells.filter(fails)):
+                self.questions.append(f"{self.unit} {failing['line'][0]}: {rule.question}")
         self.cells = self.cells.drop(FATE, strict=False)
 
 

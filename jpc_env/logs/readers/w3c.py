@@ -10,8 +10,9 @@ from jpc_env.logs.readers.table import Table, spread
 
 FIELDS = r"(?i)^#\s*Fields:\s*(.*\bc?[cs]-[a-z].*)$"
 _DATE = r"(?i)^#\s*(?:Start-)?Date:\s*([^\sT]+)"
-_RESTARTS = "Warning: the rows have no dates, and their times of day start again with no #Date "
-_RESTARTS += "line. Each new start is taken as the next day."
+_RESTARTS = "The rows have no dates, and their times of day pass midnight with no #Date line."
+_LAST_HOUR = 23
+_LONGEST_PAUSE = 12  # hours with no row, up to which the next row is taken to be of the next day
 _PATHS = "cs-uri", "cs-uri-path", "cs-uri-stem"
 _MEANINGS = {"user": "c-ip", "item": " ".join(["target", *_PATHS]), "time": "date+time date time"}
 _MEANINGS |= {"method": "cs-method", "status": "sc-status"}
@@ -69,8 +70,15 @@ def _dated(lines: pl.DataFrame, clocks: pl.Series, options: LogFormat) -> tuple[
     dates = pl.Series(read_dates(spellings.str.to_lowercase().to_list(), options)[0], dtype=pl.Date)
     hour = clocks.str.extract(r"^(\d\d?):").cast(pl.Int64)
     step = pl.col("hour").forward_fill().diff().fill_null(0)
+    pauses = (step < -1) & (step + 24 > _LONGEST_PAUSE)
+    lines = lines.with_columns(hour=hour)
+    if len(restarts := lines.filter(pauses.over("run"))):
+        raise ValueError(
+            f"the times of day start again at line {restarts['line'][0]}, and the log does not say "
+            "on which day; put a line like '#Date: 2024-03-01' before it"
+        )
     # A row that is written late may step back over the hour, and even over midnight.
-    passed = ((step < -1).cast(pl.Int64) - (step == 23).cast(pl.Int64)).cum_sum().clip(0)
-    lines = lines.with_columns(hour=hour).with_columns(passed=passed.over("run"))
+    passed = ((step < -1).cast(pl.Int64) - (step == _LAST_HOUR).cast(pl.Int64)).cum_sum().clip(0)
+    lines = lines.with_columns(passed=passed.over("run"))
     day = pl.col("day").replace_strict(spellings, dates, default=None) + pl.duration(days="passed")
     return lines.with_columns(day=day.cast(pl.String)), (lines["passed"] > 0).any()

@@ -166,11 +166,12 @@ def read_by(form: Format, lines: pl.DataFrame, options: LogFormat) -> Table:
     stated = table.choice.at["time"] if pattern else ()
     ends = [patterns[n] for n in stated if form.fields[n].at_end]
     if ends and lacks(*ends) and not lacks(pattern):
-        notes.append("Warning: the times mix beginnings and ends, so may be a day off at midnight.")
-    elif ends and "%<" not in pattern:
+        raise ValueError(
+            "--log-format has pieces of a request's beginning and of its end, which make no one "
+            "time, as at midnight. If requests are too short for that to matter, remove 'end:'"
+        )
+    if ends and "%<" not in pattern:
         notes.append("The times are the requests' ends, as the log has no durations.")
-    if pattern and "%I" in pattern and lacks(pattern):
-        notes.append("Warning: %I has no %p, so it is read as %H. Afternoons may be 12 hours off.")
     return table
 
 

@@ -76,7 +76,8 @@ def test_the_hold_out_is_on_by_default_and_seeded():
 
 def test_a_publish_column_sets_slot_zero():
     rows = [("a", "x", 25, 0), ("b", "x", 39, ""), ("c", "y", 5, 10), ("d", "z", 90, "")]
-    result = fit(write(rows, "user,item,time,out"), published="out", holdout=0, **SMALL)
+    log = write(rows, "user,item,time,out")
+    result = fit(log, published="out", time_unit="s", holdout=0, **SMALL)
     assert result.scenario.q.tolist() == [[0, 0, 0.5, 0.5]]
     assert result.counts["rows"]["before the item was published"] == 1
     assert result.counts["items"]["no publish time"] == 1

@@ -206,9 +206,11 @@ def test_one_odd_client_or_target_at_an_end_is_no_change_of_form(odd, string):
         assert "Warning" not in " ".join(log.notes)
 
 
-def test_a_long_run_of_one_name_is_a_warning():
+def test_a_long_run_of_one_name_is_a_question():
     Path("log").write_text(combined(count=20) + combined("localhost", count=10))
-    assert "Warning: the log's form seems to change at line 21" in " ".join(read("log", None).notes)
+    with pytest.raises(ValueError, match="seems to change at line 21.*--user client"):
+        read("log", None)
+    assert len(read("log", None, user="client").rows) == 30
 
 
 def test_addresses_that_move_to_the_next_field_are_a_question_even_in_one_line():

@@ -192,9 +192,10 @@ def test_w3c_fields_may_change_and_hosts_may_be_told_apart():
     text = W3C + "2024-03-01 00:00:00 a GET /x - 200\n"
     text += "#Fields: cs-host cs-uri-stem c-ip date time\n"
     text += "one /y b 2024-03-01 00:00:00\ntwo /y c 2024-03-01 00:00:00\n"
-    log = read(text)
+    with pytest.raises(ValueError, match=r"--item cs-host\+cs-uri-stem"):
+        read(text)
+    log = read(text, item="cs-uri-stem")
     assert log.rows.rows() == [("a", "/x", MARCH), ("b", "/y", MARCH), ("c", "/y", MARCH)]
-    assert "--item cs-host+cs-uri-stem" in " ".join(log.notes)
     apart = read(text.split("\n", 2)[2], item="cs-host+cs-uri-stem")
     assert apart.rows["item"].to_list() == ["one /y", "two /y"]
 
@@ -202,9 +203,10 @@ def test_w3c_fields_may_change_and_hosts_may_be_told_apart():
 def test_request_lines_in_another_format_become_targets():
     rows = [("GET /a HTTP/1.0", 200), ("GET /a HTTP/2", 404), ("PUT /a HTTP/2", 200)]
     records = ({"remote_addr": "u", "request": r, "status": s, "time": 1} for r, s in rows)
-    log = read("\n".join(map(json.dumps, records)))
-    assert log.rows["item"].to_list() == ["/a", "/a"]
-    assert "--where status=2xx" in " ".join(log.notes)
+    text = "\n".join(map(json.dumps, records))
+    with pytest.raises(ValueError, match="--where status=2xx"):
+        read(text)
+    assert read(text, where="status=2xx").rows["item"].to_list() == ["/a"]
 
 
 @pytest.mark.slow

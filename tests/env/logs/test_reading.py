@@ -213,7 +213,7 @@ def test_a_damaged_first_row_is_not_taken_for_a_header():
 
 @pytest.mark.parametrize("mark", ",. '")
 def test_small_times_are_grouped_as_the_large_ones_are(mark):
-    text = "user;item;time\nu;i;7\nu;i;35_000\nu;i;1_538_000".replace("_", mark)
+    text = "user;item;time_s\nu;i;7\nu;i;35_000\nu;i;1_538_000".replace("_", mark)
     assert (read(text).rows["time"] // 10**6).to_list() == [7, 35_000, 1_538_000]
     if mark == ",":
         with pytest.raises(ValueError, match="decimals or thousands"):
@@ -221,7 +221,7 @@ def test_small_times_are_grouped_as_the_large_ones_are(mark):
 
 
 def test_ids_that_look_alike_stay_apart_with_a_warning():
-    log = read("user,item,time\nu,007,1\nu,7,2\n")
+    log = read("user,item,time\nu,007,1\nu,7,1\n")
     assert log.rows["item"].to_list() == ["007", "7"]
     assert "leading zeros" in log.notes[-1]
 
@@ -332,8 +332,9 @@ def test_a_unit_in_the_name_is_read(name, step, scale):
     assert read(text).rows["time"].to_list() == [round(n * scale * step) for n in range(9)]
 
 
-def test_a_unit_in_no_name_is_a_stated_guess_or_a_question():
-    assert "a guess" in " ".join(read(table("user item time", "u i {n}")).notes)
+def test_a_unit_in_no_name_is_a_question():
+    with pytest.raises(ValueError, match="nothing says their unit"):
+        read(table("user item time", "u i {n}"))
     with pytest.raises(ValueError, match="count from 0"):
         read(table("user item time", "u i {ms}"), skip_bad_rows=True)
 
@@ -342,14 +343,15 @@ def test_a_unit_in_no_name_is_a_stated_guess_or_a_question():
 def test_a_lone_quote_hides_no_rows(separator):
     titles = ['"Open', "plain", '"Again', 'a "b" c', "plain", '"Last']
     rows = [f"u{separator}{title}{separator}{n}" for n, title in enumerate(titles)]
-    assert read("\n".join(rows), user=1, item=2, time=3).rows["item"].to_list() == titles
+    log = read("\n".join(rows), user=1, item=2, time=3, time_unit="s")
+    assert log.rows["item"].to_list() == titles
 
 
 def test_quotes_between_tabs_shift_no_column_and_swallow_no_line():
-    text = 'user\ta\tb\titem\ttime\nu\t"x\t12"\ti\t1\nv\t"y\tz\tj\t2\nw\t7"\tz\tk\t3\n'
+    text = 'user\ta\tb\titem\ttime_s\nu\t"x\t12"\ti\t1\nv\t"y\tz\tj\t2\nw\t7"\tz\tk\t3\n'
     assert read(text).rows["item"].to_list() == ["i", "j", "k"]
 
 
 def test_an_id_that_starts_like_a_comment_is_an_id():
-    log = read("item,user,time\n#tag,u,1\n# a remark, of three, fields\n#tag,v,2\n")
+    log = read("item,user,time_s\n#tag,u,1\n# a remark, of three, fields\n#tag,v,2\n")
     assert (log.rows["item"].to_list(), log.dropped["comments"]) == (["#tag"] * 2, 1)

@@ -44,7 +44,7 @@ def suggested(message):
     [
         {},
         {"server_ip": [f"203.0.113.{n}" for n in ROWS], "user": [f"10.0.0.{n % 9}" for n in ROWS]},
-        {"time": [n * 7 % 30 for n in ROWS], "size": [100 + n for n in ROWS]},
+        {"time": None, "time_s": [n * 7 % 30 for n in ROWS], "size": [100 + n for n in ROWS]},
         {"status": [200] * 30, "method": ["GET"] * 30, "host": ["a.org"] * 30},
         {"item": ["Why?", "How", "a b", "ab", "c\xa0d"] * 6},
     ],
@@ -68,7 +68,7 @@ def test_a_likelier_column_is_a_question_that_either_flag_answers(read, columns,
     answer = suggested(str(question.value))
     assert read(columns, **answer).rows.rows() == RIGHT
     assert not warnings(read(columns, **answer))
-    assert cause in warnings(read(columns, **{role: role for role in answer}))
+    assert cause in warnings(read(columns, time_unit="s", **{role: role for role in answer}))
 
 
 @pytest.mark.slow
@@ -80,29 +80,71 @@ def test_a_likelier_column_is_a_question_that_either_flag_answers(read, columns,
         ({"verb": ["GET", "POST", "GET"] * 10}, "HTTP methods", 20, 2),
         ({"line": ["GET /x HTTP/2", "PUT /x HTTP/2"] * 15}, "HTTP methods", 15, 3),
         ({"host": ["a.org", "b.org"] * 15}, "several hosts", 30, 6),
+        ({"item": ["/a", "/b?"] * 15}, "strip_query_terms", 15, 1),
+        ({"user": ["ann", "Guest", "-1"] * 10}, "who have no id", 10, 1),
         ({"args": ["x=1", None] * 15}, "the queries are", 30, 6),
         ({"time": [START + n * 7 % 30 for n in ROWS], "at": PLAIN["time"]}, "not in order", 30, 3),
     ],
 )
-def test_a_warning_names_the_flag_that_ends_it(read, columns, cause, rows, items):
-    warning = warnings(read(columns))
-    assert cause in warning
-    log = read(columns, **suggested(warning))
+def test_a_question_names_the_flag_that_ends_it(read, columns, cause, rows, items):
+    with pytest.raises(ValueError, match=cause) as question:
+        read(columns)
+    log = read(columns, **suggested(str(question.value)))
     assert (warnings(log), len(log.rows), log.rows["item"].n_unique()) == ("", rows, items)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause", "answer"),
+    [
+        ({"user": ["10.0.0.1", "10.0.0.2"] * 15}, "may be proxies", "--user user"),
+        ({"item": [200, 404, 200] * 10}, "look like HTTP statuses", "--item item"),
+        ({"time": None, "request_time": DURATIONS}, "may be durations", "--time request_time"),
+        ({"host": ["a.org", "b.org"] * 15}, "several hosts", "--item item"),
+        ({"item": ["/a", "/b?"] * 15}, "strip_query_terms", "--item item"),
+        ({"code": [200, 404, 200] * 10}, "HTTP statuses", "--where 'code=*'"),
+        ({"user": ["ann", "bob", "guest"] * 10}, "who have no id", "--where 'user=*'"),
+    ],
+)
+def test_what_is_in_doubt_is_read_as_it_is_once_confirmed(read, columns, cause, answer):
+    with pytest.raises(ValueError, match=cause) as question:
+        read(columns)
+    assert answer in str(question.value)
+    assert len(read(columns, time_unit="s", **suggested(answer)).rows) == 30
+
+
+def test_one_failure_outside_the_sample_is_a_question_and_none_is_not():
+    log = pl.concat([pl.DataFrame(PLAIN)] * 40)
+    statuses = [200] * len(log)
+    assert not warnings(read_log(log.with_columns(status=pl.Series(statuses)), LogFormat()))
+    statuses[301] = 404
+    with pytest.raises(ValueError, match="row 302: column 4 .status. holds HTTP statuses"):
+        read_log(log.with_columns(status=pl.Series(statuses)), LogFormat())
+
+
+def test_times_that_are_no_dates_join_logs_only_if_those_follow_each_other():
+    log = pl.DataFrame(PLAIN | {"time": list(ROWS)})
+    seconds = LogFormat(time_unit="s")
+    assert read_log([log[15:], log[:16]], seconds).rows["time"].n_unique() == 30
+    with pytest.raises(ValueError, match="each may count from its own start"):
+        read_log([log, log[2:]], seconds)
+
+
+def test_numbers_that_are_no_dates_need_their_unit(read):
+    with pytest.raises(ValueError, match="nothing says their unit.*--time-unit"):
+        read({"time": list(ROWS)})
+    assert read({"time": list(ROWS)}, time_unit="ms").rows["time"][-1] == 29_000
+    assert read({"time": None, "time_s": list(ROWS)}).rows["time"][-1] == 29_000_000
 
 
 @pytest.mark.parametrize(
     ("columns", "cause"),
     [
         ({"user": [f"r{n}" for n in ROWS]}, "30 users in 30 rows"),
-        ({"user": ["10.0.0.1", "10.0.0.2"] * 15}, "may be proxies"),
-        ({"item": [200, 404, 200] * 10}, "items in column 2 (item) look like HTTP statuses"),
-        ({"time": None, "request_time": DURATIONS}, "may be durations"),
         ({"item": ["a b", "a\xa0b"] * 15}, "non-breaking spaces, like 'a b' and 'a\\xa0b'"),
         ({"user": ["ab", "a\u202fb"] * 15}, "2 user ids differ only"),
     ],
 )
-def test_a_doubtful_result_gets_its_cause(read, columns, cause):
+def test_odd_ids_count_as_they_are_written_with_a_warning(read, columns, cause):
     assert cause in warnings(read(columns))
 
 
@@ -158,7 +200,10 @@ def test_times_of_day_follow_the_date_lines_and_pass_midnight():
     Path("log").write_text(f"#Date: 2024-02-29 23:00:00\n#Fields: time c-ip cs-uri\n{rows}")
     log = read_log("log", LogFormat())
     assert (log.rows["time"] // 10**6 - START).to_list() == [-2, 1, -1, 2, 4 * 86_400 + 36_000]
-    assert "taken as the next day" in warnings(log)
+    rows = "15:00:00 u /a\n09:00:00 u /a"
+    Path("log").write_text(f"#Date: 2024-02-29\n#Fields: time c-ip cs-uri\n{rows}")
+    with pytest.raises(ValueError, match="start again at line 4"):
+        read_log("log", LogFormat())
     Path("log").write_text("#Fields: time c-ip cs-uri\n10:00:00 u /a")
     with pytest.raises(ValueError, match="no #Date line"):
         read_log("log", LogFormat())

@@ -40,8 +40,8 @@ def assert_the_usual_result(printed, prefix="/"):
     [
         ("request_time.jsonl", ""),
         ("forwarded_list.log", "--user 11"),
-        ("host_first.log", ""),
-        ("host_first.log", f"--log-format '%v %h %u %t {TAIL}'"),
+        ("host_first.log", "--item request"),
+        ("host_first.log", f"--log-format '%v %h %u %t {TAIL}' --item request"),
         ("empty_name.log", ""),
         ("empty_name.log", "--log-format combined"),
         ("session_id.tsv", ""),
@@ -82,7 +82,8 @@ def test_a_question_names_the_flag_that_answers_it(run, name, cause, answer):
     assert cause in question
     assert answer in question
     assert "--skip-bad-rows" not in question
-    assert_the_usual_result(run(name, answer))
+    every_method = "--where request.method=*" if name == "empty_user_id.jsonl" else ""
+    assert_the_usual_result(run(name, f"{answer} {every_method}"))
 
 
 @pytest.mark.parametrize(
@@ -103,7 +104,7 @@ def test_an_unknown_format_shows_its_first_row(run, name, shown, positions, stri
 
 def test_statuses_with_no_name_get_a_flag_that_drops_failures(run):
     flags = "--user 1 --item 3 --time 2"
-    assert "give --where 4=2xx" in run("no_header_status.csv", flags)
+    assert "give --where 4=2xx" in run("no_header_status.csv", flags, fails=True)
     assert "statuses" not in run("no_header_status.csv", f"{flags} --where 4=2xx")
     assert Scenario.load("s.json").items == ("/home", "/help", "/news")
 
@@ -115,14 +116,14 @@ def test_a_w3c_log_stays_in_utc_beside_local_times(run):
 
 
 def test_sites_behind_one_cdn_can_be_told_apart(run):
-    assert "give --item x-host-header+target" in run("cdn_hosts.log")
+    assert "--item x-host-header+target" in run("cdn_hosts.log", fails=True)
     assert "several hosts" not in run("cdn_hosts.log", "--item x-host-header+target")
     assert Scenario.load("s.json").items[0] == "a.example.org /home"
     assert "several hosts" not in run("cdn_hosts.log", "--where x-host-header=a.example.org")
 
 
-def test_cut_queries_get_a_warning(run):
-    assert "strip_query_terms" in run("squid_cut_query.log")
+def test_cut_queries_are_a_question(run):
+    assert "strip_query_terms" in run("squid_cut_query.log", fails=True)
 
 
 @pytest.mark.parametrize("flags", ["", "--log-format combined"])

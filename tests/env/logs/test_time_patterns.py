@@ -76,9 +76,6 @@ def read(string, *times, **options):
         ("%{%FT%T%z}t", "2024-04-02T00:00:09Z", TOKYO, 9),
         ("%{%d/%m/%Y %T}t", "02/04/24 00:00:09", {}, 9),
         ("%{%F %H:%M %p}t", "2024-04-02 12:01 AM", {}, 60),
-        ("%{%F %I:%M}t", "2024-04-02 13:00", {}, 13 * 3600),
-        ("%{%F %I:%M}t", "2024-04-02 01:00", {}, 3600),
-        ("%{%F %I:%M}t", "2024-04-02 12:00", {}, 12 * 3600),
         ("$msec", "1712016009250", {}, 9.25),
         ("%{msec}t", "1712016009", {}, 9),
         # Fields that add nothing are not read.
@@ -123,16 +120,25 @@ def test_a_time_that_is_left_open_is_refused(string, times, options, message):
 
 
 @pytest.mark.parametrize(
+    ("string", "message", "mended"),
+    [
+        ("%{%F}t %{end:%T}t", "remove 'end:'", "%{%F}t %{%T}t"),
+        ("%{%F %I:%M:%S}t", "%I and no %p.*write %H", "%{%F %H:%M:%S}t"),
+    ],
+)
+def test_pieces_that_make_no_one_time_are_refused_with_a_way_out(string, message, mended):
+    with pytest.raises(ValueError, match=message):
+        read(string, "2024-04-02 01:00:09")
+    assert read(mended, "2024-04-02 01:00:09").rows["time"][0] == 1712019609 * 10**6
+
+
+@pytest.mark.parametrize(
     ("string", "time", "options", "remark", "made"),
     [
         ("%t", f"[{CLF}]", TOKYO, "--timezone cannot change it", True),
         ("%{end:%b %d}t %T", "Apr 02 0", TOKYO | {"year": 2024}, "cannot change it", False),
         ("%t", f"[{CLF}]", {"time_format": "%Y"}, "--time-format cannot change it", True),
-        ("%{%F}t %{end:%T}t", "2024-04-02 00:00:09", {}, "Warning: the times mix", True),
         ("$msec $request_time", "1712016009.500 -", {}, "duration (missing in 1)", True),
-        ("%{%F %I:%M}t", "2024-04-02 01:00", {}, "Warning: %I has no %p", True),
-        ("%{%F %I:%M}t %{%p}t", "2024-04-02 01:00 PM", {}, "%I has no %p", False),
-        ("%t %{%I:%M}t", f"[{CLF}] 02:00", {}, "%I has no %p", False),
         ("$msec", "1712016009.500", {}, "the requests' ends", True),
         ("$msec $request_time", "1712016009.500 0.001", {}, "the requests' ends", False),
     ],

@@ -58,13 +58,18 @@ def test_leaving_out_a_status_lets_in_no_failures(log_format):
 
 
 def test_a_condition_that_does_nothing_gets_a_warning():
-    notes = read_log([server(), FRAME.drop("status")], LogFormat(where="status!=4O4")).notes
+    notes = read_log([server(), FRAME[:2].drop("status")], LogFormat(where="status!=410")).notes
     assert "log 2 is read without --where status" in " ".join(notes)
-    assert "Warning: no row is left out by --where status!=4O4." in notes
+    assert "Warning: no row is left out by --where status!=410." in notes
+
+
+def test_a_log_that_lacks_the_column_of_a_condition_is_not_read_without_it():
+    with pytest.raises(ValueError, match="--where bytes matches no columns.*log 2"):
+        read_log([server(), FRAME], LogFormat(where=["bytes!=0", "status=2xx", "method=GET"]))
 
 
 def test_a_log_that_loses_all_its_rows_gets_a_warning():
-    notes = read_log([FRAME, server()], LogFormat(where="3=200")).notes
+    notes = read_log([FRAME, server()], LogFormat(where=["3=200", "method=*"])).notes
     assert "Warning: web has no row that counts as a request." in notes
 
 
