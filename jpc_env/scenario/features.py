@@ -14,6 +14,9 @@ from jpc_env.scenario.spaces import Batch, read_batch
 WINDOWS = (0, 1, 2, 3, 4, 6, 10, 18)  # where each starts, in slots from now; the last is open
 ITEM_FEATURES = 2 + len(WINDOWS)
 SHARED_FEATURES = 3
+TIME_LEFT = -3  # the shared features, counted from the end
+FILLED_SHARE = -2
+IS_FULL = -1
 _NONCAUSAL = RDIS.index("noncausal")
 _CAUSAL = RDIS.index("causal")
 _ONE = np.float32(1)
@@ -21,7 +24,7 @@ _ONE = np.float32(1)
 
 def cost_features(scenario: Scenario) -> int:
     """How many features stand between the items' and the shared ones."""
-    return len(WINDOWS) * scenario.has_costs
+    return len(WINDOWS) if scenario.has_costs else 0
 
 
 def feature_space(scenario: Scenario) -> Box:
@@ -43,8 +46,19 @@ def batch_features(batch: Batch, scenario: Scenario, rdi: Rdi) -> NDArray[np.flo
     if rdi == "causal" and (mixture := scenario.mixture):
         belief = mixture.belief(batch.slot, ~(batch.cached | batch.waiting))
         scales = mixture.scales(batch.slot, belief)
-    problem = scenario.q, scenario.survival, scenario.costs, scenario.capacity, RDIS.index(rdi)
-    _fill(flat, *problem, scales, batch.cached, batch.waiting, batch.slot, batch.request_slot)
+    _fill(
+        flat,
+        scenario.q,
+        scenario.survival,
+        scenario.costs,
+        scenario.capacity,
+        RDIS.index(rdi),
+        scales,
+        batch.cached,
+        batch.waiting,
+        batch.slot,
+        batch.request_slot,
+    )
     return flat
 
 
@@ -55,8 +69,21 @@ def demand_features(items: Scenario, scales: FloatArray, live: BoolArray) -> NDA
     """
     slots = np.arange(len(live))
     flat = np.empty((len(live), _size(items)), np.float32)
-    states = np.zeros_like(live), live, slots, np.empty((len(live), 0), np.int64)
-    _fill(flat, items.q, items.survival, items.costs, 1, _CAUSAL, scales, *states)
+    cached = np.zeros_like(live)
+    no_request_slots = np.empty((len(live), 0), np.int64)
+    _fill(
+        flat,
+        items.q,
+        items.survival,
+        items.costs,
+        1,
+        _CAUSAL,
+        scales,
+        cached,
+        live,
+        slots,
+        no_request_slots,
+    )
     return flat[:, : live.shape[1] * ITEM_FEATURES].reshape(*live.shape, ITEM_FEATURES)
 
 
@@ -187,6 +214,6 @@ def _fill(
                 flat[state, i * ITEM_FEATURES + 2 + w] = 1
         for w in range(len(cheapest)):
             flat[state, edge + w] = cheapest[w]
-        flat[state, size - 3] = 1 - slot / num_slots
-        flat[state, size - 2] = min(filled / capacity, 1)
-        flat[state, size - 1] = filled >= capacity
+        flat[state, size + TIME_LEFT] = 1 - slot / num_slots
+        flat[state, size + FILLED_SHARE] = min(filled / capacity, 1)
+        flat[state, size + IS_FULL] = filled >= capacity

@@ -46,7 +46,8 @@ class RolloutEnv(CellTrainingEnv):
         if slot < cell.num_slots - 1:
             choice = rule(batch.users, batch.channel, explain=True)
             least = _LEAST_WORTH * cell.costs[slot, batch.channel]
-            if len(rows := np.flatnonzero(choice.worths.max(axis=1) > least)):
+            rows = np.flatnonzero(choice.worths.max(axis=1) > least)
+            if len(rows):
                 actions = rollouts.candidates(cell, batch, choice, _PUSHES)[rows]
                 returns = rollouts.returns(
                     cell, rule, batch.take(rows), actions, _FUTURES, self.np_random

@@ -14,12 +14,33 @@ from jpc_agents.forecast.forecaster import HORIZONS, Forecaster
 from jpc_agents.forecast.view import State
 from jpc_env.core.jit import kernel
 from jpc_env.core.types import BoolArray, FloatArray, Floats, IntArray
-from jpc_env.scenario.features import SHARED_FEATURES, WINDOWS, cheapest_pushes
+from jpc_env.scenario.features import (
+    FILLED_SHARE,
+    IS_FULL,
+    SHARED_FEATURES,
+    TIME_LEFT,
+    WINDOWS,
+    cheapest_pushes,
+)
 
 ROWS = 12
 MOST_HELD_ROWS = 6
-PER_ITEM = 2 + HORIZONS + 5
-EXTRAS = 5 + len(WINDOWS)
+# The columns of an item's row.
+_IS_HELD = 0
+_IS_PUSHABLE = 1
+_NEXT_CHANCE = 2
+_FORECASTS = 3  # one for each horizon
+_COST = _FORECASTS + HORIZONS
+_MARGINS = _COST + 1  # its worth over the best push's, the worst held item's, and its cost
+PER_ITEM = _MARGINS + 3
+# The columns that follow the rows.
+_HELD_BEYOND = 0
+_HIT_CHANCE = 1
+_NEAR_END = 2
+_SCALE = 3
+_SWAP = 4
+_PUSH_COSTS = 5  # one for each window
+EXTRAS = _PUSH_COSTS + len(WINDOWS)
 SIZE = ROWS * PER_ITEM + EXTRAS + SHARED_FEATURES
 EXCESS = ROWS * PER_ITEM  # the feature that counts the held items beyond N, from -2
 _FINE = 4  # magnifies the small differences on which choices turn
@@ -55,8 +76,16 @@ class ForecastFeatures:
         worths = view.values * (forecasts[..., view.lead] + forecasts[..., 2] / 2)
         net = worths - view.item_costs
         items = shortlist(worths, state.held, net, state.pushable, MOST_HELD_ROWS, ROWS)
-        demand = forecasts, view.values, worths, float(self._forecaster.unit)
-        features = _features(*demand, *self._rules, items, state.held, state.slot)
+        features = _features(
+            forecasts,
+            view.values,
+            worths,
+            float(self._forecaster.unit),
+            *self._rules,
+            items,
+            state.held,
+            state.slot,
+        )
         return Forecasted(
             features, items, view.values * forecasts[..., 0] * (state.held | state.pushable)
         )
@@ -100,24 +129,24 @@ def _features(
         for place, i in enumerate(rows[:shown]):
             row = features[n, place * PER_ITEM :]
             cost = item_costs[i] + cheapest[slot, 0]
-            row[0] = place < kept
-            row[1] = place >= kept
-            row[2] = own[i, 0]
+            row[_IS_HELD] = place < kept
+            row[_IS_PUSHABLE] = place >= kept
+            row[_NEXT_CHANCE] = own[i, 0]
             for horizon in range(HORIZONS):
-                row[3 + horizon] = 2 * np.log1p(values[i] * own[i, horizon] / unit)
-            row[3 + HORIZONS] = np.log1p(2 * cost / unit)
+                row[_FORECASTS + horizon] = 2 * np.log1p(values[i] * own[i, horizon] / unit)
+            row[_COST] = np.log1p(2 * cost / unit)
             for d, other in enumerate((best, worst, cost + 0.0)):
-                row[4 + HORIZONS + d] = np.arcsinh(_FINE * (worths[i] - other) / unit) / 2
+                row[_MARGINS + d] = np.arcsinh(_FINE * (worths[i] - other) / unit) / 2
         extras = features[n, EXCESS:]
         left = num_slots - slot
-        extras[0] = max(filled - capacity, -2)
-        extras[1] = 1 - no_hit
-        extras[2] = 2 / (1 + left)
-        extras[3] = np.log(unit / typical) / 2
-        extras[4] = np.arcsinh(_FINE * (no_hit * best - worst) / unit) / 2
+        extras[_HELD_BEYOND] = max(filled - capacity, -2)
+        extras[_HIT_CHANCE] = 1 - no_hit
+        extras[_NEAR_END] = 2 / (1 + left)
+        extras[_SCALE] = np.log(unit / typical) / 2
+        extras[_SWAP] = np.arcsinh(_FINE * (no_hit * best - worst) / unit) / 2
         for w, cost in enumerate(cheapest[slot]):
-            extras[5 + w] = np.log1p(2 * cost / unit)
-        extras[-3] = left / num_slots
-        extras[-2] = min(filled / capacity, 1)
-        extras[-1] = filled >= capacity
+            extras[_PUSH_COSTS + w] = np.log1p(2 * cost / unit)
+        extras[TIME_LEFT] = left / num_slots
+        extras[FILLED_SHARE] = min(filled / capacity, 1)
+        extras[IS_FULL] = filled >= capacity
     return features

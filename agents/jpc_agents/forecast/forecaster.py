@@ -52,7 +52,7 @@ class Forecaster(nn.Module):
         super().__init__()
         self.view = view
         shape = (view.num_contexts, view.problem.num_items)
-        self.register_buffer("table", torch.full((*shape, HORIZONS), 1 / shape[1]))
+        self.register_buffer("table", torch.full((*shape, HORIZONS), 1 / view.problem.num_items))
         self.register_buffer("trust", torch.zeros(()))
         self.register_buffer("unit", torch.tensor(float(view.values.max()) or 1.0))
         self.register_buffer("episodes", torch.zeros(0, dtype=torch.int32), persistent=False)

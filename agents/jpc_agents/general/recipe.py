@@ -14,7 +14,8 @@ from jpc_env.scenario.spaces import Batch
 
 
 def _recipe(scenario: Scenario | None, settings: Settings, run_format: int) -> Recipe:
-    for field in ("algo", "rdi", "width") if settings.start else ("algo", "rdi"):
+    fixed = ("algo", "rdi", "width") if settings.start else ("algo", "rdi")
+    for field in fixed:
         needed = getattr(Settings(), field)
         asked = getattr(settings, field)
         if asked != needed:

@@ -29,6 +29,7 @@ SIZE = ROWS * PER_ITEM + EXTRAS + SHARED_FEATURES
 # if it is left waiting; and its hazard.
 _NOW, _NEXT, _LATER, _LEFT, _HAZARD = range(5)
 _PLACE, _PUSH = range(2)  # the two prices
+_IS_CACHED, _IS_WAITING, _CHANCES = range(3)  # an item's row starts as in `LookAhead`
 # The columns of an item's row after those of `LookAhead`, and of the extras after the costs.
 _GAIN, _ITEM_HAZARD, _VALUE_LEFT, _MARGINS = range(ITEM_FEATURES, ITEM_FEATURES + 4)
 _PRICES = len(WINDOWS)  # four: of a place in the next two slots, and of a push now and next
@@ -81,10 +82,21 @@ class Shortlist:
         if scenario.mixture:
             belief = scenario.mixture.belief(batch.slot, ~(batch.cached | batch.waiting))
         plain = look_ahead.batch_features(batch, scenario, "causal")
-        own = self._tables, self._prices, self.unit, scenario.capacity
         gains = _gains(self._tables, belief, batch.slot)
         items = shortlist(gains, batch.cached, gains, batch.waiting, MOST_CACHED_ROWS, ROWS)
-        return Shortlisted(*_features(*own, plain, belief, batch.cached, items, batch.slot))
+        return Shortlisted(
+            *_features(
+                self._tables,
+                self._prices,
+                self.unit,
+                scenario.capacity,
+                plain,
+                belief,
+                batch.cached,
+                items,
+                batch.slot,
+            )
+        )
 
 
 @kernel
@@ -148,12 +160,12 @@ def _features(
         cost = costs[0] if len(costs) else 0.0
         for n, i in enumerate(rows[:shown]):
             row = features[state, n * PER_ITEM :]
-            old = plain[state, i * ITEM_FEATURES :]
-            row[0] = old[0]
-            row[1] = old[1]
+            given = plain[state, i * ITEM_FEATURES :]
+            row[_IS_CACHED] = given[_IS_CACHED]
+            row[_IS_WAITING] = given[_IS_WAITING]
             for w, start in enumerate(WINDOWS):
                 end = WINDOWS[w + 1] if w + 1 < len(WINDOWS) else num_slots - slot
-                row[2 + w] = np.log1p(2 * old[2 + w] / max(end - start, 1) / unit)
+                row[_CHANCES + w] = np.log1p(2 * given[_CHANCES + w] / max(end - start, 1) / unit)
             row[_GAIN] = gains[i] / unit
             row[_ITEM_HAZARD] = table[_HAZARD, i]
             row[_VALUE_LEFT] = np.log1p(table[_LEFT, i] / unit)

@@ -38,12 +38,13 @@ def agent_of(run: Run, model: BaseAlgorithm) -> Trained:
 
 def make_model(run: Run, recipe: Recipe, env: VectorEnv | None = None) -> BaseAlgorithm:
     """An untrained model with its env, or with this one in its place."""
-    about = run.scenario, run.settings
-    trainer = trainer_of(*about, run.is_general)
-    kind, options = trainer.network(*about)
+    trainer = trainer_of(run.scenario, run.settings, run.is_general)
+    kind, options = trainer.network(run.scenario, run.settings)
     common: dict[str, Any] = {"learning_rate": recipe.learning_rate, "policy_kwargs": options}
     common |= {"policy": kind, "device": "cpu"}
-    common["env"] = VecEnvAdapter(env or trainer.env(*about, recipe.num_envs, True))
+    common["env"] = VecEnvAdapter(
+        env or trainer.env(run.scenario, run.settings, recipe.num_envs, True)
+    )
     if run.settings.algo == "dqn":
         return DQN(buffer_size=100_000, train_freq=1, **common)
     common |= {"n_steps": recipe.rollout_slots, "batch_size": _batch_size(recipe)}
@@ -53,7 +54,7 @@ def make_model(run: Run, recipe: Recipe, env: VectorEnv | None = None) -> BaseAl
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
             return stock(**common, **recipe.options)
     model = MaskablePPO(**common, **(recipe.options or _GROUPED))
-    trainer.prepare(*about, model)
+    trainer.prepare(run.scenario, run.settings, model)
     return model
 
 
