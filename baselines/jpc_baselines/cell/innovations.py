@@ -58,8 +58,9 @@ class Forecasts:
         after = _stack(1, _next(worth) / self.unit, _next(soon), _next(hazard) / self.unit)
         means = np.einsum("cd,kdtfl->kctfl", cell.link.transitions, after[..., :FORECASTS, :])
         means *= 1 - hazard[..., None, :]
-        more = hazard / _typical(hazard), ever, (gains / self.unit) ** 2
-        self._before = _stack(*np.moveaxis(means, 3, 0), *more).astype(np.float32)
+        self._before = _stack(
+            *np.moveaxis(means, 3, 0), hazard / _typical(hazard), ever, (gains / self.unit) ** 2
+        ).astype(np.float32)
         self._after = after.astype(np.float32)
         self._costs = costs / self.unit
 
@@ -95,8 +96,9 @@ class Forecasts:
             np.float32(np.minimum(self._costs[slot, state], _MOST_COST)[:, None, None]),
             np.float32(slot[:, None, None] / cell.num_slots),
         )
-        ahead = move[..., None].astype(np.float32), after[:, :, FORECASTS:]
-        return Slots(slot, state, features, live, left, innovations, *ahead)
+        move = move[..., None].astype(np.float32)
+        next_hits = after[:, :, FORECASTS:]
+        return Slots(slot, state, features, live, left, innovations, move, next_hits)
 
 
 def _typical(table: FloatArray) -> float:

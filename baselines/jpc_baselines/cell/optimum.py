@@ -61,7 +61,7 @@ class CellInduction(BaseInduction):
             step = (room & (digits[:, push] == _WAITING)) * 3**push if push < items else 0
             self._landed.append(self._joint(self._place[np.arange(3**items) + step], len(codes)))
         # An eviction can wait until the buffer is full, and is needless if all items fit.
-        choices = cell.capacity * (cell.capacity < items)
+        choices = cell.capacity if cell.capacity < items else 0
         cached = np.argsort(self._digits != _CACHED, axis=1, kind="stable")[:, :choices]
         full = (filled[codes] == cell.capacity)[:, None]
         self._evictions = np.c_[np.full(len(codes), items), np.where(full, cached, items)]

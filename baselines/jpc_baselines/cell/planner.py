@@ -71,9 +71,11 @@ class Program(NamedTuple):
         values = np.empty(count)
         decisions = np.empty((count, 4, items, users, slots), _f32)
         for e in range(count):
-            rules = live[e], live[e] - left[e], self.capacity
-            own, pushes, prices = _iterate(earns[e], rough[e], *rules, rounds)
-            values[e] = _dual(earns[e], pushing[e], *rules, *prices)
+            requested = live[e] - left[e]
+            own, pushes, prices = _iterate(
+                earns[e], rough[e], live[e], requested, self.capacity, rounds
+            )
+            values[e] = _dual(earns[e], pushing[e], live[e], requested, self.capacity, *prices)
             decisions[e, :PUSH] = own.reshape(PUSH, items, users, slots)
             decisions[e, PUSH] = pushes[:, None]
         return values, decisions.transpose(0, 4, 3, 1, 2)

@@ -93,8 +93,16 @@ class ChainInduction(BaseInduction):
         if slot not in self._block:
             end = min(each for each in self._values if each > slot)
             self._sweep(end, max(end - self._block_slots, self._settled))
-        moves = self._added, self._removed, self._members, self._costs
-        return _judge(self._block[slot], *moves, batch.cached, batch.request, taken)
+        return _judge(
+            self._block[slot],
+            self._added,
+            self._removed,
+            self._members,
+            self._costs,
+            batch.cached,
+            batch.request,
+            taken,
+        )
 
     def _sweep(self, end: int, first: int) -> None:
         """Back up from slot `end` to `first`, or to where values settle. Keeps the last block."""

@@ -41,7 +41,8 @@ def best_by_simulation(
     rng = generator(seed, Stream.SELECTION)
     played = 0
     rewards = {make(problem): np.empty(0) for make in makers}
-    while len(rewards) > 1 and (count := min(max(played, _FIRST_EPISODES), most - played)):
+    while len(rewards) > 1 and played < most:
+        count = min(max(played, _FIRST_EPISODES), most - played)
         rows = problem.draw(rng, count)
         played = played + count
         for policy, earlier in rewards.items():

@@ -53,8 +53,9 @@ class EpisodeScorer:
 
     @cached_property
     def _estimator(self) -> Estimator:
-        about = self._problem, self._rdi, not self._replays, self._tight
-        return estimation.estimator_for(*about, training=True)
+        return estimation.estimator_for(
+            self._problem, self._rdi, not self._replays, self._tight, training=True
+        )
 
     def shares(self, requests: IntArray, scores: FloatArray) -> FloatArray:
         """These episodes' scores over `best`, or NaN if that is 0. A recording's have their own."""
@@ -112,8 +113,9 @@ class EpisodeScorer:
         if self._untested:
             self._moments.add(np.hstack(self._untested))
             self._untested = []
-        about = self._problem, "the policy in training", self._rdi
-        self.sound = self.sound and not cross_check.disagree(self._moments, 0, 1, *about)
+        self.sound = self.sound and not cross_check.disagree(
+            self._moments, 0, 1, self._problem, "the policy in training", self._rdi
+        )
 
     def _sampled_best(self) -> float:
         family = family_of(self._problem)

@@ -76,7 +76,8 @@ class VectorRecordScore(stacks.Forwarding):
     def step(self, actions: Any) -> Any:
         """Play one slot."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        if np.count_nonzero(ended := terminated | truncated):
+        ended = terminated | truncated
+        if np.count_nonzero(ended):
             found = self._recorder.scores(ended, self.autoreset_mode is AutoresetMode.SAME_STEP)
             if "final_info" in info:
                 found["final_info"] = info["final_info"] | found

@@ -69,7 +69,8 @@ def _observer(space: Any, problem: Problem, rdi: Rdi) -> tuple[list[str], Callab
     own = families.observation_space(problem, rdi)
     if space is None or space == own:
         return [], lambda observations: observations
-    if (features := family_of(problem).features) and space == features.space(problem):
+    features = family_of(problem).features
+    if features and space == features.space(problem):
         check_known(problem, "a model with LookAhead's observations")
         return ["LookAhead"], lambda observations: features.of(observations, problem, rdi)
     if space == gymnasium.spaces.flatten_space(own):

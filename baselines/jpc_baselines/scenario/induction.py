@@ -29,6 +29,16 @@ from jpc_env.core.types import BoolArray, FloatArray, IntArray
 from jpc_env.scenario.model import Scenario
 from jpc_env.scenario.user_types import Mixture
 
+# What is noted of each action for its regret. First, the indices of four states:
+_NOW = 0
+_PUSHED = 1  # after the eviction and the push
+_EVICTED = 2  # after the eviction alone
+_OUTDATED = 3  # the same, with the pushed item outdated
+# Then three weights:
+_UNIT = 0  # one over the state's mass
+_NO_ROOM = 1  # the chance that no hit makes room for the push
+_PUSH_HAZARD = 2
+
 VALUE, MEAN, QUIET, _SPARE = range(4)  # the rows of the `tables` that a backup updates in place
 HITS = _SPARE  # afterwards, it holds the part of each value that is the slot's own hits
 
@@ -397,16 +407,19 @@ def add_regrets(
         without = left - arrives * waiting_step[p]
         pushed = without + arrives * cached_step[p]
         speculates = arrives * (filled - leaves == capacity)
-        places[state, 0] = index
-        places[state, 1] = pushed
-        places[state, 2] = left * speculates
-        places[state, 3] = without * speculates
-        weights[state, 0] = unit
-        weights[state, 1] = speculates * no_hit
-        weights[state, 2] = hazard[p]
+        places[state, _NOW] = index
+        places[state, _PUSHED] = pushed
+        places[state, _EVICTED] = left * speculates
+        places[state, _OUTDATED] = without * speculates
+        weights[state, _UNIT] = unit
+        weights[state, _NO_ROOM] = speculates * no_hit
+        weights[state, _PUSH_HAZARD] = hazard[p]
         totals[state] += cost * (push < no_item)
     for state in range(len(totals)):  # a loop of its own, so that the cache misses overlap
-        value = mean[places[state, 1]]
-        missed = quiet[places[state, 2]] - weights[state, 2] * quiet[places[state, 3]]
-        value += weights[state, 1] * missed
-        totals[state] += (bests[places[state, 0]] - value) * weights[state, 0]
+        value = mean[places[state, _PUSHED]]
+        missed = (
+            quiet[places[state, _EVICTED]]
+            - weights[state, _PUSH_HAZARD] * quiet[places[state, _OUTDATED]]
+        )
+        value += weights[state, _NO_ROOM] * missed
+        totals[state] += (bests[places[state, _NOW]] - value) * weights[state, _UNIT]

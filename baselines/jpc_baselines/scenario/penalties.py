@@ -83,8 +83,9 @@ class Penalties:
 
     def best(self) -> tuple[FloatArray, Floats]:
         """Each episode's value to a planner who knows it, and its decisions, shaped as `table`."""
-        rules = self._scenario.costs, self._scenario.capacity
-        return flow.best_charged(self.hazard, self.table, *rules, self._requests)
+        return flow.best_charged(
+            self.hazard, self.table, self._scenario.costs, self._scenario.capacity, self._requests
+        )
 
     def gradient(self, decisions: Floats, errors: FloatArray) -> PenaltyWeights:
         """Of the episodes' summed values; for the control variate, of half their `errors` squared.

@@ -40,14 +40,21 @@ class Noncausal(Policy):
         if np.ndim(scenario.push_cost):
 
             def planned(rows: slice) -> IntArray:
-                states = cached[rows], waiting[rows], slots[rows], due[rows]
-                return flow.informed_moves(self._tolls, scenario.capacity, *states)
+                return flow.informed_moves(
+                    self._tolls,
+                    scenario.capacity,
+                    cached[rows],
+                    waiting[rows],
+                    slots[rows],
+                    due[rows],
+                )
 
             return cores.by_rows(planned, len(slots), scenario.q.size * scenario.capacity)
         if scenario.costs[0] >= 1:  # each push is one hit
             return self._idle(batch)
-        sizes = scenario.num_slots, scenario.capacity
-        return rules.nearest_request(cached, waiting, slots, due, *sizes, not self._printed)
+        return rules.nearest_request(
+            cached, waiting, slots, due, scenario.num_slots, scenario.capacity, not self._printed
+        )
 
 
 class Statistical(Policy):

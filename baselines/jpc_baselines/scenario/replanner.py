@@ -96,8 +96,11 @@ class Replanner:
             belief = self._mixture.belief(slots, ~(cached | waiting))
             scale = np.where(scale > 0, flow.SCALE * self._mixture.scales(slots, belief), 0)
         q, own_toll, kinds, capacity = self._problem
-        problem = q, own_toll if toll is None else toll, kinds, self._by_kind, capacity
-        return flow.first_moves(*problem, scale, cached, waiting, slots)
+        if toll is None:
+            toll = own_toll
+        return flow.first_moves(
+            q, toll, kinds, self._by_kind, capacity, scale, cached, waiting, slots
+        )
 
 
 replanner_of = lru_cache(maxsize=4)(Replanner)

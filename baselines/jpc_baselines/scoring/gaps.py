@@ -46,7 +46,8 @@ def gap_by_slot(
     for start in range(0, episodes, size):
         requests = problem.draw(rng, min(size, episodes - start))
         moments.add(gaps(performer.play(requests, int), problem, found.stakes, requests))
-    estimate, plain = num_slots, num_slots + 1
+    estimate = num_slots
+    plain = num_slots + 1
     if cause := cross_check.disagreement(moments, estimate, plain, problem, "the policy", "causal"):
         raise ValueError(f"{cause}. Gaps hold only for a causal policy; score gives its plain mean")
     return tuple(map(moments.mean, range(num_slots)))

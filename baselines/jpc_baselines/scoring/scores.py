@@ -240,8 +240,9 @@ def _scores(
     rows = dict(zip(entrants, map(_Measures._make, numbers), strict=True))
     trusted = {}
     for name, own in rows.items():
-        about = estimators[name].problem, name, entrants[name].rdi
-        disagree = cross_check.disagree(moments, own.estimate, own.reward, *about)
+        problem = estimators[name].problem
+        rdi = entrants[name].rdi
+        disagree = cross_check.disagree(moments, own.estimate, own.reward, problem, name, rdi)
         trusted[name] = own.reward if disagree else own.estimate
 
     def score_of(name: str) -> Score:
