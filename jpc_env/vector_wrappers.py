@@ -55,7 +55,7 @@ class _Observing(Forwarding):
 
 
 class DiscreteActions(Forwarding):
-    """See `jpc_env.wrappers.DiscreteActions`."""
+    """One `Discrete` action for each copy, numbered as in `jpc_env.wrappers.DiscreteActions`."""
 
     _width = 2
 
@@ -75,7 +75,7 @@ class DiscreteActions(Forwarding):
 
 
 class LookAhead(_Observing):
-    """See `jpc_env.wrappers.LookAhead`."""
+    """A float32 row in [0, 1] for each copy, laid out as in `jpc_env.wrappers.LookAhead`."""
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
@@ -88,7 +88,7 @@ class LookAhead(_Observing):
 
 
 class ExpectedReward(Forwarding):
-    """See `jpc_env.wrappers.ExpectedReward`."""
+    """Pay expected hits in place of real ones, as `jpc_env.wrappers.ExpectedReward` does."""
 
     def __init__(self, env: VectorEnv, early: bool = False) -> None:
         super().__init__(env)
@@ -126,7 +126,10 @@ class ExpectedReward(Forwarding):
 
 
 class MaskInObservation(_Observing):
-    """See `jpc_env.wrappers.MaskInObservation`. The masks in `info["final_obs"]` allow all."""
+    """A dict of the observations and their masks, under the keys that a `library` reads.
+
+    `jpc_env.wrappers.MaskInObservation` lists those. The masks in `info["final_obs"]` allow all.
+    """
 
     def __init__(self, env: VectorEnv, library: str) -> None:
         super().__init__(env)

@@ -36,8 +36,9 @@ class CellEpisodes(Episodes):
     def play(self, actions: IntArray, rewards: FloatArray) -> None:
         slot = self.slot
         super().play(actions if self.width == 2 else _pairs(actions, self.width), self._hits)
-        link = self._cell.costs[slot], self.states[:, slot]
-        paid = _settle(self._hits, *link, actions, self.shape[-1], rewards)
+        costs = self._cell.costs[slot]
+        states = self.states[:, slot]
+        paid = _settle(self._hits, costs, states, actions, self.shape[-1], rewards)
         self.paid = paid if self._cell.has_costs else None
 
     def batch(self) -> CellBatch:

@@ -63,10 +63,10 @@ def read_batch(observation: Any, cell: Cell, rdi: Rdi) -> CellBatch:
     if not isinstance(observation, Mapping) or not all(key in observation for key in _KEYS):
         given = list(observation) if isinstance(observation, Mapping) else type(observation)
         raise ValueError(f"a cell's observation is a dict of {', '.join(_KEYS)}, not {given}")
-    own = (cell.users, cell.num_items)
     shape = np.shape(observation["buffer"])
+    batch_shape = shape[:1] if len(shape) > 2 else ()
     for key in _KEYS[:2]:
-        if np.shape(observation[key]) != (*shape[:-2][:1], *own):
+        if np.shape(observation[key]) != (*batch_shape, cell.users, cell.num_items):
             raise ValueError(
                 f"the observation's {key} has shape {np.shape(observation[key])}, which does not "
                 f"fit the {cell.users} users and {cell.num_items} items of {cell}"

@@ -76,8 +76,16 @@ class ChainEpisodes(BaseEpisodes):
     def play(self, actions: IntArray, rewards: FloatArray) -> None:
         if self.slot == self.num_slots:
             raise self._past_the_end()
-        state = self._buffer, self._room, self.requests, self.slot
-        _play_slot(*state, actions, self._values, self._hits, rewards)
+        _play_slot(
+            self._buffer,
+            self._room,
+            self.requests,
+            self.slot,
+            actions,
+            self._values,
+            self._hits,
+            rewards,
+        )
         if self._costs is not None:
             self.paid = self._costs.take(actions[::3])
             rewards -= self.paid

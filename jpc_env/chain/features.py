@@ -11,8 +11,17 @@ from jpc_env.chain.spaces import read_batch
 from jpc_env.core.types import FloatArray, Floats, Rdi
 
 AHEAD = 4  # requests
-ITEM_FEATURES = 2 + AHEAD + 2
+# The columns of an item's row.
+_IS_CACHED = 0
+_IS_LATEST = 1
+_CHANCES = 2  # one for each request ahead
+_HIT_VALUE = _CHANCES + AHEAD
+_COST = _HIT_VALUE + 1
+ITEM_FEATURES = _COST + 1
 SHARED_FEATURES = 3
+_TIME_LEFT = -3  # the shared features, counted from the end
+_FILLED_SHARE = -2
+_IS_FULL = -1
 
 
 def feature_space(chain: Chain) -> Box:
@@ -27,12 +36,12 @@ def features(observation: Any, chain: Chain, rdi: Rdi) -> Floats:
     rows = flat[:, :-SHARED_FEATURES].reshape(*batch.cached.shape, ITEM_FEATURES)
     left = chain.num_slots - batch.slot
     filled = batch.cached.sum(axis=1)
-    rows[..., 0] = batch.cached
+    rows[..., _IS_CACHED] = batch.cached
     for ahead in range(left.min(initial=AHEAD), AHEAD):
-        rows[left <= ahead, :, 2 + ahead] = 0
-    flat[:, -3] = left / chain.num_slots
-    flat[:, -2] = np.minimum(filled / chain.capacity, 1)
-    flat[:, -1] = filled >= chain.capacity
+        rows[left <= ahead, :, _CHANCES + ahead] = 0
+    flat[:, _TIME_LEFT] = left / chain.num_slots
+    flat[:, _FILLED_SHARE] = np.minimum(filled / chain.capacity, 1)
+    flat[:, _IS_FULL] = filled >= chain.capacity
     return flat[0] if batch.single else flat
 
 
@@ -44,11 +53,12 @@ def _after_each_request(chain: Chain) -> Floats:
     flat = np.zeros((size + 1, size * ITEM_FEATURES + SHARED_FEATURES), np.float32)
     rows = flat[:, :-SHARED_FEATURES].reshape(size + 1, size, ITEM_FEATURES)
     chances = np.eye(size + 1, size)
-    rows[..., 1] = chances
+    rows[..., _IS_LATEST] = chances
     for ahead in range(AHEAD):
-        rows[..., 2 + ahead] = chances = np.minimum(chain.moves @ chances, 1)
-    rows[..., -2] = chain.hit_values / unit
-    rows[..., -1] = np.minimum(chain.costs / unit, 1)
+        chances = np.minimum(chain.moves @ chances, 1)
+        rows[..., _CHANCES + ahead] = chances
+    rows[..., _HIT_VALUE] = chain.hit_values / unit
+    rows[..., _COST] = np.minimum(chain.costs / unit, 1)
     return flat
 
 

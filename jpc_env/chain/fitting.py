@@ -36,9 +36,14 @@ def fit(sources: list[Any], options: LogFormat, choices: Choices) -> Fit:
         if value is not None:
             raise unsupported("chain", f"--{flag}", "its slots count a visit's requests")
     gap = microseconds("30m" if choices.visit_gap is None else choices.visit_gap, "visit_gap")
-    sizes = (choices.buffer_size, choices.num_slots)
     rng = np.random.default_rng(choices.seed)
-    rules = Chain([[0]], *sizes, push_cost=choices.push_cost, name=choices.name)
+    rules = Chain(
+        [[0]],
+        choices.buffer_size,
+        choices.num_slots,
+        push_cost=choices.push_cost,
+        name=choices.name,
+    )
     check_limit("a chain's number of items", choices.num_items, MAX_ITEMS)
     smoothing = as_width("auto" if choices.smoothing is None else choices.smoothing)
     log = read_log(sources, options)
@@ -87,7 +92,8 @@ def _with_visits(rows: pl.DataFrame, gap: int, notes: list[str]) -> pl.DataFrame
     same_user = pl.col("user") == pl.col("user").shift()
     pauses = rows.select(pl.when(same_user).then(pl.col("time").diff())).to_series()
     begins = (pauses > gap).fill_null(True)
-    if len(within := pauses.filter(~begins)):
+    within = pauses.filter(~begins)
+    if len(within):
         median = round(float(np.median(within.to_numpy())) / 1e6, 3)
         notes.append(
             f"The median pause within a visit is {median:,} s. "

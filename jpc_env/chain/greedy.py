@@ -65,5 +65,6 @@ def best_actions(
 
 def myopic_actions(chain: Chain, batch: ChainBatch) -> IntArray:
     """With each item's chance of being the next request, times its value, as its gain."""
-    rules = chain.costs, chain.capacity
-    return best_actions(chain.next_values, batch.request, *rules, batch.cached, batch.request)
+    return best_actions(
+        chain.next_values, batch.request, chain.costs, chain.capacity, batch.cached, batch.request
+    )

@@ -82,6 +82,7 @@ def replay(chain: Chain, rdi: Rdi, row: IntArray, actions: IntArray) -> ChainTim
     requests = row[: len(actions) + 1]
     requested = items[:, None] == np.append(-1, requests[1:])
     taken = np.pad(actions, [(0, 1), (0, 0)], constant_values=-1)  # the last column has no action
-    sent = landings(items, taken, cached, np.roll(cached, -1, axis=1))
-    events = requested & cached, requested & ~cached, *sent
-    return ChainTimeline(chain, cached, *events, requests)
+    pushed, wasted = landings(items, taken, cached, np.roll(cached, -1, axis=1))
+    hit = requested & cached
+    missed = requested & ~cached
+    return ChainTimeline(chain, cached, hit, missed, pushed, wasted, requests)

@@ -21,7 +21,10 @@ def given_options(options: dict[str, Any], names: Collection[str], family: str) 
     for key in options.keys() - names:
         word = str(key).lower()
         for owner, each in FAMILIES.items():
-            if word in each.own_option and (word := each.own_option[0]) not in names:
+            if word not in each.own_option:
+                continue
+            word = each.own_option[0]  # its proper spelling
+            if word not in names:
                 raise unsupported(family, f"reset option {key!r}", f"{word!r} is for a {owner}")
         if matches := get_close_matches(word, meant, n=1, cutoff=0.7):
             raise ValueError(f"unknown reset option {key!r}; did you mean {meant[matches[0]]!r}?")

@@ -102,8 +102,16 @@ class Episodes(BaseEpisodes):
         slot = self.slot
         if slot == self.num_slots:
             raise self._past_the_end()
-        state = self.buffer, self.outdated, self._room, self._calendar
-        _play_slot(*state, slot, actions, self._feedback, rewards)
+        _play_slot(
+            self.buffer,
+            self.outdated,
+            self._room,
+            self._calendar,
+            slot,
+            actions,
+            self._feedback,
+            rewards,
+        )
         if self.costs is not None:
             self.paid = self.costs[slot] * (actions[::2] < self.shape[1])
             rewards -= self.paid

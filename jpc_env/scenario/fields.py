@@ -179,7 +179,8 @@ def check_types_fit(types: UserTypes, q: FloatArray) -> None:
     check_limit("types x num_items x num_slots", len(types.shares) * q.size, MAX_ENTRIES)
     wanted = marginal(types)
     requested = q.sum(axis=1)
-    if (too_often := requested > wanted + ROUNDING).any():
+    too_often = requested > wanted + ROUNDING
+    if too_often.any():
         item = too_often.argmax()
         raise ValueError(
             f"types disagree with q: item {item} is requested with chance {requested[item]:.6g}, "

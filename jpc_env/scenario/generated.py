@@ -42,11 +42,12 @@ def scenario(name: str, seed: int) -> Scenario:
     made = draw_many(name, [seed])
     shares = made.shares[0][made.shares[0] > 0]
     popularity = made.popularity.T[: len(shares)]
-    rules = (int(made.buffer_sizes[0]), made.costs[0])
+    buffer_size = int(made.buffer_sizes[0])
+    push_cost = made.costs[0]
     if made.typed[0]:
-        typed = Scenario.from_types(shares, popularity, made.delays, *rules)
+        typed = Scenario.from_types(shares, popularity, made.delays, buffer_size, push_cost)
         return typed.replace(name=f"{name}-{seed}")
-    return Scenario(popularity.T * made.delays, rules[0], f"{name}-{seed}", push_cost=rules[1])
+    return Scenario(popularity.T * made.delays, buffer_size, f"{name}-{seed}", push_cost=push_cost)
 
 
 def scenarios(name: str) -> list[Scenario]:

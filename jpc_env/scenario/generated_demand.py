@@ -45,8 +45,9 @@ def drawn(seeds: list[int], rng: np.random.Generator) -> Demand:
     items = Scenario(marginal[:, None] * made.delays, 1)
     scales = _independent_scales(items)
     for n in np.flatnonzero(made.typed).tolist():
-        own = made.shares[n], made.first[n], made.first[n + 1]
-        _typed_scales(*own, made.popularity, made.delays, requests, scales)
+        start = made.first[n]
+        end = made.first[n + 1]
+        _typed_scales(made.shares[n], start, end, made.popularity, made.delays, requests, scales)
     live = requests >= np.arange(len(scales))[:, None]
     features = look_ahead.demand_features(items, scales, live)
     capacity = np.minimum(made.buffer_sizes, sizes)
@@ -66,9 +67,16 @@ def scripted(scenario: Scenario, requests: IntArray, size: int) -> Demand:
             scales = mixture.scales(slots, mixture.belief(slots, ~live))
         features.append(look_ahead.demand_features(scenario, scales, live)[:, shown])
     copy, row = np.indices((count, len(shown))).reshape(2, -1)
-    sizes = np.full(count, scenario.num_items), np.full(count, min(scenario.capacity, size))
-    seen = requests[:, shown].ravel(), np.concatenate(features, axis=1)
-    return Demand(copy, row, shown[row], *seen, *sizes, np.tile(scenario.costs, (count, 1)))
+    return Demand(
+        copy=copy,
+        row=row,
+        item=shown[row],
+        requests=requests[:, shown].ravel(),
+        features=np.concatenate(features, axis=1),
+        num_items=np.full(count, scenario.num_items),
+        capacity=np.full(count, min(scenario.capacity, size)),
+        costs=np.tile(scenario.costs, (count, 1)),
+    )
 
 
 def _independent_scales(scenario: Scenario) -> FloatArray:

@@ -181,7 +181,7 @@ class Scenario(Problem):
 
     @property
     def _draws_per_user(self) -> int:
-        return self.num_items + (self.types is not None)
+        return self.num_items if self.types is None else self.num_items + 1
 
     def _requests(self, uniforms: FloatArray) -> IntArray:
         if self.types and self.mixture:

@@ -106,8 +106,9 @@ def _plainly_right(observation: Any, scenario: Scenario) -> Batch | None:
     slots = np.ascontiguousarray(slots)
     cached = np.empty(shape, bool)
     waiting = np.empty(shape, bool)
-    flat = buffer.ravel(), outdated.ravel(), cached.ravel(), waiting.ravel()
-    if not _read_flags(*flat, slots, scenario.num_slots):
+    if not _read_flags(
+        buffer.ravel(), outdated.ravel(), cached.ravel(), waiting.ravel(), slots, scenario.num_slots
+    ):
         return None
     return Batch(cached, waiting, slots, np.empty((len(slots), 0), np.int64), False)
 

@@ -60,9 +60,12 @@ def replay(scenario: Scenario, rdi: Rdi, requests: IntArray, actions: IntArray) 
     before = cached[:, :-1]
     after = cached[:, 1:]
     requested = requests[:, None] == np.arange(len(actions))
-    sent = landings(np.arange(scenario.num_items), actions, before, after)
-    events = requested & before, requested & ~before, *sent
-    return ScenarioTimeline(scenario, before, *events, last_buffer=cached[:, -1])
+    pushed, wasted = landings(np.arange(scenario.num_items), actions, before, after)
+    hit = requested & before
+    missed = requested & ~before
+    return ScenarioTimeline(
+        scenario, before, hit, missed, pushed, wasted, last_buffer=cached[:, -1]
+    )
 
 
 def key_of(problem: Problem, scenario: Scenario) -> str:

@@ -20,7 +20,8 @@ def timely(
     _check_several_users(named)
     start = pl.col("published" if "published" in rows.columns else "time")
     starts = rows.group_by(clock).agg(start=start.min(), latest=start.max()).drop_nulls(clock)
-    if "published" in rows.columns and (several := (starts["start"] != starts["latest"]).sum()):
+    several = (starts["start"] != starts["latest"]).sum()
+    if "published" in rows.columns and several:
         account.notes.append(
             f"Warning: {several:,} items have several publish times; the earliest counts."
         )

@@ -43,14 +43,16 @@ class Visits:
         """These users alone, in the same order."""
         kept = users[self.user]
         number = users.cumsum() - 1
-        requests = number[self.user[kept]], self.item[kept], self.slot[kept]
-        return Visits(*requests, int(users.sum()), self.shape)
+        return Visits(
+            number[self.user[kept]], self.item[kept], self.slot[kept], int(users.sum()), self.shape
+        )
 
     def first(self, count: int) -> "Visits":
         """The first `count` users, or all if there are fewer."""
         end = self.user.searchsorted(count)
-        requests = self.user[:end], self.item[:end], self.slot[:end]
-        return Visits(*requests, min(count, self.count), self.shape)
+        return Visits(
+            self.user[:end], self.item[:end], self.slot[:end], min(count, self.count), self.shape
+        )
 
     def folds(self, rng: np.random.Generator) -> Iterator[tuple["Visits", "Visits"]]:
         """Users to fit and users to test, so that each is tested once. It needs two users."""
