@@ -95,7 +95,8 @@ def main(folder: Path, rows: int, formats: list[str], beside: Path | None) -> No
             [sys.executable, "-c", f"import logs; {call}"], cwd=here / "benchmarks", check=True
         )
         peer = measure("import polars", "polars.read_lines('log')", here, folder)
-        for checkout in [here, beside] if beside else [here]:
+        checkouts = [here, beside] if beside else [here]
+        for checkout in checkouts:
             ours = measure(
                 "from jpc_env import fit", f"fit('log', {FORMATS[name][1]})", checkout, folder
             )

@@ -114,7 +114,8 @@ def record(seed: int) -> list[str]:
     file_system = WatchedFileSystem("watched", "")
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "shop.db")
-        fill(database := apsw.Connection(path), rng)
+        database = apsw.Connection(path)
+        fill(database, rng)
         database.close()
         database = apsw.Connection(path, apsw.SQLITE_OPEN_READONLY, "watched")
         database.execute("pragma mmap_size = 0; pragma cache_size = 1").fetchall()
@@ -130,7 +131,8 @@ def save_preset(name: str, requests: list[str], buffer_size: int, folder: Path) 
     """Write NAME.json.xz, with the push cost and the warm-up that the presets share."""
     trace = Trace(requests, buffer_size, push_cost=0.25, warmup=0.5, name=name)
     with tempfile.TemporaryDirectory() as scratch:
-        trace.save(plain := Path(scratch) / "trace.json")
+        plain = Path(scratch) / "trace.json"
+        trace.save(plain)
         size = (folder / f"{name}.json.xz").write_bytes(lzma.compress(plain.read_bytes()))
     print(f"{name}: {trace.describe()}; {size:,} bytes, fingerprint {trace.fingerprint}")
 

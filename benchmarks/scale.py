@@ -132,8 +132,9 @@ def main(folder: Path) -> int:
     for work, job, usual, tenfold in parts:
         if sys.argv[1:] and job.__name__ not in sys.argv[1:]:
             continue
-        for rows, path in logs.items() if job is fitting else ():
-            alone(_logged, path, rows)
+        if job is fitting:
+            for rows, path in logs.items():
+                alone(_logged, path, rows)
         short, small = alone(job, *usual)
         long, large = alone(job, *tenfold)
         if job is replay:

@@ -31,7 +31,8 @@ def write_keys(path: Path, requests: int) -> None:
 def reading_seconds(requests: int = REQUESTS, repeats: int = 3) -> tuple[float, float]:
     """Median seconds of ours and of polars', which take turns."""
     with TemporaryDirectory() as folder:
-        write_keys(path := Path(folder) / "keys.txt", requests)
+        path = Path(folder) / "keys.txt"
+        write_keys(path, requests)
 
         def peer() -> None:
             keys = pl.read_csv(path, has_header=False, infer_schema=False).to_series()

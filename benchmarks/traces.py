@@ -59,7 +59,8 @@ def with_peer(name: str, limit: int | None = None) -> Iterator[tuple[Trace, Path
     print(public.CREDIT, file=sys.stderr)
     with TemporaryDirectory() as folder:
         os.environ["LCS_HUB_CACHE"] = folder  # or its import makes one in the user's home
-        as_records(trace.requests).tofile(path := Path(folder, f"{name}.oracleGeneral"))
+        path = Path(folder, f"{name}.oracleGeneral")
+        as_records(trace.requests).tofile(path)
         yield trace, path
 
 

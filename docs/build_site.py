@@ -90,7 +90,8 @@ def _linked_for_the_site(page: str) -> str:
 
     def moved(match: re.Match[str]) -> str:
         target = match[1].removeprefix("../").removeprefix("docs/").replace("README.md", "index.md")
-        return f"]({re.sub(r'[.]py$', '.md', target)}{'.txt' * (target in _FILES)})"
+        suffix = ".txt" if target in _FILES else ""
+        return f"]({re.sub(r'[.]py$', '.md', target)}{suffix})"
 
     return _LINK.sub(moved, page).replace("`tutorial.ipynb`", "[tutorial.ipynb](tutorial.ipynb)")
 

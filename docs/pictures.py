@@ -67,7 +67,8 @@ def demands(names: Sequence[str], columns: int) -> Figure:
         )
         figure.colorbar(image, label="q", ticks=MaxNLocator(4))
         types = f", {len(scenario.types.shares)} types" if scenario.types else ""
-        axes.set(title=f"{name}{types}{', push costs' * scenario.has_costs}", yticks=[])
+        costs = ", push costs" if scenario.has_costs else ""
+        axes.set(title=f"{name}{types}{costs}", yticks=[])
         axes.set(xlabel="slot", ylabel=f"{scenario.num_items} items, by time of demand")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     return figure

@@ -26,7 +26,8 @@ def train(make_env: Callable[..., Any], steps: int, seed: int) -> Callable[[Any]
         kept = sorted(set(offered), key=lambda item: -gain[item])[: rules.buffer_size]
         evictions = [item for item in np.flatnonzero(cached) if item not in kept]
         pushes = push in kept and not is_free[push]
-        return [push if pushes else no_item, *evictions, no_item, no_item][:3]
+        first, second, *_ = [*evictions, no_item, no_item]
+        return [push if pushes else no_item, first, second]
 
     observation, _ = env.reset(seed=seed)
     for _ in range(steps):

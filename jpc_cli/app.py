@@ -28,8 +28,18 @@ def make_app() -> App:
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
-    commands = train.train, score.score, show.show, paper.paper, bench.bench, fit.fit, bound.bound
-    for command in *commands, replay.replay, fetch.fetch:
+    commands = (
+        train.train,
+        score.score,
+        show.show,
+        paper.paper,
+        bench.bench,
+        fit.fit,
+        bound.bound,
+        replay.replay,
+        fetch.fetch,
+    )
+    for command in commands:
         app.command(_announce_waits()(command))
     return app
 

@@ -42,7 +42,8 @@ def _found(source: str, buffer_size: int | None) -> Problem:
         return as_problem(source, buffer_size)
     except ValueError as error:
         path = Path(source)
-        if path.name == "replay.json" and (beside := path.with_name("trace.json")).is_file():
+        beside = path.parent / "trace.json"
+        if path.name == "replay.json" and beside.is_file():
             raise ValueError(f"{source} holds results; for the trace, give {beside}") from None
         if not path.is_file() or ".json" in path.suffixes:
             raise

@@ -59,7 +59,8 @@ def afresh(folders: Sequence[Path]) -> Iterator[set[Path]]:
         shown = shown and file.parts[1] not in ("proc", "sys", "dev")
         return shown and file.is_file() and not is_installed(file)
 
-    _readers.append(read := set[str]())
+    read: set[str] = set()
+    _readers.append(read)
     try:
         yield files
     finally:

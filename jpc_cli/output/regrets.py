@@ -99,6 +99,6 @@ def _decision(decision: Decision, problem: Problem) -> dict[str, str]:
     if decision.request is None:
         row["outdated"] = listed(decision.outdated)
     else:
-        row["latest request"] = (*labels, "-")[decision.request]
+        row["latest request"] = labels[decision.request] if decision.request < no_item else "-"
     row |= {"did": move(decision.action), "better": move(decision.better)}
     return row | {"regret": f"{decision.cost:.4f}"}

@@ -32,13 +32,15 @@ def compute(
     points = by_slots + [(200, buffer_size, True) for buffer_size in range(1, 11)]
     rows = []
     done = 0
+    total = sum(num_slots for num_slots, _, simulated in points if simulated)
     for num_slots, buffer_size, simulated in points:
         scenario = Scenario.uniform(10, num_slots, buffer_size)
         rows.append(_computed(scenario))
-        for name in POLICIES if simulated else ():
-            rows[-1] |= columns(f"{name}_simulated", simulate(name, scenario, episodes, seed))
-        done += num_slots * simulated
-        progress(done, sum(slots * simulated for slots, _, simulated in points))
+        if simulated:
+            for name in POLICIES:
+                rows[-1] |= columns(f"{name}_simulated", simulate(name, scenario, episodes, seed))
+            done += num_slots
+        progress(done, total)
     return rows[: len(by_slots)], rows[len(by_slots) :]
 
 
