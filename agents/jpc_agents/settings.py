@@ -50,7 +50,8 @@ class Settings:
         from jpc_env.core.checks import check_count, check_limit, check_rdi
 
         check_rdi(self.rdi)
-        if self.algo not in (algos := dict.fromkeys(algo for _, algo in rows())):
+        algos = dict.fromkeys(algo for _, algo in rows())
+        if self.algo not in algos:
             raise ValueError(f"algo must be one of {', '.join(algos)}, not {self.algo!r}")
         object.__setattr__(self, "seed", check_count("seed", self.seed, least=0))
         object.__setattr__(self, "width", check_count("width", self.width))

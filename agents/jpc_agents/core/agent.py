@@ -144,8 +144,9 @@ class NetworkAgent(Trained, Policy):
         with isolated():
             kind, options = trainer.network(problem, settings)
             env = trainer.env(problem, settings, GROUP, False)
-            spaces = env.single_observation_space, env.single_action_space
-            network = kind(*spaces, lambda _: 0.0, **options)
+            network = kind(
+                env.single_observation_space, env.single_action_space, lambda _: 0.0, **options
+            )
         network.load_state_dict(with_prefix("network.", tensors))
         agent = cls._new(problem, settings, network, general)
         agent.versions = header["versions"]
