@@ -34,8 +34,9 @@ class ChainIndex(Policy):
         solution = self._solution
         rows = solution.rows_of(batch.slot) * (chain.num_items + 1) + batch.request
         gains = solution.gains.reshape(-1, chain.num_items)
-        rules = (chain.costs, chain.capacity)
-        return greedy.best_actions(gains, rows, *rules, batch.cached, batch.request)
+        return greedy.best_actions(
+            gains, rows, chain.costs, chain.capacity, batch.cached, batch.request
+        )
 
 
 class ChainMyopic(Policy):
@@ -105,7 +106,7 @@ class LeastRecentlyUsed(Policy):
 
 
 class LeastFrequentlyUsed(LeastRecentlyUsed):
-    """The same with the least often requested in this episode, and of those the least recently."""
+    """Evict the item least often requested in this episode, and of those the least recently."""
 
     def _rank(self, before: IntArray, now: IntArray) -> IntArray:
         span = self.scenario.num_slots + 2

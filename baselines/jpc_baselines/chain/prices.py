@@ -69,8 +69,9 @@ def best_prices(chain: Chain, task: Task) -> FloatArray:
     # A long stage's slope lags behind its prices already, so more momentum would make them swing.
     freshness = np.where(stages > 1, 0.8, 0.3)[:, None, None]
     for step in range(steps):
+        value = dual.backward(prices)
         # Short of its fixed point, a long stage's value may be too low, and so selects nothing.
-        if (value := dual.backward(prices)) < lowest or stages.max() > 1:
+        if value < lowest or stages.max() > 1:
             best = prices
             lowest = value
         slope = dual.forward(prices) / np.maximum(dual.chances[:, None], 1e-30)
