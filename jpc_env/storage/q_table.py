@@ -10,7 +10,7 @@ import numpy as np
 from jpc_env.core.fields import MOST_ROUNDING
 from jpc_env.core.labels import Table, is_numbering
 from jpc_env.core.slot_labels import numbers_in
-from jpc_env.storage.tables import Row, as_number, row_chances, split_rows
+from jpc_env.storage.tables import Row, as_chance, as_number, row_chances, split_rows
 
 _MOST_CHANCE = 1.005  # numbers that sum to more are slots' times, and no item's chances
 _NOT_A_LABEL = re.compile(r"#[A-Z/0]+[!?]?|nan", re.IGNORECASE)  # a failed formula
@@ -95,6 +95,7 @@ def _is_heading(rows: list[Row], above: list[Row]) -> bool:
     cells = rows[0].cells
     numbers = [as_number(cell) for cell in cells]
     if all(number is None for number in numbers):
+        _check_no_fractions(rows[0])
         return True
     if len(rows) == 1:
         return False
@@ -116,6 +117,16 @@ def _is_heading(rows: list[Row], above: list[Row]) -> bool:
             "'item' in its first cell, or put a header above it"
         )
     return False
+
+
+def _check_no_fractions(row: Row) -> None:
+    """Refuse a row like `a,1/3,1/2`, which would pass for a header of dates."""
+    chances = [chance for chance in map(as_chance, row.cells[1:]) if chance is not None]
+    if 0 < len(chances) == len(row.cells) - 1 and sum(chances) <= _MOST_CHANCE:
+        raise ValueError(
+            f"line {row.line} has cells like {row.cells[1]!r}, which could be dates or chances; "
+            "write chances as decimals, and number the slots 0, 1, 2 and so on"
+        )
 
 
 def _numbers_some_slots(rows: list[Row]) -> bool:

@@ -45,6 +45,7 @@ def test_a_q_table_reads_back_however_it_is_saved(
         ("0.1,0.2\nO.1,0.2\n0.3,0.1\n", "line 2, column 1 is 'O.1'"),
         ("a,0.6,0.5\n", "sums to 1.1"),
         ("a,0.1,0.2\nTotal,0.1,0.2\n", "'Total'"),
+        ("a,1/3,1/2\nb,0.1,0.2\n", "line 1 .* could be dates or chances"),
         ("0,1\n0.5,0.5\n", "could be the slots' numbers"),
     ],
 )
