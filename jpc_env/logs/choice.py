@@ -13,6 +13,7 @@ from jpc_env.logs.where import Condition
 ROLES = "user", "item", "time", "published"
 FATE = "fate"
 QUERY_NAME = re.compile(r"(cs|request)?(uri|url)?(query(string)?|args)")
+_LONGEST_SHOWN = 40  # characters of a cell in a message
 _FIT_FOR_FLAG = re.compile(r"(?!-|\d+$)[^+=!<>~]+")
 
 
@@ -80,10 +81,15 @@ class Choice:
         cells = {}
         for role, at in self.at.items():
             mark = "\n" if role == "time" and self.pattern else " "
-            cells[role] = pl.concat_str(map(part, at), separator=mark) if at[1:] else cell(at[0])
+            if len(at) > 1:
+                cells[role] = pl.concat_str(map(part, at), separator=mark)
+            else:
+                cells[role] = cell(at[0])
         fails = (~rule.keeps(cell(n)) for n, rule in self.rules)
         fates = [pl.when(each).then(pl.lit(n, pl.UInt16)) for n, each in enumerate(fails)]
-        return cells | ({FATE: pl.coalesce(fates)} if fates else {})
+        if fates:
+            cells[FATE] = pl.coalesce(fates)
+        return cells
 
     def kept(self, position: int) -> pl.Series:
         """A column's sample, from the rows that meet the rules."""
@@ -113,8 +119,10 @@ class Choice:
         shown = []
         for n, (name, cells) in enumerate(zip(self.header, self.sample, strict=True), 1):
             cell = (cells[0] if len(cells) else None) or ""
-            cell = cell if len(cell) <= 40 else f"{cell[:37]}..."
-            shown.append(f"{n}{f' ({name})' * bool(name)}: {cell!r}")
+            if len(cell) > _LONGEST_SHOWN:
+                cell = f"{cell[: _LONGEST_SHOWN - 3]}..."
+            called = f"{n} ({name})" if name else str(n)
+            shown.append(f"{called}: {cell!r}")
         return f"the first row is {', '.join(shown)}"
 
     def _source(self, position: int) -> int:

@@ -1,6 +1,6 @@
 """Which column of a log is the user, the item and the time, and which rows are requests."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -85,7 +85,8 @@ def choose(
         choice.pattern = "\n".join(patterns[n] for n in choice.at["time"])
     if len(set(choice.used)) < len(choice.used):
         raise ValueError(f"one column cannot have two roles: {choice}")
-    for role in set(choice.at) & ({"published"} if choice.pattern else {"time", "published"}):
+    detected = {"published"} if choice.pattern else {"time", "published"}
+    for role in set(choice.at) & detected:
         choice.at[role] = time_columns.with_zone(role, choice, options)
     _add_rules(choice, Known(at, aliases), options)
     choice.rules += outcomes.open_rules(choice)
@@ -153,18 +154,23 @@ def _usual(role: str, choice: Choice, options: LogFormat, advice: str) -> int:
     found = []
     if len(names) == len(options.needs) == 1:
         return 0
-    for key in (key_of, _timeless_key) if role == "time" else (key_of,):
+    spellings: list[Callable[[str], str]] = [key_of]
+    if role == "time":
+        spellings.append(_timeless_key)
+    for key in spellings:
         for tier in _tiers(role, options).split(","):
             found.append([n for n, name in enumerate(names) if key(name) in tier.split()])
     if role == "time":  # a duration is the time only if no other column can be
-        found[:0] = [[n for n in tier if not time_columns.is_duration(n, choice)] for tier in found]
+        moments = [[n for n in tier if not time_columns.is_duration(n, choice)] for tier in found]
+        found = moments + found
     for first, *others in filter(None, found):
         if not others:
             return first
         rivals = " or ".join(names[position] for position in (first, *others))
-        joined = ", or join a date and a time of day with --time date+time"
-        joined *= {"date", "time"} <= {key_of(names[n]) for n in (first, *others)}
-        raise ValueError(f"the {role} could be {rivals}; name one with --{role}{joined}")
+        question = f"the {role} could be {rivals}; name one with --{role}"
+        if {"date", "time"} <= {key_of(names[n]) for n in (first, *others)}:
+            question += ", or join a date and a time of day with --time date+time"
+        raise ValueError(question)
     if role == "user" and not any(mostly(cells, ADDRESS) for cells in choice.sample):
         advice += ". The model needs users, so a trace that has none cannot be fitted"
     raise UnnamedColumnError(

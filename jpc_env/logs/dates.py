@@ -30,7 +30,7 @@ def read_dates(spellings: Sequence[str], options: LogFormat) -> tuple[list[date 
     }
     ranked = sorted(readings, key=lambda order: readings[order].count(None))
     order = ranked[0]
-    dates = readings[ranked[0]]
+    dates = readings[order]
     for rival in ranked[1:]:
         tied = readings[rival].count(None) == dates.count(None)
         for spelling, ours, theirs in zip(spellings, dates, readings[rival], strict=True):
@@ -65,7 +65,8 @@ def _date(parts: list[str], order: str, year: int | None) -> date | None:
     elif not parts[1].isdigit():
         order = "dmy"
     years, month, day = (parts[order.index(letter)] for letter in "ymd")
-    named = [n for n, name in enumerate(_MONTHS.split(), 1) if month[2:] and name.startswith(month)]
+    months = enumerate(_MONTHS.split(), 1)
+    named = [number for number, name in months if len(month) >= 3 and name.startswith(month)]
     try:
         spelt = f"{years} {named[0] if named else int(month)} {day}"
         return datetime.strptime(spelt, "%Y %m %d" if len(years) == 4 else "%y %m %d").date()

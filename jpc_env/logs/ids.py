@@ -29,7 +29,8 @@ def as_whole(column: pl.Series, role: str) -> pl.Series:
             f"a column of {column.dtype} cannot hold ids; a row needs one user and one item"
         )
     if column.dtype.is_float() and (column.fill_nan(None) % 1 == 0).all():
-        if (column.fill_nan(None).abs() > 2 ** (24 if column.dtype == pl.Float32 else 53)).any():
+        exact_bits = 24 if column.dtype == pl.Float32 else 53
+        if (column.fill_nan(None).abs() > 2**exact_bits).any():
             raise ValueError(f"the {role} ids are floats that have lost digits; read them as text")
         return column.cast(pl.Int64, strict=False)
     return column
@@ -92,7 +93,8 @@ def concat(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
 
 
 def _recoded(ids: pl.Series, keys: pl.Series, names: pl.Series, role: str) -> pl.Series:
-    names = names.set(names.is_in(NO_VALUE + _NO_USER * (role == "user")), None)
+    no_id = NO_VALUE + _NO_USER if role == "user" else NO_VALUE
+    names = names.set(names.is_in(no_id), None)
     return look_up(ids, keys, names.cast(pl.Enum(names.drop_nulls().unique().sort())))
 
 

@@ -233,13 +233,14 @@ def _advice(table: Table, role: str, share: float) -> str:
     ways = ["it" if share < 1 else "them"]
     if role and share > 0.5:
         likely = list(review.address_columns(choice)) if role == "user" else []
-        ways.append(f"replace {choice.called(*choice.at[role])} with --{role}")
-        ways[-1] += f", such as --user {choice.flag(likely[0])}" if likely else ""
+        example = f", such as --user {choice.flag(likely[0])}" if likely else ""
+        ways.append(f"replace {choice.called(*choice.at[role])} with --{role}{example}")
     if table.web and not role:
         ways.append("split the file if its form changes there")
     if share < 1:
         ways.append("drop such rows with --skip-bad-rows")
-    return "Mend " + ", or ".join(ways) + (_SPELLING if role in ("time", "published") else "")
+    hint = _SPELLING if role in ("time", "published") else ""
+    return f"Mend {', or '.join(ways)}{hint}"
 
 
 def times_of(table: Table, role: str, options: LogFormat) -> Times:
@@ -251,7 +252,8 @@ def times_of(table: Table, role: str, options: LogFormat) -> Times:
         return read_stated(column, table.choice.pattern, options)
     if table.web and "[" in (options.time_format or ""):  # the reader has taken the brackets off
         options = replace(options, time_format=None)
-    options = replace(options, timezone="UTC") if table.utc else options
+    if table.utc:
+        options = replace(options, timezone="UTC")
     times = read_times(column, options, table.choice.name(role))
     return times._replace(origin="epoch") if table.utc and times.origin == "wall" else times
 

@@ -54,8 +54,8 @@ class LogFormat:
         conditions(self.where)
         if not isinstance(self.log_format, str | None):
             raise ValueError(f"log_format must be one string, not {self.log_format!r}")
-        for field in ("separator", "header") if self.log_format is not None else ():
-            if getattr(self, field) is not None:
+        for field in "separator", "header":
+            if self.log_format is not None and getattr(self, field) is not None:
                 raise ValueError(f"--log-format lays out a line, so it does not go with --{field}")
         if self.year is not None:
             check_limit("year", check_count("year", self.year, 1000), 9999)

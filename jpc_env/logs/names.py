@@ -20,4 +20,5 @@ def words_of(name: str) -> list[str]:
 
 def listed(names: list[str]) -> str:
     """Names as a sentence lists them: `a, b and c`."""
-    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last

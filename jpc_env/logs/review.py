@@ -21,6 +21,8 @@ _SERVER_NAME = re.compile(  # nginx's $realip_remote_addr is the proxy's address
     r"^[sr]\b|\b(server|upstream|backend|target|de?st|resp|origin\b|local|realip remote)"
 )
 _FORWARDED_NAME = re.compile(r"forwarded|xff|realip|connectingip|trueclient")
+_SHORTEST_RUN = 10  # rows of one form, on each side of a line, that show a change there
+_MOST_PROXIES = 4
 _STAND_INS = ["na", "none", "?", "undefined", "unknown", "anonymous", "anon", "guest", "-1"]
 _UNSEEN = r"[\xa0\u2007\u202f\u200b\u2060\ufeff]"  # non-breaking and zero-width spaces
 
@@ -102,7 +104,7 @@ def _changes(table: Table, options: LogFormat) -> Iterator[_Doubt]:
         moved = any(other.any() and not (other & shaped[at[0]]).any() for other in beside)
         rows = table.cells.filter(~table.faulty, ~pl.col(role).is_in(["", "-"]) | moved)
         runs = rows[role].str.contains(shape).rle().struct.field("len")
-        if len(runs) == 2 and (moved or min(runs) >= 10):
+        if len(runs) == 2 and (moved or min(runs) >= _SHORTEST_RUN):
             line, cell = rows.select("line", role).row(runs[0])
             yield _Doubt(
                 f"the log's form seems to change at line {line}, where the {role}s become like "
@@ -126,21 +128,22 @@ def _proxies(table: Table, options: LogFormat) -> Iterator[_Doubt]:
     doubt += f"a sample has {len(ours)} of them, like {ours[0]!r}"
     for n in sorted(others, key=lambda n: -len(others[n])):
         theirs = others[n].filter(~others[n].is_in(ours.implode()))
-        likely = len(theirs) > len(ours) * (1 if private else 2)
+        most_expected = len(ours) if private else 2 * len(ours)
+        likely = len(theirs) > most_expected
         forwarded = _FORWARDED_NAME.search(key_of(choice.header[n]))
         public = len(theirs) > 3 and not mostly(theirs, addresses.PRIVATE)
         filled = len(_filled(choice.sample[n])) / len(choice.sample[n])
         apart = filled > 0.5 and 2 * len(theirs) > len(others[n])
         if likely or (not named and apart and (forwarded or public)):
-            gaps = not table.web and filled < 1
+            skip = " --skip-bad-rows" if not table.web and filled < 1 else ""
             yield _Doubt(
                 f"{doubt}, and {choice.called(n)} has {len(theirs)} other addresses, like "
                 f"{theirs[0]!r}; choose with --user {choice.flag(n, *joined)}"
-                f"{' --skip-bad-rows' * gaps} or --user {choice.flag(first, *joined)}",
+                f"{skip} or --user {choice.flag(first, *joined)}",
                 "user",
             )
             return
-    if private and not joined and 1 < len(ours) <= min(4, len(cells) / 5):
+    if private and not joined and 1 < len(ours) <= min(_MOST_PROXIES, len(cells) / 5):
         yield _Doubt(
             f"{doubt}. If a field has the client's address, name it with --user; if these are the "
             f"clients, confirm them with --user {choice.flag(first)}",
@@ -160,11 +163,13 @@ def _times(choice: Choice, options: LogFormat) -> Iterator[_Doubt]:
     dated = time_columns.dated(choice, options)
     ordered = [n for n, times in dated.items() if _in_order(times)]
     numbers = not time_columns.are_dates(ours)
-    if others := ordered or list(dated) * numbers:
+    if ordered or (dated and numbers):
+        others = ordered or list(dated)
         kind = "may be durations, as they are no dates and" if numbers else "are"
+        theirs = "dates in order" if ordered else "dates"
         yield _Doubt(
             f"the times in {choice.called(*at)} {kind} not in order, while "
-            f"{choice.called(others[0])} has dates{' in order' * bool(ordered)}; "
+            f"{choice.called(others[0])} has {theirs}; "
             f"choose with --time {choice.flag(others[0])} or --time {choice.flag(*at)}",
             "time",
         )
@@ -181,7 +186,9 @@ def _merged_items(choice: Choice, options: LogFormat) -> Iterator[_Doubt]:
     """Paths as the items, beside the host or the query that would tell them apart."""
     at = choice.at["item"]
     paths = choice.sample[at[0]]
-    for n in choice.spare if mostly(paths, "^/") else ():
+    if not mostly(paths, "^/"):
+        return
+    for n in choice.spare:
         key = key_of(choice.header[n])
         if _HOST_NAME.fullmatch(key) and choice.kept(n).drop_nulls().n_unique() > 1:
             yield _Doubt(

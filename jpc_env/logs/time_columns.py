@@ -14,6 +14,8 @@ from jpc_env.logs.times import OFFSET, ZONES, read_times
 _MINUTE = 60 * 10**6
 _HOUR = 3600 * 10**6
 _DAY = 86_400 * 10**6
+_YEAR = 365 * _DAY
+_WIDEST_OFFSET = 15 * _HOUR  # of a zone from UTC
 _GRAINS = {_DAY: "days", _HOUR: "hours", _MINUTE: "minutes"}
 _OFFSET = rf"(?i)^(?:(?:utc|gmt)?{OFFSET}|{'|'.join(ZONES)})\]?$"
 _CONTINENT = "Africa|America|Asia|Europe|Australia"
@@ -63,7 +65,11 @@ def finer(choice: Choice, options: LogFormat) -> str | None:
     cells = choice.sample
     found = readings(at, choice, options)
     grain = _grain(found[0]) if found else 0
-    for n in (n for n in spare if grain and not is_duration(n, choice)):
+    if not grain:
+        return None
+    for n in spare:
+        if is_duration(n, choice):
+            continue
         key = "".join(words_of(names[n]))
         other = choice.flag(n)
         clock = mostly(cells[n], _CLOCK) and not re.search("dur|length|runtime", key)
@@ -81,8 +87,8 @@ def finer(choice: Choice, options: LogFormat) -> str | None:
             f"{choice.flag(n)} is finer; "
             f"choose with --time {other} or --time {choice.flag(*at)}"
         )
-    for n in spare if grain == _DAY else ():
-        if _CLOCK_NAME.fullmatch("".join(words_of(names[n]))):
+    for n in spare:
+        if grain == _DAY and _CLOCK_NAME.fullmatch("".join(words_of(names[n]))):
             return (
                 f"the time in column {choice.flag(*at)} has only whole days, and {names[n]} seems "
                 f"to be the time of day; make one column of them, or keep to days with "
@@ -107,7 +113,7 @@ def dated(choice: Choice, options: LogFormat) -> dict[int, pl.Series]:
 
 def are_dates(times: pl.Series) -> bool:
     """Whether most are from 1990 to 2070, and so do not count from some start."""
-    return 2 * times.is_between(7300 * _DAY, 36_500 * _DAY).sum() > times.count()
+    return 2 * times.is_between(20 * _YEAR, 100 * _YEAR).sum() > times.count()
 
 
 def readings(at: Sequence[int], choice: Choice, options: LogFormat) -> list[pl.Series]:
@@ -117,8 +123,13 @@ def readings(at: Sequence[int], choice: Choice, options: LogFormat) -> list[pl.S
     if not mostly(cells, r"\d"):
         return []
     plain = replace(options, timezone="UTC", year=options.year or 2000)
-    tries = [plain, replace(plain, time_format=None), replace(plain, time_unit="compact")]
-    tries[2:2] = [replace(plain, date_order=order) for order in ("dmy", "mdy")]
+    tries = [
+        plain,
+        replace(plain, time_format=None),
+        replace(plain, date_order="dmy"),
+        replace(plain, date_order="mdy"),
+        replace(plain, time_unit="compact"),
+    ]
     found = []
     for attempt in tries:
         try:
@@ -138,6 +149,6 @@ def _grain(times: pl.Series) -> int:
 
 def _agree(ours: pl.Series, theirs: pl.Series, grain: int) -> bool:
     """Whether they are the same dates, give or take a zone. Small numbers would by chance."""
-    slack = grain + 15 * _HOUR * (grain >= _HOUR)
+    slack = grain + _WIDEST_OFFSET if grain >= _HOUR else grain
     close = ((ours - theirs).abs() < slack) & (theirs > 1000 * _DAY)
     return close.sum() > 0.9 * max(close.count(), 1)

@@ -81,10 +81,13 @@ def read_stated(fields: pl.Series, patterns: str, options: LogFormat) -> Times:
         step = 1 if re.search(r"%[36]?f|%\.s", pattern) else 10**6
         values -= (spans.fill_null(0) + (step - 1) // 2) // step * step
         how += ", minus each request's duration"
-        how += f" (missing in {spans.null_count():,})" if spans.has_nulls() else ""
+        if spans.has_nulls():
+            how += f" (missing in {spans.null_count():,})"
     ignored = [] if times else ["time_unit", "time_format"]
-    ignored += ["year"] if re.search(f"{_YEAR}|{_COUNT}", pattern) else []
-    ignored += ["timezone"] if origin == "epoch" and "%Z" not in pattern else []
+    if re.search(f"{_YEAR}|{_COUNT}", pattern):
+        ignored.append("year")
+    if origin == "epoch" and "%Z" not in pattern:
+        ignored.append("timezone")
     if flags := [f"--{name.replace('_', '-')}" for name in ignored if getattr(options, name)]:
         how += f" (so {' and '.join(flags)} cannot change it)"
     return Times(values, how, origin, unit_is_open)
@@ -104,7 +107,8 @@ def _fields_to_read(patterns: dict[int, str]) -> list[int]:
 
 def _reordered(pattern: str, order: str | None) -> str:
     """A date in digits, in the order of `--date-order`. A year of four digits shows its place."""
-    if not order or "%m" not in pattern or re.search("%Y" if order == "ymd" else "%Y.*%m", pattern):
+    year_settles_it = re.search("%Y" if order == "ymd" else "%Y.*%m", pattern)
+    if not order or "%m" not in pattern or year_settles_it:
         return pattern
     codes = iter(sorted(re.findall("%[dmy]", pattern), key=lambda code: order.index(code[1])))
     return re.sub("%[dmy]", lambda _: next(codes), pattern)
@@ -176,9 +180,11 @@ def _calendar(text: pl.Series, pattern: str, zones: pl.Series | None, options: L
         return from_dates(dates, "dates", options)
     hours = zones.str.to_lowercase().replace_strict(ZONES, default=None, return_dtype=pl.Int64)
     values = dates.dt.epoch("us") - hours * 3600 * 10**6
-    for side in ("earliest", "latest") if options.timezone else ():
-        local = dates.dt.replace_time_zone(options.timezone, ambiguous=side, non_existent="null")
-        values = local.dt.epoch("us").zip_with(local.dt.strftime("%Z").eq_missing(zones), values)
+    if zone := options.timezone:
+        for side in "earliest", "latest":
+            local = dates.dt.replace_time_zone(zone, ambiguous=side, non_existent="null")
+            is_named = local.dt.strftime("%Z").eq_missing(zones)
+            values = local.dt.epoch("us").zip_with(is_named, values)
     if len(unknown := zones.filter(values.is_null() & dates.is_not_null())):
         raise ValueError(f"give the zone that {unknown[0]!r} stands for with --timezone")
     return Times(values, "dates with zones")

@@ -23,7 +23,10 @@ UNIT_NAMES = {name: u for u, (_, word, more) in _UNITS.items() for name in (u, w
 # 1973 to 2128: narrower than a factor 1000, so it tells the unit.
 EARLIEST = 1e14
 _LATEST = 5e15
+_END_OF_CALENDAR = 2.5e17  # near the year 9999
 _EXCEL_1970 = 25_569
+_EXCEL_FIRST = 20_000  # in 1954
+_EXCEL_LAST = 80_000  # in 2119
 # Windows counts in steps of 100 ns: each count's value as 1970 began, and its name.
 _TICKS = {"ticks": (621_355_968 * 10**9, ".NET ticks")}
 _TICKS["filetime"] = 116_444_736 * 10**9, "Windows file times"
@@ -172,7 +175,7 @@ def _from_numbers(numbers: pl.Series, options: LogFormat, name: str, few: bool =
 
 def whole(microseconds: pl.Series) -> pl.Series:
     """Floats as Int64, null where they are beyond any calendar."""
-    return only(microseconds, microseconds.abs() <= 2.5e17).round().cast(pl.Int64)
+    return only(microseconds, microseconds.abs() <= _END_OF_CALENDAR).round().cast(pl.Int64)
 
 
 def _unit_of(known: pl.Series, named: str | None, name: str, beside_dates: bool) -> str | None:
@@ -191,6 +194,7 @@ def _unit_of(known: pl.Series, named: str | None, name: str, beside_dates: bool)
     from_zero = (early >= EARLIEST).any() and (early < EARLIEST).any()
     ours = f"{_UNITS[sized or 's'][1]} (--time-unit {sized or 's'})"
     ticks = [unit for unit, (start, _) in _TICKS.items() if 6e15 < middle - start < 3e16]
+    excel_days = sample.is_between(_EXCEL_FIRST, _EXCEL_LAST).sum()
     if ticks and named != "ns":  # from 1989 to 2065; as nanoseconds they are near 1974 or 1990
         rival = f"{_TICKS[ticks[0]][1]} (--time-unit {ticks[0]})"
     elif dates == len(sample):
@@ -201,7 +205,7 @@ def _unit_of(known: pl.Series, named: str | None, name: str, beside_dates: bool)
         return None
     elif named and sized and _UNITS[named][0] < _UNITS[sized][0]:
         rival = f"{_UNITS[named][1]}, as the name {name} says (--time-unit {named})"
-    elif 20_000 < middle < 80_000 and sample.is_between(20_000, 80_000).sum() > 0.9 * len(sample):
+    elif _EXCEL_FIRST < middle < _EXCEL_LAST and excel_days > 0.9 * len(sample):
         rival = "a spreadsheet's days (--time-unit excel)"
     elif sized and not from_zero:
         return None
@@ -225,7 +229,9 @@ def only(values: pl.Series, sound: pl.Series) -> pl.Series:
 
 
 def _from_usual_words(text: pl.Series, options: LogFormat) -> Times | None:
-    for shape, pattern, kind in _QUICK if text.count() else ():
+    if not text.count():
+        return None
+    for shape, pattern, kind in _QUICK:
         if text.head(9).str.contains(shape).all() and text.str.contains(shape).all():
             parsed = text.str.replace(" ", "T", literal=True).str.to_datetime(pattern, strict=False)
             return from_dates(parsed, kind, options)
@@ -268,7 +274,8 @@ def _take_apart(text: pl.Series) -> pl.DataFrame:
     hour = number("hour")
     half = pl.col("half")
     sign = pl.col("sign")
-    hours = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
+    start_of_half = pl.when(half == "p").then(12).otherwise(0)
+    hours = pl.when(half.is_null()).then(hour).otherwise(start_of_half + hour % 12)
     sound = hour <= pl.when(half.is_null()).then(23).otherwise(12)
     clock = pl.when(sound).then(hours * 3600 + number("minute") * 60 + number("second"))
     signed = (number("hours") + number("minutes") / 60) * pl.when(sign == "-").then(-1).otherwise(1)

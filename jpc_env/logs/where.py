@@ -39,7 +39,9 @@ USUAL = (
 
 def conditions(where: str | Sequence[str] | None) -> list[Condition]:
     """The conditions that `--where` gives, once or several times."""
-    given = [] if where is None else where if isinstance(where, list | tuple) else [where]
+    if where is None:
+        return []
+    given = where if isinstance(where, list | tuple) else [where]
     return [_parse(text) for text in given]
 
 
@@ -57,6 +59,8 @@ def _matches(text: pl.Expr, value: str) -> pl.Expr:
     if re.fullmatch(r"-?[0-9]+", value):  # a missing value makes floats of a frame's integers
         return (text == value) | (text == f"{value}.0")
     first, *rest = (re.sub(r"\\([,*])", r"\1", part) for part in re.split(r"(?<!\\)\*", value))
-    if rest in ([], [""]):  # much quicker than a regular expression
-        return text.str.starts_with(first) if rest else text == first
+    if not rest:
+        return text == first
+    if rest == [""]:  # much quicker than a regular expression
+        return text.str.starts_with(first)
     return text.str.contains(f"(?s)^{'.*'.join(map(pl.escape_regex, (first, *rest)))}$")

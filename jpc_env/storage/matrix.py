@@ -24,7 +24,9 @@ def parse_matrix(text: str) -> Table:
     if not any(as_chance(cell) is not None for row in rows for cell in row.cells):
         raise ValueError("found no rows of numbers; a matrix has a row for each item")
     top = rows[0].cells
-    for row in rows[len(top) == width - 1 :]:  # a header may have no corner cell
+    lacks_corner = len(top) == width - 1  # as a header may
+    full_rows = rows[1:] if lacks_corner else rows
+    for row in full_rows:
         is_exit = len(row.cells) == 1 and _share_a_label(row.cells, top, ids=True)
         if len(row.cells) != width and not is_exit:
             raise ValueError(
@@ -35,8 +37,8 @@ def parse_matrix(text: str) -> Table:
         if cell.lower() in ("total", "sum"):
             raise ValueError(f"{cell!r} is no item; remove that row or column")
     has_header, labelled = _margins(rows, width)
-    body = rows[has_header:]
-    size = width - labelled
+    body = rows[1:] if has_header else rows
+    size = width - 1 if labelled else width
     columns = _labels(top[-size:], "the first row") if has_header else None
     labels = _labels([row.cells[0] for row in body], "the first column") if labelled else None
     if columns and all(as_chance(row.cells[-1]) is None for row in body):
@@ -86,8 +88,9 @@ def _margins(rows: list[Row], width: int) -> tuple[bool, bool]:
         if len(top) < width:
             raise ValueError(f"line {rows[0].line} is a header, or has a cell too few")
         return len(rows) > width, len(rows) < width
-    are_ids = top[1:] == side[1:] and len(set(top[1:])) == width - 1 > 1
-    are_ids = are_ids and all(cell.isdigit() for cell in top[1:]) and max(map(int, top[1:])) > 1
+    heads = top[1:]
+    label_both = heads == side[1:] and len(set(heads)) == width - 1 > 1
+    are_ids = label_both and all(map(str.isdigit, heads)) and max(map(int, heads)) > 1
     has_corner = as_chance(top[0]) is None and not _holds_chances(top)  # or it is a bad cell
     if has_corner and len(top) == width and {*side[1:]} <= {"0", "1"} - {*top}:
         raise ValueError(

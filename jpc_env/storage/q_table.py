@@ -46,11 +46,14 @@ def parse_q_table(text: str) -> Table:
             f"the header has {len(above[-1].cells)} cells and line {rows[0].line} has {width}; "
             "write 0 where there is no chance"
         )
-    for cell in rows[-1].cells[0], header[-1] if header else "":
+    last_row = rows[-1].cells[0]
+    last_column = header[-1] if header else ""
+    for cell in last_row, last_column:
         if cell.lower() in ("total", "sum", "never"):
             raise ValueError(f"{cell!r} is neither an item nor a slot; remove that row or column")
     labelled = width > 1 and _has_labels([row.cells[0] for row in rows], header)
-    q = np.empty((len(rows), width - labelled))
+    num_slots = width - 1 if labelled else width
+    q = np.empty((len(rows), num_slots))
     for item, row in enumerate(rows):
         if len(row.cells) != width:
             raise ValueError(
@@ -59,7 +62,6 @@ def parse_q_table(text: str) -> Table:
             )
         q[item] = row_chances(row, int(labelled))
     items = tuple(row.cells[0] for row in rows) if labelled else None
-    num_slots = q.shape[1]
     has_slots = above and len(above[-1].cells) >= num_slots  # R writes no corner cell
     table = Table(q, items, tuple(above[-1].cells[-num_slots:]) if has_slots else None)
     corner = header[0] if header and labelled else ""

@@ -54,7 +54,8 @@ def parse(string: Written, needs: Sequence[str]) -> tuple[list[Field], str]:
     fields: list[Field] = []
     text = ""
     literals = ESCAPES | {"%%": "%"} if string.server == "Apache" else {}
-    for token in (at for each in string.pieces for at in re.finditer(_TOKENS[string.server], each)):
+    tokens = [at for piece in string.pieces for at in re.finditer(_TOKENS[string.server], piece)]
+    for token in tokens:
         if not token["name"]:
             text += literals.get(token[0], token[0])
             continue

@@ -42,7 +42,8 @@ class Format:
         The `lenient` one is for the lines that the other does not fit. It lets through what cannot
         shift a captured field, such as anything after a status that follows them all.
         """
-        if lenient and self.fields[last := max(captured)].variable == "status":
+        if lenient and self.fields[max(captured)].variable == "status":
+            last = max(captured)
             status = _literal(self._texts[last]) + group(last, STATUS, captured)
             end = _literal(self._texts[last + 1][:1]) or " "
             return rf"{self._start(last, captured, lenient)}{status}(?:{end}|\s*$)"
@@ -84,10 +85,12 @@ class Format:
             stops = "?" if field.variable in ("uri", "request_uri") else "/?"
             quoted = "".join(self._texts[: n + 1]).count('"') % 2
             return rf'(?:[^{stops}"\\]|\\.)*' if quoted else rf"[^{stops}\s]*"
-        mark = (following or re.sub(r".*[\w=:]$", " ", field.before)[-1:] or " ")[0]
+        preceding = re.sub(r".*[\w=:]$", " ", field.before)[-1:]
+        mark = following[:1] or preceding or " "  # what ends the field
         raw = self.escape == "none"
         if mark == '"':
-            return ".*?" if raw else REQUEST if field.variable == "request" else QUOTED
+            escaped = REQUEST if field.variable == "request" else QUOTED
+            return ".*?" if raw else escaped
         takes_rest = last and not lenient and self._ends_in_text()
         if takes_rest or field.variable in ("http_user_agent", "http_cookie"):
             return ".*?" if raw else r"[^\t]*?"

@@ -32,7 +32,7 @@ def readings(given: str) -> list[Written]:
         words = words[:1] + [word for word in words[1:] if "%" in word and not skipped]
     bare = Written(server, [_unquoted(text, "\"'", server)])
     unquoted = [word for word in words if not re.fullmatch(_QUOTED, word, re.DOTALL)]
-    if not (skipped or escape) and (unquoted or (server == "Apache" and words[1:])):
+    if not (skipped or escape) and (unquoted or (server == "Apache" and len(words) > 1)):
         return [bare]
     if any(word[0] in "\"'" for word in unquoted):
         raise ValueError("--log-format cannot be read: no closing quotation")

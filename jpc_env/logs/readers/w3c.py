@@ -78,7 +78,9 @@ def _dated(lines: pl.DataFrame, clocks: pl.Series, options: LogFormat) -> tuple[
             "on which day; put a line like '#Date: 2024-03-01' before it"
         )
     # A row that is written late may step back over the hour, and even over midnight.
-    passed = ((step < -1).cast(pl.Int64) - (step == _LAST_HOUR).cast(pl.Int64)).cum_sum().clip(0)
+    forwards = (step < -1).cast(pl.Int64)
+    backwards = (step == _LAST_HOUR).cast(pl.Int64)
+    passed = (forwards - backwards).cum_sum().clip(0)
     lines = lines.with_columns(passed=passed.over("run"))
     day = pl.col("day").replace_strict(spellings, dates, default=None) + pl.duration(days="passed")
     return lines.with_columns(day=day.cast(pl.String)), (lines["passed"] > 0).any()

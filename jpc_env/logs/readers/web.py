@@ -25,6 +25,7 @@ _BEFORE_TIME = r'^\s*(?<before>[^\[",;\t](?:[^\["]|"")*)'
 _TIME_AND_REQUEST = rf' \[(?<time>[^\]]+)\] "(?<request>{REQUEST})" +'
 _COMMON = _BEFORE_TIME + _TIME_AND_REQUEST
 _SQUID = r"^\s*\d+\.\d+ +-?\d+ +\S+ +[A-Z_]+/\d+ +-?\d+ +\S+ +\S+ +\S+ +\S+"
+_AFTER_STATUS = "bytes", "referer", "agent"
 _SQUID_NAMES = "time elapsed client result bytes method url user hierarchy type"
 _PROXIES = r",\s*[^\s,]+"  # a list of forwarded addresses is one field
 # A variable has the name that its field has in a log that is read with no format string.
@@ -83,9 +84,10 @@ def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
     names = [name.lower() for name in header]
     at = {}
     for meaning, choices in layout.meanings.items():
-        for joined in reversed([each.split("+") for each in choices.split()]):
+        for joined in (each.split("+") for each in choices.split()):
             if set(joined) <= set(names):
                 at[meaning] = tuple(map(names.index, joined))
+                break
     aliases = {n: at[n][0] for n in ("method", "status") if n in at} | dict(layout.known.aliases)
     known = columns.Known({**at, **layout.known.at}, aliases, layout.known.patterns)
     choice = columns.choose(header, shown.get_columns()[-len(fields) :], options, known)
@@ -133,7 +135,8 @@ def read_by(form: Format, lines: pl.DataFrame, options: LogFormat) -> Table:
         names = [usual, each.variable, each.written, f"{each.written}#{n + 1}"]
         name = next(name for name in names if name and name not in fields)
         fields[name] = _part(f"f{n}")
-        aliases = dict.fromkeys(filter(None, names[1:3]), n) | aliases
+        for alias in filter(None, [each.variable, each.written]):
+            aliases.setdefault(alias, n)
     always = {0} | {n for n, name in enumerate(fields) if name in ("uri", "is_args", "args")}
     spelt = "".join(f"{each.before}${each.variable}" for each in form.fields)
     if "$uri$is_args$args" in spelt and form.escape == "default":  # nginx writes `/a` as `/a-`
@@ -218,7 +221,8 @@ def _common(head: pl.Series) -> Layout | None:
     fields.append(("status", _part("status")))
     count = len(fields)
     more = max(sample["after"].str.count_matches(TOKEN))
-    for n, name in enumerate(["bytes", "referer", "agent", *[""] * more][:more]):
+    for n in range(more):
+        name = _AFTER_STATUS[n] if n < len(_AFTER_STATUS) else ""
         fields.append((name, token(_after.str.extract_all(TOKEN), n)))
     widths = sample["after"].str.count_matches(_LISTED)
 
@@ -230,7 +234,7 @@ def _common(head: pl.Series) -> Layout | None:
             sound &= ~_shifted(n - count, sample["after"].filter(widths == mode(widths)))
         return _text.str.extract_groups(leading + to_status + after), sound
 
-    form = "Combined Log Format" if more >= 3 else "Common Log Format"
+    form = "Combined Log Format" if more >= len(_AFTER_STATUS) else "Common Log Format"
     if skipped:
         form += f", with the status in column {count}"
     return Layout(form, split, fields, status_follows_quote=not skipped)
@@ -286,7 +290,8 @@ def _leading_pattern(names: list[str], needed: set[int]) -> tuple[str, pl.Expr]:
     wanted = needed & set(range(len(names)))
     sound = _part("time").is_not_null()
     if names[-1] == "authuser":  # servers do not quote the blanks in a name
-        name = f"-|(?:- )?{NAME}|" if (last := len(names) - 1) in needed else f"-|{NAME}|"
+        last = len(names) - 1
+        name = f"-|(?:- )?{NAME}|" if last in needed else f"-|{NAME}|"
         both = rf"{words[-2]}\s+{group(last, name, needed)}"
         words[-2:] = [rf"(?:{both}|\s+-)" if wanted == {last} else both]
     else:
@@ -310,7 +315,8 @@ def _leading_names(words: pl.Series) -> list[str]:
     client = found[0] if len(found) == 1 else 0
     is_usual = count >= client + 3 and client + 3 in lengths
     following = ["ident", "authuser"] if is_usual else [""] * (count - client - 1)
-    return [*(["host"] if client == 1 else [""] * client), "client", *following]
+    preceding = ["host"] if client == 1 else [""] * client
+    return [*preceding, "client", *following]
 
 
 def _squid() -> Layout:
