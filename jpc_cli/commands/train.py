@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import warnings
 from dataclasses import asdict, dataclass
 from itertools import count
 from pathlib import Path
@@ -12,13 +11,13 @@ from cyclopts import Parameter
 
 import jpc_agents
 from jpc_agents import Settings, families
-from jpc_agents.saved import shipped_agents
 from jpc_agents.settings import ALGOS, GENERATED, settings_for
 from jpc_cli.inputs.options import SCENARIO_HELP, UNCHANGED, Changes, Flag
 
 if TYPE_CHECKING:
     from jpc_env.core.problem import Problem
 
+DEFAULT_SCENARIO = "mixed"
 RUNS = Path("runs")
 SCORES_FILE = "scores.json"
 CURVE_FILE = "curve.png"
@@ -112,8 +111,8 @@ def train(
         same &= bool(asked or not changes.given())
         _check_resumable(out, same, given, run.settings)
     else:
-        _warn_if_named_like_a_policy(out, scenario)
-        problem = load(scenario or "mixed")
+        _refuse_a_scenario_as_the_folder(out, scenario)
+        problem = load(scenario or DEFAULT_SCENARIO)
         run = Run(problem, settings_for(problem, **given), tensorboard)
         destinations.check_folder(out or RUNS)
         _ = jpc_agents.Agent  # says now, before any folder is made, if the extra is missing
@@ -146,17 +145,14 @@ def train(
     text.say(f"Saved {AGENT_FILE}{rest} in {out}")
 
 
-def _warn_if_named_like_a_policy(out: Path | None, scenario: str | None) -> None:
+def _refuse_a_scenario_as_the_folder(out: Path | None, scenario: str | None) -> None:
+    """`jpc train tariff` would train on the default scenario, in a folder named tariff."""
     from jpc_env.families import all_presets
 
-    if str(out) in shipped_agents.NAMES:
-        meant = ""
-        if scenario is None and str(out) in all_presets():
-            meant = f" It trains on mixed; for the preset, give --scenario {out}."
-        warnings.warn(
-            f"{out} is the run's folder here, and not a scenario.{meant} To score this run, write "
-            f"./{out}, since the bare name stands for the shipped agent",
-            stacklevel=2,
+    if scenario is None and str(out) in {*all_presets(), GENERATED} - {DEFAULT_SCENARIO}:
+        raise ValueError(
+            f"{out} would be the run's folder, and the agent would train on {DEFAULT_SCENARIO}; "
+            f"give --scenario {out}, or --scenario {DEFAULT_SCENARIO} if that is what you mean"
         )
 
 
