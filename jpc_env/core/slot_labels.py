@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from jpc_env.core.labels import Labels, some
 
-_NUMBER = re.compile(r"-?\d{1,18}([.,]\d+)?")
+_NUMBER = re.compile(r"[+-]?\d{1,18}([.,]\d+)?([eE][+-]?\d{1,2})?")
 _UNEVEN = 0.05  # by this share of a step, times with decimals may be off through rounding
 _MIDNIGHT = -23  # the step from the last hour of a day to the first
 

@@ -133,19 +133,20 @@ def _check_no_fractions(row: Row) -> None:
 
 def _numbers_some_slots(rows: list[Row]) -> bool:
     """Whether the first row has slots' numbers in any order, and perhaps with gaps."""
-    cells = rows[0].cells
-    if _LABEL_HEADS.fullmatch(cells[0]):
-        slots = cells[1:]
-        is_no_item = bool(_CORNERS.fullmatch(cells[0]))
-    elif not _has_labels([row.cells[0] for row in rows[1:]], None):
-        slots = cells
-        is_no_item = False
-    else:
+    header, *below = rows
+    corner = header.cells[0]
+    is_named = bool(_LABEL_HEADS.fullmatch(corner))
+    labelled = is_named or _has_labels([row.cells[0] for row in below], None)
+    cells = header.cells[1:] if labelled else header.cells
+    numbers = [as_number(cell) for cell in cells if "%" not in cell]
+    slots = [number for number in numbers if number is not None and number == int(number)]
+    if not 0 < len(slots) == len(cells) or not any(_is_fraction(row.cells[1:]) for row in below):
         return False
-    if not slots or not all(map(str.isdecimal, slots)):
-        return False
-    chances_below = any(_is_fraction(row.cells[1:]) for row in rows[1:])
-    return chances_below and (is_no_item or max(map(int, slots)) > 1)
+    if _CORNERS.fullmatch(corner):
+        return True
+    if labelled and not is_named:  # it may be an item whose chances are mistyped
+        return len(set(slots)) == len(slots) > 2 and min(slots) in (0, 1)
+    return max(slots) > 1
 
 
 def _counts(numbers: list[Decimal | None]) -> bool:
