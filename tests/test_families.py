@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 import warnings
 
 import gymnasium
@@ -241,5 +242,5 @@ def test_what_a_family_lacks_is_one_kind_of_error_that_names_both(name):
     for baseline in set(jpc_baselines.families.all_baselines()) - set(
         jpc_baselines.families.FAMILIES[name].baselines
     ):
-        with pytest.raises(UnsupportedError, match=f"a {name} has no '{baseline}'"):
+        with pytest.raises(UnsupportedError, match=re.escape(f"a {name} has no '{baseline}'")):
             make(baseline, problem)

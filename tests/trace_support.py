@@ -241,6 +241,7 @@ def played(env, act, **reset):
     (observation, _), actions, rewards, over = env.reset(**reset), [], [], False
     while not over:
         actions.append(act(observation))
-        observation, reward, over, _, info = env.step(actions[-1])
+        observation, reward, terminated, truncated, info = env.step(actions[-1])
+        over = terminated or truncated
         rewards.append(reward)
     return actions, rewards, info

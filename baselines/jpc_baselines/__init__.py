@@ -9,7 +9,8 @@ from jpc_baselines.scenario.planner import Plan, plan
 from jpc_baselines.scoring.gaps import gap_by_slot
 from jpc_baselines.scoring.intervals import Estimate
 from jpc_baselines.scoring.learners import score_learner
-from jpc_baselines.scoring.scores import Score, compare, score
+from jpc_baselines.scoring.result import Score
+from jpc_baselines.scoring.scores import compare, score
 from jpc_baselines.scoring.tight import TightBound, tight_bound
 
 __all__ = [

@@ -60,7 +60,7 @@ def replay(
     """
     from jpc_cli.output import destinations, kinds, text
     from jpc_cli.trace import report, scoring, source
-    from jpc_env.trace.model import as_buffer_size
+    from jpc_env.trace.fields import as_buffer_size
 
     if not (policy or baselines):
         raise ValueError("--no-baselines leaves nothing to score; name a --policy")

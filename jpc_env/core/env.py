@@ -11,6 +11,7 @@ from gymnasium.error import ResetNeeded
 
 from jpc_env.core.episodes import BaseEpisodes
 from jpc_env.core.requests import EpisodeLog, Given, RequestSource
+from jpc_env.core.step_log import StepLog
 from jpc_env.core.types import IntArray
 
 
@@ -18,6 +19,7 @@ class BaseEnv:
     """The part of every env of this project that has nothing to do with its spaces."""
 
     replays = False
+    _ends_by_truncation = False  # whether its episodes are parts of a longer one
     _episodes: BaseEpisodes | None = None
     _source = RequestSource()
     _keeps_logs = False  # it costs time, so only an env that is asked to notes its actions
@@ -65,10 +67,15 @@ class BaseEnv:
         return log
 
     def _record(self, actions: IntArray) -> None:
-        """Log a slot's checked actions."""
+        """Log a step's checked actions."""
         if log := self._log:
-            log.actions.append(actions.astype(np.int32).reshape(len(log.requests), -1))
+            log.actions.append(actions.reshape(len(log.requests), -1))
+            log.slots = self._started().slot
             self._source.played(log)
+
+    def _trained_on(self) -> int:
+        """How many first requests of a recorded problem its random episodes have reached."""
+        return 0
 
     def _started(self) -> BaseEpisodes:
         if self._episodes is None:
@@ -90,14 +97,15 @@ class _LoggedStep:
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         env = self._env
         log = env._log  # the step may end in a reset
-        earlier = None if log is None or log.full else log.paid or []
+        is_logged = log is not None and not log.full
         result = (self._patch or partial(type(env).step, env))(*arguments, **keywords)
-        if earlier is not None:
+        if is_logged:
             try:
                 rewards = np.array(result[1], float).reshape(len(log.requests))
             except (TypeError, ValueError):  # such as one for each of several objectives
                 rewards = np.full(len(log.requests), math.nan)
-            log.paid = [*earlier, rewards]
+            log.paid = log.paid or StepLog(np.float64)
+            log.paid.append(rewards)
         return result
 
 

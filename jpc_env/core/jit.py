@@ -5,11 +5,17 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from jpc_env.core.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+as_int64 = cast(Callable[[Any], int], np.int64)
+"""In a kernel, `int` would leave a narrow integer as it is."""
+
+INNER_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "forceinline": True}
 
 
 def kernel(function: Function) -> Function:
@@ -30,7 +36,7 @@ def inner_kernel(function: Function) -> Function:
     It needs no entry from Python and counts no references, so it compiles and runs faster. It is
     cached as a part of its callers. A call from Python runs it uncompiled.
     """
-    compile_inside = register_jitable(_nrt=False, no_cfunc_wrapper=True, forceinline=True)
+    compile_inside = register_jitable(**INNER_OPTIONS)
     return cast(Function, compile_inside(function))
 
 

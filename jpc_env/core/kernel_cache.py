@@ -7,10 +7,12 @@ call each other.
 
 import hashlib
 import pickle
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
+from inspect import getfile
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +27,7 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = _stamp(function.__module__, Path(function.__code__.co_filename).parent)
+        stamp = _stamp(function.__module__, Path(getfile(sys.modules[function.__module__])).parent)
         self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

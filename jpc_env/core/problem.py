@@ -21,6 +21,7 @@ class Problem(ABC):
         family: Its key in each layer's table of families.
         is_recorded: Whether it is one recorded episode, and no model to draw episodes from. Its
             score is then exact, and its items keep their numbers when an algorithm learns it.
+        hides_demand: Whether it is only the rules of the recorded problem of its fingerprint.
         num_items, num_slots, buffer_size: L, K and N.
         costs: What a push costs, in any shape.
         fingerprint: A hash of all on which its rewards depend.
@@ -31,6 +32,7 @@ class Problem(ABC):
 
     family: ClassVar[str]
     is_recorded: ClassVar[bool] = False
+    hides_demand: ClassVar[bool] = False
     _RULES: ClassVar[tuple[str, ...]] = ()  # what a learning algorithm is told, beside the sizes
     _COMPARED: ClassVar[tuple[str, ...]] = "name", "items", "replays"  # beside the fingerprint
 
@@ -86,9 +88,20 @@ class Problem(ABC):
         """How many slots the episodes of these rows last."""
         return self.num_slots
 
-    def training_part(self) -> Self:
+    def training_part(self) -> "Problem":
         """The problem whose episodes a learning algorithm may play. Its rows fit this one's env."""
         return self
+
+    def check_demand_is_known(self) -> None:  # noqa: B027
+        """Refuse one that `hides_demand`."""
+
+    def starts_like(self, other: "Problem", length: int) -> bool:
+        """Whether two recorded problems have the same first requests, as far as both go."""
+        return False
+
+    def plays_like(self, other: Self) -> bool:
+        """Whether a problem of the same sizes and payoffs has the same rules in all else."""
+        return True
 
     def sample(self, users: int = 1000, seed: int = 0) -> Self:
         """The problem as a log of so many episodes would show it."""

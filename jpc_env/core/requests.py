@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from jpc_env.core.problem import Problem
-from jpc_env.core.types import FloatArray, IntArray
+from jpc_env.core.step_log import StepLog
+from jpc_env.core.types import IntArray
 
 Given = Callable[[Callable[[], IntArray]], IntArray]
 """Makes the rows that `reset`'s options ask for. It gets a way to draw what they leave open."""
@@ -23,19 +24,21 @@ class EpisodeLog:
         drawn: Whether they were drawn, and not given.
         origin: A hash of the env's generator before it drew them. Episodes repeat if that does.
         paid: What each call of a user's own `step` paid them. None if the env's `step` is ours.
+        slots: How many have been played. A slot may take several actions.
     """
 
     problem: Any
     requests: IntArray
     drawn: bool = False
-    actions: list[IntArray] = field(default_factory=list)
+    actions: StepLog = field(default_factory=StepLog)
     origin: bytes | None = None
-    paid: list[FloatArray] | None = None
+    paid: StepLog | None = None
+    slots: int = 0
 
     @property
     def full(self) -> bool:
         """Whether it has the actions of every slot."""
-        return len(self.actions) == self.problem.slots_in(self.requests)
+        return self.slots == self.problem.slots_in(self.requests)
 
 
 class RequestSource:
@@ -53,7 +56,7 @@ class RequestSource:
         return problem.draw(rng, count)
 
     def played(self, log: EpisodeLog) -> None:
-        """Called after each slot, by an env that keeps logs."""
+        """Called after each step, by an env that keeps logs."""
 
 
 class ReplayedRequests(RequestSource):
@@ -64,7 +67,11 @@ class ReplayedRequests(RequestSource):
 
 
 class ScriptedRequests(RequestSource):
-    """The same episodes at each reset until they have been played, and `then` the env's own."""
+    """The same episodes at each reset. `log` has the first that are played to their end.
+
+    Attributes:
+        then: The env's own source, to go back to.
+    """
 
     def __init__(self, problem: Problem, requests: IntArray, then: RequestSource) -> None:
         self.log = EpisodeLog(problem, requests)
@@ -73,7 +80,7 @@ class ScriptedRequests(RequestSource):
     def start(
         self, problem: Any, rng: np.random.Generator, count: int, given: Given | None
     ) -> EpisodeLog:
-        if self.log.full:
-            return self.then.start(problem, rng, count, given)
-        self.log = EpisodeLog(self.log.problem, self.log.requests)
-        return self.log
+        log = EpisodeLog(self.log.problem, self.log.requests)
+        if not self.log.full:
+            self.log = log
+        return log

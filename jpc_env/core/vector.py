@@ -78,8 +78,8 @@ class LockstepVectorEnv(BaseEnv, VectorEnv):  # type: ignore[misc]
             rewards = episodes.step(actions)
             if self._keeps_logs:
                 self._record(episodes.in_problem(actions))
-        over = episodes.over
-        cut = episodes.slot >= limit
+        over = episodes.over and not self._ends_by_truncation
+        cut = episodes.slot >= limit or (episodes.over and self._ends_by_truncation)
         info: dict[str, Any] = {}
         if episodes.paid is not None:
             info = {"push_cost": episodes.paid, "_push_cost": self._flags(True)}

@@ -55,9 +55,10 @@ class SingleEnv(ProblemEnv, gymnasium.Env[Observation, Any]):  # type: ignore[mi
             self._viewer.add(action)
         if self._keeps_logs:
             self._record(action)
-        terminated = episode.slot == episode.num_slots
+        is_over = episode.slot == episode.num_slots
+        truncated = is_over and self._ends_by_truncation
         info = {} if episode.paid is None else {"push_cost": episode.paid.item()}
-        return episode.observe_one(), self._hits.item(), terminated, False, info
+        return episode.observe_one(), self._hits.item(), is_over and not truncated, truncated, info
 
     def action_masks(self) -> BoolArray:
         """Useful actions: L + 1 flags for the push, and then as many for each eviction.

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 
+from jpc_env.core.checks import unsupported
 from jpc_env.core.fields import frozen
 from jpc_env.core.jit import inner_kernel, kernel
 from jpc_env.core.types import Floats, IntArray
@@ -68,6 +69,8 @@ class Chooser:
     """
 
     def __init__(self, trace: Trace) -> None:
+        if trace.item_sizes is not None:
+            raise unsupported("trace with sizes", "Candidates", "its items must have one size")
         self.history = History(trace.num_items, trace.num_slots + 1)
         self.slot = -1
         self.items = [trace.num_items] * ROWS

@@ -6,160 +6,255 @@ import numpy as np
 
 from jpc_env.core.episodes import BaseEpisodes
 from jpc_env.core.fields import frozen
-from jpc_env.core.jit import kernel
+from jpc_env.core.jit import as_int64, inner_kernel, kernel
+from jpc_env.core.rules import playable
 from jpc_env.core.types import BoolArray, FloatArray, IntArray, Observation, Rdi
+from jpc_env.trace import cache as caches
+from jpc_env.trace.cache import NO_ITEM, Cache, Terms
 from jpc_env.trace.model import REQUESTS, SEEN, START, WARMUP, Trace
-from jpc_env.trace.spaces import TraceBatch
+from jpc_env.trace.spaces import TraceBatch, read_batch
 
-# An episode's counts. Those of hits and pushes leave out the warm-up.
-FILLED, KNOWN, HITS, PUSHES, USED_PUSHES = range(5)
+WIDTH = 3  # of an action: a push and two evictions
+
+# What an env keeps of an episode beside its cache.
+_STATUS = np.dtype(
+    [
+        ("filled", np.int64),  # the places of the observed buffer that are in use
+        ("push", np.int64),  # of the slot that is open, L for none. `NO_ITEM` if no slot is.
+        ("missing", np.int64),  # the bytes still to be freed
+        ("pushed", np.int64),  # the size of the push that the last step paid for
+    ]
+)
 
 
 @kernel
-def _play_slots(
+def _play_steps(
     rows: IntArray,
     stride: int,
-    first: int,
     actions: IntArray,
-    can_push: bool,
+    until: int,
+    terms: Terms,
+    states: IntArray,
+    ready: IntArray,
+    tallies: np.ndarray,
+    statuses: np.ndarray,
     buffers: IntArray,
     places: IntArray,
-    counts: IntArray,
     hits: FloatArray,
-) -> None:
-    """Play some slots of every episode, in place. `hits` gets those of the last.
+) -> tuple[int, int]:
+    """Play some steps of every episode, in place. `hits` gets the sizes that the last one hit.
 
-    `rows` is flat, with an episode's at `stride` times its number. `actions` is flat too, by slot
-    and then by episode. `places` has each cached item's place in its buffer, from 1, and negative
-    while a push of it awaits its first hit.
+    `rows` is flat, with an episode's at `stride` times its number. `actions` is flat too, by step
+    and then by episode; it stops at the slot `until`. `places` has each cached item's place in its
+    buffer. Returns the slot that comes next and the steps played, of the last episode.
     """
     episodes = len(buffers)
-    no_item = places.shape[1] - 1
-    capacity = buffers.shape[1]
+    step = 0
     for episode in range(episodes):
-        row = rows[episode * stride :]
-        buffer = buffers[episode]
-        place = places[episode]
-        filled, known, scored_hits, pushes, used = counts[episode]
-        hit = False
-        for step in range(len(actions) // (3 * episodes)):
-            at = np.uint64(3 * (step * episodes + episode))
-            slot = np.uint64(first + step)
-            latest = np.uint64(row[slot + np.uint64(REQUESTS)])
-            coming = np.uint64(row[slot + np.uint64(REQUESTS + 1)])
-            is_scored = first + step + 1 >= row[WARMUP]
-            known = max(known, np.int64(latest) + 1)
-            for part in range(1, 3):
-                leaving = np.uint64(actions[at + np.uint64(part)])
-                if place[leaving]:
-                    filled -= 1
-                    freed = abs(place[leaving])
-                    last = np.uint64(buffer[filled])
-                    buffer[freed - 1] = last
-                    buffer[filled] = no_item
-                    place[last] = freed if place[last] > 0 else -freed
-                    place[leaving] = 0
-            push = actions[at]
-            if can_push and push < no_item:
-                pushes += is_scored
-                if push < known and filled < capacity and not place[push]:
-                    buffer[filled] = push
-                    filled = filled + 1
-                    place[push] = -filled if is_scored else filled
-            if filled < capacity and not place[latest]:
-                buffer[filled] = latest
-                place[latest] = filled + 1
-                filled = filled + 1
-            hit = place[coming] != 0
-            scored_hits += hit & is_scored
-            if place[coming] < 0:
-                used = used + 1
-                place[coming] = -place[coming]
-        own = counts[episode]
-        hits[episode] = hit
-        own[FILLED] = filled
-        own[KNOWN] = known
-        own[HITS] = scored_hits
-        own[PUSHES] = pushes
-        own[USED_PUSHES] = used
+        cache = Cache(terms, states[episode], ready[episode], tallies[episode])
+        tally = cache.tally
+        requests = rows[episode * stride + REQUESTS :]
+        status = statuses[episode]
+        if tally["slot"] < 0:
+            caches.meet(cache, as_int64(requests[0]))
+        hit_size = 0
+        step = 0
+        while WIDTH * step * episodes < len(actions) and tally["slot"] < until:
+            action = actions[WIDTH * (step * episodes + episode) :]
+            step += 1
+            hit_size = 0
+            if _act(cache, action, status, buffers[episode], places[episode]):
+                coming = as_int64(requests[np.uint64(tally["slot"] + 1)])
+                hit_size = caches.meet(cache, coming) * caches.size_of(cache, coming)
+        hits[episode] = hit_size
+        status["missing"] = max(0, _needed(cache, status["push"]) - tally["room"])
+    return tallies[episodes - 1]["slot"], step
+
+
+@inner_kernel
+def _act(cache: Cache, action: IntArray, status: Any, buffer: IntArray, places: IntArray) -> bool:
+    """Take one action. Returns whether it ends the slot."""
+    no_item = len(places) - 1
+    push = status["push"]
+    if push == NO_ITEM:
+        push = as_int64(action[0]) if cache.terms.can_push else no_item
+    has_evicted = False
+    for part in range(1, WIDTH):
+        leaving = as_int64(action[part])
+        if caches.holds(cache, leaving):
+            caches.remove(cache, leaving)
+            _unlist(leaving, status, buffer, places)
+            has_evicted = True
+    status["pushed"] = 0
+    if has_evicted and len(cache.terms.sizes) and _needed(cache, push) > cache.tally["room"]:
+        status["push"] = push
+        return False
+    status["push"] = NO_ITEM
+    if push != no_item:
+        status["pushed"] = caches.size_of(cache, push)
+        if caches.send(cache, push):
+            _list(push, status, buffer, places)
+    if caches.admit(cache):
+        _list(cache.tally["latest"], status, buffer, places)
+    return True
+
+
+@inner_kernel
+def _needed(cache: Cache, push: int) -> int:
+    """The room that the latest request and this push would take."""
+    latest = cache.tally["latest"]
+    needed = caches.size_of(cache, latest) if caches.can_land(cache, latest) else 0
+    if push != NO_ITEM and push != latest and caches.can_land(cache, push):
+        needed += caches.size_of(cache, push)
+    return needed
+
+
+@inner_kernel
+def _list(item: int, status: Any, buffer: IntArray, places: IntArray) -> None:
+    buffer[status["filled"]] = item
+    places[item] = status["filled"]
+    status["filled"] += 1
+
+
+@inner_kernel
+def _unlist(item: int, status: Any, buffer: IntArray, places: IntArray) -> None:
+    """The item of the last place moves up."""
+    status["filled"] -= 1
+    last = buffer[status["filled"]]
+    buffer[places[item]] = last
+    places[last] = places[item]
+    buffer[status["filled"]] = len(places) - 1
 
 
 class TraceEpisodes(BaseEpisodes):
     """A batch of a trace's episodes, from rows of `Trace.draw` or `Trace.windows`.
 
+    With sizes a slot may take several steps, so only a batch of one can be stepped.
+
     Attributes:
         rows: Those rows. Nothing else of the requests is at hand.
-        counts: Shape (episodes, 5), with the columns named above.
+        tallies: A record of `cache.TALLY` for each.
     """
 
-    width = 3
+    width = WIDTH
 
     def __init__(self, trace: Trace, rdi: Rdi, rows: IntArray) -> None:
+        self._trace = trace = playable(trace)
         count = len(rows)
         self.num_slots = trace.slots_in(rows)
-        self.shape = (count, trace.num_items)
-        self._push_cost = trace.push_cost
+        self.shape = count, trace.num_items
         self._rdi = rdi
         own = rows[:1] if rows.strides[0] == 0 else rows  # copies of the whole trace share its row
         self._rows = frozen(np.ascontiguousarray(own, np.int32).ravel())
         self._stride = rows.shape[1] if len(own) > 1 else 0
+        self.tallies = caches.new_tallies(
+            trace.terms, count, rows[:, START], rows[:, SEEN], rows[:, WARMUP], self.num_slots
+        )
+        self._statuses = np.zeros(count, _STATUS)
+        self._statuses["push"] = NO_ITEM
         self._buffers = np.full((count, trace.capacity), trace.num_items, np.int64)
-        self._places = np.zeros((count, trace.num_items + 1), np.int32)  # paged in as it is used
-        self.counts = np.zeros((count, 5), np.int64)
-        self.counts[:, KNOWN] = rows[:, SEEN]
+        by_item = count, trace.num_items + 1  # these tables are paged in as they are used
+        self._states = np.zeros(by_item, np.uint8)
+        self._ready = np.zeros(by_item, np.int32)
+        self._places = np.zeros(by_item, np.int32)
+        self._run(np.zeros(0, np.int64), 0, np.empty(count))
 
     @property
     def rows(self) -> IntArray:
         rows = self._rows.reshape(-1, REQUESTS + self.num_slots + 1)
         return np.broadcast_to(rows, (self.shape[0], rows.shape[1]))
 
+    @property
+    def is_open(self) -> bool:
+        """Whether the first episode's last step left its slot open."""
+        return self._statuses["push"][0] != NO_ITEM
+
     def play(self, actions: IntArray, rewards: FloatArray) -> None:
-        """`actions` may be those of several slots in turn. `rewards` are then the last one's."""
-        slots = len(actions) // (3 * self.shape[0])
-        if self.slot + slots > self.num_slots:
+        if self.over:
             raise self._past_the_end()
-        rules = self._rows, self._stride, self.slot, actions, self._push_cost is not None
-        _play_slots(*rules, self._buffers, self._places, self.counts, rewards)
-        if self._push_cost:
-            paid: Any = self._push_cost * (actions[-3 * self.shape[0] :: 3] < self.shape[1])
-            rewards -= paid
-            self.paid = paid
-        self.slot += slots
+        self._run(actions, self.num_slots, rewards)
+        trace = self._trace
+        counts_items = trace.objective == "hits" and trace.item_sizes is not None
+        if counts_items:
+            np.sign(rewards, out=rewards)
+        if trace.push_cost:
+            pushed = self._statuses["pushed"]
+            self.paid = trace.push_cost * (np.sign(pushed) if counts_items else pushed)
+            rewards -= self.paid
 
-    def play_through(self, taken: IntArray) -> None:
-        """Play checked actions, shape (slots, episodes, 3)."""
-        if len(taken):
-            self.play(np.ascontiguousarray(taken, np.int32).ravel(), np.empty(self.shape[0]))
+    def play_through(self, taken: IntArray, until: int | None = None) -> int:
+        """Play checked actions, shape (steps, episodes, 3), up to a slot. Returns how many."""
+        actions = np.ascontiguousarray(taken, np.int32).ravel()
+        return self._run(
+            actions, self.num_slots if until is None else until, np.empty(self.shape[0])
+        )
 
-    def holds(self, items: IntArray) -> BoolArray:
+    def _run(self, actions: IntArray, until: int, hits: FloatArray) -> int:
+        self.slot, steps = _play_steps(
+            self._rows,
+            self._stride,
+            actions,
+            until,
+            self._trace.terms,
+            self._states,
+            self._ready,
+            self.tallies,
+            self._statuses,
+            self._buffers,
+            self._places,
+            hits,
+        )
+        return steps
+
+    def holds(self, items: IntArray | slice) -> BoolArray:
         """Whether each episode has each of these items cached, shape (episodes, items)."""
-        return self._places[:, items] != 0
+        return caches.are_cached(self._states[:, items])
 
     def observe(self) -> Observation:
-        rows = self.rows
-        slot = np.full(self.shape[0], self.slot, np.int64)
-        request = rows[:, REQUESTS + self.slot].astype(np.int64)
+        request = self.tallies["latest"].copy()
+        slot = self.tallies["slot"].copy()
         seen = {"buffer": self._buffers.copy(), "request": request, "timeslot": slot}
-        return seen | {"position": slot + rows[:, START]} if self._rdi == "noncausal" else seen
+        return self._with_options(seen, slice(None))
 
     def observe_one(self) -> Any:
         request = np.int64(self._rows[REQUESTS + self.slot])
         slot = np.int64(self.slot)
         seen = {"buffer": self._buffers[0].copy(), "request": request, "timeslot": slot}
-        return seen | {"position": slot + self._rows[START]} if self._rdi == "noncausal" else seen
+        trace = self._trace
+        if self._rdi == "causal" and trace.item_sizes is None and trace.groups is None:
+            return seen
+        return self._with_options(seen, 0)
+
+    def _with_options(self, seen: Observation, episodes: int | slice) -> Observation:
+        trace = self._trace
+        start: Any = self.tallies["start"][episodes]
+        position = start + self.slot
+        if trace.item_sizes is not None:
+            seen["size"] = np.array(trace.item_sizes[seen["request"]])
+            seen["missing"] = np.array(self._statuses["missing"][episodes])
+        if trace.groups is not None:
+            seen["remaining"] = trace.group_ends[trace.groups[position]] - position
+        if self._rdi == "noncausal":
+            seen["position"] = position
+            seen["end"] = start + self.num_slots
+            seen["warmup"] = self.tallies["warmup"][episodes].copy()
+        return seen
 
     def batch(self) -> TraceBatch:
-        seen = self.observe()
-        buffer = seen["buffer"]
-        slot = seen["timeslot"]
-        position = seen["position"] if self._rdi == "noncausal" else slot
-        return TraceBatch(buffer, buffer < self.shape[1], seen["request"], slot, position, False)
+        return read_batch(self.observe(), self._trace, self._rdi)
 
     def action_masks(self) -> BoolArray:
-        masks = np.empty((self.shape[0], 3, self.shape[1] + 1), bool)
-        masks[:, 1:] = (self._places != 0)[:, None]
-        known = self.counts[:, KNOWN, None] if self._push_cost is not None else 0
-        masks[:, 0] = (np.arange(self.shape[1] + 1) < known) & ~masks[:, 1]
-        masks[np.arange(len(masks)), 0, self.rows[:, REQUESTS + self.slot]] = False
+        count, num_items = self.shape
+        cached = self.holds(slice(None))
+        masks = np.empty((count, WIDTH, num_items + 1), bool)
+        masks[:, 1:] = cached[:, None]
+        pushes = masks[:, 0]
+        pushes[:] = np.arange(num_items + 1) < self.tallies["known"][:, None]
+        pushes &= ~cached
+        pushes[np.arange(count), self.tallies["latest"]] = False
+        if (sizes := self._trace.item_sizes) is not None:
+            pushes[:, :-1] &= sizes <= self._trace.buffer_size
+        if self._trace.push_cost is None or self.is_open:
+            pushes[:] = False
         masks[..., -1] = True
-        return masks.reshape(len(masks), -1)
+        return masks.reshape(count, -1)

@@ -1,4 +1,4 @@
-"""A trace's file: JSON of format 1. A long list is packed, as an object in the list's place.
+"""A trace's file: JSON of format 2. A long list is packed, as an object in the list's place.
 
 That object has the `count` of its values, their NumPy `dtype`, and as `zstd` their compressed bytes
 in Base64. The bytes of the dtype "text" are a JSON list.
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from jpc_env.core.checks import check_count, check_limit
+from jpc_env.core.fields import is_number
 from jpc_env.core.types import FilePath
 from jpc_env.families import fields_of
 from jpc_env.storage.files import write_atomically
@@ -19,12 +20,15 @@ from jpc_env.storage.problem_file import MAX_FILE_BYTES, check_fields, whole
 from jpc_env.storage.unpack import zstd
 from jpc_env.trace.keys import TEXT
 
-FORMAT = 1
+FORMAT = 2
 MAX_REQUESTS = 1_000_000_000  # twice as many must fit in 32 bits
 _REQUIRED = "buffer_size", "requests"
-_FIELDS = "name", "buffer_size", "push_cost", "warmup", "requests", "items"
+_FIELDS = (
+    *("name", "buffer_size", "push_cost", "warmup", "requests", "items"),
+    *("item_sizes", "objective", "groups", "prefix", "times", "push_delay"),  # from format 2
+)
 _PACKED = "count", "dtype", "zstd"
-_DTYPES = "|u1", "<u2", "<u4", "<u8", "<i8", "text"
+_DTYPES = "|u1", "<u2", "<u4", "<u8", "<i8", "<f8", "text"
 _MOST_LISTED = 1_000
 _CHECKED: dict[int, int] = {zstd.CompressionParameter.checksum_flag: 1}
 
@@ -51,24 +55,30 @@ def write(path: FilePath, record: dict[str, Any]) -> None:
 
 
 def packed(values: np.ndarray) -> Any:
-    """Whole numbers or text, as JSON values."""
+    """Numbers or text, as JSON values."""
     if len(values) <= _MOST_LISTED:
         return values.tolist()
     if values.dtype == TEXT:
         dtype = "text"
         content = json.dumps(values.tolist()).encode()
     else:
-        dtype = (
-            "<i8" if values.min() < 0 else np.min_scalar_type(values.max()).newbyteorder("<").str
-        )
+        dtype = _narrowest(values)
         content = values.astype(dtype).tobytes()
     text = base64.b64encode(zstd.compress(content, options=_CHECKED)).decode()
     return {"count": len(values), "dtype": dtype, "zstd": text}
 
 
+def _narrowest(numbers: np.ndarray) -> str:
+    if numbers.dtype.kind == "f":
+        return "<f8"
+    return "<i8" if numbers.min() < 0 else np.min_scalar_type(numbers.max()).newbyteorder("<").str
+
+
 def unpacked(name: str, values: Any) -> Any:
     """The inverse of `packed`. What is not packed stays as it is."""
     if not (isinstance(values, Mapping) and "zstd" in values):
+        return values
+    if all(map(is_number, values.values())):  # sizes, one of whose keys is that word
         return values
     check_fields(values, _PACKED, _PACKED)
     count = check_count("count", values["count"])

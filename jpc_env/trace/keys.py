@@ -14,22 +14,22 @@ _CHUNK = 1 << 18
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
 
 
-def as_sequence(requests: Any) -> np.ndarray | list[Any]:
+def as_sequence(requests: Any, name: str = "requests") -> np.ndarray | list[Any]:
     """An array or a series as an array, and all else as a list, in which no key is converted."""
     if isinstance(requests, str | bytes | os.PathLike):
-        raise ValueError("requests must be a sequence of keys; to read a file, call read_trace")
+        raise ValueError(f"{name} must be a sequence of keys; to read a file, call read_trace")
     if isinstance(requests, Mapping | Set) or not isinstance(requests, Iterable):
-        raise ValueError(f"requests must be a sequence of keys, not a {type(requests).__name__}")
+        raise ValueError(f"{name} must be a sequence of keys, not a {type(requests).__name__}")
     if not hasattr(requests, "__array__"):
         return list(requests)
     if np.ma.is_masked(requests):
-        raise ValueError("some requests are masked, so they have no key; drop them")
+        raise ValueError(f"some {name} are masked, so they have no key; drop them")
     if (array := np.asarray(requests)).ndim != 1:
-        raise ValueError(f"requests has shape {array.shape}; give one key for each request")
+        raise ValueError(f"{name} has shape {array.shape}; give one key for each request")
     return array
 
 
-def number(requests: np.ndarray | list[Any], ids: IntArray) -> np.ndarray:
+def number(requests: np.ndarray | list[Any], ids: IntArray, noun: str = "key") -> np.ndarray:
     """Fill in each request's id. Returns the key of each id, as a whole number or as text."""
     if isinstance(requests, np.ndarray) and requests.dtype.kind in "iu":
         return _number_integers(requests, ids)
@@ -40,12 +40,12 @@ def number(requests: np.ndarray | list[Any], ids: IntArray) -> np.ndarray:
             keys = part if isinstance(part, list) else part.tolist()
             ids[at : at + _CHUNK] = [known.setdefault(key, len(known)) for key in keys]
     except TypeError as error:
-        raise ValueError(f"a key must be a number, text or a tuple of those: {error}") from None
+        raise ValueError(f"a {noun} must be a number, text or a tuple of those: {error}") from None
     has_floats = isinstance(requests, np.ndarray) and requests.dtype.kind == "f"
     as_given = np.asarray(requests[:1]).dtype.type if has_floats else None  # `tolist` widens them
     for key, item in known.items():
         if not isinstance(key, str | int) and not _is_present(as_given(key) if as_given else key):
-            raise ValueError(f"request {np.argmax(ids == item)} has no key: it is {key}")
+            raise ValueError(f"request {np.argmax(ids == item)} has no {noun}: it is {key}")
     return as_labels(list(known))
 
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from jpc_env.core.types import IntArray, Rdi
+from jpc_env.core.types import BoolArray, IntArray, Rdi
 from jpc_env.pictures.pushes import landings
 from jpc_env.pictures.timeline import EVENTS, Timeline
 from jpc_env.trace.dynamics import TraceEpisodes
-from jpc_env.trace.model import REQUESTS, Trace
+from jpc_env.trace.model import REQUESTS, WARMUP, Trace
 
 WINDOW = 48  # slots
 
@@ -24,6 +24,7 @@ class TraceTimeline(Timeline):
 
     shown: IntArray  # the items, in the order in which the window meets them
     span: range
+    late: BoolArray  # for each column: whether its request came before its push did
     episode: tuple[Rdi, IntArray, IntArray]  # what was played: the RDI, the row and the actions
 
     @property
@@ -60,11 +61,12 @@ class TraceTimeline(Timeline):
         count = slot - self.span.start + 1
         events: dict[str, Any] = {name: getattr(self, name)[:, :count].copy() for name in EVENTS}
         events["pushed"][:, -1] = events["wasted"][:, -1] = False
-        return replace(self, **events)
+        return replace(self, **events, late=self.late[:count])
 
     def summary(self, separator: str = ", ") -> str:
         first = f"from slot {self.span.start:,}: " if self.span.start else ""
-        return first + super().summary(separator)
+        last = f", {self.late.sum()} late" if self.late.any() else ""
+        return first + super().summary(separator) + last
 
 
 def replay(
@@ -74,23 +76,47 @@ def replay(
 
     The items in `also` get a row even if those slots do not touch them.
     """
-    episode = TraceEpisodes(trace, rdi, row[None])
-    first = max(0, len(actions) - WINDOW)
-    episode.play_through(actions[:first, None])
-    requests = row[REQUESTS + first :][: len(actions) - first + 1]
-    taken = np.pad(actions[first:], [(0, 1), (0, 0)], constant_values=-1)  # none in the last column
-    if trace.push_cost is None:
-        taken[:, 0] = -1
+    unwarmed = row.copy()
+    unwarmed[WARMUP] = 0
+    whole = TraceEpisodes(trace, rdi, unwarmed[None])
+    whole.play_through(actions[:, None])
+    first = max(0, whole.slot - WINDOW)
+    episode = TraceEpisodes(trace, rdi, unwarmed[None])
+    steps = actions[episode.play_through(actions[:, None], until=first) :]
+    requests = row[REQUESTS + first : REQUESTS + whole.slot + 1]
+
+    buffers = [episode.observe_one()["buffer"]]
+    tallies = [episode.tallies[0].copy()]
+    by_slot = []
+    while episode.slot < whole.slot:
+        count = episode.play_through(steps[:, None], until=episode.slot + 1)
+        by_slot.append(
+            [steps[0, 0] if trace.push_cost is not None else -1, *steps[:count, 1:].flat]
+        )
+        steps = steps[count:]
+        buffers.append(episode.observe_one()["buffer"])
+        tallies.append(episode.tallies[0].copy())
+    taken = np.full((len(requests), max(map(len, by_slot), default=1)), -1)  # the last has none
+    for own, parts in zip(taken, by_slot, strict=False):
+        own[: len(parts)] = parts
+
     met = dict.fromkeys([*np.c_[requests, taken[:, 0]].ravel().tolist(), *also])
     shown = np.array([item for item in met if 0 <= item < trace.num_items])
     items = np.sort(shown)
-    held = [episode.holds(items)[0]]
-    for action in actions[first:]:
-        episode.step(action[None])
-        held.append(episode.holds(items)[0])
-    cached = np.transpose(held)
+    cached = np.transpose([np.isin(items, buffer) for buffer in buffers])
     requested = items[:, None] == requests
-    sent = landings(items, taken, cached, np.roll(cached, -1, axis=1))
-    events = requested & cached, requested & ~cached, *sent
-    span = range(first, min(first + WINDOW, episode.num_slots) + 1)
-    return TraceTimeline(trace, cached, *events, shown, span, (rdi, row, actions))
+    was_hit = np.array([tally["was_hit"] for tally in tallies], bool)
+    late_so_far = [tally["late"] for tally in tallies]
+    pushed, wasted = landings(items, taken, cached, np.roll(cached, -1, axis=1))
+    return TraceTimeline(
+        scenario=trace,
+        cached=cached,
+        hit=requested & was_hit,
+        missed=requested & ~was_hit,
+        pushed=pushed,
+        wasted=wasted,
+        shown=shown,
+        span=range(first, min(first + WINDOW, episode.num_slots) + 1),
+        late=np.diff(late_so_far, prepend=late_so_far[0]) > 0,
+        episode=(rdi, row, actions),
+    )

@@ -212,7 +212,10 @@ def test_the_stored_formats_open_whole(jpc):
     keys = [f"page {at * at % 2003}" for at in range(2500)]
     assert Trace.load(folder / "packed_trace.json") == Trace(keys, 40, name="packed")
     jpc("replay", folder / "trace.json", "--buffer-size", "1,2", "--out", "out")
-    assert_holds_all_of(read_json("out/replay.json"), read_json(folder / "replay.json"))
+    stored, written = read_json(folder / "replay.json"), read_json("out/replay.json")
+    policies = {row["policy"] for row in stored["rows"]}
+    written["rows"] = [row for row in written["rows"] if row["policy"] in policies]
+    assert_holds_all_of(written, stored)
 
 
 def test_other_commands_take_a_percentage_and_a_factory_of_the_trace(jpc):

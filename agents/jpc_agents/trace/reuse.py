@@ -7,11 +7,13 @@ import numpy as np
 from torch import nn
 
 from jpc_agents.trace import forecasts
-from jpc_agents.trace.rule import Buffer
+from jpc_agents.trace.rule import Rule
 from jpc_baselines.core.seeding import Stream, generator
-from jpc_baselines.trace.arc import AdaptiveReplacement
-from jpc_baselines.trace.policy import TracePolicy
+from jpc_baselines.trace.loop import Replay
+from jpc_baselines.trace.policy import Episode, TracePolicy
+from jpc_env.core.checks import unsupported
 from jpc_env.core.types import IntArray
+from jpc_env.trace.cache import Cache
 from jpc_env.trace.history import Described, History, room_for
 from jpc_env.trace.model import Trace
 
@@ -35,49 +37,55 @@ class ReusePolicy(TracePolicy):
         self, trace: Trace, networks: nn.ModuleDict, pushes: bool, seed: int | None
     ) -> None:
         super().__init__(trace)
+        if trace.item_sizes is not None:
+            raise unsupported("trace with sizes", "reuse-forecast", "its items must have one size")
+        self.pushes = pushes
         self.networks = networks
         self.seed = seed
         self.push_cost = trace.push_cost if pushes else None
 
-    def new_memory(self, start: int) -> "_Episode":
-        return _Episode(self)
-
-    def decide(self, requests: IntArray, actions: IntArray, memory: Any) -> None:
-        done = 0
-        while done < len(requests):
-            end = done + min(_CHUNK, memory.next_fit - memory.now)
-            memory.play(requests[done:end], actions[done:end])
-            done = end
+    def start(self, cache: Cache, row: Any) -> Episode:
+        return _Episode(self, cache)
 
 
 class _Episode:
-    def __init__(self, policy: ReusePolicy) -> None:
+    """Feeds the loop a chunk of requests at a time, with their features."""
+
+    def __init__(self, policy: ReusePolicy, cache: Cache) -> None:
         trace = policy.scenario
-        self.now = 0
+        self._now = 0
         self._seed = policy.seed
         self._history = History(trace.num_items, trace.num_slots + 1)
-        self._buffer = Buffer(trace.num_items, trace.capacity, policy.push_cost)
-        self._arc = AdaptiveReplacement(trace)
-        self._arc_memory = self._arc.new_memory(0)
         self._room = room_for(_CHUNK)
         self._networks = deepcopy(policy.networks)
-        self._layers = forecasts.layers_of(self._networks)
+        layers = forecasts.layers_of(self._networks)
+        self._rule = Rule.of(cache, trace.capacity, policy.push_cost, self._room, layers)
+        self._replay = Replay.new(cache, trace.capacity, self._rule, self._rule)
         self._past = forecasts.Memory(trace.num_slots + 1, trace.capacity, policy.push_cost)
-        self.next_fit = max(trace.warmup, _LEAST_WAIT) if self._seed is not None else 1 << 62
+        self._next_fit = max(trace.warmup, _LEAST_WAIT) if self._seed is not None else 1 << 62
 
-    def play(self, requests: IntArray, actions: IntArray) -> None:
-        """Fill in the actions after a chunk of requests that ends at the next fit or before."""
+    def play(self, requests: IntArray, actions: IntArray) -> int:
+        """As `Replay.play`."""
+        steps = 0
+        while len(requests):
+            length = min(_CHUNK, self._next_fit - self._now)
+            steps += self._play_chunk(requests[:length], actions[steps:])
+            requests = requests[length:]
+        return steps
+
+    def _play_chunk(self, requests: IntArray, actions: IntArray) -> int:
+        """It ends at the next fit or before."""
         room = Described._make(part[: len(requests)] for part in self._room)
         seen = self._history.read(requests, room)
-        of_arc = actions.copy()
-        self._arc.decide(requests, of_arc, self._arc_memory)
-        self._buffer.decide(requests, seen, self._layers, of_arc, actions)
-        self.now += len(requests)
-        if self._seed is None:
-            return
-        self._past.add(requests, seen)
-        if self.now == self.next_fit:
-            rng = generator(self._seed, Stream.TRAINING, self.now)
+        rule = self._rule._replace(seen=seen, first=self._now)
+        steps = self._replay._replace(evictor=rule, prefetcher=rule).play(requests, actions)
+        self._now += len(requests)
+        if self._seed is not None:
+            self._past.add(requests, seen)
+        if self._seed is not None and self._now == self._next_fit:
+            rng = generator(self._seed, Stream.TRAINING, self._now)
             forecasts.fit(self._networks, self._past.examples(), _STEPS, _RATE, rng)
-            self._layers = forecasts.layers_of(self._networks)
-            self.next_fit += int(np.clip(_GROWTH * self.now, _LEAST_WAIT, _MOST_WAIT))
+            reuse, guessing = forecasts.layers_of(self._networks)
+            self._rule = self._rule._replace(reuse=reuse, guessing=guessing)
+            self._next_fit += int(np.clip(_GROWTH * self._now, _LEAST_WAIT, _MOST_WAIT))
+        return steps

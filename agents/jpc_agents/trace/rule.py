@@ -8,164 +8,208 @@ likeliest guess, if that chance pays for the push and for the place, and keeps i
 ARC is simulated beside it. While ARC has clearly done better, the rule keeps what ARC keeps.
 """
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from jpc_agents.trace.forecasts import BINS, HORIZONS
-from jpc_baselines.trace.policy import EVICT, PUSH
+from jpc_baselines.trace.arc import AdaptiveReplacement
+from jpc_baselines.trace.hooks import NoPrefetcher, is_first_sight, record
+from jpc_baselines.trace.loop import Replay, serve
 from jpc_env.core.jit import fast_kernel, inner_kernel
 from jpc_env.core.types import Floats, IntArray
+from jpc_env.trace.cache import NO_ITEM, Cache, holds, meet, new_cache
 from jpc_env.trace.history import Described
 
 _SAMPLED = 64
 _PROTECTED = 8  # steps, for which a pushed item stays
 _STAY = 4  # steps, for which a push is expected to take a place
+_PRICE_SPAN = 64  # evictions, over which the worth of a place is averaged
+# The comparison with ARC.
 _SPAN = 16_384
-_STANDARD_ERRORS = 6  # of the comparison with ARC
-_ITEM, _REQUESTED, _SAFE_UNTIL = range(3)  # of a place
-_NOW, _FILLED, _RANDOM = range(3)
-_PRICE, _LEAD, _NOISE = range(3)  # a place's worth; the reward less ARC's, and its variance
+_STANDARD_ERRORS = 6
+# What raises an item's rank. Each is more than any worth, and than those after it together.
+_PUSHED_BONUS = 16
+_PROTECTED_BONUS = 8
+_ARC_BONUS = 4
+_PLACE = np.dtype([("item", np.int32), ("requested", np.int32), ("safe_until", np.int32)])
 _F = np.float32
 
 
-class Buffer:
-    """What the rule knows of its buffer. Its tables have two spare places, for the arrivals."""
+class Rule(NamedTuple):
+    """An evictor and a prefetcher in one. Its tables have two spare places, for the arrivals.
 
-    def __init__(self, num_items: int, capacity: int, push_cost: float | None) -> None:
-        self._rules = capacity, 1.0 if push_cost is None else min(push_cost, 1.0)
-        self._state = (
-            np.zeros(num_items + 1, np.int32),  # each item's place, from 1
-            np.zeros((capacity + 2, 3), np.int32),
-            np.zeros((capacity + 2, BINS + 1), _F),  # each place's worth at the start of each bin
-            np.zeros(num_items + 1, bool),  # whether ARC has each item
-            np.zeros(3, np.int64),
-            np.zeros(3),
+    Attributes:
+        seen: The features of a chunk of requests, whose first is that of the slot `first`.
+        reuse, guessing: The layers of the two networks.
+        worths: Each place's worth at the start of each bin.
+        state: `price` is what a place is worth, `lead` the reward less ARC's, and `noise` the
+            variance of that.
+    """
+
+    seen: Described
+    first: int
+    reuse: Any
+    guessing: Any
+    cost: float
+    places: IntArray  # each item's, from 1
+    held: np.ndarray
+    worths: Floats
+    arc: Replay
+    state: Any
+    inputs: Floats
+    work: Floats
+
+    @classmethod
+    def of(
+        cls, cache: Cache, capacity: int, push_cost: float | None, seen: Described, layers: Any
+    ) -> Self:
+        """For an episode in this empty cache."""
+        reuse, guessing = layers
+        num_items = len(cache.states) - 1
+        terms = cache.terms._replace(can_push=False, prefix=False)
+        shadow = new_cache(terms, num_items, cache.tally["start"], 0, 0, cache.tally["num_slots"])
+        arc = AdaptiveReplacement.new(shadow, capacity)
+        return cls(
+            seen=seen,
+            first=0,
+            reuse=reuse,
+            guessing=guessing,
+            cost=1.0 if push_cost is None else min(push_cost, 1.0),
+            places=np.zeros(num_items + 1, np.int32),
+            held=np.zeros(capacity + 2, _PLACE),
+            worths=np.zeros((capacity + 2, BINS + 1), _F),
+            arc=Replay.new(shadow, capacity, arc, NoPrefetcher()),
+            state=record(slot=-1, filled=0, random=0, push=0, price=0.0, lead=0.0, noise=0.0),
+            inputs=np.empty(len(guessing[0]) - 1, _F),
+            work=np.empty((3, reuse[0].shape[1]), _F),
         )
 
-    def decide(
-        self, requests: IntArray, seen: Described, layers: Any, of_arc: IntArray, actions: IntArray
-    ) -> None:
-        """Fill in the actions after these requests, given their features and ARC's actions."""
-        reuse, guessing = layers
-        _decide(requests, *seen, reuse, guessing, of_arc, *self._rules, self._state, actions)
+    @staticmethod
+    def compiler(loop: Any) -> Any:
+        return fast_kernel(loop)
 
+    def on_hit(self, cache: Cache, item: int) -> None:
+        _look(self, cache)
 
-@fast_kernel
-def _decide(
-    requests: IntArray,
-    features: Floats,
-    guesses: IntArray,
-    guess_features: Floats,
-    reuse: Any,
-    guessing: Any,
-    of_arc: IntArray,
-    capacity: int,
-    cost: float,
-    state: Any,
-    actions: IntArray,
-) -> None:
-    places, held, worths, in_arc, counts, levels = state
-    inputs = np.empty(len(guessing[0]) - 1, _F)
-    work = np.empty((3, reuse[0].shape[1]), _F)
-    for step in range(len(requests)):
-        item = requests[step]
-        now = counts[_NOW] + 1
-        counts[_NOW] = now
-        was_cached = places[item] > 0
-        lead = 1.0 * was_cached - in_arc[item]
-        in_arc[of_arc[step, EVICT]] = False
-        in_arc[item] = True
-        _forward(reuse, features[step], work)
-        _value(work, cost, worths[_place(item, now, state)])
+    def on_insert(self, cache: Cache, item: int) -> None:
+        _look(self, cache)
 
-        push = -1
-        highest = cost + _STAY * levels[_PRICE]
-        for n, guess in enumerate(guesses[step]):
-            if guess < 0 or highest >= 1:
-                break
-            if not places[guess]:
-                chance = _chance(guessing, features[step], guess_features[step, n], inputs, work)
-                if chance > highest:
-                    push = guess
-                    highest = chance
-        if push >= 0:
-            at = _place(push, now, state)
-            actions[step, PUSH] = push
-            lead = lead - cost
-            held[at, _SAFE_UNTIL] = now + min(_PROTECTED, capacity)
-            worths[at, 0] = highest / 2
-            for b in range(BINS):  # it is not forecast, and fades unless it is requested
-                worths[at, b + 1] = worths[at, b] / 4
+    def victim(self, cache: Cache, item: int) -> int:
+        _look(self, cache)
+        at, least = _least(self, cache)
+        self.state["price"] += (min(least, 1 / _STAY) - self.state["price"]) / _PRICE_SPAN
+        leaving = self.held[at]["item"]
+        _free(self, at)
+        return leaving
 
-        levels[_LEAD] += lead - levels[_LEAD] / _SPAN
-        levels[_NOISE] += lead * lead - 2 * levels[_NOISE] / _SPAN
-        follows_arc = levels[_LEAD] < -_STANDARD_ERRORS * np.sqrt(levels[_NOISE] + 1)
-        part = EVICT
-        while counts[_FILLED] > capacity:
-            at, least = _least(item, push, follows_arc, state)
-            levels[_PRICE] += (min(least, 1 / _STAY) - levels[_PRICE]) / 64
-            if was_cached or held[at, _ITEM] != item:  # else it stays out for want of room
-                actions[step, part] = held[at, _ITEM]
-                part = part + 1
-            _free(at, state)
+    def prefetch(self, cache: Cache, item: int) -> int:
+        return self.state["push"]
 
 
 @inner_kernel
-def _place(item: int, now: int, state: Any) -> int:
+def _look(rule: Rule, cache: Cache) -> None:
+    """Once in a slot: forecast the latest request, and choose the push. Both get a place."""
+    item = cache.tally["latest"]
+    state = rule.state
+    if not is_first_sight(state, cache, item):
+        return
+    now = state["slot"] + 1
+    step = state["slot"] - rule.first
+    lead = 1.0 * (rule.places[item] > 0) - meet(rule.arc.cache, item)
+    serve(rule.arc)
+    features = rule.seen.features[step]
+    _forward(rule.reuse, features, rule.work)
+    _value(rule.work, rule.cost, rule.worths[_place(rule, item, now)])
+
+    push = NO_ITEM
+    highest = rule.cost + _STAY * state["price"]
+    for n, guess in enumerate(rule.seen.guesses[step]):
+        if guess < 0 or highest >= 1:
+            break
+        if not rule.places[guess]:
+            of_guess = rule.seen.guess_features[step, n]
+            chance = _chance(rule.guessing, features, of_guess, rule.inputs, rule.work)
+            if chance > highest:
+                push = guess
+                highest = chance
+    state["push"] = push
+    if push != NO_ITEM:
+        at = _place(rule, push, now)
+        lead -= rule.cost
+        rule.held[at]["safe_until"] = now + min(_PROTECTED, len(rule.held) - 2)
+        rule.worths[at, 0] = highest / 2
+        for b in range(BINS):  # it is not forecast, and fades unless it is requested
+            rule.worths[at, b + 1] = rule.worths[at, b] / 4
+    state["lead"] += lead - state["lead"] / _SPAN
+    state["noise"] += lead * lead - 2 * state["noise"] / _SPAN
+
+
+@inner_kernel
+def _place(rule: Rule, item: int, now: int) -> int:
     """The place of an item that is requested or pushed now. It gets one if it has none."""
-    places, held, _, _, counts, _ = state
-    if not places[item]:
-        places[item] = counts[_FILLED] = counts[_FILLED] + 1
-    at = places[item] - 1
-    held[at, _ITEM] = item
-    held[at, _REQUESTED] = now
-    held[at, _SAFE_UNTIL] = 0
+    if not rule.places[item]:
+        rule.state["filled"] += 1
+        rule.places[item] = rule.state["filled"]
+    at = rule.places[item] - 1
+    place = rule.held[at]
+    place["item"] = item
+    place["requested"] = now
+    place["safe_until"] = 0
     return at
 
 
 @inner_kernel
-def _free(at: int, state: Any) -> None:
+def _free(rule: Rule, at: int) -> None:
     """The item of the last place moves up."""
-    places, held, worths, _, counts, _ = state
-    leaving = held[at, _ITEM]
-    last = counts[_FILLED] - 1
-    for column in range(held.shape[1]):
-        held[at, column] = held[last, column]
+    leaving = rule.held[at]["item"]
+    rule.state["filled"] -= 1
+    last = rule.state["filled"]
+    rule.held[at] = rule.held[last]
     for b in range(BINS + 1):
-        worths[at, b] = worths[last, b]
-    places[held[at, _ITEM]] = at + 1
-    counts[_FILLED] = last
-    places[leaving] = 0
+        rule.worths[at, b] = rule.worths[last, b]
+    rule.places[rule.held[at]["item"]] = at + 1
+    rule.places[leaving] = 0
 
 
 @inner_kernel
-def _least(latest: int, pushed: int, follows_arc: bool, state: Any) -> Any:
+def _least(rule: Rule, cache: Cache) -> Any:
     """The place and the worth of the least among a random run of places and the latest request."""
-    places, held, worths, in_arc, counts, _ = state
-    filled = counts[_FILLED]
-    now = counts[_NOW]
-    sampled = min(_SAMPLED, counts[_FILLED])
-    counts[_RANDOM] = (counts[_RANDOM] * 1_103_515_245 + 12_345) & 0x7FFFFFFF
-    at = counts[_RANDOM] * filled >> 31
+    state = rule.state
+    filled = state["filled"]
+    now = state["slot"] + 1
+    of_latest = rule.places[cache.tally["latest"]]
+    follows_arc = state["lead"] < -_STANDARD_ERRORS * np.sqrt(state["noise"] + 1)
+    sampled = min(_SAMPLED, filled)
+    state["random"] = (state["random"] * 1_103_515_245 + 12_345) & 0x7FFFFFFF  # as in C's rand
+    at = state["random"] * filled >> 31
     found = 0
     least = _F(0)
     lowest = _F(1e30)
-    for n in range(sampled + (places[latest] > 0)):
+    for n in range(sampled + (of_latest > 0)):
         at = at + 1 if at + 1 < filled else 0
-        at = at if n < sampled else places[latest] - 1
-        bits = _F(now - held[at, _REQUESTED] + 1).view(np.int32) - (127 << 23)  # the age's log2
-        b: Any = min(bits >> 23, BINS - 1)
-        share = _F(bits & 0x7FFFFF) * _F(2.0**-23)
-        worth = worths[at, b] + share * (worths[at, b + 1] - worths[at, b])
-        rank = worth + _F(16 * (held[at, _ITEM] == pushed) + 8 * (held[at, _SAFE_UNTIL] > now))
-        if follows_arc and in_arc[held[at, _ITEM]]:
-            rank += _F(4)  # more than any worth
+        at = at if n < sampled else of_latest - 1
+        place = rule.held[at]
+        worth = _worth_at(rule.worths[at], now - place["requested"])
+        bonus = _PUSHED_BONUS if place["item"] == state["push"] else 0
+        bonus += _PROTECTED_BONUS if place["safe_until"] > now else 0
+        rank = worth + _F(bonus)
+        if follows_arc and holds(rule.arc.cache, place["item"]):
+            rank += _F(_ARC_BONUS)
         if rank < lowest:
             found = at
             least = worth
             lowest = rank
     return found, least
+
+
+@inner_kernel
+def _worth_at(worths: Floats, age: int) -> Any:
+    """Between the ends of the age's bin. A float's exponent is that bin, and the rest a share."""
+    bits = _F(age + 1).view(np.int32) - (127 << 23)
+    b: Any = min(bits >> 23, BINS - 1)
+    share = _F(bits & 0x7FFFFF) * _F(2.0**-23)
+    return worths[b] + share * (worths[b + 1] - worths[b])
 
 
 @inner_kernel

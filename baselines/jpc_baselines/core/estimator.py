@@ -32,6 +32,9 @@ class Played(NamedTuple):
     paid: FloatArray
     corrections: FloatArray
     used_pushes: FloatArray | float = math.nan  # hit before they left, where that is counted
+    byte_hit_ratio: FloatArray | float = math.nan  # these three are a trace's
+    late: FloatArray | float = math.nan
+    fetches: FloatArray | float = math.nan
 
     @property
     def rewards(self) -> FloatArray:
@@ -52,8 +55,13 @@ class Estimator:
     def __init__(self, problem: Problem) -> None:
         self.problem: Any = problem
 
+    @property
+    def best_kind(self) -> Literal["optimum", "bound"]:
+        """Which of the two the yardstick is."""
+        return "optimum" if self.yardstick in ("optimum", "hindsight optimum") else "bound"
+
     def replay(self, rdi: Rdi, requests: IntArray, taken: IntArray) -> Played:
-        """Play checked actions, shape (K, episodes, width), again in the env's own dynamics."""
+        """Play checked actions, shape (steps, episodes, width), again in the env's own dynamics."""
         episodes = families.start(self.problem, rdi, requests)
         corrections, paid = np.zeros((2, len(requests)))
         rewards = np.empty(taken.shape[:2])
@@ -66,6 +74,10 @@ class Estimator:
         pushed = taken[..., 0] < self.problem.num_items
         tally = episodes.tally(rewards.sum(axis=0) + paid)
         return Played(*tally, pushed.sum(axis=0, dtype=float), paid, corrections)
+
+    def count(self, policy: Any, requests: IntArray) -> Played | None:
+        """What `replay` would give for one of our policies, if that can be had with no actions."""
+        return None
 
     def correct(self, episodes: Any, actions: IntArray, sums: FloatArray) -> None:
         """Add this slot's part of `Played.corrections` to `sums`. It has not been played yet."""

@@ -84,6 +84,8 @@ class Family(Generic[P]):
         default: The baseline that commands show, if it is not `reference`.
         applicable, practical: The names of the baselines that a problem has; and of those that
             play thousands of its episodes in minutes at most. The default is all.
+        is_hooks, from_hooks: Whether a user's object is a policy in a form of the family's own; and
+            the `Policy` of the problem, a function that makes another such object, it, and its rdi.
     """
 
     baselines: Mapping[str, Callable[..., Policy]]
@@ -96,3 +98,5 @@ class Family(Generic[P]):
     bounds: Bounds[P] | None = None
     estimation: Estimation[P] = field(default_factory=Estimation[Any])
     learning: Learning[P] | None = None
+    is_hooks: Callable[[Any], bool] = lambda found: False
+    from_hooks: Callable[..., Any] = lambda problem, make, made, rdi: made

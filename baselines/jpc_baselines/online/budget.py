@@ -30,7 +30,7 @@ class MakeEnv:
     With `evaluation=True`, an env's episodes are not in the learning curve.
 
     Attributes:
-        steps: The slots played so far, in all copies of all envs.
+        steps: The steps taken so far, in all copies of all envs.
     """
 
     def __init__(self, problem: Problem, rdi: Rdi, budget: int, seed: int, curve: Curve) -> None:
@@ -60,9 +60,11 @@ class MakeEnv:
             raise ValueError(f"make_env takes {taken}, but no {min(unknown)}")
         part = self._training_part
         env = new_env(self._problem, self._rdi, num_envs, **options)
-        env.scenario = self.rules
-        env._use(_Requests(self, partial(env._source.draw, part), evaluation), keep_logs=True)
-        env.np_random = self._seeds.spawn(1)[0]  # so that a run repeats even if it seeds no env
+        for each in getattr(env, "envs", [env]):
+            base = each.unwrapped
+            base.scenario = self.rules
+            base._use(_Requests(self, partial(base._source.draw, part), evaluation), keep_logs=True)
+            base.np_random = self._seeds.spawn(1)[0]  # so that a run repeats even with no seed
         return env
 
     def check(self) -> None:
@@ -95,7 +97,7 @@ class MakeEnv:
         if log.full and not evaluation:
             requests = self._problem.relabel(log.requests, np.argsort(self.order))
             own_items = np.append(self.order, len(self.order)).astype(np.int32)
-            actions = list(own_items[np.array(log.actions)])
+            actions: Any = own_items[np.array(log.actions)]
             with self._lock:
                 self._curve.add(self.steps, replace(log, requests=requests, actions=actions))
 

@@ -1,6 +1,7 @@
 """The learning curve: the share of each training episode, by the step at which it ended."""
 
 import time
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -33,7 +34,7 @@ class TrainingLog(EpisodeLog):
     is_copy: bool = False
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "TrainingLog":
-        return replace(self, actions=list(self.actions), is_copy=True)
+        return replace(self, actions=deepcopy(self.actions), is_copy=True)
 
 
 class Curve:

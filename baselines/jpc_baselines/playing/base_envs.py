@@ -35,6 +35,7 @@ class Facts:
     replays: bool
     truncates: bool
     ended: bool
+    trained_on: int
     own_step: str | None  # its class's name, if a user has replaced its `step`
     layers: tuple[str, ...]  # its class, and its wrappers' if it is in a process of its own
     empty_normalisers: tuple[str, ...]  # among those wrappers
@@ -56,6 +57,7 @@ def describe(env: Any, client: int) -> Facts:
         env.replays,
         getattr(env, "max_episode_steps", None) is not None,
         env._ended(),
+        env._trained_on(),
         type(env).__name__ if env._has_own_step() else None,
         tuple(map(class_name, stack)),
         empty_normalisers(stack),

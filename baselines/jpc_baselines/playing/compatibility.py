@@ -19,26 +19,45 @@ def check_learnt(policy: Any, env: UserEnv | None, sample: Problem, truth: Probl
     made_for = getattr(policy, "scenario", None)
     made_for = made_for if isinstance(made_for, Problem) else None
     check_same_rules("the policy was made for", made_for, sample)
-    if playable(sample).fingerprint == truth.fingerprint:
+    if _is_whole(playable(sample), truth):
         return
-    if env and env.scenario and env.scenario.fingerprint == truth.fingerprint:
+    if env and env.scenario and _is_whole(env.scenario, truth):
         raise ValueError(
             "the learner's env holds the true scenario, so its wrappers could show the true "
             "demand; make the env from the sample"
         )
-    if made_for and made_for.fingerprint == truth.fingerprint:
+    if made_for and _is_whole(made_for, truth):
         raise ValueError(
             "the learner's policy was made for the true scenario, so it could know the true "
             "demand; make it from the sample or from play, or give it to score as it is"
         )
 
 
+def _is_whole(problem: Problem, truth: Problem) -> bool:
+    return problem.fingerprint == truth.fingerprint and not problem.hides_demand
+
+
+def check_windows(env: UserEnv | None, problem: Any) -> None:
+    """Refuse an env whose random episodes have played requests that a score would count."""
+    if not (env and env.trained_on and problem.is_recorded) or env.trained_on <= problem.warmup:
+        return
+    if playable(env.scenario).starts_like(problem, env.trained_on):
+        raise ValueError(
+            f"the env's random windows have played up to request {env.trained_on:,}, and requests "
+            f"from {problem.warmup:,} on are scored, so a policy may have learnt them. Give the "
+            "trace a warm-up before training, as with warmup=0.5: random windows stay within it"
+        )
+
+
 def check_made_for(policy: Any, problem: Problem) -> None:
     """Refuse a policy that was made for another scenario."""
     made_for = getattr(policy, "scenario", None)
-    if isinstance(made_for, Problem) and made_for.fingerprint != problem.fingerprint:
+    if made_for is problem or not isinstance(made_for, Problem):
+        return
+    if made_for.fingerprint != problem.fingerprint:
         whose = ""
-        if (made_for.family, made_for.sizes()) == (problem.family, problem.sizes()):
+        is_alike = (made_for.family, made_for.sizes()) == (problem.family, problem.sizes())
+        if is_alike and not made_for.hides_demand:
             whose = (
                 f", whose {_difference(made_for.as_arguments(), problem.as_arguments())} differs"
             )
@@ -86,6 +105,11 @@ def check_same_rules(whose: str, own: Problem | None, problem: Problem) -> None:
         raise ValueError(
             f"{whose} {own}, which does not fit {problem}: "
             "their sizes and push_cost, and any hit values, must be the same"
+        )
+    if own and not playable(own).plays_like(playable(problem)):
+        raise ValueError(
+            f"{whose} {own}, which does not fit {problem}: their item sizes, groups, times, delay "
+            "and prefix rule must be the same"
         )
 
 

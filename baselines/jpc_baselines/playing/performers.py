@@ -24,6 +24,7 @@ from jpc_env.core.problem import Problem
 from jpc_env.core.progress import track_if_long
 from jpc_env.core.rules import playable
 from jpc_env.core.spaces import action_space, joint_masks, split_actions
+from jpc_env.core.step_log import StepLog
 from jpc_env.core.types import BoolArray, IntArray, Rdi
 from jpc_env.families import as_scenario
 
@@ -32,13 +33,15 @@ Tick = Callable[[int], object]
 
 @dataclass(frozen=True)
 class Performer:
-    """`play(requests, tick)` gives these episodes' checked actions, shape (K, episodes, width).
+    """`play(requests, tick)` gives these episodes' checked actions, shape (steps, episodes, width).
 
-    A slow one calls `tick` with the number of episodes that it has done.
+    A slow one calls `tick` with the number of episodes that it has done. `alone` is the policy, if
+    it is one of ours and no env has a part in its play.
     """
 
     rdi: Rdi
     play: Callable[[IntArray, Tick], IntArray]
+    alone: Policy | None = None
 
 
 def as_performer(
@@ -50,7 +53,7 @@ def as_performer(
     A baseline that is given by name plays through none. `replays` says that the requests will be
     the problem's recorded episodes.
     """
-    player = as_player(source).resolve(problem, seed)
+    player = as_player(source).resolve(problem, seed, env.rdi if env else None)
     policy = player.policy
     known = player.sample or problem
     name = policy if isinstance(policy, str) else "the policy"
@@ -66,6 +69,9 @@ def as_performer(
         compatibility.check_made_for(policy, problem)
     if leak := compatibility.leak_of(policy, problem, replays):
         raise ValueError(leak)
+    if problem.is_recorded and not isinstance(player.policy, str):
+        compatibility.check_windows(env, problem)
+        compatibility.check_windows(_carried_env(policy), problem)
     env, rdi = _place(policy, env, known, player)
     families.check_options(problem, rdi)
     adapter = Adapter(policy, player.deterministic)
@@ -97,8 +103,10 @@ def as_performer(
             given.check_reward(name, requests, taken, seed)
         return taken
 
-    if (order := player.order) is None:
-        return Performer(rdi, play)
+    order = player.order
+    if order is None or problem.is_recorded:
+        is_alone = _is_ours(policy) and env is None and not (given and given.own_step)
+        return Performer(rdi, play, policy if is_alone else None)
     own_items = np.append(order, len(order)).astype(np.int32)  # no item stays no item
     return Performer(rdi, lambda rows, tick: own_items[play(problem.relabel(rows, order), tick)])
 
@@ -190,27 +198,35 @@ def _rdi_with_no_env(policy: Any, problem: Problem, asked: Rdi | None) -> Rdi:
     return rdi
 
 
-def _play_bare(adapter: Adapter, problem: Problem, rdi: Rdi, requests: IntArray) -> IntArray:
-    policy = adapter.policy
-    is_ours = (
+def _is_ours(policy: Any) -> bool:
+    """Whether it is a `Policy` whose `predict` nobody has replaced."""
+    return (
         isinstance(policy, Policy) and inspect.getattr_static(policy, "predict") is Policy.predict
     )
-    if is_ours and (whole := policy.act_throughout(requests)) is not None:
+
+
+def _play_bare(adapter: Adapter, problem: Problem, rdi: Rdi, requests: IntArray) -> IntArray:
+    policy = adapter.policy
+    if _is_ours(policy) and (whole := policy.act_throughout(requests)) is not None:
         return whole
     _, observe, joint = infer(policy, problem, rdi)
     call = adapter.for_batches()
     assert observe
     episodes = families.start(problem, rdi, requests)
-    taken = np.empty((problem.num_slots, len(requests), episodes.width), np.int32)
+    taken = StepLog()
 
     def masks() -> BoolArray:
         own = episodes.action_masks()
         return joint_masks(own, episodes.width) if joint else own
 
     for slot in track_if_long(range(problem.num_slots)):
-        actions = call(observe(episodes.observe()), np.full(len(requests), slot == 0), masks)
-        if joint:
-            actions = split_actions(actions, problem.num_items, episodes.width, (len(requests),))
-        taken[slot] = actions = episodes.check_actions(actions)
-        episodes.step(actions)
-    return taken
+        while episodes.slot == slot:  # which may take several steps
+            actions = call(observe(episodes.observe()), np.full(len(requests), slot == 0), masks)
+            if joint:
+                actions = split_actions(
+                    actions, problem.num_items, episodes.width, (len(requests),)
+                )
+            actions = episodes.check_actions(actions)
+            taken.append(actions)
+            episodes.step(actions)
+    return np.asarray(taken)

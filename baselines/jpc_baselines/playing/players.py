@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import entry_points
@@ -17,6 +18,7 @@ from jpc_baselines.families import (
 )
 from jpc_env.core.checks import noting
 from jpc_env.core.problem import Problem
+from jpc_env.core.rules import playable
 from jpc_env.core.types import IntArray, Rdi
 
 _ENTRY_POINTS = "jpc_env.learners"
@@ -45,18 +47,31 @@ class Player:
     sample: Problem | None = None
     order: IntArray | None = None
 
-    def resolve(self, problem: Problem, seed: int) -> "Player":
-        """With a finished policy, or a baseline's name. Resolving that again changes nothing."""
+    def resolve(self, problem: Problem, seed: int, env_rdi: Rdi | None = None) -> "Player":
+        """With a finished policy, or a baseline's name. Resolving that again changes nothing.
+
+        `env_rdi` is that of an env, other than its own, that it is to play through.
+        """
         found = self.policy
         if isinstance(found, tuple) and len(found) == 2:
             env = found[1] if self.env is None else self.env
-            return replace(self, policy=found[0], env=env).resolve(problem, seed)
-        if maker := _maker_of(found, problem):
-            with noting(f"while making {getattr(found, '__name__', 'the policy')}"):
-                made = _call(maker, self.sample or problem, seed)
-            return replace(self, policy=made).resolve(problem, seed)
-        _check_policy(found)
-        return self
+            return replace(self, policy=found[0], env=env).resolve(problem, seed, env_rdi)
+        maker = _maker_of(found, problem)
+        if maker is None and not family_of(problem).is_hooks(found):
+            _check_policy(found)
+            return self
+        own_rdi = self.rdi or getattr(found, "rdi", None)
+        rdi = own_rdi or env_rdi
+        told = self.sample or problem
+        if problem.is_recorded and rdi != "noncausal" and not isinstance(found, str):
+            told = playable(told).with_no_demand(None)
+        remake = partial(deepcopy, found) if maker is None else partial(_call, maker, told, seed)
+        with noting(f"while making {getattr(found, '__name__', 'the policy')}"):
+            made = remake()
+        if family_of(problem).is_hooks(made):
+            made = family_of(problem).from_hooks(playable(told), remake, made, rdi or "causal")
+        player = replace(self, policy=made, rdi=own_rdi if problem.is_recorded else self.rdi)
+        return player.resolve(problem, seed, env_rdi)
 
     def learn(self, sample: Problem, seed: int) -> "Player":
         """Take `policy` as a learner, which any function may be, and resolve what it makes."""
@@ -139,8 +154,8 @@ def _check_policy(found: Any) -> None:
     refuse_algorithm(found)
     if not (isinstance(found, str) or hasattr(found, "predict") or callable(found)):
         raise ValueError(
-            "a policy is a baseline's name, an object with predict() or a function of the "
-            f"observation, not {found!r}"
+            "a policy is a baseline's name, an object with predict(), a function of the "
+            f"observation or, on a trace, an evictor, not {found!r}"
         )
 
 

@@ -63,6 +63,11 @@ def _steps(num_slots: int) -> Iterable[int]:
     return chain(track_if_long(range(num_slots)), later)
 
 
+def _side_by_side(actions: Sequence[Any]) -> IntArray:
+    """Those of several batches of episodes, as one. A single batch is not copied."""
+    return np.asarray(actions[0]) if len(actions) == 1 else np.concatenate(actions, axis=1)
+
+
 def _is_transparent(layer: str) -> bool:
     package, name = layer.split(".")
     kinds = chain(*((each.env, each.vector_env, *each.wrappers) for each in FAMILIES.values()))
@@ -84,6 +89,8 @@ class UserEnv:
         transparent: Whether `inferred_wrappers` can stand in for the wrappers.
         leaves_actions: Whether its wrappers are known to change nothing of how actions play out.
         copies: How many episodes it plays at once.
+        own_step: The names of the classes whose `step` a user has replaced, or "".
+        trained_on: How many first requests of a recorded problem its random episodes have reached.
         empty_normalisers: The names of those that have no statistics from training.
     """
 
@@ -108,7 +115,8 @@ class UserEnv:
         self.layers = {*map(base_envs.class_name, self._local)}.union(
             *(each.layers for each in facts)
         )
-        self._own_step = " or ".join(sorted({each.own_step for each in facts if each.own_step}))
+        self.own_step = " or ".join(sorted({each.own_step for each in facts if each.own_step}))
+        self.trained_on = max(each.trained_on for each in facts)
         self._checks_reward = checks_reward
         self._has_played = False
         is_plain = not any(each.truncates or each.own_step for each in facts)
@@ -128,14 +136,14 @@ class UserEnv:
         seed: int,
         tick: Callable[[int], object],
     ) -> IntArray:
-        """The actions that reach the bottom, shape (K, episodes, width). `tick` gets those done.
+        """The actions at the bottom, shape (steps, episodes, width). `tick` gets the episodes done.
 
         A function of one observation meets its episodes in turn, so only the first copy counts.
         """
-        taken = np.empty((problem.num_slots, len(requests), 1 + problem.num_evictions), np.int32)
+        taken = []
         runner = self._run_single if isinstance(self._env, gymnasium.Env) else self._run_copies
         run = partial(runner, policy, problem.num_slots)
-        at_once = self.copies if policy.takes_batches else 1
+        at_once = min(self.copies, len(requests)) if policy.takes_batches else 1
         paid: list[EpisodeLog] = []
         with self._borrowed(seed):
             for start in range(0, len(requests), at_once):
@@ -148,17 +156,16 @@ class UserEnv:
                         "played; score it without the time limit or the wrapper that does so"
                     )
                 paid += [log for log in logs if log.paid]
-                actions = np.concatenate([log.actions for log in logs], axis=1)
-                taken[:, start : start + len(part)] = actions[:, : len(part)]
+                taken.append(_side_by_side([log.actions for log in logs])[:, : len(part)])
                 tick(start + len(part))
         self._has_played = True
         if self._checks_reward:
-            own_reward.check(paid, self.rdi, self._own_step, "the policy")
-        return taken
+            own_reward.check(paid, self.rdi, self.own_step, "the policy")
+        return _side_by_side(taken)
 
     def check_reward(self, name: str, requests: IntArray, taken: IntArray, seed: int) -> None:
         """Refuse an env that would pay another reward for what this policy played without it."""
-        if not self._own_step or self.scenario is None:
+        if not self.own_step or self.scenario is None:
             return
         logs: list[EpisodeLog] = []
         with self._borrowed(seed):
@@ -168,10 +175,10 @@ class UserEnv:
                 run = partial(self._visit, base_envs.follow, actions)
                 logs += self._play_round(self.scenario, requests[part], run)
         if all(log.full for log in logs):
-            own_reward.check(logs, self.rdi, self._own_step, name)
+            own_reward.check(logs, self.rdi, self.own_step, name)
         elif not self._has_played:
             raise ValueError(
-                f"{self._own_step}.step cannot play the actions of {name}, so what it would pay "
+                f"{self.own_step}.step cannot play the actions of {name}, so what it would pay "
                 "for them is unknown. Score that on the problem, env.unwrapped.scenario, or after "
                 "a policy that plays through the env"
             )

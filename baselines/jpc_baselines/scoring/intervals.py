@@ -40,11 +40,8 @@ class Estimate:
 class Moments:
     """The running means and covariances of several quantities measured on the same samples."""
 
-    exact = False  # whether the samples are all that there are, so that intervals have no width
-
-    def __init__(self, size: int, exact: bool = False) -> None:
+    def __init__(self, size: int) -> None:
         self.count = 0
-        self.exact = exact
         self.means = np.zeros(size)
         self._products = np.zeros((size, size))
 
@@ -85,7 +82,7 @@ class Moments:
         from scipy.special import stdtrit
 
         error = np.sqrt(self.variance(indices, slopes) / self.count)
-        margin = 0 if self.exact else stdtrit(self.count - 1, 0.975) * error
+        margin = stdtrit(self.count - 1, 0.975) * error
         return Estimate(float(mean), float(mean - margin), float(mean + margin))
 
 

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jpc_baselines.core.estimator import EXACT, PLAIN_MEAN, Estimator, Yardstick
+from jpc_baselines.core.estimator import PLAIN_MEAN, Estimator
 from jpc_baselines.families import family_of, practical
 from jpc_baselines.playing.performers import Performer, as_performer
 from jpc_baselines.playing.players import as_player
 from jpc_baselines.playing.user_env import UserEnv, is_env
 from jpc_baselines.scoring import cross_check, estimation
 from jpc_baselines.scoring.intervals import Estimate, Moments
-from jpc_baselines.scoring.regret import Regret
+from jpc_baselines.scoring.recorded import Recording
+from jpc_baselines.scoring.result import Score
 from jpc_baselines.scoring.tight import TightBound, at_hand
 from jpc_env.core.checks import check_count, check_limit, noting
 from jpc_env.core.problem import Problem, ProblemLike
@@ -36,67 +36,6 @@ class _Measures(NamedTuple):
     best: Any
     reward: Any
     requests: Any
-    used_pushes: Any
-
-
-@dataclass(frozen=True)
-class Score(Estimate):
-    """Reward per episode: `mean`, and its 95% interval from `ci_low` to `ci_high`.
-
-    No mean is clipped. Each interval ends where the possible values do, or else at its mean.
-
-    The reward is hits, less the cost of the pushes if they have one. In a chain, each hit counts
-    with its value. A recorded problem is played once, so its score is exact.
-
-    Attributes:
-        rdi: The request delay information: what the policy was told of the requests.
-        episodes: How many were played.
-        method: How `mean` was estimated. If that differs from the plain mean beyond chance, the
-            policy saw more than its `rdi` allows: it is warned of, and gets the "plain mean".
-        hits: The plain mean of the same episodes' hits.
-        pushes: Pushes per episode, wasted ones included.
-        best: The best possible under this `rdi`.
-        best_kind: Whether `best` is the "optimum" or only a "bound".
-        share: `mean / best`. Doing nothing gets 0, so a policy that pays more than it earns is
-            negative. None if `best` is 0.
-        differences: This policy minus each other one of the same `rdi`, paired.
-        rdi_gaps: The same for those of another `rdi`. They know more or less than this policy, so
-            the difference shows what that knowledge is worth.
-        regret: Where hits were lost; for a causal policy when the optimum is at hand.
-        reward: The plain mean of the same episodes' rewards.
-        yardstick: What `best` is: the "optimum", "tight bound" or "linear program" of this `rdi`,
-            or whatever the `rdi`, the "hindsight optimum" or a "noncausal bound" on it.
-        hit_ratio: In a chain, the hits over the requests, without each episode's first. Else None.
-        used_pushes: The share of the pushes that were hit before they left, if that is counted.
-    """
-
-    rdi: Rdi
-    episodes: int
-    method: str
-    hits: Estimate
-    pushes: Estimate
-    best: float
-    best_kind: Literal["optimum", "bound"]
-    share: Estimate | None
-    differences: dict[str, Estimate]
-    rdi_gaps: dict[str, Estimate]
-    regret: Regret | None
-    reward: Estimate
-    yardstick: Yardstick
-    hit_ratio: Estimate | None
-    used_pushes: Estimate | None
-
-    def __repr__(self) -> str:
-        if self.method == EXACT:
-            best = f"noncausal hindsight {self.best_kind}"
-        elif self.yardstick in ("linear program", "noncausal bound"):
-            best = f"{self.rdi} loose bound"
-        else:
-            best = f"{self.rdi} {self.yardstick}"
-        share = f", {self.share.mean:.2%} of the {best}" if self.share else ""
-        margin = "" if self.method == EXACT else f" +- {self.margin:.4f}"
-        unit = "hits" if self.reward == self.hits else "reward"
-        return f"Score({self.mean:.4f}{margin} {unit}{share})"
 
 
 def score(
@@ -120,7 +59,8 @@ def score(
             from one observation to an action. A function also gets `action_masks` and
             `episode_start` if it has parameters of those names, and batches if it is `batched`.
             It meets its episodes in turn, in any env. A function or class whose first parameter
-            is `scenario` makes the policy, or a pair of the policy and its env.
+            is `scenario` makes the policy, or a pair of the policy and its env. On a
+            trace it may be an evictor, and a causal one is given the rules without the requests.
         scenario: Where to play: a problem, or your own env, vector env or `VecEnv`. The
             policy then plays through the env's wrappers, which are frozen meanwhile and put back
             after.
@@ -144,7 +84,7 @@ def score(
         against = [against]
     others = {name: name for name in (practical(problem) if against is None else against)}
     policies = {_UNNAMED: as_player(policy, rdi, deterministic), **others}
-    scores = compare(policies, scenario, episodes, seed, replays=replays, env=env, bound=bound)
+    scores = _compare([_UNNAMED], policies, scenario, episodes, seed, {}, replays, env, bound)
     return scores[_UNNAMED]
 
 
@@ -166,6 +106,24 @@ def compare(
     The arguments are as in `score`; `rdis` gives a policy's `rdi` by its name, and `progress` is
     called now and then with the number of episodes played.
     """
+    players = {name: as_player(each, None, deterministic) for name, each in policies.items()}
+    about = scenario, episodes, seed, rdis or {}, replays, env, bound
+    return _compare(list(policies), players, *about, progress or int)
+
+
+def _compare(
+    wanted: list[str],
+    policies: Mapping[str, Any],
+    scenario: Any,
+    episodes: int,
+    seed: int,
+    rdis: Mapping[str, Rdi],
+    replays: bool,
+    env: Any,
+    bound: TightBound | FilePath | None,
+    report: Callable[[int], object] = int,
+) -> dict[str, Score]:
+    """The scores of the `wanted` policies at least."""
     problem, through, recorded = _setting(scenario, env)
     replays = replays or recorded
     episodes = count_episodes(problem, episodes)
@@ -174,17 +132,21 @@ def compare(
     if replays and (problem.replays is None or len(problem.replays) < 2):
         raise ValueError(f"{problem} needs two or more replays; fit it with a hold-out")
     tight = at_hand(problem, bound)
-    rdis = rdis or {}
     entrants = {}
     for name, policy in policies.items():
-        player = as_player(policy, rdis.get(name), deterministic)
+        player = as_player(policy, rdis.get(name))
         entrants[name] = as_performer(player, problem, seed, through, replays)
+    if problem.is_recorded:
+        recording = Recording(problem, entrants)
+        played_at_once = entrants if through and through.own_step else wanted  # to check its reward
+        scores = {name: recording.score(name) for name in played_at_once}
+        report(1)
+        return scores
     estimators = {
         name: estimation.estimator_for(problem, each.rdi, not replays, tight)
         for name, each in entrants.items()
     }
-    moments = Moments(len(_Measures._fields) * len(entrants), exact=problem.is_recorded)
-    report = progress or (lambda done: None)
+    moments = Moments(len(_Measures._fields) * len(entrants))
     for requests in _batches(problem, episodes, seed, replays):
         most, control_variate = _hindsight(problem, requests, estimators.values(), replays)
         samples: list[FloatArray] = []
@@ -205,7 +167,6 @@ def compare(
                 best=most - control_variate if estimator.best is None else estimator.best,
                 reward=played.rewards,
                 requests=played.requests,
-                used_pushes=played.used_pushes,
             )
             samples += np.broadcast_arrays(*measures)
         moments.add(np.array(samples))
@@ -261,11 +222,11 @@ def _scores(
             **vars(moments.mean(trusted[name]).within(least, most)),
             rdi=rdi,
             episodes=moments.count,
-            method=EXACT if moments.exact else estimator.method if sound else PLAIN_MEAN,
+            method=estimator.method if sound else PLAIN_MEAN,
             hits=moments.mean(own.hits).within(low=0),
             pushes=moments.mean(own.pushes).within(0, problem.num_slots),
             best=best,
-            best_kind="optimum" if estimator.yardstick.endswith("optimum") else "bound",
+            best_kind=estimator.best_kind,
             share=share and share.within(least / best, 1 if sound else math.inf),
             differences={other: minus[other] for other in minus if entrants[other].rdi == rdi},
             rdi_gaps={other: minus[other] for other in minus if entrants[other].rdi != rdi},
@@ -273,16 +234,19 @@ def _scores(
             reward=moments.mean(own.reward).within(least, most),
             yardstick=estimator.yardstick,
             hit_ratio=_fraction(moments, own.hits, own.requests),
-            used_pushes=_fraction(moments, own.used_pushes, own.pushes),
+            used_pushes=None,
+            byte_hit_ratio=None,
+            late=None,
+            fetches=None,
         )
 
     return {name: score_of(name) for name in entrants}
 
 
 def _fraction(moments: Moments, part: int, whole: int) -> Estimate | None:
-    """The ratio of two counts. None if the whole is 0, or the part is not counted."""
+    """The ratio of two counts. None if the whole is 0."""
     ratio = moments.ratio(part, whole)
-    return None if ratio is None or np.isnan(ratio.mean) else ratio.within(0, 1)
+    return ratio and ratio.within(0, 1)
 
 
 def _setting(where: Any, env: Any) -> tuple[Problem, UserEnv | None, bool]:

@@ -1,25 +1,55 @@
 """What a trace provides to the baselines and the scores. It has no model, so no causal optimum."""
 
+from collections.abc import Callable
+from functools import partial
+
 from jpc_baselines.core.family import Estimation, Family
-from jpc_baselines.trace import arc, fifo, hindsight, lfu, lru, s3_fifo, sieve
+from jpc_baselines.trace import (
+    arc,
+    counts,
+    fifo,
+    gdsf,
+    hindsight,
+    leaf_lru,
+    lfu,
+    lru,
+    own,
+    s3_fifo,
+    sieve,
+    w_tinylfu,
+)
+from jpc_baselines.trace.follower import Follower
+from jpc_baselines.trace.policy import Combined, TracePolicy
 from jpc_env.trace.model import Trace
 
-POLICIES = {
+EVICTORS = {
     "lru": lru.LeastRecentlyUsed,
     "fifo": fifo.FirstInFirstOut,
     "lfu": lfu.LeastFrequentlyUsed,
     "arc": arc.AdaptiveReplacement,
     "s3-fifo": s3_fifo.ThreeQueues,
     "sieve": sieve.Sieve,
-    "lru-prefetch": lru.PrefetchingLeastRecentlyUsed,
+    "gdsf": gdsf.GreedyDual,
+    "w-tinylfu": w_tinylfu.WindowTinyLfu,
+    "leaf-lru": leaf_lru.LeafLeastRecentlyUsed,
+}
+_ALONE: dict[str, Callable[..., TracePolicy]] = {
+    **{name: partial(Combined, evictor=evictor) for name, evictor in EVICTORS.items()},
     "belady": hindsight.Belady,
+}
+POLICIES: dict[str, Callable[..., TracePolicy]] = {
+    **_ALONE,
+    **{f"{name}+follower": partial(make, prefetcher=Follower) for name, make in _ALONE.items()},
+    "lru-prefetch": partial(_ALONE["lru"], prefetcher=Follower),
     "noncausal": hindsight.Hindsight,
 }
 
 
 def applicable(trace: Trace) -> list[str]:
-    """With no pushing, `lru-prefetch` is `lru`."""
-    return [name for name in POLICIES if name != "lru-prefetch" or trace.push_cost is not None]
+    """Those that tables show. The other pairs with `+follower` play when they are named."""
+    evictors = [name for name in EVICTORS if name != "leaf-lru" or trace.prefix]
+    prefetching = [] if trace.push_cost is None else ["lru-prefetch"]
+    return [*evictors, *prefetching, "belady", "noncausal"]
 
 
 TRACE = Family(
@@ -28,5 +58,7 @@ TRACE = Family(
     hindsight=hindsight.most,
     applicable=applicable,
     practical=applicable,
-    estimation=Estimation(hindsight.TraceEstimator),
+    estimation=Estimation(counts.TraceEstimator),
+    is_hooks=own.is_evictor,
+    from_hooks=own.OwnEvictor,
 )

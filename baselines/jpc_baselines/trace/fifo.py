@@ -1,35 +1,30 @@
-"""FIFO: admit every miss, in place of the item that was admitted first."""
+"""FIFO: evict the item that joined first."""
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jpc_baselines.trace.policy import EVICT, TracePolicy
-from jpc_env.core.jit import kernel
-from jpc_env.core.types import BoolArray, IntArray
+from jpc_baselines.trace.hooks import record
+from jpc_env.core.types import IntArray
+from jpc_env.trace.cache import Cache
 
 
-class FirstInFirstOut(TracePolicy):
-    def new_memory(self, start: int) -> Any:
-        trace = self.scenario
-        queue = np.full(trace.capacity, trace.num_items, np.int32)
-        return queue, np.zeros(1, np.int64), np.zeros(trace.num_items + 1, bool)
+class FirstInFirstOut(NamedTuple):
+    ring: IntArray  # whose length is a power of 2
+    counts: Any
 
-    def decide(self, requests: IntArray, actions: IntArray, memory: Any) -> None:
-        _decide(requests, actions, *memory)
+    @classmethod
+    def new(cls, cache: Cache, capacity: int) -> Self:
+        return cls(np.zeros(1 << capacity.bit_length(), np.int32), record(joined=0, left=0))
 
+    def on_hit(self, cache: Cache, item: int) -> None:
+        pass
 
-@kernel
-def _decide(
-    requests: IntArray, actions: IntArray, queue: IntArray, oldest: IntArray, cached: BoolArray
-) -> None:
-    """`queue` is a ring, which starts full of "no item"."""
-    at = oldest[0]
-    for step, item in enumerate(requests):
-        if not cached[item]:
-            actions[step, EVICT] = queue[at]
-            cached[queue[at]] = False
-            queue[at] = item
-            cached[item] = True
-            at = at + 1 if at + 1 < len(queue) else 0
-    oldest[0] = at
+    def on_insert(self, cache: Cache, item: int) -> None:
+        self.ring[self.counts["joined"] & (len(self.ring) - 1)] = item
+        self.counts["joined"] += 1
+
+    def victim(self, cache: Cache, item: int) -> int:
+        oldest = self.ring[self.counts["left"] & (len(self.ring) - 1)]
+        self.counts["left"] += 1
+        return oldest

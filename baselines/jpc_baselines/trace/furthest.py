@@ -1,143 +1,122 @@
-"""Belady's rule (IBM Systems Journal, 1966): give up the item that is needed last.
+"""Belady's rule (IBM Systems Journal, 1966): evict the item that is needed last.
 
-The classic form admits every miss. With *bypass*, the latest request may itself be given up. With
-*pushes*, each scored repeat that was given up is pushed just before it comes, and takes a place.
+The classic form admits every miss. With *bypass*, the latest request may itself be given up.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from jpc_baselines.trace.policy import EVICT, PUSH
-from jpc_env.core.fields import frozen
-from jpc_env.core.jit import inner_kernel, kernel
+from jpc_env.core.jit import as_int64, inner_kernel, kernel
 from jpc_env.core.types import IntArray
-from jpc_env.trace.model import REQUESTS, SEEN, WARMUP, Trace
+from jpc_env.trace.cache import NO_ITEM, Cache
 
-_PART = 1 << 15  # slots, whose actions stay in the CPU's cache
-_LEVELS = 6  # of a tree of bits with 64 branches, which holds any 32-bit number
-
-
-def plan(trace: Trace, row: IntArray, bypass: bool, pushes: bool) -> IntArray:
-    """The actions of the episode of this row, shape (K, 3)."""
-    actions = np.empty((len(row) - REQUESTS - 1, 3), np.int32)
-    for number, part in enumerate(plan_in_parts(trace, row, bypass, pushes)):
-        actions[number * _PART :][: len(part)] = part
-    return actions
+_BITS = 6  # each word of the tree has 2^6 branches
+_LEVELS = 6  # which then holds any 32-bit number
 
 
-def plan_in_parts(trace: Trace, row: IntArray, bypass: bool, pushes: bool) -> Iterator[IntArray]:
-    """`plan`, some slots at a time."""
-    requests = frozen(row[REQUESTS:])
-    warmup = int(row[WARMUP]) if bypass else 0
-    needs = np.empty(len(requests), np.int32)
-    held = np.zeros(trace.num_items, np.int32)
-    _find_needs(requests, warmup, np.zeros_like(held), needs)
-    words = [(2 * len(requests) >> 6 * level) + 1 for level in range(1, _LEVELS + 1)]
-    tree = np.zeros(sum(words), np.uint64), np.cumsum([0, *words[: words.index(1)]])
-    room = trace.capacity
-    known = int(row[SEEN])
-    rules = bypass, warmup if pushes else len(requests)
-    for first in range(0, len(requests) - 1, _PART):
-        actions = np.full((min(_PART, len(requests) - 1 - first), 3), trace.num_items, np.int32)
-        room, known = _follow(requests, needs, first, room, known, *rules, held, tree, actions)
-        yield actions
+class _Tree(NamedTuple):
+    """A set of numbers. A bit of each level says whether a word of the level below has any."""
+
+    words: IntArray
+    starts: IntArray  # of the levels, from the bottom
+
+
+class Furthest(NamedTuple):
+    """A *need* is the slot of an item's next request. If there is none, it is T plus the present.
+
+    The tree has the needs of the cached items. One that has been met may stay in it, since it is
+    past and so is never the highest.
+    """
+
+    requests: IntArray
+    needs: IntArray  # after each request
+    held: IntArray  # each item's present need
+    tree: _Tree
+    bypass: bool
+
+    @classmethod
+    def of(cls, cache: Cache, requests: IntArray, bypass: bool) -> Self:
+        """With `bypass`, only the requests past the warm-up are needs."""
+        needs = np.empty(len(requests), np.int32)
+        held = np.zeros(len(cache.states), np.int32)
+        _find_needs(requests, int(cache.tally["warmup"]) if bypass else 0, held, needs)
+        held[:] = 0
+        words = [(2 * len(requests) >> _BITS * level) + 1 for level in range(1, _LEVELS + 1)]
+        tree = _Tree(np.zeros(sum(words), np.uint64), np.cumsum([0, *words[: words.index(1)]]))
+        return cls(requests, needs, held, tree, bypass)
+
+    def on_hit(self, cache: Cache, item: int) -> None:
+        slot = cache.tally["slot"]
+        if self.held[item] > slot:
+            _remove(self.tree, as_int64(self.held[item]))
+        self.held[item] = self.needs[slot]
+        _add(self.tree, as_int64(self.held[item]))
+
+    def on_insert(self, cache: Cache, item: int) -> None:
+        slot = cache.tally["slot"]
+        if item == cache.tally["latest"]:
+            self.held[item] = self.needs[slot]
+        elif self.requests[slot + 1] == item:
+            self.held[item] = slot + 1
+        _add(self.tree, as_int64(self.held[item]))
+
+    def victim(self, cache: Cache, item: int) -> int:
+        last = _highest(self.tree)
+        is_latest = item == cache.tally["latest"]
+        if self.bypass and is_latest and self.needs[cache.tally["slot"]] > last:
+            return item
+        _remove(self.tree, last)
+        length = len(self.requests)
+        return self.requests[last if last < length else last - length]
+
+
+class NextRepeat(NamedTuple):
+    """Push the next request, if it is scored and its item has been requested before."""
+
+    requests: IntArray
+
+    def prefetch(self, cache: Cache, item: int) -> int:
+        slot = cache.tally["slot"]
+        coming = self.requests[slot + 1]
+        is_scored = slot + 1 >= cache.tally["warmup"]
+        return coming if is_scored and coming < cache.tally["known"] else NO_ITEM
 
 
 @kernel
 def _find_needs(requests: IntArray, warmup: int, coming: IntArray, needs: IntArray) -> None:
-    """When each request's item is next requested. If that is never or not scored, T plus now."""
     for now in range(len(requests) - 1, -1, -1):
         item = np.uint64(requests[now])
         needs[now] = coming[item] if coming[item] >= max(warmup, 1) else len(requests) + now
         coming[item] = now
 
 
-@kernel
-def _follow(
-    requests: IntArray,
-    needs: IntArray,
-    first: int,
-    room: int,
-    known: int,
-    bypass: bool,
-    first_pushed: int,
-    held: IntArray,
-    tree: Any,
-    actions: IntArray,
-) -> tuple[int, int]:
-    """Fill in the actions from slot `first` on. Returns the free places and the items seen.
-
-    `held` has each cached item's need, else 0, and `tree` the set of those needs. A need that has
-    been met stays in the tree, since it is past and so is never the highest.
-    """
-    length = len(requests)
-    for step in range(len(actions)):
-        now = first + step
-        item = np.uint64(requests[now])
-        coming = np.uint64(requests[now + 1])
-        was_cached = held[item] > 0
-        known = max(known, requests[now] + 1)
-        room -= not was_cached
-        if held[item] > now:
-            _remove(tree, held[item])
-        held[item] = needs[now]
-        if bypass:
-            _add(tree, needs[now])
-        if now + 1 >= first_pushed and np.int64(coming) < known and not held[coming]:
-            actions[step, PUSH] = coming
-            held[coming] = now + 1
-            room = room - 1
-            _add(tree, now + 1)
-        part = EVICT
-        while room < 0:
-            last = _highest(tree)
-            leaving = np.uint64(requests[last if last < length else last - length])
-            _remove(tree, last)
-            held[leaving] = 0
-            room = room + 1
-            if was_cached or leaving != item:  # else it stays out for want of room
-                actions[step, part] = leaving
-                part = part + 1
-        if not bypass:
-            _add(tree, needs[now])
-    return room, known
-
-
 @inner_kernel
-def _add(tree: Any, number: int) -> None:
-    """A bit of each level says whether a word of the level below has any."""
-    words, starts = tree
-    at = np.uint64(number)
-    for level in range(len(starts)):
-        word = np.uint64(starts[level]) + (at >> np.uint64(6))
-        bit = at & np.uint64(63)
-        before = words[word]
-        words[word] = before | np.uint64(1) << bit
-        at = at >> np.uint64(6)
+def _add(tree: _Tree, number: int) -> None:
+    for start in tree.starts:
+        word = np.uint64(start + (number >> _BITS))
+        before = tree.words[word]
+        tree.words[word] = before | np.uint64(1) << np.uint64(number & 63)
         if before:
             break
+        number >>= _BITS
 
 
 @inner_kernel
-def _remove(tree: Any, number: int | np.int64) -> None:
-    words, starts = tree
-    at = np.uint64(number)
-    for level in range(len(starts)):
-        word = np.uint64(starts[level]) + (at >> np.uint64(6))
-        bit = at & np.uint64(63)
-        words[word] = words[word] & ~(np.uint64(1) << bit)
-        at = at >> np.uint64(6)
-        if words[word]:
+def _remove(tree: _Tree, number: int) -> None:
+    for start in tree.starts:
+        word = np.uint64(start + (number >> _BITS))
+        tree.words[word] &= ~(np.uint64(1) << np.uint64(number & 63))
+        if tree.words[word]:
             break
+        number >>= _BITS
 
 
 @inner_kernel
-def _highest(tree: Any) -> np.int64:
-    words, starts = tree
-    at = np.int64(0)
-    for level in range(len(starts) - 1, -1, -1):
-        at = 64 * at + 63 - np.int64(leading_zeros(words[np.uint64(starts[level] + at)]))
+def _highest(tree: _Tree) -> int:
+    at = 0
+    for level in range(len(tree.starts) - 1, -1, -1):
+        word = tree.words[np.uint64(tree.starts[level] + at)]
+        at = 64 * at + 63 - as_int64(leading_zeros(word))
     return at

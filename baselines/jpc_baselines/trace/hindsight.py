@@ -10,12 +10,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from jpc_baselines.core.estimator import Estimator, Played
-from jpc_baselines.trace.furthest import plan, plan_in_parts
-from jpc_baselines.trace.policy import Progress, TracePolicy
+from jpc_baselines.trace.furthest import Furthest, NextRepeat
+from jpc_baselines.trace.hooks import NoPrefetcher
+from jpc_baselines.trace.loop import Replay
+from jpc_baselines.trace.policy import Combined, Episode, TracePolicy, cache_for, play_row
+from jpc_env.core.fields import frozen
 from jpc_env.core.progress import task
-from jpc_env.core.types import FloatArray, IntArray, Rdi
-from jpc_env.trace.dynamics import HITS, PUSHES, USED_PUSHES, TraceEpisodes
+from jpc_env.core.types import FloatArray, IntArray
+from jpc_env.trace.cache import Cache
 from jpc_env.trace.model import REQUESTS, WARMUP, Trace
 
 _CHEAP = 0.5
@@ -39,6 +41,8 @@ def most(trace: Trace, rows: IntArray) -> FloatArray:
 
 
 def _most(trace: Trace, row: IntArray) -> float:
+    if trace.item_sizes is not None or trace.groups is not None or trace.push_delay:
+        raise ValueError("the hindsight optimum needs one size, no groups and no delay")
     cost = _DEAR if trace.push_cost is None else min(trace.push_cost, _DEAR)
     weight = min((_DEAR - cost) / (_DEAR - _CHEAP), 1)  # of the rule that pushes
     total = 0.0
@@ -50,68 +54,46 @@ def _most(trace: Trace, row: IntArray) -> float:
 
 def _reward(trace: Trace, row: IntArray, pushes: bool, cost: float) -> float:
     """What the rule with bypass gets in this episode, at this cost."""
-    episode = TraceEpisodes(trace, "causal", row[None])
-    for actions in plan_in_parts(trace, row, bypass=True, pushes=pushes):
-        episode.play_through(actions[:, None])
-    return float(episode.counts[0, HITS] - cost * episode.counts[0, PUSHES])
+    cache = cache_for(trace, row)
+    play_row(_with_bypass(cache, trace.capacity, row, pushes), row)
+    return float(cache.tally["hits"] - cost * cache.tally["pushes"])
 
 
-class TraceEstimator(Estimator):
-    """Counts past the warm-up. The first request of all is a miss, as cache simulators have it."""
-
-    def __init__(self, trace: Trace, *_: Any) -> None:
-        super().__init__(trace)
-        self.yardstick = "hindsight optimum" if is_exact(trace) else "noncausal bound"
-
-    def replay(self, rdi: Rdi, requests: IntArray, taken: IntArray) -> Played:
-        episodes = TraceEpisodes(self.problem, rdi, requests)
-        episodes.play_through(taken)
-        hits, pushes, used = episodes.counts[:, [HITS, PUSHES, USED_PUSHES]].T.astype(float)
-        scored = (requests.shape[1] - REQUESTS - requests[:, WARMUP]).astype(float)
-        return Played(hits, hits, scored, pushes, pushes * self.problem.costs, 0 * hits, used)
+def _with_bypass(cache: Cache, capacity: int, row: IntArray, pushes: bool) -> Replay:
+    requests = frozen(row[REQUESTS:])
+    prefetcher = NextRepeat(requests) if pushes else NoPrefetcher()
+    return Replay.new(cache, capacity, Furthest.of(cache, requests, bypass=True), prefetcher)
 
 
-class Belady(TracePolicy):
-    """Admit every miss, in place of the item that is needed last. It never pushes."""
+class Belady(Combined):
+    """Admit every miss, in place of the items that are needed last."""
 
     rdi = "noncausal"
 
-    def actions_of(self, row: IntArray) -> IntArray:
-        return plan(self.scenario, row, bypass=False, pushes=False)
+    def __init__(self, trace: Trace, prefetcher: Any = NoPrefetcher) -> None:
+        super().__init__(trace, Furthest, prefetcher)
+        trace.check_demand_is_known()
 
-    def act_throughout(self, rows: IntArray) -> IntArray:
-        plans = [self.actions_of(row)[:, None] for row in rows]
-        return plans[0] if len(plans) == 1 else np.concatenate(plans, axis=1)
-
-    def new_memory(self, start: int) -> Any:
-        trace = self.scenario
-        rows = trace.windows([start], trace.num_slots - start) if start else trace.draw(None, 1)
-        return Progress((rows[0, REQUESTS:], self.actions_of(rows[0])))
-
-    def decide(self, requests: IntArray, actions: IntArray, memory: Any) -> None:
-        expected, planned = memory.memory
-        at = memory.slot
-        if not np.array_equal(requests, expected[at : at + len(requests)]):
-            raise ValueError(
-                "this policy looks ahead in its trace, and these are other requests; for a window, "
-                "make the env with rdi='noncausal'"
-            )
-        own = planned[at : at + len(requests)]  # the last request has no action
-        actions[: len(own)] = own
-        memory.slot = at + len(requests)
+    def start(self, cache: Cache, row: IntArray) -> Episode:
+        capacity = self.scenario.capacity
+        evictor = Furthest.of(cache, frozen(row[REQUESTS:]), bypass=False)
+        return Replay.new(cache, capacity, evictor, self._prefetcher.new(cache, capacity))
 
 
-class Hindsight(Belady):
-    """Plays the hindsight optimum, or between costs of 1/2 and 1 the better of its two rules.
+class Hindsight(TracePolicy):
+    """Plays the hindsight optimum, or between costs of 1/2 and 1 the better of its two rules."""
 
-    An observation does not tell where a window ends, so `predict` plans to the end of the trace.
-    It takes a window from request 0 for the whole trace, and so seeks no hits in the warm-up.
-    """
+    rdi = "noncausal"
+    pushes = True
 
-    def actions_of(self, row: IntArray) -> IntArray:
+    def __init__(self, trace: Trace) -> None:
+        super().__init__(trace)
+        trace.check_demand_is_known()
+
+    def start(self, cache: Cache, row: IntArray) -> Episode:
         trace = self.scenario
         pushes = trace.push_cost is not None and trace.push_cost < _DEAR
         if not is_exact(trace):
             cost = trace.costs.item()
             pushes = _reward(trace, row, True, cost) > _reward(trace, row, False, cost)
-        return plan(trace, row, bypass=True, pushes=pushes)
+        return _with_bypass(cache, trace.capacity, row, pushes)

@@ -1,87 +1,175 @@
-"""What a trace's policies share: one kernel gives the actions of a slot or of a whole trace."""
+"""What a trace's policies share: each is an evictor and a prefetcher in the one loop."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from collections import deque
+from typing import Any, Protocol
 
 import numpy as np
 
 from jpc_baselines.core.policy import Policy
+from jpc_baselines.trace.hooks import NoPrefetcher
+from jpc_baselines.trace.loop import NO_ACTIONS, WIDTH, Replay, most_steps
 from jpc_env.core.fields import frozen
 from jpc_env.core.progress import track
 from jpc_env.core.types import IntArray
-from jpc_env.trace.model import REQUESTS, START
+from jpc_env.trace.cache import Cache, Terms, new_cache
+from jpc_env.trace.model import REQUESTS, SEEN, START, WARMUP, Trace
 from jpc_env.trace.spaces import TraceBatch
 
-PUSH, EVICT = range(2)  # columns of an action; the second eviction follows the first
-_CHUNK = 1 << 20
+_CHUNK = 1 << 20  # requests, between which an interrupt is noticed
 
 
-def empty_rings(num_items: int, count: int) -> tuple[IntArray, IntArray]:
-    """The links `older` and `newer` of so many empty lists. List n is a ring through L + n."""
-    older, newer = np.zeros((2, num_items + count), np.int32)
-    older[num_items:] = newer[num_items:] = num_items + np.arange(count)
-    return older, newer
+class Episode(Protocol):
+    """A `Replay`, or what drives one."""
+
+    @property
+    def play(self) -> Any:
+        """As `Replay.play`."""
 
 
-@dataclass
-class Progress:
-    """What a policy remembers of one episode, and the slot that comes next."""
+def cache_for(trace: Trace, row: IntArray, terms: Terms | None = None) -> Cache:
+    """The empty cache of the episode of this row, under the trace's terms or these."""
+    header = int(row[START]), int(row[SEEN]), int(row[WARMUP])
+    return new_cache(terms or trace.terms, trace.num_items, *header, trace.slots_in(row[None]))
 
-    memory: Any
-    slot: int = 0
+
+def play_row(episode: Episode, row: IntArray, actions: IntArray = NO_ACTIONS) -> int:
+    """Play all the requests of a row. Returns how many `actions` were filled in."""
+    requests = frozen(np.ascontiguousarray(row[REQUESTS:], np.int32))
+    steps = 0
+    for at in track("Replaying", range(0, len(requests), _CHUNK)):
+        steps += episode.play(requests[at : at + _CHUNK], actions[steps:])
+    return steps
 
 
 class TracePolicy(Policy):
-    """It has memory, which starts anew in slot 0, and it must be shown every slot in turn.
+    """It has memory, which starts anew in slot 0, and it must be shown every step in turn.
 
     The state that `predict` returns is changed in place by the next call. If none is passed, the
     policy goes on from its own last call.
+
+    Attributes:
+        pushes: Whether it ever pushes. If not, the push's cost and delay do not change its score.
     """
 
-    _state: list[Progress] | None = None
+    pushes = False
+    _state: "list[_Stepper | None] | None" = None
 
     @abstractmethod
-    def new_memory(self, start: int) -> Any:
-        """For an episode that starts with an empty buffer, at this request of the trace."""
+    def start(self, cache: Cache, row: Any) -> Episode:
+        """An episode in this empty cache. Only a noncausal policy gets its `row`."""
 
-    @abstractmethod
-    def decide(self, requests: IntArray, actions: IntArray, memory: Any) -> None:
-        """Fill in the action after each of the next requests. `actions` starts as all "none"."""
+    def tally(self, row: IntArray) -> Any:
+        """The counts of the episode of this row, as a record of `cache.TALLY`."""
+        cache = cache_for(self.scenario, row)
+        play_row(self.start(cache, self._told(row)), row)
+        return cache.tally
 
     def act_throughout(self, rows: IntArray) -> IntArray:
-        length = self.scenario.slots_in(rows)
-        actions = np.full((len(rows), length, 3), self.scenario.num_items, np.int32)
-        for row, own in zip(rows, actions, strict=True):
-            memory = self.new_memory(int(row[START]))
-            requests = frozen(row[REQUESTS:-1])
-            for at in track("Replaying", range(0, length, _CHUNK)):
-                self.decide(requests[at : at + _CHUNK], own[at : at + _CHUNK], memory)
-        return actions.swapaxes(0, 1)
+        trace = self.scenario
+        most = most_steps(trace.slots_in(rows), trace.capacity, trace.item_sizes is not None)
+        actions = np.empty((len(rows), most, WIDTH), np.int32)
+        steps = [
+            play_row(self.start(cache_for(trace, row), self._told(row)), row, own)
+            for row, own in zip(rows, actions, strict=True)
+        ]
+        return actions[:, : max(steps)].swapaxes(0, 1)
 
     def act_with_memory(self, batch: TraceBatch, state: Any, first: Any) -> tuple[IntArray, Any]:
         state = self._state if state is None else state
         if state is None or len(state) != len(batch.slot):
-            state = [Progress(None, -1) for _ in batch.slot]
-        actions = self._idle(batch).astype(np.int32)
-        requests = frozen(batch.request.astype(np.int32))
+            state = [None] * len(batch.slot)
+        actions = np.empty((len(state), WIDTH), np.int64)
         for n, slot in enumerate(batch.slot.tolist()):
-            if slot == 0:
-                state[n] = Progress(self.new_memory(int(batch.position[n])))
-            elif slot != state[n].slot:
+            if slot == 0:  # which never takes a second step, since the buffer is empty
+                state[n] = _Stepper(self, batch, n)
+            elif state[n] is None or slot != state[n].next_slot:
                 raise ValueError(
                     f"this policy has memory, and is shown slot {slot} without the one before; "
-                    "show it every slot once, with the state that predict returned last"
+                    "show it every step once, with the state that predict returned last"
                 )
-            self.decide(requests[n : n + 1], actions[n : n + 1], state[n].memory)
-            state[n].slot += 1
-        is_cached = (actions[:, EVICT:, None] == batch.buffer[:, None]).any(axis=2)
-        if not (is_cached | (actions[:, EVICT:] == self.scenario.num_items)).all():
-            raise ValueError(
-                "this policy keeps track of the buffer, so all its actions must be taken"
-            )
+            actions[n] = state[n].act(batch, n)
         self._state = state
-        return actions.astype(np.int64), state
+        return actions, state
 
     def act(self, batch: TraceBatch) -> IntArray:
         return self.act_with_memory(batch, None, None)[0]
+
+    def _told(self, row: IntArray) -> IntArray | None:
+        return row if self.rdi == "noncausal" else None
+
+
+class Combined(TracePolicy):
+    """One of our evictors with one of our prefetchers. Each is given as its class."""
+
+    def __init__(self, trace: Trace, evictor: Any, prefetcher: Any = NoPrefetcher) -> None:
+        super().__init__(trace)
+        self._evictor = evictor
+        self._prefetcher = prefetcher
+        self.pushes = prefetcher is not NoPrefetcher
+
+    def start(self, cache: Cache, row: Any) -> Episode:
+        capacity = self.scenario.capacity
+        evictor = self._evictor.new(cache, capacity)
+        return Replay.new(cache, capacity, evictor, self._prefetcher.new(cache, capacity))
+
+
+class _Stepper:
+    """One episode under `predict`. It learns the groups from the observations, as they come."""
+
+    def __init__(self, policy: TracePolicy, batch: TraceBatch, n: int) -> None:
+        trace = policy.scenario
+        start = 0 if batch.position is None else int(batch.position[n])
+        end = trace.num_slots if batch.end is None else int(batch.end[n])
+        self._row = None
+        if policy.rdi == "noncausal":
+            self._row = trace.windows([start], end - start)[0]
+            self._row[WARMUP] = trace.warmup if batch.warmup is None else batch.warmup[n]
+        terms = trace.terms
+        if len(terms.arrivals) and policy.pushes and batch.position is None and batch.request[n]:
+            raise ValueError(
+                "this policy pushes by the trace's times, and cannot tell where a window starts; "
+                "make the env with rdi='noncausal', which shows that"
+            )
+        self._has_group_ended = False
+        terms = terms._replace(
+            groups=frozen(np.zeros(end - start + 1 if len(terms.groups) else 0, np.int32)),
+            arrivals=frozen(terms.arrivals[start:] - np.int32(start)) if start else terms.arrivals,
+        )
+        known, warmup = (0, 0) if self._row is None else self._row[[SEEN, WARMUP]].tolist()
+        self._cache = new_cache(terms, trace.num_items, 0, known, warmup, end - start)
+        self._episode = policy.start(self._cache, self._row)
+        self._no_item = trace.num_items
+        most = most_steps(1, trace.capacity, trace.item_sizes is not None)
+        self._actions = np.empty((most, WIDTH), np.int32)
+        self._waiting: deque[list[int]] = deque()  # the rest of an open slot's actions
+        self.next_slot = 0
+
+    def act(self, batch: TraceBatch, n: int) -> list[int]:
+        """The action for observation n of the batch."""
+        if not self._waiting:
+            self._waiting.extend(self._slot(batch, n))
+        action = self._waiting.popleft()
+        self.next_slot += not self._waiting
+        if any(item != self._no_item and item not in batch.buffer[n] for item in action[1:]):
+            raise ValueError(
+                "this policy keeps track of the buffer, so all its actions must be taken"
+            )
+        return action
+
+    def _slot(self, batch: TraceBatch, n: int) -> list[list[int]]:
+        slot = self.next_slot
+        request = frozen(batch.request[n : n + 1].astype(np.int32))
+        if self._row is not None and self._row[REQUESTS + slot] != request[0]:
+            raise ValueError(
+                "this policy looks ahead in its trace, and these are other requests; for a window, "
+                "make the env with rdi='noncausal'"
+            )
+        groups = self._cache.terms.groups
+        if batch.remaining is not None and len(groups):
+            groups.flags.writeable = True  # kernels are compiled for a frozen one
+            groups[slot] = groups[slot - 1] + self._has_group_ended
+            frozen(groups)
+            self._has_group_ended = not batch.remaining[n]
+        steps = self._episode.play(request, self._actions)
+        return self._actions[:steps].tolist() or [[self._no_item] * WIDTH]  # none follows the last

@@ -3,90 +3,74 @@
 A miss joins a small queue, of a tenth of the buffer. At its end, an item with two hits moves to the
 main queue, and any other leaves a ghost: its id, in a queue of nine tenths. A ghost that is
 requested joins the main queue. At the end of that, an item goes round again for each hit, up to
-three. Until the buffer is first full, what the small queue cannot hold joins the main one.
+three. Until the first eviction, what the small queue cannot hold joins the main one. An item that
+is larger than the small queue displaces nothing.
 """
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jpc_baselines.trace.policy import EVICT, TracePolicy, empty_rings
-from jpc_env.core.jit import inner_kernel, kernel
+from jpc_baselines.trace.hooks import record
+from jpc_baselines.trace.lists import NOWHERE, Lists, move, oldest
+from jpc_env.core.jit import inner_kernel
 from jpc_env.core.types import IntArray
+from jpc_env.trace.cache import Cache, size_of
 
-_SMALL, _MAIN, _GHOSTS, _NOWHERE = range(4)
+_SMALL = 1
+_MAIN = 2
+_GHOSTS = 3
 _HITS_TO_MOVE = 2
 _MOST_HITS = 3
 
 
-class ThreeQueues(TracePolicy):
-    def new_memory(self, start: int) -> Any:
-        trace = self.scenario
-        older, newer = empty_rings(trace.num_items, 3)
-        homes = np.full(trace.num_items, _NOWHERE, np.int8)
-        hits = np.zeros(trace.num_items, np.int8)
-        return older, newer, homes, hits, np.zeros(4, np.int64), trace.capacity
+class ThreeQueues(NamedTuple):
+    queues: Lists
+    hits: IntArray
+    small_size: int
+    ghosts_size: int
+    state: Any
 
-    def decide(self, requests: IntArray, actions: IntArray, memory: Any) -> None:
-        _decide(requests, actions, *memory)
+    @classmethod
+    def new(cls, cache: Cache, capacity: int) -> Self:
+        size = cache.terms.buffer_size
+        hits = np.zeros(len(cache.states), np.uint8)
+        state = record(has_evicted=0, was_ghost=0)
+        return cls(Lists.new(cache, _GHOSTS), hits, max(1, size // 10), size * 9 // 10, state)
 
+    def on_hit(self, cache: Cache, item: int) -> None:
+        self.hits[item] += self.hits[item] < _MOST_HITS
 
-@kernel
-def _decide(
-    requests: IntArray,
-    actions: IntArray,
-    older: IntArray,
-    newer: IntArray,
-    homes: IntArray,
-    hits: IntArray,
-    sizes: IntArray,
-    size: int,
-) -> None:
-    """Each queue is linked in a ring, with L + its number between its newest and its oldest."""
-    queues = (older, newer, homes, sizes)
-    ends = len(homes)
-    small_size = max(1, size // 10)
-    for step, item in enumerate(requests):
-        if homes[item] <= _MAIN:
-            hits[item] += hits[item] < _MOST_HITS
-            continue
-        is_full = sizes[_SMALL] + sizes[_MAIN] == size
-        is_spilt = not is_full and sizes[_SMALL] >= small_size
-        home = _MAIN if homes[item] == _GHOSTS or is_spilt else _SMALL
-        _move(queues, item, _NOWHERE)
-        source = _MAIN if sizes[_MAIN] > size - small_size else _SMALL
-        while sizes[_SMALL] + sizes[_MAIN] == size:
-            source = source if sizes[_SMALL] else _MAIN
-            oldest = newer[ends + source]
-            if hits[oldest] >= (_HITS_TO_MOVE if source == _SMALL else 1):
-                hits[oldest] = 0 if source == _SMALL else hits[oldest] - 1
-                _move(queues, oldest, _MAIN)
-            else:
-                actions[step, EVICT] = oldest
-                _move(queues, oldest, _GHOSTS if source == _SMALL else _NOWHERE)
-        if sizes[_GHOSTS] > size * 9 // 10:
-            _move(queues, newer[ends + _GHOSTS], _NOWHERE)
-        hits[item] = 0
-        _move(queues, item, home)
+    def on_insert(self, cache: Cache, item: int) -> None:
+        _take_ghost(self, cache, item)
+        is_spilt = not self.state["has_evicted"] and self.queues.sizes[_SMALL] >= self.small_size
+        move(self.queues, cache, item, _MAIN if self.state["was_ghost"] or is_spilt else _SMALL)
+        self.state["was_ghost"] = False
+        self.hits[item] = 0
+
+    def victim(self, cache: Cache, item: int) -> int:
+        if size_of(cache, item) > self.small_size:
+            return item
+        _take_ghost(self, cache, item)
+        self.state["has_evicted"] = True
+        queues = self.queues
+        is_main_over = queues.sizes[_MAIN] > cache.terms.buffer_size - self.small_size
+        while True:
+            is_small = not is_main_over and queues.sizes[_SMALL] > 0
+            first = oldest(queues, _SMALL if is_small else _MAIN)
+            if self.hits[first] < (_HITS_TO_MOVE if is_small else 1):
+                break
+            self.hits[first] = 0 if is_small else self.hits[first] - 1
+            move(queues, cache, first, _MAIN)
+        move(queues, cache, first, _GHOSTS if is_small else NOWHERE)
+        while queues.sizes[_GHOSTS] > self.ghosts_size:
+            move(queues, cache, oldest(queues, _GHOSTS), NOWHERE)
+        return first
 
 
 @inner_kernel
-def _move(queues: Any, number: int, home: int) -> None:
-    """Make an item the newest of a queue. ARC has its twin, as kernels share no helpers."""
-    older, newer, homes, sizes = queues
-    item = np.uint64(number)
-    if homes[item] != _NOWHERE:
-        before = np.uint64(older[item])
-        after = np.uint64(newer[item])
-        newer[before] = after
-        older[after] = before
-        sizes[np.uint64(homes[item])] -= 1
-    homes[item] = home
-    if home != _NOWHERE:
-        end = np.uint64(len(homes) + home)
-        newest = np.uint64(older[end])
-        older[item] = newest
-        newer[item] = end
-        newer[newest] = item
-        older[end] = item
-        sizes[home] += 1
+def _take_ghost(policy: ThreeQueues, cache: Cache, item: int) -> None:
+    """Note that the newcomer is a ghost, before its victims can displace that."""
+    if policy.queues.homes[item] == _GHOSTS:
+        policy.state["was_ghost"] = True
+        move(policy.queues, cache, item, NOWHERE)

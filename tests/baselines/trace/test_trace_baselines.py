@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jpc_baselines import compare, hindsight_optimum, make, optimum, score
-from jpc_baselines.trace import furthest, hindsight, policy
-from jpc_baselines.trace.family import POLICIES
+from jpc_baselines.trace import family, hindsight, policy
 from jpc_env import JPCTraceEnv, JPCTraceVectorEnv, Trace, UnsupportedError
 from support import CASES, read_json, shared
 from trace_support import (
@@ -24,6 +23,7 @@ from trace_support import (
     traces,
 )
 
+POLICIES = [name for name in family.POLICIES if "+" not in name] + ["s3-fifo+follower"]
 SKEWED = Trace(skewed(80, 20), 4, 0.25, 0.5)
 EXACT_COSTS = None, 0.0, 0.25, 0.5, 1.0, 1.5
 few = settings(max_examples=20)
@@ -193,11 +193,3 @@ def test_the_figures_of_four_public_traces(task):
         assert abs(result.hit_ratio.mean - task["hits"][name] / scored) <= slack, name
     assert hindsight_optimum(trace) == task["optimum_without_pushes"]
     assert hindsight_optimum(trace.replace(push_cost=0.25)) == task["optimum_at_cost_0.25"]
-
-
-def test_a_plan_in_parts_is_the_whole_plan(monkeypatch):
-    trace = Trace(skewed(200, 30), 4, push_cost=0.25, warmup=50)
-    row = trace.draw(None, 1)[0]
-    whole = furthest.plan(trace, row, bypass=True, pushes=True)
-    monkeypatch.setattr(furthest, "_PART", 7)
-    np.testing.assert_array_equal(furthest.plan(trace, row, bypass=True, pushes=True), whole)

@@ -209,7 +209,7 @@ def test_an_algorithm_plays_only_the_warm_up_in_the_whole_traces_spaces():
             met["whole"].append(observation["request"])
             assert over == last
         met["starts"] = set(envs.reset()[0]["request"])
-        assert [envs.step(envs.action_space.sample())[2].all() for _ in "abc"] == [0, 0, 1]
+        assert [envs.step(envs.action_space.sample())[3].all() for _ in "abc"] == [0, 0, 1]
         assert len(played(make_env(num_slots=4), act)[0]) == 4
         return act
 
@@ -232,7 +232,7 @@ def test_an_algorithm_cannot_reach_the_requests():
                 peek()
         with pytest.raises(ValueError, match="draw their own requests"):
             env.reset(options={"start": 30})
-        with pytest.raises(ValueError, match="num_slots is 20, and the warm-up has 19"):
+        with pytest.raises(ValueError, match="num_slots is 20, .* the warm-up, which has 19"):
             make_env(num_slots=20).reset()
         return ERRATIC
 

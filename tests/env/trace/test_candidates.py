@@ -32,7 +32,8 @@ def episode(env, act=erratic, **reset):
     (observation, _), steps, over = env.reset(**reset), [], False
     while not over:
         masks = env.get_wrapper_attr("action_masks")()
-        after, reward, over, _, _ = env.step(act(observation))
+        after, reward, terminated, truncated, _ = env.step(act(observation))
+        over = terminated or truncated
         steps.append((observation, masks, reward))
         observation = after
     return [np.array(each) for each in zip(*steps, strict=True)]

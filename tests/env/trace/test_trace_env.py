@@ -49,10 +49,12 @@ def test_steps_and_masks_follow_the_rule_on_sets(trace, data, seed):
             each | {no_item} for each in (known - buffer - {requests[now]}, buffer, buffer)
         ]
         action = np.where(rng.random(3) < 0.3, no_item, rng.integers(0, no_item, 3))
-        observation, reward, over, truncated, info = env.step(action)
+        observation, reward, terminated, truncated, info = env.step(action)
+        over = terminated or truncated
+        assert not (terminated if num_slots else truncated)
         buffer, _ = trace_slot(trace, buffer, now, as_plain(action, trace))
         cost = cost_of(trace, as_plain(action, trace))
-        assert (reward, truncated) == ((requests[now + 1] in buffer) - cost, False)
+        assert reward == (requests[now + 1] in buffer) - cost
         assert info == ({"push_cost": cost} if trace.push_cost else {})
     with pytest.raises(ResetNeeded):
         env.step([no_item] * 3)
@@ -133,6 +135,7 @@ def test_an_action_outside_the_space_is_refused_and_plays_no_slot(action):
 
 @given(traces(length=12), st.data(), st.sampled_from(["causal", "noncausal"]))
 def test_each_copy_of_the_vector_env_is_a_single_env(trace, data, rdi):
+    trace = trace.replace(warmup=0)
     num_slots, _ = draw_window(data, trace)
     vector = JPCTraceVectorEnv(3, trace, rdi, num_slots=num_slots)
     single = JPCTraceEnv(trace, rdi, num_slots=num_slots)

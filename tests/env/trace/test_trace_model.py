@@ -238,7 +238,7 @@ def test_damage_to_a_packed_list_is_found(field, part, damage, cause):
         ("", "empty"),
         ("1\n2\n1\n", "no trace file.*read_trace"),
         ('{"format": 1, "buffer_size": 1, "requests": [0, 1', "JSON"),
-        ('{"format": 2, "buffer_size": 1, "requests": [0, 1]}', "format"),
+        ('{"format": 3, "buffer_size": 1, "requests": [0, 1]}', "format"),
         ('{"format": 1, "requests": [0, 1]}', "'buffer_size' is missing"),
         ('{"format": 1, "buffer_size": 1, "requests": [0, 1], "warm_up": 1}', "unknown field"),
         ('{"format": 1, "buffer_size": 1, "requests": [0, null]}', "request 1 has no key"),

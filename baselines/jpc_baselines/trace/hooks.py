@@ -1,0 +1,66 @@
+"""What the loop asks of an evictor and of a prefetcher.
+
+Each of ours is a `NamedTuple` of arrays, with a class method `new(cache, capacity)` and with these
+hooks as its methods. They are compiled into the loop, and may read the cache but not change it.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numba.extending import overload
+
+from jpc_env.core.jit import INNER_OPTIONS, inner_kernel
+from jpc_env.trace.cache import NO_ITEM, Cache
+
+
+def _hook(name: str) -> Callable[[Any, Cache, int], Any]:
+    """A kernel that calls the method of this name of its first argument."""
+
+    def call(self: Any, cache: Cache, item: int) -> Any:
+        return getattr(self, name)(cache, item)
+
+    @overload(call, jit_options=INNER_OPTIONS, strict=False)
+    def method(self: Any, cache: Any, item: Any) -> Any:
+        return getattr(self.instance_class, name)
+
+    return call
+
+
+on_hit = _hook("on_hit")
+"""The item was requested, and is in the buffer."""
+
+on_insert = _hook("on_insert")
+"""The item has joined, by a miss or a push."""
+
+victim = _hook("victim")
+"""Forget a cached item and return it; or return `item`, the newcomer, to leave that out."""
+
+prefetch = _hook("prefetch")
+"""After this request, an item to push, or `NO_ITEM`."""
+
+
+class NoPrefetcher(NamedTuple):
+    """It never pushes."""
+
+    @classmethod
+    def new(cls, cache: Cache, capacity: int) -> Self:
+        return cls()
+
+    def prefetch(self, cache: Cache, item: int) -> int:
+        return NO_ITEM
+
+
+def record(**values: float) -> Any:
+    """Named numbers that a kernel can change."""
+    kinds = [(name, type(value)) for name, value in values.items()]
+    return np.array([tuple(values.values())], kinds)[0]
+
+
+@inner_kernel
+def is_first_sight(state: Any, cache: Cache, item: int) -> bool:
+    """Whether this is the latest request, and was not asked about yet. `state` has a "slot"."""
+    if item != cache.tally["latest"] or state["slot"] == cache.tally["slot"]:
+        return False
+    state["slot"] = cache.tally["slot"]
+    return True
