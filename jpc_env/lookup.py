@@ -8,6 +8,7 @@ from typing import Any
 
 import gymnasium
 
+from jpc_env.core.access import Access
 from jpc_env.core.checks import reading
 from jpc_env.core.family import Family
 from jpc_env.core.problem import Problem
@@ -34,7 +35,8 @@ def find(source: Any, families: Sequence[Family[Any]], buffer_size: int | None =
     with reading(source):  # it is opened once, since it may be a pipe
         record = read_record(source, partial(q_table_record, buffer_size))
         family = owner_of(record, families) or families[0]  # which will say what is wrong
-        return family.model(**family.read_arguments(record, buffer_size))
+        problem = family.model(**family.read_arguments(record, buffer_size))
+    return problem.restricted_to(Access.of(source))
 
 
 def owner_of(record: Mapping[str, Any], families: Iterable[Family[Any]]) -> Family[Any] | None:

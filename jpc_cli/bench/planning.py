@@ -1,7 +1,7 @@
 """From scenarios, policies and a protocol to the jobs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib.metadata import entry_points
 from itertools import product
@@ -50,8 +50,10 @@ def plan(
     jobs = []
     for scenario, users in product(scenarios, protocol.users or [None]):
         added = _baselines(scenario, users, protocol) if entrants.baselines else []
+        unlabelled = scenario.without_labels()  # only the user's own code can need the labels
         for name, seed in product(dict.fromkeys([*entrants.specs, *added]), range(protocol.seeds)):
-            jobs.append(job_of(name)(scenario=scenario, seed=seed, users=users))
+            job = job_of(name)(scenario=scenario, seed=seed, users=users)
+            jobs.append(replace(job, scenario=unlabelled) if job.is_built_in else job)
     return jobs
 
 

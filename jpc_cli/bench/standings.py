@@ -119,7 +119,7 @@ def _standing(
     members: dict[str, list[str]] = {}
     for task in track.tasks:
         members.setdefault(track.group_of(task), []).append(task)
-    groups = {
+    groups: dict[str, Estimate] = {
         group: aggregates.mean(shares[np.isin(track.tasks, tasks)]).within(*limits(tasks))
         for group, tasks in members.items()
     }

@@ -52,7 +52,7 @@ def show(
     specs = policy or None
     with problem_and_players(scenario, changes, specs, options, seed) as (problem, players):
         panels = episode.record(problem, players, seed, replay)
-    episode.write(panels, out)
+    episode.write(panels, out, problem.access)
     for title, timeline in panels.items():
         text.say(f"{title}: {timeline.summary()}")
     scorecard.show_credit(problem)

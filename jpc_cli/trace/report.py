@@ -123,7 +123,7 @@ def write(source: Source, scores: Scores, own: Entrants, csv: Path, json: Path) 
         "credit": presets.credit(trace),
         "seed": own.seed,
     }
-    write_json(json, record | {"rows": rows})
+    write_json(json, record | {"rows": rows}, trace.access)  # the notes may quote keys
 
 
 def _figures(score: Score) -> dict[str, Any]:

@@ -36,4 +36,4 @@ def write(path: FilePath, record: dict[str, Any], scenario: Scenario) -> None:
     """Write `Cell.as_record`, and the scenario after it as its own file would have it."""
     head = as_json({"format": FORMAT} | record, tables=()).removesuffix("}")
     inner = scenario_file.text_of(scenario.as_arguments())
-    write_atomically(path, f'{head},\n"scenario": {inner}}}\n')
+    write_atomically(path, f'{head},\n"scenario": {inner}}}\n', scenario.access)

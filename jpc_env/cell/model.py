@@ -11,6 +11,7 @@ import numpy as np
 
 from jpc_env.cell import file as cell_file
 from jpc_env.cell.channel import Channel
+from jpc_env.core.access import Access
 from jpc_env.core.checks import UnsupportedError, check_count, check_limit, reading, unsupported
 from jpc_env.core.fields import MAX_REPLAY_ENTRIES, as_name, frozen
 from jpc_env.core.problem import Problem, ProblemLike
@@ -71,13 +72,15 @@ class Cell(Problem):
             raise ValueError(f"channel must be a Channel or None, not {repr(channel)[:60]}")
         demand = demand if demand.replays is None else demand.replace(replays=None)
         vars(self).update(scenario=demand, users=users, channel=channel, name=as_name(name))
+        vars(self).update(access=demand.access)
 
     @classmethod
     def load(cls, path: FilePath) -> "Cell":
         """Read a cell's file (JSON)."""
         with reading(path):
             record = read_record(path, partial(q_table_record, 1))
-            return cls(**cell_file.read_arguments(record, None))
+            cell = cls(**cell_file.read_arguments(record, None))
+        return cell.restricted_to(Access.of(path))
 
     def save(self, path: FilePath) -> None:
         """Write a cell's file, atomically, with the scenario in it. `load` gives an equal cell."""
@@ -94,6 +97,15 @@ class Cell(Problem):
 
     def with_no_demand(self, order: IntArray) -> Self:
         return self.replace(scenario=self.scenario.with_no_demand(order), name=None)
+
+    def restricted_to(self, access: Access) -> Self:
+        scenario = self.scenario.restricted_to(access)  # which holds the labels
+        if scenario is self.scenario:
+            return self
+        return type(self)(**self._fields() | {"scenario": scenario})
+
+    def without_labels(self) -> Self:
+        return self.replace(scenario=self.scenario.without_labels())
 
     def with_buffer_size(self, buffer_size: int) -> Self:
         return self.replace(scenario=self.scenario.with_buffer_size(buffer_size))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from jpc_env.chain import draws, fields, file
 from jpc_env.chain.counts import chances_of
+from jpc_env.core.access import Access
 from jpc_env.core.checks import check_count, check_limit, reading
 from jpc_env.core.fields import NOISE, as_name, as_numbers, frozen
 from jpc_env.core.problem import Problem
@@ -102,12 +103,12 @@ class Chain(Problem):
         """
         with reading(path):
             record = read_record(path, partial(file.from_matrix, buffer_size, num_slots))
-            chain = cls(**file.read_arguments(record, buffer_size))
+            chain = cls(**file.read_arguments(record, buffer_size)).restricted_to(Access.of(path))
         return chain if num_slots is None else chain.with_num_slots(num_slots)
 
     def save(self, path: FilePath) -> None:
         """Write a chain's file, atomically. `load` gives back an equal chain."""
-        write_atomically(path, file.text_of(self.as_arguments()) + "\n")
+        write_atomically(path, file.text_of(self.as_arguments()) + "\n", self.access)
 
     def draw(self, rng: np.random.Generator, episodes: int) -> IntArray:
         """Requests, shape (episodes, K + 1). One call for many equals many calls for one."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
+from jpc_env.core.access import PUBLIC, Access
 from jpc_env.core.checks import check_count, check_limit, unsupported
 from jpc_env.core.fields import MAX_REPLAY_ENTRIES
 from jpc_env.core.types import FilePath, FloatArray, IntArray
@@ -28,10 +29,12 @@ class Problem(ABC):
         items, replays: Its labels and its recorded episodes, if it has any.
         users: How many an episode has. Rewards are sums over them.
         num_evictions: An action is a push, and then so many evictions.
+        access: Who may read the files that it came from, and so any that show its labels.
     """
 
     family: ClassVar[str]
     is_recorded: ClassVar[bool] = False
+    access: Access = PUBLIC
     hides_demand: ClassVar[bool] = False
     _RULES: ClassVar[tuple[str, ...]] = ()  # what a learning algorithm is told, beside the sizes
     _COMPARED: ClassVar[tuple[str, ...]] = "name", "items", "replays"  # beside the fingerprint
@@ -76,7 +79,7 @@ class Problem(ABC):
 
     @abstractmethod
     def save(self, path: FilePath) -> None:
-        """Write its file, atomically."""
+        """Write its file, atomically, and no more readable than its `access`."""
 
     def relabel(self, rows: IntArray, order: IntArray) -> IntArray:
         """Rows of `draw`, in which item j is this problem's item `order[j]`."""
@@ -113,7 +116,19 @@ class Problem(ABC):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these arguments changed, and all others kept."""
-        return type(self)(**self._fields() | changes)
+        return type(self)(**self._fields() | changes).restricted_to(self.access)
+
+    def restricted_to(self, access: Access) -> Self:
+        """An equal problem whose files are also no more readable than this."""
+        if self.access & access == self.access:
+            return self
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), access=self.access & access)
+        return twin
+
+    def without_labels(self) -> Self:
+        """A copy whose items are known by their ids alone."""
+        return self if self.items is None else self.replace(items=None)
 
     def with_buffer_size(self, buffer_size: int) -> Self:
         """A copy with another N."""
@@ -171,7 +186,7 @@ class Problem(ABC):
         return hash(self.fingerprint)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._fields().values())
+        return type(self), tuple(self._fields().values()), {"access": self.access}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self

@@ -1,6 +1,7 @@
 """From a request log to a problem."""
 
 import inspect
+from dataclasses import replace
 from datetime import timedelta
 from difflib import get_close_matches
 from importlib import import_module
@@ -8,6 +9,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from jpc_env.core.access import Access
 from jpc_env.core.checks import check_count
 from jpc_env.families import FAMILIES
 from jpc_env.fitting.choices import Choices
@@ -86,7 +88,9 @@ def fit(
         check_count("seed", seed, 0), slot_length, clock, types, visit_gap,
     )  # fmt: skip
     home = FAMILIES["chain" if chain else "scenario"].fitting
-    return import_module(str(home)).fit(sources, options, choices)
+    fitted = import_module(str(home)).fit(sources, options, choices)
+    access = Access.of(*filter(None, map(path_of, sources)))
+    return replace(fitted, scenario=fitted.scenario.restricted_to(access))
 
 
 def _check_keywords(reading: dict[str, Any]) -> None:

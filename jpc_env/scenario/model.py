@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jpc_env.core.access import Access
 from jpc_env.core.checks import check_count, reading
 from jpc_env.core.fields import NOISE, ROUNDING, as_name, frozen
 from jpc_env.core.labels import Axis, unpack
@@ -154,11 +155,12 @@ class Scenario(Problem):
         """
         with reading(path):
             record = read_record(path, partial(q_table_record, buffer_size))
-            return cls(**file.read_arguments(record, buffer_size))
+            scenario = cls(**file.read_arguments(record, buffer_size))
+        return scenario.restricted_to(Access.of(path))
 
     def save(self, path: FilePath) -> None:
         """Write a scenario file, atomically. `load` gives back an equal scenario."""
-        write_atomically(path, file.text_of(self.as_arguments()) + "\n")
+        write_atomically(path, file.text_of(self.as_arguments()) + "\n", self.access)
 
     def as_arguments(self) -> dict[str, Any]:
         return file.as_record(self._fields())

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from jpc_env.core.access import Access
 from jpc_env.core.checks import check_count, check_limit
 from jpc_env.core.fields import is_number
 from jpc_env.core.types import FilePath
@@ -47,11 +48,11 @@ def refuse_table(text: str) -> dict[str, Any]:
     raise ValueError("this is no trace file; read a list of requests with read_trace or jpc replay")
 
 
-def write(path: FilePath, record: dict[str, Any]) -> None:
+def write(path: FilePath, record: dict[str, Any], access: Access) -> None:
     """Write what `Trace.as_arguments` gives, if it could be read again."""
     content = json.dumps({"format": FORMAT} | record, ensure_ascii=False).encode() + b"\n"
     check_limit("the trace file's size in bytes", len(content), MAX_FILE_BYTES, "Use --limit.")
-    write_atomically(path, content)
+    write_atomically(path, content, access)
 
 
 def packed(values: np.ndarray) -> Any:

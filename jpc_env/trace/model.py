@@ -7,6 +7,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
+from jpc_env.core.access import Access
 from jpc_env.core.checks import check_count, check_integers, check_limit, reading
 from jpc_env.core.fields import MAX_COST, as_name, as_numbers, frozen
 from jpc_env.core.problem import Problem
@@ -132,11 +133,12 @@ class Trace(Problem):
     def load(cls, path: FilePath, buffer_size: int | None = None) -> "Trace":
         """Read what `save` or `jpc replay --out` wrote. `read_trace` reads all other files."""
         with reading(path):
-            return cls(**file.read_arguments(read_record(path, file.refuse_table), buffer_size))
+            trace = cls(**file.read_arguments(read_record(path, file.refuse_table), buffer_size))
+        return trace.restricted_to(Access.of(path))
 
     def save(self, path: FilePath) -> None:
         """Write a trace file (JSON), atomically. `load` gives back an equal trace."""
-        file.write(path, self.as_arguments())
+        file.write(path, self.as_arguments(), self.access)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these arguments changed. New `requests` have their own keys as labels."""
@@ -312,6 +314,7 @@ class TraceRules(Trace):
             _num_slots=trace.num_slots,
             _warm_up=trace.training_part() if trace.warmup >= 2 else None,
             fingerprint=trace.fingerprint,
+            access=trace.access,
         )
 
     @property

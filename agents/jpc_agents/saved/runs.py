@@ -33,14 +33,14 @@ class Run:
         return self.scenario is None or bool(self.settings.start)
 
     def start_in(self, folder: Path, versions: dict[str, str]) -> None:
-        """Record the run in a new or empty folder."""
+        """Record the run in a new or empty folder. It keeps the items' ids, and no labels."""
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
             raise FileExistsError(
                 f"{folder} is not empty, and a run never overwrites; name another folder, or resume"
             )
         if self.scenario:
-            self.scenario.save(folder / SCENARIO_FILE)
+            self.scenario.without_labels().save(folder / SCENARIO_FILE)
         record = {
             "format": self.format,
             "settings": asdict(self.settings),
