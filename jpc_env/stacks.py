@@ -1,6 +1,5 @@
 """Looks through a stack of wrappers. Gymnasium's vector wrappers forward nothing by themselves."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -75,19 +74,6 @@ def problem_of(env: Any, wrapper: object) -> tuple[Problem, Rdi]:
             "apply it before LookAhead, a frame stack or any other observation wrapper"
         )
     return problem
-
-
-def warn_of_replays(env: Any, rdi: Rdi) -> None:
-    """`ExpectedReward` pays what `q` expects, and recorded episodes need not follow `q`."""
-    base = env.unwrapped
-    replays = base.call("replays") if hasattr(base, "call") else [getattr(base, "replays", False)]
-    if any(replays) and rdi != "noncausal":
-        warnings.warn(
-            "with replays=True, ExpectedReward pays the hits that the model expects and not those "
-            "that the recorded users give, so it changes the mean return, and may change the best "
-            "policy",
-            stacklevel=3,
-        )
 
 
 class Forwarding(VectorWrapper):

@@ -11,14 +11,9 @@ from gymnasium.vector.utils import batch_space
 from jpc_env import families
 from jpc_env.core.mask_styles import style_of
 from jpc_env.core.spaces import digits_of, joint_masks, split_actions
-from jpc_env.core.types import BoolArray, FloatArray
-from jpc_env.stacks import (
-    Forwarding,
-    action_masks,
-    ended_copies,
-    problem_of,
-    warn_of_replays,
-)
+from jpc_env.core.types import BoolArray
+from jpc_env.expected_reward import Expectation
+from jpc_env.stacks import Forwarding, action_masks, ended_copies, problem_of
 from jpc_env.trace.vector_wrappers import Candidates, HindsightReward
 
 __all__ = [
@@ -88,41 +83,33 @@ class LookAhead(_Observing):
 
 
 class ExpectedReward(Forwarding):
-    """Pay expected hits in place of real ones, as `jpc_env.wrappers.ExpectedReward` does."""
+    """See `jpc_env.wrappers.ExpectedReward`."""
 
     def __init__(self, env: VectorEnv, early: bool = False) -> None:
         super().__init__(env)
-        self._problem = problem_of(env, self)
-        families.features_of(self._problem[0], "ExpectedReward")
-        warn_of_replays(env, self._problem[1])
-        self._early = early
-        self._due = np.zeros(env.num_envs)
+        self._expectation = Expectation(env, self, early)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Start an episode in every copy."""
-        started = (options or {}).get("reset_mask", True)  # read first: the env takes it out
-        result = self.env.reset(seed=seed, options=options)
-        self._due = np.where(started, self._expect(result[0], self._due)[1], self._due)
-        return result
+        is_reset = (options or {}).get("reset_mask", True)  # read first: the env takes it out
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._expectation.start(observations, is_reset)
+        return observations, info
 
     def step(self, actions: Any) -> Step:
         """Play one slot."""
-        observations, _, terminated, truncated, info = self.env.step(actions)
-        hits, due = self._expect(observations, self._due)
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
         if ended := ended_copies(info):
-            finals = info["final_obs"][ended]
-            last = {key: np.array([each[key] for each in finals]) for key in observations}
-            hits = hits.copy()
-            hits[ended] = self._expect(last, self._due[ended])[0]
-        self._due = due if ended else np.where(truncated, 0.0, due)  # the next step only resets
-        paid = info.get("push_cost", 0.0) + info.get("final_info", {}).get("push_cost", 0.0)
-        return observations, hits - paid, terminated, truncated, info
-
-    def _expect(self, observations: Any, carried: FloatArray) -> tuple[FloatArray, FloatArray]:
-        expected_hits = families.features_of(self._problem[0], "ExpectedReward").expected_hits
-        return expected_hits(observations, *self._problem, carried, self._early)
+            before_reset = {key: rows.copy() for key, rows in observations.items()}
+            for key, rows in before_reset.items():
+                rows[ended] = [final[key] for final in info["final_obs"][ended]]
+            paid = self._expectation.pay(before_reset, rewards)
+            self._expectation.start(observations, info["_final_obs"])
+        else:
+            paid = self._expectation.pay(observations, rewards)
+        return observations, paid, terminated, truncated, info
 
 
 class MaskInObservation(_Observing):

@@ -14,7 +14,8 @@ from jpc_env import families
 from jpc_env.core.mask_styles import style_of
 from jpc_env.core.spaces import digits_of, joint_masks, split_actions
 from jpc_env.core.types import BoolArray, IntArray
-from jpc_env.stacks import problem_of, warn_of_replays
+from jpc_env.expected_reward import Expectation
+from jpc_env.stacks import problem_of
 from jpc_env.trace.wrappers import Candidates, HindsightReward
 
 __all__ = [
@@ -80,47 +81,37 @@ class LookAhead(gymnasium.ObservationWrapper, RecordConstructorArgs):
 
 
 class ExpectedReward(gymnasium.Wrapper, RecordConstructorArgs):
-    """Pay each slot its expected hits instead of its real ones.
+    """Pay the inner env's reward, plus each slot's expected hits, minus its real ones.
 
-    That is the sum of the cached items' hazards (of their `q` under `statistical`; the real hits
-    under `noncausal`), given the belief if there are types. With `early=True` it is paid one step
-    sooner, to the action that made that buffer. A push costs what it does, when it is made.
-    In a chain it is the cached items' chances of being the next request, times their hit values.
+    Expected hits are the sum of the cached items' hazards (of their `q` under `statistical`; the
+    real hits under `noncausal`), given the belief if there are types. With `early=True` they are
+    paid one step sooner, to the action that made that buffer.
+    In a chain they are the cached items' chances of being the next request, times their hit values.
     The step's own action made that buffer, so `early` changes nothing there.
 
-    Mean returns do not change, except with `replays=True`: recorded episodes need not follow `q`,
-    so that gets a warning. Use this for training only, and put it inside `LookAhead`.
+    The mean return of a whole episode does not change. Recorded episodes need not follow the model,
+    so an env with `replays=True` is refused, except under `noncausal`. Use this for training only,
+    and put it inside `LookAhead`, and inside any wrapper that scales rewards or repeats actions.
     """
 
     def __init__(self, env: gymnasium.Env, early: bool = False) -> None:
         RecordConstructorArgs.__init__(self, early=early)
         super().__init__(env)
-        self._problem = problem_of(env, self)
-        families.features_of(self._problem[0], "ExpectedReward")
-        warn_of_replays(env, self._problem[1])
-        self._early = early
-        self._due = 0.0
+        self._expectation = Expectation(env, self, early)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Start an episode."""
-        result = self.env.reset(seed=seed, options=options)
-        self._expect(result[0])
-        return result
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._expectation.start(observation)
+        return observation, info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play one slot."""
-        observation, _, terminated, truncated, info = self.env.step(action)
-        reward = self._expect(observation) - info.get("push_cost", 0.0)
-        return observation, reward, terminated, truncated, info
-
-    def _expect(self, observation: Any) -> float:
-        carried = np.array([self._due])
-        expected_hits = families.features_of(self._problem[0], "ExpectedReward").expected_hits
-        hits, due = expected_hits(observation, *self._problem, carried, self._early)
-        self._due = due.item()
-        return hits.item()
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        paid = self._expectation.pay(observation, float(reward)).item()
+        return observation, paid, terminated, truncated, info
 
 
 class MaskInObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):

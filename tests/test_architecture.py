@@ -17,7 +17,7 @@ LAYERS = [
     f"{package}.{layer}"
     for package, layers in {
         "jpc_env": "core storage lookup families pictures envs registration stacks logs fitting "
-        "FAMILIES generated wrappers vector_wrappers __init__",
+        "FAMILIES generated expected_reward wrappers vector_wrappers __init__",
         "jpc_baselines": "core FAMILIES families theory trellis playing scoring online __init__",
         "jpc_agents": "families settings adapter core general forecast FAMILIES saved training "
         "__init__ learners algorithms",

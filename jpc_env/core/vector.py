@@ -76,6 +76,8 @@ class LockstepVectorEnv(BaseEnv, VectorEnv):  # type: ignore[misc]
             rewards = np.zeros(self.num_envs)
         else:
             rewards = episodes.step(actions)
+            # For ExpectedReward. A subclass or a wrapper may change `rewards` in place.
+            self._last_slot = rewards.copy(), episodes.paid
             if self._keeps_logs:
                 self._record(episodes.in_problem(actions))
         over = episodes.over and not self._ends_by_truncation

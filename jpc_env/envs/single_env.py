@@ -51,6 +51,7 @@ class SingleEnv(ProblemEnv, gymnasium.Env[Observation, Any]):  # type: ignore[mi
         if not plain:
             action = check_integers("action", action, self._action_shape, self._no_item)
         episode.play(action, self._hits)
+        self._last_slot = self._hits, episode.paid  # for ExpectedReward
         if self._viewer:
             self._viewer.add(action)
         if self._keeps_logs:

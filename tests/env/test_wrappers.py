@@ -184,14 +184,3 @@ def test_the_wrong_order_of_wrappers_is_explained():
     copies = [partial(JPCEnv, name) for name in ("mixed", "tastes")]
     with pytest.raises(ValueError, match="one scenario"):
         vector_wrappers.LookAhead(gymnasium.vector.SyncVectorEnv(copies))
-
-
-def test_expected_reward_says_that_it_changes_the_mean_of_replays():
-    recorded = Scenario([[0, 0.5]], 1, replays=[[1]])
-    for module, env in (
-        (wrappers, JPCEnv(recorded, replays=True)),
-        (vector_wrappers, JPCVectorEnv(2, recorded, replays=True)),
-        (vector_wrappers, gymnasium.vector.SyncVectorEnv([lambda: JPCEnv(recorded, replays=True)])),
-    ):
-        with pytest.warns(UserWarning, match="changes the mean return"):
-            module.ExpectedReward(env)
