@@ -37,7 +37,8 @@ class Score(Estimate):
         regret: Where hits were lost; for a causal policy when the optimum is at hand.
         reward: The plain mean of the same episodes' rewards.
         yardstick: What `best` is: the "optimum", "tight bound" or "linear program" of this `rdi`,
-            or whatever the `rdi`, the "hindsight optimum" or a "noncausal bound" on it.
+            or whatever the `rdi`, the "hindsight optimum" or a "noncausal bound" on it. A chain's
+            bound is a "loose bound" if its search has not converged.
         hit_ratio: The hits over the requests: a trace's, or a chain's past each episode's first.
         used_pushes: The share of the pushes that were hit before they left, if that is counted.
         byte_hit_ratio: On a trace, the bytes of the hits over those of the requests.
