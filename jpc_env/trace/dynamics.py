@@ -230,8 +230,8 @@ class TraceEpisodes(BaseEpisodes):
         start: Any = self.tallies["start"][episodes]
         position = start + self.slot
         if trace.item_sizes is not None:
-            seen["size"] = np.array(trace.item_sizes[seen["request"]])
-            seen["missing"] = np.array(self._statuses["missing"][episodes])
+            seen["size"] = trace.item_sizes[seen["request"]]
+            seen["missing"] = self._statuses["missing"][episodes].copy()
         if trace.groups is not None:
             seen["remaining"] = trace.group_ends[trace.groups[position]] - position
         if self._rdi == "noncausal":

@@ -1,5 +1,6 @@
 """The environments of a trace."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from inspect import signature
@@ -140,8 +141,8 @@ class JPCTraceEnv(_OfTrace, SingleEnv):  # type: ignore[misc]
     | `buffer` | `Box(0, L, (capacity,))`, int64 | the cached ids in no order, padded with L |
     | `request` | `Discrete(L + 1)` | the latest request's id |
     | `timeslot` | `Discrete(T)` | the slots played in this episode |
-    | `size` | `Box`, one int64 | with sizes: the latest request's |
-    | `missing` | `Box`, one int64 | with sizes: the bytes to free, for it and an open slot's push |
+    | `size` | `Discrete` | with sizes: the latest request's |
+    | `missing` | `Discrete` | with sizes: the bytes to free, for it and an open slot's push |
     | `remaining` | `Discrete` | with groups: the requests left in this one |
     | `position` | `Discrete(T)` | under `noncausal`: where the latest request is in the trace |
     | `end` | `Discrete(T)` | under `noncausal`: where the episode's last request is |
@@ -233,17 +234,11 @@ class SizedVectorEnv(SyncVectorEnv):
     ) -> None:
         size = check_count("num_envs", num_envs) * (trace.num_items + (num_slots or 0))
         check_limit("num_envs x (num_items + num_slots)", size, MAX_VECTOR_ENTRIES)
-
-        def make_copy(number: int) -> gymnasium.Env:
-            env = JPCTraceEnv(trace, rdi, render_mode, num_slots, replays)
-            env._place = number, num_envs
-            if max_episode_steps in (None, -1):
-                return env
-            return TimeLimit(env, check_count("max_episode_steps", max_episode_steps))
-
-        makers = [partial(make_copy, number) for number in range(num_envs)]
+        if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say no limit
+            check_count("max_episode_steps", max_episode_steps)
+        make = partial(JPCTraceEnv, trace, rdi, render_mode, num_slots, replays)
+        makers = [partial(_copy, make, (n, num_envs), max_episode_steps) for n in range(num_envs)]
         super().__init__(makers, autoreset_mode=AutoresetMode(autoreset_mode))
-        self.metadata = {**self.metadata}
         self.rdi = rdi
         self.num_slots = num_slots
 
@@ -266,3 +261,11 @@ class SizedVectorEnv(SyncVectorEnv):
     def action_masks(self) -> BoolArray:
         """The single env's `action_masks`, with a row for each copy."""
         return np.array(self.call("action_masks"))
+
+
+def _copy(
+    make: Callable[[], JPCTraceEnv], place: tuple[int, int], limit: int | None
+) -> gymnasium.Env:
+    env = make()
+    env._place = place
+    return env if limit is None or limit == -1 else TimeLimit(env, limit)

@@ -25,8 +25,8 @@ def observation_space(trace: Trace, rdi: Rdi) -> Dict:
     }
     if trace.item_sizes is not None:
         largest = int(trace.item_sizes.max())
-        parts["size"] = Box(0, largest, (), np.int64)
-        parts["missing"] = Box(0, 2 * largest, (), np.int64)
+        parts["size"] = Discrete(largest + 1)
+        parts["missing"] = Discrete(2 * largest + 1)
     if trace.groups is not None:
         parts["remaining"] = Discrete(np.diff(trace.group_ends, prepend=-1).max())
     if rdi == "noncausal":
