@@ -31,6 +31,7 @@ class Choice:
         rules: The conditions that a row must meet, each with its column.
         notes: Sentences for the user.
         unmet: The flags that do not apply to this log, each with the reason.
+        more: A trace's other roles. Their cells are taken one by one, named by their position.
     """
 
     header: list[str]
@@ -41,6 +42,12 @@ class Choice:
     rules: list[tuple[int, Condition]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unmet: dict[str, str] = field(default_factory=dict)
+    more: dict[str, tuple[int, ...]] = field(default_factory=dict)
+
+    @property
+    def singles(self) -> list[int]:
+        """The positions in `more`."""
+        return sorted({position for positions in self.more.values() for position in positions})
 
     @property
     def used(self) -> list[int]:
@@ -50,12 +57,13 @@ class Choice:
     @property
     def spare(self) -> list[int]:
         """The positions that have values and no role."""
-        return [n for n, cells in enumerate(self.sample) if n not in self.used and cells.count()]
+        taken = {*self.used, *self.singles}
+        return [n for n, cells in enumerate(self.sample) if n not in taken and cells.count()]
 
     @property
     def needed(self) -> set[int]:
         """The positions that a reader must take from the log."""
-        return {self._source(n) for n in (*self.used, *(n for n, _ in self.rules))}
+        return {self._source(n) for n in (*self.used, *self.singles, *(n for n, _ in self.rules))}
 
     def split_requests(self, position: int) -> None:
         """Take a column's cells as request lines."""
@@ -78,13 +86,15 @@ class Choice:
             optional = QUERY_NAME.fullmatch(key_of(self.header[n]))
             return cell(n).cast(pl.String).fill_null("") if optional else cell(n)
 
-        cells = {}
+        cells = {str(n): cell(n) for n in self.singles}
         for role, at in self.at.items():
-            mark = "\n" if role == "time" and self.pattern else " "
-            if len(at) > 1:
-                cells[role] = pl.concat_str(map(part, at), separator=mark)
-            else:
+            if len(at) == 1:
                 cells[role] = cell(at[0])
+            elif role in ("user", "item"):
+                cells[role] = joined_ids([part(n) for n in at])
+            else:
+                mark = "\n" if role == "time" and self.pattern else " "
+                cells[role] = pl.concat_str(map(part, at), separator=mark)
         fails = (~rule.keeps(cell(n)) for n, rule in self.rules)
         fates = [pl.when(each).then(pl.lit(n, pl.UInt16)) for n, each in enumerate(fails)]
         if fates:
@@ -136,6 +146,13 @@ class Choice:
 def joined(columns: list[pl.Series]) -> pl.Series:
     """Each row's cells, with blanks between them."""
     return pl.select(pl.concat_str(columns, separator=" ")).to_series()
+
+
+def joined_ids(parts: list[pl.Expr]) -> pl.Expr:
+    """Ids with blanks between their parts. Blanks before the last are escaped, so none merge."""
+    *leading, last = (part.cast(pl.String) for part in parts)
+    escaped = [part.str.replace_many([" ", "\\"], ["\\ ", "\\\\"]) for part in leading]
+    return pl.concat_str(*escaped, last, separator=" ")
 
 
 def mostly(cells: pl.Series, pattern: str) -> bool:

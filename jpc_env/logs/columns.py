@@ -66,6 +66,7 @@ def choose(
 
     `sample` has some cells of every column. They show a zone or a finer time beside the time.
     """
+    header = options.name_columns(header, len(sample))
     choice = Choice(list(header or [""] * len(sample)), [_as_text(cells) for cells in sample])
     at, aliases, patterns = known or Known({})
     # Where fields have no names, the string that made them would give them some.
@@ -74,9 +75,7 @@ def choose(
     advice = "; or give a web server's format string with --log-format" if by_format else ""
     for role in ROLES:
         if (given := getattr(options, role)) is not None:
-            whole = "+" not in str(given) or key_of(str(given)) in map(key_of, choice.header)
-            parts = [str(given)] if whole else str(given).split("+")
-            choice.at[role] = tuple(_find(role, part, choice, aliases, advice) for part in parts)
+            choice.at[role] = find_all(role, given, choice, aliases, advice)
         elif role in options.needs:
             choice.at[role] = at.get(role) or (_usual(role, choice, options, advice),)
     if "time" in choice.at and set(choice.at["time"]) <= set(at.get("time", ())) & set(patterns):
@@ -89,8 +88,18 @@ def choose(
     for role in set(choice.at) & detected:
         choice.at[role] = time_columns.with_zone(role, choice, options)
     _add_rules(choice, Known(at, aliases), options)
+    options.add_roles(choice, aliases)
     choice.rules += outcomes.open_rules(choice)
     return choice
+
+
+def find_all(
+    flag: str, given: str | int, choice: Choice, aliases: Mapping[str, int], advice: str = ""
+) -> tuple[int, ...]:
+    """The positions of the columns that a flag names, with `+` between them."""
+    is_one = "+" not in str(given) or key_of(str(given)) in map(key_of, choice.header)
+    parts = [str(given)] if is_one else str(given).split("+")
+    return tuple(_find(flag, part, choice, aliases, advice) for part in parts)
 
 
 def _add_rules(choice: Choice, known: Known, options: LogFormat) -> None:
@@ -117,6 +126,9 @@ def _add_rules(choice: Choice, known: Known, options: LogFormat) -> None:
 
 def _as_text(column: pl.Series) -> pl.Series:
     try:
+        if column.dtype in (pl.List, pl.Array):  # only their first elements, to show what they are
+            elements = column.cast(pl.List(pl.String)).list.head(2).list.join('","')
+            return '["' + elements + '"]'
         text = column.cast(pl.String)
     except pl.exceptions.PolarsError:
         return pl.repeat(None, len(column), dtype=pl.String, eager=True)

@@ -30,7 +30,7 @@ def as_whole(column: pl.Series, role: str) -> pl.Series:
         )
     if column.dtype.is_float() and (column.fill_nan(None) % 1 == 0).all():
         exact_bits = 24 if column.dtype == pl.Float32 else 53
-        if (column.fill_nan(None).abs() > 2**exact_bits).any():
+        if (column.fill_nan(None).abs() >= 2**exact_bits).any():
             raise ValueError(f"the {role} ids are floats that have lost digits; read them as text")
         return column.cast(pl.Int64, strict=False)
     return column

@@ -15,6 +15,7 @@ import polars as pl
 from jpc_env.core.checks import check_limit
 from jpc_env.logs import ids, outcomes, review
 from jpc_env.logs.log_format import LogFormat
+from jpc_env.logs.notes import Doubt
 from jpc_env.logs.readers.pick import read_tables
 from jpc_env.logs.readers.table import MAX_ROWS, Table
 from jpc_env.logs.time_patterns import read_stated
@@ -101,7 +102,7 @@ def read_log(log: Any, options: LogFormat) -> Log:
         if parts:
             logs.append(parts)
         else:
-            notes.append(f"Warning: {name} {lack}.")
+            notes.append(Doubt.that(f"{name} {lack}."))
     with naming(sources):
         if not logs:
             fates = ", ".join(f"{count:,} {fate}" for fate, count in (+dropped).items())
@@ -113,7 +114,7 @@ def read_log(log: Any, options: LogFormat) -> Log:
     rows = ids.concat([part for parts in logs for part in parts])
     for condition in conditions(options.where):
         if not condition.equal and not dropped[condition.fate]:
-            notes.append(f"Warning: no row is {condition.fate}.")
+            notes.append(Doubt.that(f"no row is {condition.fate}."))
     return Log(rows, list(dict.fromkeys(notes + review.of_ids(rows))), dropped)
 
 
@@ -148,7 +149,7 @@ def account(table: Table, name: str, options: LogFormat) -> list[str]:
     table.apply_rules()
     notes = [f"Read {name} as {table.form}.", f"Columns: {table.choice}.", *table.choice.notes]
     for flag, reason in table.choice.unmet.items():
-        notes.append(f"Warning: {name} is read without {flag} ({reason}).")
+        notes.append(Doubt.that(f"{name} is read without {flag} ({reason})."))
     return notes + review.of_columns(table, options)
 
 

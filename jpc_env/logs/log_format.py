@@ -1,11 +1,12 @@
 """What a user can say about a log where detection cannot settle it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from jpc_env.core.checks import check_count, check_limit
+from jpc_env.logs.choice import Choice
 from jpc_env.logs.names import listed
 from jpc_env.logs.where import conditions
 
@@ -35,6 +36,14 @@ class LogFormat:
 
     needs: ClassVar[tuple[str, ...]] = "user", "item", "time"  # other roles are read only if named
     more_names: ClassVar[dict[str, str]] = {}  # usual names of a role, beside those in `columns`
+    trims_quoted: ClassVar[bool] = True  # whether blanks at the ends of a quoted field are dropped
+
+    def name_columns(self, header: Sequence[str] | None, width: int) -> Sequence[str] | None:
+        """The names of a table's columns. A trace's format may give others than its header."""
+        return header
+
+    def add_roles(self, choice: Choice, aliases: Mapping[str, int]) -> None:
+        """A log has no more roles than its fields name. A trace has."""
 
     @property
     def id_roles(self) -> list[str]:

@@ -14,6 +14,7 @@ from jpc_env.logs import addresses, ids, outcomes, time_columns
 from jpc_env.logs.choice import QUERY_NAME, Choice, mostly
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.names import key_of, words_of
+from jpc_env.logs.notes import Doubt
 from jpc_env.logs.readers.table import Table
 
 _HOST_NAME = re.compile(r"(cs|http|request|v|virtual)?host|xhostheader|servername")
@@ -47,11 +48,11 @@ def of_columns(table: Table, options: LogFormat) -> list[str]:
     doubts += _merged_items(choice, options)
     doubts += _cut_queries(table)
     doubts += _outcomes_as_ids(choice, options)
-    notes = []
+    notes: list[str] = []
     for text, role in doubts:
         if getattr(options, role) is None:
             raise ValueError(text)
-        notes.append(f"Warning: {text}.")
+        notes.append(Doubt.that(f"{text}."))
     return notes
 
 
@@ -78,7 +79,7 @@ def of_ids(rows: pl.DataFrame) -> list[str]:
             f"there are {len(users):,} users in {rows['user'].count():,} rows, nearly one for "
             "each. If the column holds ids of requests or connections, name another with --user"
         )
-    return [f"Warning: {doubt}." for doubt in doubts]
+    return [Doubt.that(f"{doubt}.") for doubt in doubts]
 
 
 def address_columns(choice: Choice) -> dict[int, pl.Series]:

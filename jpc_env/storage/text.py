@@ -20,6 +20,7 @@ _HEAD = 4096
 _ENCODINGS = ["utf_8", "cp1252", "utf_32", "utf_16"]  # the last two only with a byte-order mark
 _WITH_NULS = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]  # in every line end
 _FOREIGN = {
+    rb"version https://git-lfs": "a Git LFS pointer, and not the file; fetch it with git lfs pull",
     rb"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
     rb"(?s).{257}ustar[ \x00]": "a tar archive; unpack it and name what to read",
     rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18|\x1f\x9d": "packed as 7z, rar, lz4 or .Z; unpack it",

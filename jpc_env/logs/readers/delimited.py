@@ -2,6 +2,7 @@
 
 import re
 from statistics import multimode
+from typing import NamedTuple
 
 import polars as pl
 
@@ -14,8 +15,35 @@ from jpc_env.logs.readers.table import SAMPLE, SLICE, Table, spread
 from jpc_env.storage.separators import SPACES, best_separators
 
 
+class Layout(NamedTuple):
+    """How a table's rows are taken apart.
+
+    Attributes:
+        form: The format, in words.
+        above: How many lines of titles and header stand above the rows.
+        header_line: The last of those, if there is a header.
+    """
+
+    separator: str
+    width: int
+    choice: Choice
+    form: str
+    above: int
+    header_line: str | None
+
+
 def read(lines: pl.DataFrame, separator: str | None, options: LogFormat) -> Table:
     """Read numbered lines, finding the separator if there is none."""
+    layout, body = find_layout(lines, separator, options)
+    table = read_rows(body, layout, options)
+    table.skipped["title or header"] = layout.above
+    return table
+
+
+def find_layout(
+    lines: pl.DataFrame, separator: str | None, options: LogFormat
+) -> tuple[Layout, pl.DataFrame]:
+    """The layout of numbered lines, and their rows as `join_broken_lines` gives them."""
     remarks = lines["text"].head(10 * SAMPLE).str.contains(REMARK)
     opening = 0 if remarks.all() else int(remarks.arg_min() or 0)
     separator = separator or _separator_of_log(lines["text"].slice(opening, SAMPLE))
@@ -34,19 +62,25 @@ def read(lines: pl.DataFrame, separator: str | None, options: LogFormat) -> Tabl
     shown = [fields.list.get(n, null_on_oob=True) for n in range(width)]
     choice = columns.choose(header, shown, options)
     choice.notes += notes
-
-    cells = pl.concat(_pick(part, separator, choice, width) for part in body.iter_slices(SLICE))
     mark = {"\t": "tabs", SPACES: "blanks"}.get(separator, repr(separator))
     form = f"separated by {mark}, {'with a' if header else 'with no'} header"
-    table = Table(cells.drop("comment"), f"{form}; rows start on line {body['line'][0]}", choice)
+    form += f"; rows start on line {body['line'][0]}"
+    header_line = lines["text"][start - 1] if header and start else None
+    return Layout(separator, width, choice, form, start, header_line), body
+
+
+def read_rows(body: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
+    """Read rows that have this layout."""
+    choice = layout.choice
+    cells = pl.concat(_pick(part, layout, options) for part in body.iter_slices(SLICE))
+    table = Table(cells.drop("comment"), layout.form, choice)
     table.skip("comments", pl.lit(cells["comment"]))
-    if header:
+    if layout.header_line is not None or all(map(choice.name, options.id_roles)):
         same = [pl.col(role) == choice.name(role) for role in options.id_roles]
         if len(same) == 1:  # one id may well be its column's name
-            repeats = body["line"].filter(body["text"] == lines["text"][start - 1])
+            repeats = body["line"].filter(body["text"] == (layout.header_line or ""))
             same = [pl.col("line").is_in(repeats.implode())]
         table.skip("repeats of the header", pl.all_horizontal(same))
-    table.skipped["title or header"] = start
     return table
 
 
@@ -86,10 +120,12 @@ def _aligned(
     )
 
 
-def _pick(lines: pl.DataFrame, separator: str, choice: Choice, width: int) -> pl.DataFrame:
+def _pick(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> pl.DataFrame:
+    separator, width, choice, *_ = layout
     fields = pl.col("fields").list
     text = pl.col("text")
-    lines = lines.with_columns(fields=splitting.split(lines["text"], separator, width))
+    split = splitting.split(lines["text"], separator, width, options.trims_quoted)
+    lines = lines.with_columns(fields=split)
     longer = pl.lit(False)
     if (lines["fields"].list.len() > width).any():
         longer = fields.slice(width).list.join("") != ""

@@ -1,8 +1,11 @@
 """Tables whose columns have types: Parquet files, and pandas and polars frames."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
+import numpy as np
 import polars as pl
 
 from jpc_env.core.checks import check_limit
@@ -14,8 +17,20 @@ from jpc_env.logs.readers.table import MAX_ROWS, SAMPLE, Table
 
 def read_parquet(file: IO[bytes], options: LogFormat, rows: int | None = None) -> Table:
     """Read only the columns that have a role, of all rows or of the first so many."""
-    try:
+    with _naming_damage():
         return _read_polars(pl.scan_parquet(file).slice(0, rows), "Parquet", options)
+
+
+def parquet_names(file: IO[bytes]) -> list[str]:
+    """The names of a Parquet file's columns."""
+    with _naming_damage():
+        return pl.scan_parquet(file).collect_schema().names()
+
+
+@contextmanager
+def _naming_damage() -> Iterator[None]:
+    try:
+        yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise ValueError(f"the Parquet file cannot be read: {error}") from None
 
@@ -73,7 +88,8 @@ def _from_pandas(column: Any) -> pl.Series:
         utc = column.dt.tz_convert("UTC").dt.tz_localize(None)
         return _from_pandas(utc).dt.replace_time_zone("UTC")
     if column.dtype.kind in "Mm":
-        return pl.Series(column.to_numpy(f"{column.dtype.kind}8[us]"))
+        unit = "ns" if column.dt.unit == "ns" else "us"
+        return pl.Series(column.to_numpy(f"{column.dtype.kind}8[{unit}]"))
     if column.dtype.kind in "iuf" and (values := column.to_numpy()).dtype == column.dtype:
         return pl.Series(values)
     cells = column.astype(object).where(column.notna(), None).tolist()
@@ -81,5 +97,12 @@ def _from_pandas(column: Any) -> pl.Series:
 
 
 def _as_text(cell: Any) -> str | None:
-    whole = isinstance(cell, float) and cell.is_integer()  # a missing value makes floats of ids
-    return None if cell is None else str(int(cell) if whole else cell)
+    if isinstance(cell, list | np.ndarray):
+        return json.dumps(cell, ensure_ascii=False, default=_as_json)
+    # A missing value makes floats of ids. Those that may have lost digits stay floats.
+    is_whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53
+    return None if cell is None else str(int(cell) if is_whole else cell)
+
+
+def _as_json(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from jpc_env.logs import columns, ids
 from jpc_env.logs.log_format import LogFormat
 from jpc_env.logs.names import key_of
+from jpc_env.logs.notes import Doubt
 
 REMARK = r"^\s*(?:#+|%+|//)"
 BEFORE_NAMES = re.compile(rf"{REMARK}\s*(?:(?:fields|columns|format|header)(?::\s*|$))?", re.I)
@@ -44,9 +45,9 @@ def find_start(rows: Rows, opening: int, width: int, options: LogFormat) -> Star
         at = _unnamed_header(rows, first, width, options) if at is None else at
     start = first if at is None else _first_below(rows, at, first, is_timed)
     start = max(start, opening)
-    notes = []
+    notes: list[str] = []
     if not is_timed and (titles := [rows[n] for n in range(opening, start) if n != at]):
-        notes.append(f"Warning: {_shown(titles[0])} is taken as a title, not as a request.")
+        notes.append(Doubt.that(f"{_shown(titles[0])} is taken as a title, not as a request."))
     if not is_timed and options.header is None:
         taken, flag = ("a request", "--header") if at is None else ("a header", "--no-header")
         row = rows[first if at is None else at]

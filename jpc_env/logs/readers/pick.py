@@ -16,6 +16,7 @@ from jpc_env.storage import text
 from jpc_env.storage.separators import SPACES, SPELT_OUT, separator_hint
 from jpc_env.storage.unpack import peek, unpacked
 
+NUMBERED: dict[str, Any] = {"name": "text", "row_index_name": "line", "row_index_offset": 1}
 _NOT_TEXT = "--log-format reads lines of text, and this log has columns of its own"
 
 
@@ -35,17 +36,28 @@ def read_tables(source: Any, options: LogFormat) -> list[Table]:
 
 def read_text(file: IO[bytes], options: LogFormat) -> list[Table]:
     """The same for an open file of text, which it closes."""
-    strings = [] if options.log_format is None else readings(options.log_format)
-    forms = [Format(string, options.needs) for string in strings]
     data, encoding = text.read_utf8(file, text.MAX_TEXT_BYTES, options.encoding)
     file.close()  # what was unpacked is in memory
     if not data or data.isspace():
         return []
     check_limit("the log's number of lines", data.count(b"\n"), MAX_ROWS)
     separator = options.separator or separator_hint(data[:16].decode(errors="ignore"))
-    separator = separator and SPELT_OUT.get(separator, separator)
-    lines = pl.read_lines(data, name="text", row_index_name="line", row_index_offset=1)
+    lines = pl.read_lines(data, **NUMBERED)
     del data
+    tables = read_lines(lines, options, separator)
+    for table in tables:
+        table.form = f"{encoding}, {table.form}"
+    return tables
+
+
+def read_lines(
+    lines: pl.DataFrame, options: LogFormat, separator: str | None = None
+) -> list[Table]:
+    """The same for all lines of a text, as `NUMBERED` names their columns."""
+    strings = [] if options.log_format is None else readings(options.log_format)
+    forms = [Format(string, options.needs) for string in strings]
+    separator = separator or options.separator
+    separator = separator and SPELT_OUT.get(separator, separator)
     count = len(lines)
     lines = lines.filter(pl.col("text").str.contains(r'[^\s,;|:"]'))
     if lines.is_empty():
@@ -61,8 +73,6 @@ def read_text(file: IO[bytes], options: LogFormat) -> list[Table]:
     else:
         tables = [web.read_by(forms[misfits.index("")], lines, options)]
     tables[0].skipped["blank"] = count - len(lines)
-    for table in tables:
-        table.form = f"{encoding}, {table.form}"
     return tables
 
 

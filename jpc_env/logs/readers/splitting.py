@@ -13,7 +13,7 @@ PADDING = " \t\xa0\u200b\u202f\u3000\ufeff"
 _MARK = "\x1f"  # stands in for a separator of several characters
 
 
-def split(lines: pl.Series, separator: str, width: int = 0) -> pl.Series:
+def split(lines: pl.Series, separator: str, width: int = 0, trims_quoted: bool = True) -> pl.Series:
     """Each line as a list of fields, trimmed and unquoted.
 
     Tabs that give a line its `width` are separators, whatever quotes stand around them.
@@ -26,7 +26,7 @@ def split(lines: pl.Series, separator: str, width: int = 0) -> pl.Series:
     elif len(separator) > 1:
         marked = lines.str.replace_all(separator, _MARK, literal=True)
         restored = pl.element().str.replace_all(_MARK, separator, literal=True)
-        return split(marked, _MARK).list.eval(restored)
+        return split(marked, _MARK, 0, trims_quoted).list.eval(restored)
     else:
         mark = pl.escape_regex(separator)
         ended = (lines + separator).str.extract_all(f"(?: *{QUOTED} *|[^{mark}]*){mark}")
@@ -40,11 +40,12 @@ def split(lines: pl.Series, separator: str, width: int = 0) -> pl.Series:
         padded = separator != SPACES and lines.str.contains_any(padding).any()
         return fields.list.eval(cell) if padded else fields
     inside = cell.str.slice(1).str.head(-1).str.replace_all('""', '"', literal=True)
-    inside = inside.str.strip_chars(PADDING)
+    if trims_quoted:
+        inside = inside.str.strip_chars(PADDING)
     return fields.list.eval(pl.when(cell.str.contains(f"^{QUOTED}$")).then(inside).otherwise(cell))
 
 
-def join_broken_lines(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
+def join_broken_lines(lines: pl.DataFrame, separator: str, width: int = 0) -> pl.DataFrame:
     """Make one row of the lines that a quoted field runs over, and flag the `unclosed` ones.
 
     A lone quote in a whole row is part of its text. Between tabs, where few writers quote, that
@@ -65,7 +66,9 @@ def join_broken_lines(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
     closes = text.str.contains(rf"{inside} *(?:{mark}|$)").to_numpy()
     resumes = text.str.contains(rf"{inside} *{mark}{opens}").to_numpy()
     marks = text.str.count_matches(separator, literal=True).to_numpy()
-    usual = np.bincount(marks[marks >= min(2, marks.max())]).argmax()
+    outside = text.str.replace_all(QUOTED, "").str.count_matches(separator, literal=True).to_numpy()
+    usual = width - 1 if width else np.bincount(outside[outside >= min(2, outside.max())]).argmax()
+    is_numbered = text.str.contains(r'^"?\d').to_numpy()
     follows, unclosed = np.zeros((2, len(text)), bool)
     done = -1
     for start in starts:
@@ -79,7 +82,11 @@ def join_broken_lines(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
             end = int(later[0]) if sound else end
         # If the lines inside the quotes are whole rows, it is a stray quote that hides them.
         whole = marks[start] >= usual
-        if sound and not (whole and (marks[start + 1 : end + 1] == usual).mean() > 0.5):
+        inner = slice(start + 1, end + 1)
+        are_rows = (marks[inner] == usual) & (is_numbered[inner] == is_numbered[start])
+        if end == start + 1 and separator != "\t" and text[end].rstrip().endswith('"'):
+            are_rows[0] = False  # two stray quotes are seldom so placed, and a last field often is
+        if sound and not (whole and are_rows.mean() > 0.5):
             follows[start + 1 : end + 1] = True
             done = end
         else:

@@ -43,7 +43,8 @@ class Table:
     @property
     def faults(self) -> list[str]:
         """The names of the columns that flag faults."""
-        return [name for name in self.cells.columns if name not in ("line", FATE, *ROLES)]
+        others = {"line", FATE, *ROLES, *self.choice.at, *map(str, self.choice.singles)}
+        return [name for name in self.cells.columns if name not in others]
 
     @property
     def faulty(self) -> pl.Expr:

@@ -14,6 +14,7 @@ from jpc_env.logs import columns, ids, statuses
 from jpc_env.logs.addresses import BARE_ADDRESS
 from jpc_env.logs.choice import mostly
 from jpc_env.logs.log_format import LogFormat
+from jpc_env.logs.notes import Doubt
 from jpc_env.logs.readers.format_string import beginning
 from jpc_env.logs.readers.line_pattern import NAME, QUOTED, REQUEST, STATUS, Format, group
 from jpc_env.logs.readers.table import SAMPLE, SLICE, Table, spread
@@ -92,7 +93,9 @@ def read(lines: pl.DataFrame, layout: Layout, options: LogFormat) -> Table:
     known = columns.Known({**at, **layout.known.at}, aliases, layout.known.patterns)
     choice = columns.choose(header, shown.get_columns()[-len(fields) :], options, known)
     if "status" not in at or not {"request", "method"} & set(at):
-        choice.notes.append("Warning: the log has no method or no status, so rows may have failed.")
+        choice.notes.append(
+            Doubt.that("the log has no method or no status, so rows may have failed.")
+        )
     picked = choice.cells(fields.__getitem__)
     parts, sound = layout.split(choice.needed)
     if "authuser" in names and names.index("authuser") in choice.needed:
