@@ -76,9 +76,10 @@ def replay(
     given = source.parse_sizes(buffer_size or ())
     rules = source.parse_rules(push_cost, warmup)
     own = scoring.entrants(policy or (), options, steps, seed)
-    found = source.read(file, reading, rules)
+    found = source.read(file, reading, rules, given)
     trace = found.trace
-    sizes = sorted({as_buffer_size(size, trace.num_items) for size in given or found.sizes})
+    wanted = given or found.sizes
+    sizes = sorted({as_buffer_size(size, trace.num_items, trace.item_sizes) for size in wanted})
     report.show_source(found)
     scores = scoring.score_sizes(trace, sizes, own, scoring.baselines(trace, baselines, bool(out)))
     table = {

@@ -1,4 +1,4 @@
-"""From the files or the name that `jpc replay` is given, and its flags, to a trace and sizes."""
+"""From the files or the name that `jpc replay` is given, and its flags, to its traces."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,53 +7,104 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jpc_cli.trace.flags import Reading
 from jpc_env.core.checks import check_count, reading
+from jpc_env.core.types import IntArray
 from jpc_env.storage.problem_file import MAX_FILE_BYTES
 from jpc_env.storage.unpack import peek, unpacked
 from jpc_env.trace import presets, public
-from jpc_env.trace.model import Trace, as_buffer_size
+from jpc_env.trace.delays import parse_delay
+from jpc_env.trace.fields import as_buffer_size, is_in_bytes
+from jpc_env.trace.model import Trace
 
 USUAL_SIZES = "1%", "10%"
+_OF_TRACES = "objective", "prefix"  # flags of reading that are arguments of `Trace`
 _HEAD = 1 << 16  # bytes
 
 
 @dataclass(frozen=True)
 class Source:
-    """A trace, its default buffer sizes, and the reader's notes and dropped rows by cause."""
+    """What was read once, for every buffer size, push cost and delay.
+
+    Attributes:
+        trace: The requests, with any sizes and groups.
+        sizes: The default buffer sizes.
+        notes: The reader's sentences.
+        dropped: The rows that are no requests, by cause.
+        times: The requests' times in nanoseconds, if a delay has a unit.
+    """
 
     trace: Trace
     sizes: Sequence[int | str]
     notes: Sequence[str] = ()
     dropped: Mapping[str, int] = field(default_factory=dict)
+    times: IntArray | None = None
+
+    def at(self, size: int | str, push_cost: float | None, delay: float | str | None) -> Trace:
+        """The trace for one of the sizes and one of the delays that `read` was given.
+
+        A delay of None is the trace's own. One with a unit becomes nanoseconds, beside `times`.
+        """
+        delayed = {} if delay is None else parse_delay(delay).arguments(self.times)
+        return self.trace.replace(buffer_size=size, push_cost=push_cost, **delayed)
 
 
-def read(files: Sequence[str], flags: Reading, rules: Mapping[str, Any]) -> Source:
-    """The trace that these stand for, with those `rules`. A file wins over a trace's name."""
-    given: dict[str, Any] = flags.given()
+def read(
+    files: Sequence[str],
+    flags: Reading,
+    rules: Mapping[str, Any],
+    sizes: Sequence[str] = (),
+    delays: Sequence[str] = (),
+) -> Source:
+    """The trace that these stand for, with those `rules`. A file wins over a trace's name.
+
+    `sizes` and `delays` are as the user wrote them. They decide whether the items' sizes and the
+    requests' times are read, and any that this trace cannot have is refused.
+    """
+    given = flags.given()
     whole = [each for each in files if _is_name(each) or _is_trace_file(Path(each))]
     if not whole:
         from jpc_env.trace.reading import TraceFormat, read_requests  # it may load polars
 
-        found = read_requests([Path(each) for each in files], TraceFormat(**given))
-        return Source(found.trace.replace(**rules), USUAL_SIZES, found.notes, found.dropped)
+        paths = [Path(each) for each in files]
+        found = read_requests(paths, TraceFormat(**given), sizes, delays, **rules)
+        return Source(found.trace, USUAL_SIZES, found.notes, found.dropped, found.times)
     if len(files) > 1:
         raise ValueError(f"{whole[0]} is a whole trace, and cannot be joined to other files")
-    if unused := [key for key in given if key != "limit"]:
+    if unused := [key for key in given if key not in ("limit", *_OF_TRACES)]:
         flag = "no-header" if given[unused[0]] is False else unused[0].replace("_", "-")
         raise ValueError(f"--{flag} is for a file of requests, and {whole[0]} is a trace already")
-    trace = _load(whole[0], flags.limit)
-    return Source(trace.replace(**rules), [trace.buffer_size])
+    changes = {key: given[key] for key in _OF_TRACES if key in given}
+    trace = _load(whole[0], flags.limit).replace(**rules, **changes)
+    for size in sizes:
+        if is_in_bytes(size) and trace.item_sizes is None:
+            raise ValueError(
+                f"--buffer-size {size} needs the items' sizes, and {whole[0]} has none"
+            )
+    for delay in delays:
+        parse_delay(delay).arguments(None)
+    has_own_clock = delays and trace.times is not None
+    notes = ["A delay is in the unit of this trace's own times."] if has_own_clock else []
+    return Source(trace, [trace.buffer_size], notes)
 
 
 def parse_sizes(flags: Sequence[str]) -> list[str]:
     """Each size in the values of `--buffer-size`, checked."""
-    sizes = [size.strip() for flag in flags for size in flag.split(",")]
+    sizes = _listed(flags, "--buffer-size")
     for size in sizes:
-        if re.fullmatch(r"0\d\d", size):
-            raise ValueError("commas separate the sizes in --buffer-size; write 2048, not 2,048")
-        as_buffer_size(size, 1)
+        with reading("--buffer-size"):
+            as_buffer_size(size, 1, np.ones(1, np.int64))
     return sizes
+
+
+def parse_delays(flags: Sequence[str]) -> list[str]:
+    """Each delay in the values of `--push-delay`, checked."""
+    delays = _listed(flags, "--push-delay")
+    for delay in delays:
+        parse_delay(delay)
+    return delays
 
 
 def parse_rules(push_cost: str | None, warmup: str | None) -> dict[str, Any]:
@@ -72,6 +123,13 @@ def parse_rules(push_cost: str | None, warmup: str | None) -> dict[str, Any]:
             raise ValueError(f"{wanted}, not {warmup!r}; a share must leave requests to score")
         rules["warmup"] = float(number) if number < 1 else int(number)
     return rules
+
+
+def _listed(flags: Sequence[str], name: str) -> list[str]:
+    values = [value.strip() for flag in flags for value in flag.split(",")]
+    if any(re.match(r"0\d\d(?!\d)", value) for value in values):
+        raise ValueError(f"commas separate the values of {name}; write 2048, not 2,048")
+    return values
 
 
 def _number(digits: str, value: str, wanted: str) -> Decimal:

@@ -1,4 +1,4 @@
-"""Arrays of keys: raw integers, NumPy's `.npy`, and libCacheSim's oracleGeneral."""
+"""Arrays of keys: raw integers, and NumPy's `.npy`."""
 
 import codecs
 import re
@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from jpc_env.storage.unpack import peek
+from jpc_env.trace.reading.cells import as_keys
 from jpc_env.trace.reading.collected import Reading
-from jpc_env.trace.reading.tables import as_keys
 
-ORACLE = "oracleGeneral"
-_RECORD = np.dtype([("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
 _BATCH_BYTES = 1 << 23
+_HEAD = 1 << 16  # bytes
+_FEWEST_PAIRS = 8
 _CONTROL = re.compile(rb"[\x02-\x08\x0e-\x19\x7f]")
 _MARKS = codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE
 
@@ -32,40 +32,42 @@ def is_binary(head: bytes) -> bool:
 def read_raw(file: IO[bytes], reading: Reading) -> str:
     """Read integers of `--dtype`. Like every reader, it returns the format in words."""
     given = reading.options.dtype
-    head = peek(file, 4096)
+    head = peek(file, _HEAD)
     try:
         dtype = np.dtype(given)
     except (TypeError, ValueError, SyntaxError):
         dtype = np.dtype(object)
     if dtype.kind not in "iu":
-        raise ValueError(
-            f"--dtype must be a type of integer, such as '>i4' or '<u8', or {ORACLE}, not {given!r}"
-        )
+        raise ValueError(f"--dtype is a type of integer, such as '>i4' or '<u8', not {given!r}")
     if re.fullmatch(rb"[ -~\t\r\n\x80-\xff]+", head) and head.count(b"\n") > 1:
         raise ValueError("this is text, and --dtype reads raw integers; leave it out")
     sample = np.frombuffer(head, dtype, len(head) // dtype.itemsize)
-    if len(sample) >= 16 and (len(set(sample[::2])) == 1) != (len(set(sample[1::2])) == 1):
-        reading.notes.append(
-            f"Warning: every second key at the start of {reading.name} is the same, so its "
-            f"integers may be wider than {dtype.itemsize} bytes; check --dtype."
+    if dtype.itemsize < 8 and _are_halves(sample):
+        wider = f"{dtype.str[:2]}{2 * dtype.itemsize}".replace("|", "<")
+        raise ValueError(
+            f"the keys come in pairs, as the halves of wider integers do; try --dtype '{wider}'. "
+            f"If they do have {dtype.itemsize} bytes, save them as .npy"
         )
-    for values in _batches(file, dtype, reading, "or --dtype is wrong"):
-        reading.add(_as_series(values))
+    for values in batches(file, dtype, reading, "or --dtype is wrong"):
+        reading.add_keys(_as_series(values))
     return f"raw integers of type {dtype.str}"
 
 
-def read_oracle(file: IO[bytes], reading: Reading) -> str:
-    """Read the ids of records of a time, an id, a size and the next access."""
-    for records in _batches(file, _RECORD, reading, f"or is not {ORACLE}; see --dtype"):
-        following = records["next"]  # the position of a request, or a mark for "never"
-        if ((following < -1) | ((following >= 2**48) & (following != 2**63 - 1))).any():
-            raise ValueError(
-                f"these are not {ORACLE} records, as their next accesses are no positions; "
-                "for raw integers give --dtype, and for text rename the file"
-            )
-        reading.add(_as_series(records["id"]))
-    reading.notes.append("The records' sizes are not used: every item takes one place.")
-    return ORACLE
+def _are_halves(values: np.ndarray) -> bool:
+    """Whether these look like the two halves of wider integers, in turn."""
+    pairs = len(values) // 2
+    if pairs < _FEWEST_PAIRS:
+        return False
+    firsts = values[: 2 * pairs : 2].tolist()
+    seconds = values[1 : 2 * pairs : 2].tolist()
+    if (len(set(firsts)) == 1) != (len(set(seconds)) == 1):
+        return True
+    # Halves recur together and never change places. Neighbouring blocks do too, but are close.
+    aligned = len(set(zip(firsts, seconds, strict=True)))
+    shifted = len(set(zip(seconds, firsts[1:], strict=False)))
+    shared = len(set(firsts) & set(seconds))
+    gap = np.median(np.abs(np.subtract(firsts, seconds, dtype=float)))
+    return shifted > 1.1 * aligned and shared <= aligned // 100 and gap > _FEWEST_PAIRS
 
 
 def read_npy(file: IO[bytes], reading: Reading) -> str:
@@ -86,12 +88,12 @@ def read_npy(file: IO[bytes], reading: Reading) -> str:
         )
     start = reading.count
     length = int(np.prod(shape))
-    for values in _batches(file, dtype, reading, "or damaged"):
+    for values in batches(file, dtype, reading, "or damaged"):
         keys = as_keys(_as_series(values))
         if keys.has_nulls():
             position = reading.count - start + keys.is_null().arg_true()[0]
             raise ValueError(f"the array has no key at index {position}: it is NaN or empty")
-        reading.add(keys)
+        reading.add_keys(keys)
     if (found := reading.count - start) > length or (found < length and reading.wanted):
         raise ValueError(
             f"the .npy file is cut short or has more appended: it holds {found:,} keys, "
@@ -100,9 +102,8 @@ def read_npy(file: IO[bytes], reading: Reading) -> str:
     return f"a NumPy array of {dtype.name}"
 
 
-def _batches(
-    file: IO[bytes], dtype: np.dtype, reading: Reading, doubt: str
-) -> Iterator[np.ndarray]:
+def batches(file: IO[bytes], dtype: np.dtype, reading: Reading, doubt: str) -> Iterator[np.ndarray]:
+    """Arrays of whole records, as long as more are wanted. `doubt` is why one may be cut short."""
     size = dtype.itemsize
     while content := file.read(size * min(reading.wanted, 1 + _BATCH_BYTES // size)):
         if rest := len(content) % size:

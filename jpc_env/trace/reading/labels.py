@@ -1,18 +1,67 @@
-"""Checks the distinct keys of a text. There are far fewer than requests, so each is seen once."""
+"""Keys in compact forms, and their labels. There are far fewer of those than requests."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
+from jpc_env.logs.choice import joined_ids
 from jpc_env.logs.ids import NO_VALUE
-from jpc_env.trace.keys import TEXT
+from jpc_env.logs.notes import Doubt
+from jpc_env.trace.keys import TEXT, number
 
+_PACKABLE = 2**44  # keys below it share 64 bits with their volume
 # A spreadsheet's 1.23E+11, and floats from about 2^53 on.
 _ROUNDED = r"\d[.,]\d{1,14}e\+\d+|\d(?:\.\d+e\+?|e\+)(?:1[6-9]|[2-9]\d)|\d{16,}\.0"
 
 
-def as_labels(keys: pl.Series, notes: list[str]) -> np.ndarray:
+def coded(keys: pl.Series, coding: pl.Categorical) -> pl.Series:
+    """Whole numbers, if all keys are those or are spelt just so, and otherwise coded text."""
+    if keys.dtype.is_integer():
+        return keys
+    if keys.dtype == pl.String and keys[0].isdecimal():
+        numbers = keys.cast(pl.Int64, strict=False)
+        is_odd = keys.str.contains(r"^(?:0.|\+|-0)")
+        if not numbers.has_nulls() and not is_odd.any():
+            return numbers
+    return keys.cast(pl.String).cast(coding)
+
+
+def within_volumes(volumes: pl.Series, keys: pl.Series, coding: pl.Categorical) -> pl.Series:
+    """Coded text like "volume key", from a struct of the volumes' columns. Each is spelt once."""
+    parts = [*volumes.struct.unnest(), keys]
+    ids = np.zeros(len(keys), np.int32)
+    for part in parts:
+        if part is not keys and (part == part[0]).all():
+            continue
+        codes = coded(part, pl.Categorical(pl.Categories.random())).to_physical().to_numpy()
+        if codes.min() < 0 or codes.max() >= _PACKABLE or ids.max() >= 2**63 // _PACKABLE:
+            dense = np.empty_like(ids)
+            number(codes, dense)
+            number(ids.astype(np.int64) << 31 | dense, ids)
+        else:
+            number(ids.astype(np.int64) * _PACKABLE + codes.astype(np.int64), ids)
+    firsts = np.searchsorted(np.maximum.accumulate(ids), np.arange(ids.max() + 1, dtype=np.int32))
+    names = pl.select(joined_ids([pl.lit(part[firsts]) for part in parts])).to_series()
+    return names.cast(coding).gather(ids)
+
+
+def join_keys(
+    pieces: list[pl.Series], coding: pl.Categorical, notes: list[str]
+) -> tuple[pl.Series, np.ndarray | None]:
+    """The keys of all pieces, and the labels if the keys are positions among those."""
+    if len({piece.dtype for piece in pieces}) > 1:
+        pieces = [piece.cast(pl.String).cast(coding) for piece in pieces]
+    keys = pl.concat(pieces, rechunk=False)
+    if keys.dtype.is_integer():
+        return keys, None
+    codes = keys.to_physical()
+    count = int(codes.to_numpy().max()) + 1
+    every = pl.int_range(count, dtype=pl.UInt32, eager=True).cat.to(coding)
+    return codes, _as_labels(every.cast(pl.String), notes)
+
+
+def _as_labels(keys: pl.Series, notes: list[str]) -> np.ndarray:
     """Numbers if all keys are spelt so, or else text, as 007 is not 7. Doubts go to `notes`."""
     for dtype in pl.Int64, pl.UInt64:
         numbers = keys.cast(dtype, strict=False)
@@ -23,7 +72,7 @@ def as_labels(keys: pl.Series, notes: list[str]) -> np.ndarray:
             f"the key {rounded[0]!r} is a float that may have lost digits, which makes one item of "
             "several; export the keys as whole numbers or as text"
         )
-    notes += (f"Warning: {doubt}." for doubt in _doubts(keys))
+    notes += (Doubt.that(f"{doubt}.") for doubt in _doubts(keys))
     return np.array(keys.to_list(), TEXT)
 
 

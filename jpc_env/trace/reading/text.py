@@ -1,6 +1,7 @@
-"""Text: one key a line, which is streamed, or a table or a log, which `logs` takes apart."""
+"""Tells a text's form: one key a line, a table, JSON Lines or a server's log."""
 
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -9,30 +10,28 @@ from typing import IO
 import polars as pl
 
 from jpc_env.core.checks import check_limit
-from jpc_env.logs.columns import UnnamedColumnError
-from jpc_env.logs.names import key_of
-from jpc_env.logs.readers import delimited, json_lines, pick, splitting, w3c, web
+from jpc_env.logs.readers import json_lines, pick, splitting, w3c, web
 from jpc_env.logs.readers.header import find_start
 from jpc_env.logs.readers.table import MAX_ROWS, SAMPLE, Table
-from jpc_env.logs.where import conditions
 from jpc_env.storage.separators import SPACES, SPELT_OUT, best_separators, separator_hint
 from jpc_env.storage.text import MAX_TEXT_BYTES, read_batches
-from jpc_env.trace.reading import tables
+from jpc_env.trace.reading import formats, lines, separated, tables
 from jpc_env.trace.reading.collected import Reading
-from jpc_env.trace.reading.options import TraceFormat
+from jpc_env.trace.reading.formats import Format
+from jpc_env.trace.reading.options import NONE
+from jpc_env.trace.reading.plan import Plan
 
-_NONE = "none"  # as a separator: a whole line is a key
-_COMMENT = r"^#(\s|$)"
-_text = pl.col("text")
+_QUOTED_FIELD = re.compile(rb'(?m)(?<=[,;|])"(?:[^"]|"")*+"(?=[,;|]|$)')
+_MOST_TITLES = 30
+_TRIAL = 10_000  # requests, by which two readings of a table are compared
 
 
-def read(file: IO[bytes], reading: Reading) -> str:
-    """Read any text, and return its format in words."""
-    options = reading.options
+def read(file: IO[bytes], suffix: str, reading: Reading) -> str:
+    """Read any text, and return its format in words. `suffix` ends the file's name."""
     encodings = set()
 
     def decoded() -> Iterator[bytes]:
-        for batch, encoding in read_batches(file, MAX_TEXT_BYTES, options.encoding):
+        for batch, encoding in read_batches(file, MAX_TEXT_BYTES, reading.options.encoding):
             encodings.add(encoding)
             yield batch
 
@@ -40,164 +39,138 @@ def read(file: IO[bytes], reading: Reading) -> str:
     first = next(rest, b"")
     if hint := separator_hint(first[:16].decode(errors="ignore")):
         first = first[first.index(b"\n") :]
-    while (head := _numbered(first)["text"]).is_empty():
+    while (head := _head(first)).is_empty():
         if (more := next(rest, None)) is None:
             return "empty"
         first += more
-    separator = _separator(head.head(SAMPLE), options.separator or hint, options)
-    if separator == _NONE:
-        form = _read_keys(chain([first], rest), reading)
-    else:
-        form = _read_table(chain([first], rest), separator, reading)
+    form = _read_by_head(chain([first], rest), head, hint, suffix, reading)
     return f"{' and '.join(sorted(encodings))}, {form}"
 
 
-def _numbered(data: bytes) -> pl.DataFrame:
-    lines = pl.read_lines(data, name="text", row_index_name="line", row_index_offset=1)
-    return lines.filter(_text.str.contains(r'[^\s,;|"]'))
+def _head(data: bytes) -> pl.Series:
+    """The first rows that hold anything, each as one line."""
+    top = b"\n".join(data.split(b"\n", 10 * SAMPLE)[: 10 * SAMPLE])
+    top = _QUOTED_FIELD.sub(lambda field: field[0].replace(b"\n", b" "), top)
+    head = separated.numbered(top)["text"]
+    return (separated.numbered(data)["text"] if head.is_empty() else head).head(SAMPLE)
 
 
-def _separator(head: pl.Series, given: str | None, options: TraceFormat) -> str | None:
-    """What splits most lines into two fields or more. None if the format is a log's own."""
+def _read_by_head(
+    batches: Iterator[bytes], head: pl.Series, hint: str | None, suffix: str, reading: Reading
+) -> str:
+    options = reading.options
+    given = options.separator or hint
     given = given and SPELT_OUT.get(given, given)
-    if options.log_format is not None or (given is None and json_lines.fits(head)):
-        return None
-    may_be_served = given in (None, SPACES, "\t")
-    if may_be_served and (head.str.contains(w3c.FIELDS).any() or web.layout_of(head)):
-        return None
-    if given:
-        return given
-    head = head.filter(~head.str.contains(_COMMENT))
-    rivals = best_separators(head, lambda cells: len(cells) > 1, share=0.5) or [_NONE]
-    if len(rivals) > 1 and "\t" not in rivals:
+    if options.format == formats.LIRS or given == NONE:
+        return lines.read(batches, reading)
+    is_json = given is None and options.log_format is None and json_lines.fits(head)
+    may_be_served = given in (None, SPACES, "\t") and options.format in (None, formats.TABLE)
+    is_served = may_be_served and (head.str.contains(w3c.FIELDS).any() or web.layout_of(head))
+    if options.log_format is not None or (is_served and not is_json):
+        return _read_log(batches, options, is_json=False, reading=reading)
+    headers = [re.findall(r"\w+", line) for line in head.head(_MOST_TITLES)]
+    plan = options.for_format(formats.pick(options.format, suffix, headers))
+    if is_json:
+        return _read_log(batches, plan, is_json=True, reading=reading)
+    head = head.filter(~head.str.contains(lines.COMMENT))
+    separator = given or _separator(head, plan.named)
+    if separator == NONE and options.format in (None, formats.TABLE):
+        return lines.read(batches, reading)
+    if separator == NONE:
+        raise ValueError(f"the format {options.format} has columns, and this has one key a line")
+    if options.format is None and not plan.named and options.length is None:
+        _refuse_named_shape(head, separator, options)
+    return separated.read(batches, separator, plan, reading)
+
+
+def _separator(head: pl.Series, named: Format | None) -> str:
+    """What splits most lines into two fields or more."""
+    fewest = max(2, len(named.columns.split())) if named else 2
+    rivals = best_separators(head, lambda cells: len(cells) >= fewest, share=0.5)
+    rivals = rivals or best_separators(head, lambda cells: len(cells) > 1, share=0.5) or [NONE]
+    for likelier in named and named.separator, "\t":
+        if likelier in rivals:
+            return likelier
+    if len(rivals) > 1:
         marks = " or ".join(map(repr, rivals))
         raise ValueError(f"the separator could be {marks}; name it with --separator")
-    return "\t" if "\t" in rivals else rivals[0]
+    return rivals[0]
 
 
-def _read_keys(batches: Iterator[bytes], reading: Reading) -> str:
-    options = reading.options
-    rules = conditions(reading.options.where)
-    options.refuse("one key a line", "time")
-    is_literal = options.separator == _NONE
-    header = None
-    for number, batch in enumerate(batches):
-        keys = pl.read_lines(batch).to_series()
-        if any(mark.encode()[:1] in batch for mark in splitting.PADDING):
-            keys = keys.str.strip_chars(splitting.PADDING)
-        if b'"' in batch and not is_literal:
-            keys = _unquoted(keys)
-        fates = {"blank": _text == ""}
-        if b"#" in batch and not is_literal:
-            fates["comments"] = _text.str.contains(_COMMENT)
-        start = 0
-        if not number and (start := _first_key(keys, reading)):
-            fates["title or header"] = pl.int_range(pl.len()) < start
-            header = keys[start - 1]
-        if header is not None and (keys[start:] == header).any():
-            reading.notes.append(f"Warning: the header {header!r} recurs, and there it is a key.")
-        fates |= {rule.fate: ~rule.keeps(_text) for rule in rules}
-        _add_lines(keys, fates, reading)
-        if not reading.wanted:
-            break
-    return "one key a line"
+def _refuse_named_shape(head: pl.Series, separator: str, options: Plan) -> None:
+    """Refuse a table with no header that looks like a format, unless it reads as that would."""
+    rows = splitting.split(head, separator)
+    fitting = [each for each in formats.FORMATS if each.shape and _has_shape(rows, each)]
+    if not fitting or find_start(rows.to_list(), 0, len(rows[-1]), options).header:
+        return
+    sample = head.str.join("\n").item().encode() + b"\n"
+    trial = replace(options, limit=_TRIAL, format=formats.TABLE)
+    as_table = _trial(sample, separator, trial)
+    as_named = replace(trial, item=None, size=None, repeat=None).for_format(fitting[0])
+    if as_table and as_table == _trial(sample, separator, as_named):
+        return
+    flags = " or ".join(f"--format {each.name}" for each in fitting)
+    raise ValueError(
+        f"the rows have no header, and look like the format {fitting[0].name} "
+        f"({fitting[0].columns.replace(' ', ', ')}). Give {flags} to read them so, or --format "
+        "table to read a plain table"
+    )
 
 
-def _unquoted(keys: pl.Series) -> pl.Series:
-    if len(broken := keys.filter(keys.str.contains(r'^"(?:[^"]|"")*$'))):
-        raise ValueError(
-            f"the key {broken[0]!r} has a quote that does not close; mend it, or give "
-            "--separator none to take each line as it stands"
-        )
-    return keys.str.replace(r'^"((?:[^"]|"")*)"$', "$1")
+def _has_shape(rows: pl.Series, named: Format) -> bool:
+    fits = rows.list.join(",").str.contains(f"^(?:{named.shape})$")
+    if fits.sum() < 0.9 * len(rows):
+        return False
+    if not named.rising:
+        return True
+    column = rows.filter(fits).list.get(named.columns.split().index(named.rising))
+    return column.cast(pl.Float64).is_sorted()
 
 
-def _add_lines(keys: pl.Series, fates: dict[str, pl.Expr], reading: Reading) -> None:
-    """Add the lines that meet no fate. Others count under their first, unless past the limit."""
-    flags = keys.to_frame("text").select(**fates)
-    kept = flags.select(~pl.any_horizontal(pl.all())).to_series()
-    if not kept.all():
-        keys = keys.filter(kept)
-        flags = flags.filter(~kept & (kept.cum_sum() < reading.wanted))
-        for fate in fates:
-            reading.dropped[fate] += int(flags[fate].sum())
-            flags = flags.filter(~flags[fate])
-    reading.add(keys)
+def _trial(sample: bytes, separator: str, plan: Plan) -> list[int] | None:
+    """The ids of the sample's requests, or None if it cannot be read so."""
+    reading = Reading(plan)
+    try:
+        separated.read(iter([sample]), separator, plan, reading)
+        keys = reading.joined().requests.tolist() if reading.count else []
+    except ValueError:
+        return None
+    ids: dict[int, int] = {}
+    return [ids.setdefault(key, len(ids)) for key in keys]
 
 
-def _first_key(lines: pl.Series, reading: Reading) -> int:
-    """The position of the first line below any header. Flags may name only the one column."""
-    options = reading.options
-    filled = (lines != "").arg_true().head(50 * SAMPLE)
-    top = lines[filled]
-    is_comment = top.str.contains(_COMMENT) & (options.separator != _NONE)
-    if is_comment.all():
-        return 0
-    rows = [[key] for key in top]
-    start, header, notes = find_start(rows, is_comment.arg_min() or 0, 1, options)
-    reading.notes += notes
-    named = [("item", options.item), *(("where", c.column) for c in conditions(options.where))]
-    for flag, name in named:
-        if name is not None and key_of(str(name)) not in ("1", *map(key_of, header or ())):
-            raise ValueError(
-                f"--{flag} {name} matches no column, as the file has one key a line; call that "
-                "column 1, or name what separates the fields with --separator"
-            )
-    return filled[start - 1] + 1 if header else 0
-
-
-def _read_table(batches: Iterator[bytes], separator: str | None, reading: Reading) -> str:
+def _read_log(batches: Iterator[bytes], plan: Plan, is_json: bool, reading: Reading) -> str:
     """With a limit, read ever longer beginnings until one has enough rows."""
+    parse = _json_tables if is_json else _log_tables
     content = io.BytesIO()
     count = 0
-    enough = reading.wanted
+    enough = 0 if plan.named else reading.wanted
     for batch in batches:
         content.write(batch)
         count += batch.count(b"\n")
-        check_limit("a table's size in bytes", content.tell(), MAX_TEXT_BYTES, "Use --limit.")
-        check_limit("a table's number of rows", count - SAMPLE, MAX_ROWS, "Use --limit.")
-        if count > enough:
-            found = _tables(content.getvalue(), separator, reading)
+        check_limit("a log's size in bytes", content.tell(), MAX_TEXT_BYTES, "Use --limit.")
+        check_limit("a log's number of rows", count - SAMPLE, MAX_ROWS, "Use --limit.")
+        if count > enough and plan.limit is not None and plan.time is None:
+            found = parse(content.getvalue(), plan)
             enough = 4 * count
-            if len(found) == 1 and tables.has_enough(found[0], reading):
-                return tables.add(found, reading)
-    return tables.add(_tables(content.getvalue(), separator, reading), reading)
+            if len(found) == 1 and tables.has_enough(found[0], plan, reading):
+                return tables.add(found, plan, reading)
+    return tables.add(parse(content.getvalue(), plan), plan, reading)
 
 
-def _tables(data: bytes, separator: str | None, reading: Reading) -> list[Table]:
-    options = reading.options
-    if separator is None:
-        found = pick.read_text(io.BytesIO(data), replace(options, encoding="utf-8"))
-        for table in found:
-            table.form = table.form.removeprefix("utf-8, ")
-            if table.form == "JSON Lines":
-                _flag_long_floats(table, data)
-        return found
-    lines = _numbered(data)
-    is_ended = data.endswith(b"\n")
-    try:
-        table = delimited.read(lines, separator, options)
-    except UnnamedColumnError as error:
-        raise ValueError(f"{error}. If each whole line is a key, give --separator none") from None
-    table.skipped["blank"] = data.count(b"\n") + (not is_ended) - len(lines)
-    rows = lines.filter(pl.col("line").is_in(table.cells["line"].implode()))
-    mark = r"\S\s+\S" if separator == SPACES else pl.escape_regex(separator)
-    if len(table.choice.header) > 1 and len(lone := rows.filter(~_text.str.contains(mark))):
-        number, line = lone.row(0)
-        table.choice.notes.append(f"Warning: line {number}, {line[:80]!r}, has only one field.")
-    widths = splitting.split(lines["text"].tail(SAMPLE), separator).list.len()
-    if not is_ended and (widths > widths[-1]).sum() > 0.9 * (len(widths) - 1):
-        is_last = pl.col("line") == lines["line"][-1]
-        table.cells = table.cells.with_columns(is_last.alias("too few fields, as if cut short"))
-    return [table]
+def _log_tables(data: bytes, plan: Plan) -> list[Table]:
+    return pick.read_lines(pl.read_lines(data, **pick.NUMBERED), plan)
 
 
-def _flag_long_floats(table: Table, data: bytes) -> None:
-    """JSON's 9007199254740993.0 is read as a whole number, but through a float."""
+def _json_tables(data: bytes, plan: Plan) -> list[Table]:
+    numbered = separated.numbered(data)
+    table = json_lines.read(numbered, plan)
+    table.skipped["blank"] = separated.count_lines(data) - len(numbered)
+    # JSON's 9007199254740993.0 is read as a whole number, but through a float.
     is_long = pl.col("item").str.contains(r"^\d{16}$")
     if table.cells.select(is_long.any()).item():
-        floats = _numbered(data).filter(_text.str.contains(r":\s*\d{16}\.0+\s*[,}]"))["line"]
-        is_rounded = is_long & pl.col("line").is_in(floats.implode())
-        table.cells = table.cells.with_columns(
-            is_rounded.alias("a key that is a float of 16 digits")
-        )
+        has_float = pl.col("text").str.contains(r":\s*(?:\d{16}\.0+|\d\.\d+[eE]\+?15)\s*[,}]")
+        is_rounded = is_long & pl.col("line").is_in(numbered.filter(has_float)["line"].implode())
+        fault = "a key that is a float of 16 digits"
+        table.cells = table.cells.with_columns(is_rounded.alias(fault))
+    return [table]

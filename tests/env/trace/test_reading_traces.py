@@ -100,7 +100,7 @@ def test_a_header_below_a_title_or_further_down_never_counts_silently(read):
 
 
 def test_odd_keys_come_through_with_a_warning(read):
-    keys = ["0", "-", "NaN", "null", "007", "7", "0"]
+    keys = ["0", "-", "NaN", "None", "007", "7", "0"]
     got, found = read("\n".join(keys))
     assert got == keys
     assert "'-' may stand for none" in doubts(found)
@@ -182,36 +182,21 @@ def test_a_faulty_array_is_refused(read, tmp_path, array, cut, error):
         read((tmp_path / "a.npy").read_bytes()[: -cut or None])
 
 
-def test_integers_that_are_wider_than_their_dtype_get_a_warning(read):
-    assert "wider" in doubts(read(np.arange(20, dtype="<u8").tobytes(), dtype="<u4")[1])
-
-
-def test_unused_writes_volumes_counts_and_sizes_are_named(read):
-    _, found = read(BLOCKS)
-    assert "--where op=read" in doubts(found)
-    assert "--item volume+block" in doubts(found)
-    assert sum("sizes in column 5" in note for note in found.notes) == 1
-    assert "--where 2=R" in doubts(read("5,R\n6,W\n", item=1)[1])
-    assert "counts in column 2" in doubts(read("key,op_count\n5,1\n6,3\n")[1])
-    keys, found = read(BLOCKS, item="volume+block", where="op=read")
-    assert keys == ["a 1", "a 2", "b 1"]
-    assert not doubts(found)
-    assert found.dropped == {"title or header": 1, "left out by --where op=read": 1}
-
-
 def test_time_orders_across_files_before_the_limit_and_keeps_ties(tmp_path):
     (tmp_path / "a.csv").write_text("t,key\n30,a\n20,b\n20,c\n")
     (tmp_path / "b.csv").write_text("t,key\n20,d\n10,e\n")
     files = sorted(tmp_path.iterdir())
-    assert keys_of(read_trace(files, 1)) == list("abcde")
+    assert keys_of(read_trace(files, 1, time="none")) == list("abcde")
     assert keys_of(read_trace(files, 1, time="t", limit=4)) == list("ebcd")
 
 
-def test_a_long_saved_trace_gives_its_requests_and_says_what_is_left(tmp_path):
+def test_a_saved_trace_keeps_the_rules_that_no_argument_replaces(tmp_path):
     keys = [f"k{n}" for n in np.random.default_rng(0).integers(3000, size=9000)]
-    Trace(keys, 7, push_cost=0.25).save(path := tmp_path / "saved.json")
-    with pytest.warns(UserWarning, match=r"not its push cost \(0.25\)"):
-        assert read_trace(path, 2) == Trace(keys, 2, name="saved")
+    Trace(keys, 7, push_cost=0.25, warmup=5).save(path := tmp_path / "saved.json")
+    assert read_trace(path, 2) == Trace(keys, 2, 0.25, 5, name="saved")
+    assert read_trace(path, 2, push_cost=None, warmup=0) == Trace(keys, 2, name="saved")
+    with pytest.raises(ValueError, match="rules of its own"):
+        read_trace([path, path], 2)
 
 
 def test_files_of_different_formats_share_their_items(tmp_path):
