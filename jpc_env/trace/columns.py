@@ -8,7 +8,8 @@ Saved networks read the features in this order.
 """
 
 LOG_RANGE = 20
-SOON = 8  # steps, within which a guess counts as right
+SIZE_RANGE = 32  # in place of `LOG_RANGE`, for sizes
+SOON = 8  # a guess counts as right for so many steps, and twice those that the delay takes
 HALF_LIVES = 16, 128, 1_024, 8_192, 65_536
 NUM_GAPS = 4
 NUM_EARLIER_GAPS = 3
@@ -25,6 +26,17 @@ ITEM_FEATURES = (
     "was_guessed_last_step",
     "guessed_share",  # a running mean of `was_guessed`, for the item
 )
+# Of a request's group, up to that request. An item is *old* if it has been requested before.
+GROUP_FEATURES = (
+    "group_place",  # how many of its requests came before this one
+    "group_left",  # and how many are to come
+    "group_length",
+    "group_old",  # how many were for old items
+    "group_old_share",
+    "old_gap_1",  # of the last of those
+    "old_gap_2",
+    "old_count",
+)
 REQUEST_FEATURES = (
     *ITEM_FEATURES,
     *(f"earlier_gap_{n + 1}" for n in range(NUM_EARLIER_GAPS)),  # `gap_1` of the requests before
@@ -35,6 +47,9 @@ REQUEST_FEATURES = (
     "recent_guessed",  # a running mean of `was_guessed`
     "match_length",  # for how many steps the requests have followed an earlier stretch
     "follower_age",  # the age of what followed the item last time
+    # The rest are 0 in a trace with no such field.
+    "size",
+    *GROUP_FEATURES,
 )
 NUM_ITEM_FEATURES = len(ITEM_FEATURES)
 GAP = REQUEST_FEATURES.index("gap_1")  # the first of `NUM_GAPS`
@@ -54,8 +69,17 @@ RECENT_NEW = REQUEST_FEATURES.index("recent_new")
 RECENT_GUESSED = REQUEST_FEATURES.index("recent_guessed")
 MATCH_LENGTH = REQUEST_FEATURES.index("match_length")
 FOLLOWER_AGE = REQUEST_FEATURES.index("follower_age")
+SIZE = REQUEST_FEATURES.index("size")
+GROUP_PLACE = REQUEST_FEATURES.index("group_place")
+GROUP_LEFT = REQUEST_FEATURES.index("group_left")
+GROUP_LENGTH = REQUEST_FEATURES.index("group_length")
+GROUP_OLD = REQUEST_FEATURES.index("group_old")
+GROUP_OLD_SHARE = REQUEST_FEATURES.index("group_old_share")
+OLD_GAP = REQUEST_FEATURES.index("old_gap_1")  # the first of two
+OLD_COUNT = REQUEST_FEATURES.index("old_count")
 
-# The kinds of guess at the next request.
+# The kinds of guess at the first requests that a push is in time for. With a delay or with groups,
+# "followed" means that it came so much later, and the ids are so much further apart.
 GUESSES = (
     "follower",  # what followed this item last time
     "earlier_follower",  # and the time before
@@ -94,6 +118,7 @@ GUESS_FEATURES = (
     "count",
     "guessed_share",
     "lag",  # how far its last request was from the last one for this request's item
+    "size",
 )
 KINDS_RIGHT = GUESS_FEATURES.index("kinds_right")
 SOURCE_RIGHT = GUESS_FEATURES.index("source_right")
@@ -104,6 +129,7 @@ ITS_GAP = GUESS_FEATURES.index("gap_1")
 ITS_COUNT = GUESS_FEATURES.index("count")
 ITS_GUESSED_SHARE = GUESS_FEATURES.index("guessed_share")
 LAG = GUESS_FEATURES.index("lag")
+ITS_SIZE = GUESS_FEATURES.index("size")
 
 # `History.times` has a row of whole numbers for each item. Steps and places count from 1, so that
 # 0 means never. A *place* is a step of the requests in which each run of one item counts once.
@@ -112,13 +138,15 @@ FIRST = 1  # the step of its first
 TOTAL = 2  # how many requests it has had
 PLACE = 3  # the place of its latest run
 EARLIER_PLACE = 4  # and of the run before
-VOTED = 5  # its usual follower's id plus 1, or 0
+VOTED = 5  # its usual follower's row plus 1, or 0
 VOTES = 6  # that follower's lead in the vote
-RARE = 7  # its rare follower's id plus 1, or 0
+RARE = 7  # its rare follower's row plus 1, or 0
 GUESSED = 8  # the step at which it was last guessed, until that guess comes true
 GUESSED_BY = 9  # a bit for each kind of guess that named it then
-SOURCE = 10  # the item that was requested then
-TIMES_WIDTH = 11
+SOURCE = 10  # the row of the item that was requested then
+READY = 11  # the tick from which a push for the first of its open guesses would have arrived
+ID = 12
+TIMES_WIDTH = 13
 
 # `History.traits` has a row of floats for each item: its `ITEM_FEATURES`, and then these.
 DECAYED = NUM_ITEM_FEATURES  # its decayed count of requests, for each half-life

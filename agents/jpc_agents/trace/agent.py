@@ -95,13 +95,15 @@ class TraceAgent(Trained):
     @classmethod
     def _read(cls, header: dict[str, Any], tensors: Tensors) -> Trained:
         settings = Settings(**header["settings"])
+        state = with_prefix("network.", tensors)
         with isolated():
             spaces = candidates.OBSERVATION_SPACE, candidates.action_space()
             if settings.algo in FORECASTING:
                 network: Any = forecasts.new_networks()
+                state = forecasts.migrated(state)
             else:
                 network = MaskableActorCriticPolicy(*spaces, lambda _: 0.0)
-        network.load_state_dict(with_prefix("network.", tensors))
+        network.load_state_dict(state)
         agent = cls(SimpleNamespace(**header["trace"]), settings, network)
         if stored := header.get("training_data"):
             agent.training_data = TrainingStretch(**stored)

@@ -11,7 +11,14 @@ from torch import Tensor, nn
 
 from jpc_agents.core.rng_guard import isolated
 from jpc_env.core.types import Floats, IntArray
-from jpc_env.trace.columns import AGE, GUESS_FEATURES, LOG_RANGE, REQUEST_FEATURES, WAS_GUESSED
+from jpc_env.trace.columns import (
+    AGE,
+    GUESS_FEATURES,
+    LOG_RANGE,
+    REQUEST_FEATURES,
+    SIZE,
+    WAS_GUESSED,
+)
 from jpc_env.trace.history import NO_GUESS, Described, room_for
 
 BINS = 23
@@ -165,6 +172,19 @@ def new_networks() -> nn.ModuleDict:
             last,
         )
     return nn.ModuleDict(networks)
+
+
+def migrated(state: dict[str, Tensor]) -> dict[str, Tensor]:
+    """The networks' state from that of an earlier format. Later features get the weight 0."""
+    for kind, inputs in _INPUTS.items():
+        old = state[f"{kind}.0.weight"]
+        if old.shape[1] < inputs:
+            weights = torch.zeros(len(old), inputs)
+            of_guess = old[:, SIZE:]
+            weights[:, :SIZE] = old[:, :SIZE]
+            weights[:, len(REQUEST_FEATURES) :][:, : of_guess.shape[1]] = of_guess
+            state[f"{kind}.0.weight"] = weights
+    return state
 
 
 def fit(
