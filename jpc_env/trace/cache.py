@@ -9,6 +9,7 @@ import numpy as np
 
 from jpc_env.core.fields import frozen
 from jpc_env.core.jit import inner_kernel, kernel
+from jpc_env.core.preload import preload
 from jpc_env.core.types import BoolArray, IntArray
 from jpc_env.trace.fields import MAX_BYTES
 
@@ -137,6 +138,14 @@ def are_cached(states: IntArray) -> BoolArray:
 @inner_kernel
 def size_of(cache: Cache, item: int) -> int:
     return cache.terms.sizes[np.uint64(item)] if len(cache.terms.sizes) else 1
+
+
+@inner_kernel
+def expect(cache: Cache, item: int) -> None:
+    """Have the CPU load what is known of an item that will soon come or go."""
+    preload(cache.states, item)
+    if len(cache.terms.sizes):
+        preload(cache.terms.sizes, item)
 
 
 @inner_kernel

@@ -11,7 +11,7 @@ libCacheSim, a step of the target does not grow with the item's size.
 from typing import Any, NamedTuple, Self
 
 from jpc_baselines.trace.hooks import record
-from jpc_baselines.trace.lists import NOWHERE, Lists, move, oldest
+from jpc_baselines.trace.lists import NOWHERE, Lists, expect_item, move, oldest
 from jpc_env.core.jit import inner_kernel
 from jpc_env.trace.cache import Cache, size_of
 
@@ -59,6 +59,9 @@ class AdaptiveReplacement(NamedTuple):
         ghosts = _B1 if is_first else _B2
         move(lists, cache, leaving, ghosts if has_room_for_ghost else NOWHERE)
         return leaving
+
+    def expect(self, cache: Cache, item: int) -> None:
+        expect_item(self.lists, item)
 
 
 @inner_kernel

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 from jpc_baselines.trace import heap
 from jpc_baselines.trace.hooks import record
 from jpc_env.core.jit import inner_kernel
+from jpc_env.core.preload import preload
 from jpc_env.trace.cache import NO_ITEM, Cache, size_of
 
 
@@ -34,6 +35,9 @@ class GreedyDual(NamedTuple):
         self.state["newcomer"] = NO_ITEM if least == item else item
         self.state["clock"] = self.ranked.items[least]["rank"]
         return least
+
+    def expect(self, cache: Cache, item: int) -> None:
+        preload(self.ranked.items, item)
 
 
 @inner_kernel

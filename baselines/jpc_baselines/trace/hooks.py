@@ -14,15 +14,19 @@ from jpc_env.core.jit import INNER_OPTIONS, inner_kernel
 from jpc_env.trace.cache import NO_ITEM, Cache
 
 
+def _nothing(self: Any, cache: Cache, item: int) -> None:
+    pass
+
+
 def _hook(name: str) -> Callable[[Any, Cache, int], Any]:
-    """A kernel that calls the method of this name of its first argument."""
+    """A kernel that calls the method of this name of its first argument, if that has one."""
 
     def call(self: Any, cache: Cache, item: int) -> Any:
-        return getattr(self, name)(cache, item)
+        return getattr(type(self), name, _nothing)(self, cache, item)
 
     @overload(call, jit_options=INNER_OPTIONS, strict=False)
     def method(self: Any, cache: Any, item: Any) -> Any:
-        return getattr(self.instance_class, name)
+        return getattr(self.instance_class, name, _nothing)
 
     return call
 
@@ -38,6 +42,9 @@ victim = _hook("victim")
 
 prefetch = _hook("prefetch")
 """After this request, an item to push, or `NO_ITEM`."""
+
+expect = _hook("expect")
+"""Optional: `preload` an evictor's tables for an item that will soon be requested."""
 
 
 class NoPrefetcher(NamedTuple):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 from jpc_baselines.trace import heap
 from jpc_baselines.trace.hooks import is_first_sight, record
 from jpc_env.core.jit import inner_kernel
+from jpc_env.core.preload import preload
 from jpc_env.trace.cache import Cache
 
 
@@ -28,6 +29,9 @@ class LeastFrequentlyUsed(NamedTuple):
 
     def victim(self, cache: Cache, item: int) -> int:
         return heap.pop(self.ranked)
+
+    def expect(self, cache: Cache, item: int) -> None:
+        preload(self.ranked.items, item)
 
 
 @inner_kernel

@@ -5,8 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from jpc_env.core.jit import as_int64, inner_kernel
+from jpc_env.core.preload import preload
 from jpc_env.core.types import IntArray
-from jpc_env.trace.cache import Cache, size_of
+from jpc_env.trace.cache import Cache, expect, size_of
 
 OLDER = 0
 NEWER = 1
@@ -39,6 +40,14 @@ def append(links: IntArray, end: int, item: int) -> None:
     links[np.uint64(end), OLDER] = item
 
 
+@inner_kernel
+def expect_oldest(links: IntArray, cache: Cache, end: int) -> None:
+    """Have the CPU load what the next eviction from a list will read."""
+    first = links[np.uint64(end), NEWER]
+    preload(links, first)
+    expect(cache, first)
+
+
 class Lists(NamedTuple):
     """Several lists, numbered from 1, which know each item's list and their own sizes."""
 
@@ -59,6 +68,13 @@ def oldest(lists: Lists, home: int) -> int:
 
 
 @inner_kernel
+def expect_item(lists: Lists, item: int) -> None:
+    """Have the CPU load an item's place."""
+    preload(lists.links, item)
+    preload(lists.homes, item)
+
+
+@inner_kernel
 def move(lists: Lists, cache: Cache, item: int, home: int) -> None:
     """Make an item the newest of a list, or with `NOWHERE` take it off its own."""
     size = size_of(cache, item)
@@ -66,6 +82,7 @@ def move(lists: Lists, cache: Cache, item: int, home: int) -> None:
     if former != NOWHERE:
         unlink(lists.links, item)
         lists.sizes[former] -= size
+        expect_oldest(lists.links, cache, len(lists.homes) + former)
     lists.homes[np.uint64(item)] = home
     if home != NOWHERE:
         append(lists.links, len(lists.homes) + home, item)

@@ -18,6 +18,7 @@ from jpc_env.trace import cache as caches
 from jpc_env.trace.cache import NO_ITEM, Cache
 from jpc_env.trace.dynamics import WIDTH
 
+_LOOK_AHEAD = 16  # requests, which take about as long as a load from memory
 NO_ACTIONS = np.zeros((0, WIDTH), np.int32)
 
 
@@ -63,6 +64,9 @@ def _loop(replay: Replay, requests: IntArray, actions: IntArray) -> int:
     steps = 0
     for at in range(len(requests)):
         item = as_int64(requests[at])
+        soon = as_int64(requests[min(at + _LOOK_AHEAD, len(requests) - 1)])
+        caches.expect(cache, soon)
+        hooks.expect(replay.evictor, cache, soon)
         caches.meet(cache, item)
         if cache.tally["slot"] == cache.tally["num_slots"]:
             break

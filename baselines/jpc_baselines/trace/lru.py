@@ -2,7 +2,8 @@
 
 from typing import NamedTuple, Self
 
-from jpc_baselines.trace.lists import NEWER, append, new_links, unlink
+from jpc_baselines.trace.lists import NEWER, append, expect_oldest, new_links, unlink
+from jpc_env.core.preload import preload
 from jpc_env.core.types import IntArray
 from jpc_env.trace.cache import Cache
 
@@ -26,4 +27,8 @@ class LeastRecentlyUsed(NamedTuple):
     def victim(self, cache: Cache, item: int) -> int:
         oldest = self.links[self.end, NEWER]
         unlink(self.links, oldest)
+        expect_oldest(self.links, cache, self.end)
         return oldest
+
+    def expect(self, cache: Cache, item: int) -> None:
+        preload(self.links, item)

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jpc_baselines.trace.hooks import record
-from jpc_baselines.trace.lists import NOWHERE, Lists, move, oldest
+from jpc_baselines.trace.lists import NOWHERE, Lists, expect_item, move, oldest
 from jpc_env.core.jit import inner_kernel
+from jpc_env.core.preload import preload
 from jpc_env.core.types import IntArray
 from jpc_env.trace.cache import Cache, size_of
 
@@ -66,6 +67,10 @@ class ThreeQueues(NamedTuple):
         while queues.sizes[_GHOSTS] > self.ghosts_size:
             move(queues, cache, oldest(queues, _GHOSTS), NOWHERE)
         return first
+
+    def expect(self, cache: Cache, item: int) -> None:
+        expect_item(self.queues, item)
+        preload(self.hits, item)
 
 
 @inner_kernel
