@@ -11,6 +11,7 @@ from matplotlib.ticker import EngFormatter, NullLocator, PercentFormatter
 
 from jpc_baselines import Estimate
 from jpc_cli.bench.aggregates import seeds_of
+from jpc_cli.output.styles import Style
 from jpc_env.pictures.drawing import PALETTE, plain
 
 _FLOOR = 1e-4
@@ -30,10 +31,12 @@ def shares(
     by_seed: bool = False,
     stretched: bool = True,
     credit: str = "",
+    style: Mapping[str, Style] | None = None,
 ) -> Figure:
     """A panel of dots for each name, with intervals or seeds.
 
-    `stretched` makes the scale that of `-log(1 - share)`, for tasks that are nearly solved.
+    `stretched` makes the scale that of `-log(1 - share)`, for tasks that are nearly solved. `style`
+    gives each policy its own colour and marker.
     """
     down, across = _grid(len(panels))
     tallest = max(map(len, panels.values()))
@@ -43,13 +46,18 @@ def shares(
     most = max([1, *(1 - share.mean for points in panels.values() for _, share, _ in points)])
     for index, (name, points) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(down, across, index)
-        for place, (_, share, picked) in enumerate(points):
+        for place, (policy, share, picked) in enumerate(points):
             marks = seeds_of(share) if by_seed else (share.ci_high, share.ci_low)
             at = np.array([share.mean, *marks])
             at = np.maximum(1 - at, _FLOOR) if stretched else at
-            colour = PALETTE[1] if picked else PALETTE[0]
+            dot: Style = {"color": PALETTE[0], "marker": "o", "ms": 5}
+            if style:
+                dot = style[policy]
+            elif picked:
+                dot |= {"color": PALETTE[1], "marker": "D"}
+            colour = dot["color"]
             axes.plot(at[1:], [place] * len(marks), "|" if by_seed else "|-", color=colour, ms=8)
-            axes.plot(at[0], place, "D" if picked else "o", color=colour, ms=5)
+            axes.plot(at[0], place, **dot)
         axes.set_yticks(range(len(points)), [plain(point[0]) for point in points], parse_math=False)
         axes.set(ylim=(len(points) - 0.4, -0.6))
         if stretched:
@@ -70,7 +78,10 @@ def shares(
 
 
 def learning_curves(
-    panels: Mapping[str, Sequence[Line]], title: str | None = None, by_seed: bool = False
+    panels: Mapping[str, Sequence[Line]],
+    title: str | None = None,
+    by_seed: bool = False,
+    style: Mapping[str, Style] | None = None,
 ) -> Figure:
     """A panel of curves for each name, with bands for intervals, or a thin line for each seed."""
     down, across = _grid(len(panels))
@@ -84,12 +95,13 @@ def learning_curves(
         for policy, curve, picked in (line for line in lines if line[1]):
             steps, shares = zip(*curve, strict=True)
             mean, low, high = np.array(list(map(astuple, shares))).T
-            style = {"marker": "D", "lw": 2.2, "zorder": 3} if picked else {"marker": "."}
-            (handles[policy],) = axes.plot(steps, mean, color=colours[policy], ms=3, **style)  # type: ignore[arg-type]
+            line: Style = {"marker": "D", "lw": 2.2, "zorder": 3} if picked else {"marker": "."}
+            line |= style[policy] if style else {"color": colours[policy]}
+            (handles[policy],) = axes.plot(steps, mean, **line | {"ms": 3})
             if by_seed:
-                axes.plot(steps, list(map(seeds_of, shares)), color=colours[policy], lw=0.5)
+                axes.plot(steps, list(map(seeds_of, shares)), color=line["color"], lw=0.5)
             else:
-                axes.fill_between(steps, low, high, color=colours[policy], alpha=0.15, lw=0)
+                axes.fill_between(steps, low, high, color=line["color"], alpha=0.15, lw=0)
             lowest = min(lowest, mean.min())
         axes.set(xlim=(0, None), ylim=(lowest - 0.03, 1.03))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))

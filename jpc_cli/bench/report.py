@@ -11,7 +11,7 @@ from jpc_cli.bench.choices import Choice
 from jpc_cli.bench.jobs import Result
 from jpc_cli.bench.summary import Row
 from jpc_cli.bench.tracks import task_name
-from jpc_cli.output import figures, scorecard, text
+from jpc_cli.output import figures, scorecard, styles, text
 from jpc_env import families
 from jpc_env.core.problem import Problem
 from jpc_env.storage.files import write_atomically, write_json
@@ -38,11 +38,13 @@ def write(
     write_atomically(folder / "results.md", f"{table}\n{_caption(rows, chosen)}\n")
     if chosen.track:
         return
+    is_recorded = any(row.is_recorded for row in rows)
+    style = styles.of(row.policy for row in rows) if is_recorded else None
     if panels := _panels(rows):
-        stretched = not any(row.is_recorded for row in rows)
-        figures.save(plots.shares(panels, stretched=stretched), folder / "results.png")
+        drawn = plots.shares(panels, stretched=not is_recorded, style=style)
+        figures.save(drawn, folder / "results.png")
     if protocol.budget and (curves := _curves(results, chosen.scenarios)):
-        figures.save(plots.learning_curves(curves), folder / "curves.png")
+        figures.save(plots.learning_curves(curves, style=style), folder / "curves.png")
 
 
 def show(rows: Sequence[Row], chosen: Choice) -> None:
@@ -67,6 +69,10 @@ def _table(rows: Sequence[Row], chosen: Choice) -> tuple[list[str], list[list[st
         headers.append("hit ratio")
         for line, row in zip(cells, rows, strict=True):
             line.append(number(row.hit_ratio, ".1%"))
+    for field, column in scorecard.counted_in(chosen.scenarios).items():
+        headers.append(column.header)
+        for line, row in zip(cells, rows, strict=True):
+            line.append(number(getattr(row, field), column.form))
     return headers, cells
 
 
@@ -84,7 +90,7 @@ def _caption(rows: Sequence[Row], chosen: Choice) -> str:
         parts.append(
             f"Recorded requests are played once{f' {seeds}' if protocol.seeds > 1 else ''}."
         )
-        parts.append(scorecard.IN_HINDSIGHT)
+        parts += [scorecard.IN_HINDSIGHT, *scorecard.about_counted(problems)]
     references = {each.family: family_of(each).reference for each in problems}
     causal = ", ".join(f"{name} for a {family}" for family, name in references.items())
     parts.append(
@@ -124,7 +130,7 @@ def _cells(row: Row, number: Callable[[Estimate | None, str], str]) -> list[str]
 def _flat(row: Row) -> dict[str, object]:
     flat: dict[str, object] = {}
     for field, value in vars(row).items():
-        if field in ("curve_mean", "hit_ratio") and value is None:
+        if field in ("curve_mean", "hit_ratio", *scorecard.COUNTED) and value is None:
             continue
         flat |= (
             {field: value}

@@ -34,6 +34,9 @@ class Row:
     curve_mean: Estimate | None
     hit_ratio: Estimate | None
     is_recorded: bool
+    byte_hit_ratio: Estimate | None
+    late: Estimate | None
+    fetches: Estimate | None
 
 
 def as_reported(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Result:
@@ -131,6 +134,8 @@ def possible(runs: Sequence[Result], problem: Problem) -> dict[str, tuple[float,
     is_sound = all(run.get("method") != PLAIN_MEAN for run in runs)
     is_best_known = all(math.isclose(run["best"], best) for run in runs)  # and no estimate
     least = 0 - problem.num_slots * float(problem.costs.max())  # every push is wasted
+    if problem.has_costs and "byte_hit_ratio" in problem.counted:  # a cost may be for each byte
+        least = -math.inf
     most = best if is_sound and is_best_known else math.inf
     shares = least / best if best > 0 else -math.inf, 1 if is_sound else math.inf
     most_hits = math.inf if problem.payoffs.any() else most
@@ -143,6 +148,9 @@ def possible(runs: Sequence[Result], problem: Problem) -> dict[str, tuple[float,
         "hits": (0, most_hits),
         "curve_mean": (-math.inf if problem.has_costs else 0, shares[1]),
         "hit_ratio": (0, 1),
+        "byte_hit_ratio": (0, 1),
+        "late": (0, problem.num_slots),
+        "fetches": (0, math.inf),
     }
 
 

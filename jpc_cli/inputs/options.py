@@ -33,7 +33,7 @@ class Changes:
     ----------
     buffer_size
         How many items the buffer holds. It replaces the scenario's own number. A trace also takes
-        a percentage of its items, such as 10%.
+        a percentage of its items, such as 10%, and one with sizes takes bytes, such as 100MB.
     chain
         Read the CSV file as a chain's matrix: row i has the chances of the request after item i.
         It needs --buffer-size and --slots.

@@ -1,10 +1,10 @@
 """The table that `jpc train` and `jpc score` print, and its file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jpc_baselines import Estimate, Score, compare
 from jpc_baselines.families import family_of, practical
@@ -23,6 +23,35 @@ IN_HINDSIGHT = (
     "of a bound on it. That is noncausal too, so no causal policy is likely to reach it."
 )
 _LOOSE = "linear program", "noncausal bound"
+
+
+class Column(NamedTuple):
+    """How a table shows a figure, and the sentence that explains it, if it needs one."""
+
+    header: str
+    form: str
+    about: str = ""
+
+
+COUNTED = {
+    "byte_hit_ratio": Column("byte hit ratio", ".2%"),
+    "late": Column("late", ",.0f", "A late push was requested before it arrived."),
+    "fetches": Column(
+        "fetches", ",.0f", "Fetches are the load on the origin: the misses and the pushes."
+    ),
+}
+"""The fields of a `Score` that only some problems have, as their `counted` says."""
+
+
+def counted_in(problems: Iterable[Problem]) -> dict[str, Column]:
+    """The columns that apply to any of these."""
+    fields = {field for problem in problems for field in problem.counted}
+    return {field: column for field, column in COUNTED.items() if field in fields}
+
+
+def about_counted(problems: Iterable[Problem]) -> list[str]:
+    """The sentences that explain those columns."""
+    return [column.about for column in counted_in(problems).values() if column.about]
 
 
 @dataclass(frozen=True)
@@ -83,7 +112,7 @@ def show(card: Scorecard) -> None:
     if card.scenario.is_recorded:
         text.say(f"{describe(card.scenario)}. It is played once, so figures are exact.")
         _show_table(card.model, card)
-        text.say(IN_HINDSIGHT)
+        text.say(" ".join([IN_HINDSIGHT, *about_counted([card.scenario])]))
         show_credit(card.scenario)
         return
     text.say(f"{describe(card.scenario)}. {episodes:,} episodes, seed {card.seed}, 95% intervals.")
@@ -147,7 +176,7 @@ def scenario_record(scenario: Problem) -> dict[str, Any]:
 
 def score_row(score: Score) -> dict[str, Any]:
     """A score's main numbers, flat."""
-    return {
+    row = {
         "rdi": score.rdi,
         "episodes": score.episodes,
         **text.columns("throughput", score),
@@ -157,8 +186,11 @@ def score_row(score: Score) -> dict[str, Any]:
         **text.columns("pushes", score.pushes),
         **text.columns("hits", score.hits),
         "yardstick": score.yardstick,
-        **(text.columns("hit_ratio", score.hit_ratio) if score.hit_ratio else {}),
     }
+    for field in "hit_ratio", *COUNTED:
+        if figure := getattr(score, field):
+            row |= text.columns(field, figure)
+    return row
 
 
 def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
@@ -176,6 +208,7 @@ def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
         pushes = ",.0f"
         ratio = ".2%"
     has_ratios = any(score.hit_ratio for score in scores.values())
+    counted = counted_in([card.scenario])
 
     def row(name: str) -> list[str]:
         score = scores[name]
@@ -184,7 +217,9 @@ def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
             cells.append(number(score.hits, hits))
         if has_ratios:
             cells.append(number(score.hit_ratio, ratio))
-        return [*cells, number(score.pushes, pushes), *([minus(name)] if focus else [])]
+        cells.append(number(score.pushes, pushes))
+        cells += [number(getattr(score, field), column.form) for field, column in counted.items()]
+        return [*cells, minus(name)] if focus else cells
 
     def minus(name: str) -> str:
         mine = scores[focus or name]
@@ -202,7 +237,8 @@ def _show_table(scores: dict[str, Score], card: Scorecard) -> None:
             sections.append([heading, *map(row, names)])
     headers = ["policy", "reward", "share of", "hits"] if costly else ["policy", "hits", "share of"]
     headers += ["hit ratio"] if has_ratios else []
-    headers += ["pushes", *([f"{focus} minus this"] if focus else [])]
+    headers += ["pushes", *(column.header for column in counted.values())]
+    headers += [f"{focus} minus this"] if focus else []
     text.show_table(headers, *sections)
     if focus:
         other = " Brackets mark a policy with another RDI." if scores[focus].rdi_gaps else ""

@@ -166,6 +166,11 @@ class Problem(ABC):
         """All by which its reward differs from the number of hits. It is zeros if nothing does."""
         return self.costs
 
+    @property
+    def counted(self) -> tuple[str, ...]:
+        """Which of a score's `byte_hit_ratio`, `late` and `fetches` say something about it."""
+        return ()
+
     def _recorded(self, users: int, seed: int, each: int) -> IntArray:
         """Episodes for a sample, of `each` numbers, which no env or score meets."""
         users = check_count("users", users)

@@ -261,6 +261,17 @@ class Trace(Problem):
         """The push cost, and then 1 if a hit is worth its size."""
         return np.append(self.costs, self.objective == "bytes")
 
+    @property
+    def counted(self) -> tuple[str, ...]:
+        can_push = self.push_cost is not None
+        has_clock = self.groups is not None or self.times is not None
+        applies = {
+            "byte_hit_ratio": self.item_sizes is not None,
+            "late": can_push and (has_clock or self.push_delay > 0),
+            "fetches": can_push,
+        }
+        return tuple(figure for figure in applies if applies[figure])
+
     @cached_property
     def group_ends(self) -> IntArray:
         """Where each group's last request is, in a trace that has groups."""
