@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from jpc_env.core import progress
+from jpc_env.core.access import PUBLIC, Access
 from jpc_env.core.types import IntArray
 from jpc_env.logs import log
 from jpc_env.logs.notes import Doubt
@@ -126,6 +127,7 @@ def read_requests(
         rules["objective"] = options.objective
     if options.prefix is not None:
         rules["prefix"] = options.prefix
+    access = PUBLIC
     for number, each in enumerate(sources, 1):
         path = log.path_of(each)
         count = reading.count
@@ -135,8 +137,10 @@ def read_requests(
             break
         with log.naming([each]):
             form = _read_file(path, reading) if path else _read_frame(each, reading)
+            if path:
+                access &= Access.of(path)
             if isinstance(form, Trace) and len(sources) == 1:
-                return _as_saved(form, reading, rules)
+                return _as_saved(form.restricted_to(access), reading, rules)
             if isinstance(form, Trace):
                 form = _join_saved(form, reading)
         reading.notes.insert(start, f"Read {reading.name} as {form}.")
@@ -151,6 +155,7 @@ def read_requests(
             raise ValueError(f"no row is a request ({fates})" if fates else "the file is empty")
         joined = reading.joined()
         trace = _as_trace(joined, reading, {"buffer_size": 1, "prefix": reading.prefix} | rules)
+    trace = trace.restricted_to(access)
     _review(trace, reading)
     return Requests(trace, joined.times, list(dict.fromkeys(reading.notes)), +reading.dropped)
 
