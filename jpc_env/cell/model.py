@@ -102,7 +102,7 @@ class Cell(Problem):
         scenario = self.scenario.restricted_to(access)  # which holds the labels
         if scenario is self.scenario:
             return self
-        return type(self)(**self._fields() | {"scenario": scenario})
+        return type(self)(scenario, self.users, self.channel, self.name)
 
     def without_labels(self) -> Self:
         return self.replace(scenario=self.scenario.without_labels())
