@@ -1,7 +1,14 @@
 """Reference policies, the optimum and its bound, the paper's theory, and scoring. No torch."""
 
 from jpc_baselines import theory
-from jpc_baselines.families import BASELINES, hindsight_optimum, make, optimum, upper_bound
+from jpc_baselines.families import (
+    BASELINES,
+    hindsight_bounds,
+    hindsight_optimum,
+    make,
+    optimum,
+    upper_bound,
+)
 from jpc_baselines.online.algorithms import AlgorithmScore, score_algorithm
 from jpc_baselines.online.record_score import RecordScore
 from jpc_baselines.playing.policy_adapters import batched
@@ -24,6 +31,7 @@ __all__ = [
     "batched",
     "compare",
     "gap_by_slot",
+    "hindsight_bounds",
     "hindsight_optimum",
     "make",
     "optimum",

@@ -1,13 +1,10 @@
 """The table of families, and the baselines, optimum and bound of a problem of any."""
 
-import warnings
 from typing import Any
-
-import numpy as np
 
 from jpc_baselines.cell.family import CELL
 from jpc_baselines.chain.family import CHAIN
-from jpc_baselines.core.family import Bounds, Family, Learning, Optimum
+from jpc_baselines.core.family import Bounds, Family, HindsightBounds, Learning, Optimum
 from jpc_baselines.core.policy import Policy
 from jpc_baselines.scenario.family import SCENARIO
 from jpc_baselines.trace.family import TRACE
@@ -123,15 +120,29 @@ def upper_bound(scenario: ProblemLike) -> float:
     return bounds_of(problem).upper_bound(problem)
 
 
+def hindsight_bounds(trace: ProblemLike) -> HindsightBounds:
+    """`lower` and `upper` bounds on the most reward that any actions get on a trace.
+
+    Both are noncausal, and count past the warm-up. The baseline `noncausal` gets `lower`, and
+    shares are of `upper`. They are equal where the optimum is known exactly.
+    """
+    problem = as_problem(trace)
+    bounds = family_of(problem).hindsight_bounds
+    if bounds is None:
+        raise unsupported(problem.family, "hindsight optimum", "it is no trace; call optimum")
+    return bounds(problem)
+
+
 def hindsight_optimum(trace: ProblemLike) -> float:
     """The most reward that any actions get on a trace, past its warm-up. It is noncausal.
 
-    At a push cost between 1/2 and 1 it is an upper bound on that, and a warning says so.
+    Raises:
+        ValueError: If the two ends of `hindsight_bounds` differ.
     """
-    problem = as_problem(trace)
-    if not problem.is_recorded:
-        raise unsupported(problem.family, "hindsight optimum", "it is no trace; call optimum")
-    family = family_of(problem)
-    if family.estimation.estimator(problem, "noncausal", True, None).yardstick.endswith("bound"):
-        warnings.warn(f"this is an upper bound on the hindsight optimum of {problem}", stacklevel=2)
-    return family.hindsight(problem, problem.draw(np.random.default_rng(0), 1)).item()
+    lower, upper = hindsight_bounds(trace)
+    if lower != upper:
+        raise ValueError(
+            f"this trace's hindsight optimum is only known to lie between {lower:,} and {upper:,}; "
+            "call hindsight_bounds, which gives both"
+        )
+    return upper

@@ -43,6 +43,18 @@ class Bounds(NamedTuple, Generic[P]):
     shortfall: Callable[[P], float] = lambda problem: 0.0
 
 
+class HindsightBounds(NamedTuple):
+    """The hindsight optimum lies between these. They are equal where it is known exactly.
+
+    Attributes:
+        lower: The reward that the baseline `noncausal` gets.
+        upper: No actions get more. Shares are of this.
+    """
+
+    lower: float
+    upper: float
+
+
 class Estimation(NamedTuple, Generic[P]):
     """How a mean reward is estimated with no optimum. The default is the plain mean.
 
@@ -81,6 +93,7 @@ class Family(Generic[P]):
         baselines: Their makers, by name.
         reference: The baseline that tables compare with.
         hindsight: The most that each of some known episodes allows, or a bound on that.
+        hindsight_bounds: Both ends of that, for a recorded problem.
         default: The baseline that commands show, if it is not `reference`.
         applicable, practical: The names of the baselines that a problem has; and of those that
             play thousands of its episodes in minutes at most. The default is all.
@@ -91,6 +104,7 @@ class Family(Generic[P]):
     baselines: Mapping[str, Callable[..., Policy]]
     reference: str
     hindsight: Callable[[P, IntArray], FloatArray]
+    hindsight_bounds: Callable[[P], HindsightBounds] | None = None
     default: str | None = None
     applicable: Callable[[P], list[str]] | None = None
     practical: Callable[[P], list[str]] | None = None

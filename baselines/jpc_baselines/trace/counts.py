@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jpc_baselines.core.estimator import Estimator, Played
+from jpc_baselines.core.estimator import Estimator, Played, Yardstick
 from jpc_baselines.trace.hindsight import is_exact
 from jpc_baselines.trace.policy import TracePolicy
 from jpc_env.core.types import FloatArray, IntArray, Rdi
@@ -17,7 +17,11 @@ class TraceEstimator(Estimator):
 
     def __init__(self, trace: Trace, *_: Any) -> None:
         super().__init__(trace)
-        self.yardstick = "hindsight optimum" if is_exact(trace) else "noncausal bound"
+
+    @property
+    def yardstick(self) -> Yardstick:  # type: ignore[override]
+        """To tell, it may have to compute both ends of the bracket."""
+        return "hindsight optimum" if is_exact(self.problem) else "noncausal bound"
 
     def replay(self, rdi: Rdi, requests: IntArray, taken: IntArray) -> Played:
         episodes = TraceEpisodes(self.problem, rdi, requests)

@@ -56,6 +56,7 @@ TRACE = Family(
     baselines=POLICIES,
     reference="lru",
     hindsight=hindsight.most,
+    hindsight_bounds=hindsight.bounds,
     applicable=applicable,
     practical=applicable,
     estimation=Estimation(counts.TraceEstimator),

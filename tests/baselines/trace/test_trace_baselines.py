@@ -155,12 +155,12 @@ def test_a_window_has_its_own_optimum_with_no_warm_up(trace, data):
 
 @settings(max_examples=30)
 @given(traces(items=5, length=13, buffer=3, costs=[0.625, 0.75, 0.875]))
-def test_between_a_half_and_one_the_yardstick_is_the_chord_and_is_called_a_bound(trace):
+def test_between_a_half_and_one_the_yardstick_is_the_chord(trace):
     cheap, dear = (trace.replace(push_cost=cost) for cost in (0.5, 1))
     chord = np.interp(trace.push_cost, [0.5, 1], [brute_hindsight(cheap), brute_hindsight(dear)])
     result = score("noncausal", trace, against=())
     assert result.mean <= brute_hindsight(trace) <= result.best == chord
-    assert (result.best_kind, result.yardstick) == ("bound", "noncausal bound")
+    assert result.yardstick == ("hindsight optimum" if result.mean == chord else "noncausal bound")
     rules = [tally(trace, whole_actions("noncausal", each))["reward"] for each in (cheap, dear)]
     assert result.mean == max(rules)
 
