@@ -21,6 +21,8 @@ _LABELS = "scenario", "RDI", "policy", "seeds"
 _FIGURES = "share", "of", "minus reference", "pushes"
 _MOST_PANELS = 30
 
+Number = Callable[[Estimate | None, str], str]
+
 
 def write(
     rows: Sequence[Row],
@@ -62,7 +64,10 @@ def show(rows: Sequence[Row], chosen: Choice) -> None:
 
 def _table(rows: Sequence[Row], chosen: Choice) -> tuple[list[str], list[list[str]]]:
     costly = any(each.payoffs.any() for each in chosen.scenarios)
-    number = _by_seed if chosen.track and chosen.track.quick else text.number
+    is_recorded = all(row.is_recorded for row in rows)
+    number: Number = _with_interval if is_recorded else text.number
+    if chosen.track and chosen.track.quick:
+        number = _by_seed
     headers = [*_LABELS, "reward", *_FIGURES, "hits"] if costly else [*_LABELS, "hits", *_FIGURES]
     cells = [_cells(row, number)[: len(headers)] for row in rows]
     if any(row.hit_ratio for row in rows):
@@ -110,11 +115,16 @@ def _caption(rows: Sequence[Row], chosen: Choice) -> str:
     return " ".join([*parts, *filter(None, credits)])
 
 
+def _with_interval(estimate: Estimate | None, form: str) -> str:
+    """On recorded requests, a figure that no seed changes is exact, and stands alone."""
+    return text.number(estimate, form, exact=estimate is not None and estimate.margin == 0)
+
+
 def _by_seed(estimate: Estimate | None, form: str) -> str:
     return aggregates.by_seed(estimate, form) if estimate else "-"
 
 
-def _cells(row: Row, number: Callable[[Estimate | None, str], str]) -> list[str]:
+def _cells(row: Row, number: Number) -> list[str]:
     reward = ".2f" if row.is_recorded else ".4f"
     return [
         *(task_name(row.scenario, row.users), row.rdi, row.policy, str(row.seeds)),

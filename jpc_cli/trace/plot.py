@@ -1,116 +1,190 @@
-"""The plot of `jpc replay`: miss ratio against buffer size.
+"""The plots of `jpc replay`: miss ratio against buffer size, and reward against delay."""
 
-Where pushes cost, a second panel adds their cost to the misses. The optimum is the least of that
-sum, and not of the misses alone.
-"""
-
+import math
 import textwrap
-from itertools import cycle
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from jpc_cli.trace.report import ranked, scored_requests
-from jpc_cli.trace.scoring import BELADY, OPTIMUM, Scores
-from jpc_env.pictures.drawing import PALETTE, plain
+from jpc_cli.output import styles
+from jpc_cli.output.styles import Style
+from jpc_cli.trace.report import scored_requests, scored_worth, worth_unit
+from jpc_cli.trace.scoring import OPTIMUM, Figures, Outcome, by_size, leader
+from jpc_cli.trace.settings import Setting, Size, bare_unit
+from jpc_env.pictures.drawing import plain
 from jpc_env.trace import presets
 from jpc_env.trace.model import Trace
 
-_MARKERS = "osD^v<>PXph"
-_BLACK: dict[str, dict[str, Any]] = {
-    BELADY: {"ls": "--", "marker": "x"},
-    OPTIMUM: {"ls": ":", "marker": "*", "ms": 9},
-}
+_TIMES = "\N{MULTIPLICATION SIGN}"
 
 
-def miss_ratios(trace: Trace, scores: Scores) -> Figure:
-    """A line for each policy, or a bar if there is one size."""
-    sizes = list(scores)
-    count = scored_requests(trace)
-    last = scores[sizes[-1]]
-    is_bound = last[OPTIMUM].best_kind == "bound"
-    labels = {
-        name: plain(name) if last[name].rdi == "causal" else f"{plain(name)} (noncausal)"
-        for name in ranked(last)
-    }
-    labels[OPTIMUM] = f"{'best rule in hindsight' if is_bound else 'optimum'} (noncausal)"
-    panels = {measure(0): "hits"}
-    if trace.push_cost:
-        panels[measure(trace.push_cost)] = "reward"
+def miss_ratios(trace: Trace, outcomes: Sequence[Outcome]) -> Figure:
+    """A line for each policy, or a bar if there is one size, at the least cost and delay.
+
+    With sizes, a second panel has the bytes missed. Where pushes cost, the last adds their cost to
+    the misses. The optimum is the least of that sum, and not of the misses alone.
+    """
+    style = styles.of(name for each in outcomes for name in each.rows)
+    drawn = [_first_with_pushes(group) for group in by_size(outcomes).values()]
+    sizes = [each.setting.size for each in drawn]
+    labels = _labels(drawn[::-1])
+    worth = scored_worth(trace)
+    panels = {"miss ratio": ("hit_ratio", 1)}
+    if trace.item_sizes is not None:
+        panels["byte miss ratio"] = "byte_hit_ratio", 1
+    if cost := drawn[0].setting.cost:
+        panels[measure(cost, trace.objective == "bytes")] = "reward", worth
     figure = Figure((3.5 + 4.5 * len(panels), 5), layout="constrained")
     all_axes = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
-    for axes, (heading, gain) in zip(all_axes, panels.items(), strict=True):
+    for axes, (heading, (field, whole)) in zip(all_axes, panels.items(), strict=True):
         losses = {
-            name: [1 - getattr(each[name], gain).mean / count for each in scores.values()]
+            name: [1 - _figure(each.rows.get(name), field) / whole for each in drawn]
             for name in labels
         }
         if len(sizes) == 1:
-            _draw_bars(axes, losses, labels)
-            axes.set(title=heading, xlabel=f"with a buffer of {sizes[0]:,}")
+            _draw_bars(axes, losses, labels, style)
+            axes.set(title=heading, xlabel=f"with a buffer of {sizes[0].label}")
         else:
-            draw_lines(axes, losses, sizes)
-            axes.set(title=heading, xlabel="buffer size in items (log scale)")
+            draw_lines(axes, losses, sizes, style)
+            unit = " in items" if trace.item_sizes is None else ""
+            axes.set(title=heading, xlabel=f"buffer size{unit} (log scale)")
     if len(sizes) > 1:
-        add_legend(figure, all_axes[0], list(labels.values()))
-    title = f"{plain(trace.name or '', 40)}: {count:,} scored requests, {trace.num_items:,} items"
-    figure.suptitle(title, parse_math=False)
-    if notes := list(filter(None, [_about_pushes(trace, is_bound), presets.credit(trace)])):
-        width = int(14 * figure.get_figwidth())
-        figure.supxlabel("\n".join(textwrap.fill(note, width) for note in notes), size="small")
+        add_legend(figure, labels, style)
+    _add_words(figure, trace, _about_pushes(drawn[0].setting))
     return figure
 
 
-def measure(push_cost: float) -> str:
-    """The name of what is drawn, if pushes count for so much."""
-    with_pushes = f"(misses + {push_cost:g} \N{MULTIPLICATION SIGN} pushes) / requests"
-    return with_pushes if push_cost else "miss ratio"
+def delays(trace: Trace, outcomes: Sequence[Outcome]) -> Figure:
+    """A panel for each size and cost: the policies that push, beside the best that does not."""
+    style = styles.of(name for each in outcomes for name in each.rows)
+    groups = by_size(outcomes)
+    pushing = [each for each in outcomes if each.setting.cost is not None]
+    costs = list(dict.fromkeys(each.setting.cost for each in pushing))
+    ticks = list(dict.fromkeys(each.setting.delay for each in pushing))
+    worth = scored_worth(trace)
+    labels = _labels(pushing)
+    legend = {}
+    figure = Figure((4 + 3.6 * len(costs), 1.6 + 2.8 * len(groups)), layout="constrained")
+    grid = figure.subplots(len(groups), len(costs), sharex=True, sharey="row", squeeze=False)
+    for row, (size, group) in zip(grid, groups.items(), strict=True):
+        rival = leader(group, pushing=False)
+        for axes, cost in zip(row, costs, strict=True):
+            line = [each for each in group if each.setting.cost == cost]
+            rewards = {
+                name: [each.rows[name].reward / worth for each in line]
+                for name in line[0].ranked()
+                if name not in line[0].shared
+            }
+            legend |= {name: labels[name] for name in rewards}
+            if rival and rival.name not in rewards:
+                rewards[rival.name] = [rival.reward / worth] * len(line)
+                legend[rival.name] = f"{plain(rival.name)} (best with no pushes)"
+            for name, values in rewards.items():
+                axes.plot(values, lw=1.4, **style[name])
+            axes.set_title(f"buffer of {size.label}, cost {cost:g}", size=11)
+            axes.set_xticks(range(len(ticks)), list(map(str, ticks)))
+            _in_percent(axes)
+        row[0].set_ylabel(f"reward / scored {worth_unit(trace)}")
+    unit = bare_unit([each.setting for each in pushing])
+    for axes in grid[-1]:
+        axes.set_xlabel(f"delay in {unit}" if unit else "delay")
+    add_legend(figure, legend, style)
+    note = "Pushing pays where a causal policy is above the flat line. Delays are evenly spaced."
+    _add_words(figure, trace, note)
+    return figure
 
 
-def add_legend(figure: Figure, axes: Axes, labels: list[str]) -> None:
-    """Name the lines of these axes, at the figure's right."""
-    legend = figure.legend(
-        axes.lines, [""] * len(labels), loc="outside right center", frameon=False
-    )
-    for entry, label in zip(legend.get_texts(), labels, strict=True):
-        entry.set(text=plain(label, 40), parse_math=False)
+def measure(push_cost: float, by_bytes: bool = False) -> str:
+    """The name of the loss, if pushes count for so much."""
+    if by_bytes:
+        return f"bytes: (missed + {push_cost:g} {_TIMES} pushed) / requested"
+    return f"(misses + {push_cost:g} {_TIMES} pushes) / requests" if push_cost else "miss ratio"
 
 
-def _about_pushes(trace: Trace, is_bound: bool) -> str | None:
-    if trace.push_cost is None:
-        return None
-    if not trace.push_cost:
-        return "Pushes are free, so the optimum misses only first requests. Belady does not push."
-    best = "The best rule in hindsight aims at" if is_bound else "The optimum gets"
-    return (
-        f"{best} the most reward, and so the lowest value on the right. The left shows the misses "
-        "of the same actions, without what their pushes cost. Belady does not push."
-    )
-
-
-def draw_lines(axes: Axes, losses: dict[str, list[float]], sizes: list[int]) -> None:
-    """A line for each policy. Belady and the optimum are black."""
-    for name, colour, marker in zip(losses, cycle(PALETTE), cycle(_MARKERS)):
-        style: dict[str, Any] = {"color": colour, "marker": marker, "mfc": "none"}
-        if name in _BLACK:
-            style |= {"color": "black", **_BLACK[name]}
-        axes.plot(sizes, losses[name], lw=1.4, **style)
-    ticks = sizes[:1]
+def draw_lines(
+    axes: Axes, losses: Mapping[str, list[float]], sizes: Sequence[Size], style: Mapping[str, Style]
+) -> None:
+    """A line for each policy, against the sizes on a log scale."""
+    amounts = [size.amount for size in sizes]
+    for name, values in losses.items():
+        axes.plot(amounts, values, lw=1.4, **style[name])
+    ticks = [sizes[0]]
     for size in sizes:  # those whose labels have room
-        if size / ticks[-1] > (sizes[-1] / sizes[0]) ** (1 / 8):
+        if size.amount / ticks[-1].amount > (amounts[-1] / amounts[0]) ** (1 / 6):
             ticks.append(size)
     axes.set_xscale("log")
-    axes.set_xticks(ticks, [f"{size:,}" for size in ticks])
+    axes.set_xticks([tick.amount for tick in ticks], [tick.label for tick in ticks])
     axes.minorticks_off()
+    _in_percent(axes)
+
+
+def add_legend(figure: Figure, labels: Mapping[str, str], style: Mapping[str, Style]) -> None:
+    """Give each policy's label, at the figure's right."""
+    lines = [Line2D([], [], lw=1.4, **style[name]) for name in labels]
+    legend = figure.legend(lines, [""] * len(lines), loc="outside right center", frameon=False)
+    for entry, label in zip(legend.get_texts(), labels.values(), strict=True):
+        entry.set(text=plain(label, 56), parse_math=False)
+
+
+def add_notes(figure: Figure, notes: Iterable[str | None]) -> None:
+    """Write these under the figure, each as a paragraph."""
+    width = int(13 * figure.get_figwidth())
+    if paragraphs := [textwrap.fill(note, width) for note in notes if note]:
+        figure.supxlabel("\n".join(paragraphs), size="small")
+
+
+def _first_with_pushes(group: Sequence[Outcome]) -> Outcome:
+    return next((each for each in group if each.setting.cost is not None), group[0])
+
+
+def _figure(row: Figures | None, field: str) -> float:
+    """NaN, which is not drawn, for a policy that did not play."""
+    return getattr(row, field) if row else math.nan
+
+
+def _labels(outcomes: Sequence[Outcome]) -> dict[str, str]:
+    labels = {
+        name: plain(name) if each.rows[name].rdi == "causal" else f"{plain(name)} (noncausal)"
+        for each in outcomes
+        for name in each.ranked()
+    }
+    is_bound = any(each.best_kind == "bound" for each in outcomes)
+    labels[OPTIMUM] = f"{'best found in hindsight' if is_bound else 'optimum'} (noncausal)"
+    return labels
+
+
+def _add_words(figure: Figure, trace: Trace, note: str | None) -> None:
+    counts = f"{scored_requests(trace):,} scored requests, {trace.num_items:,} items"
+    figure.suptitle(f"{plain(trace.name or '', 40)}: {counts}", parse_math=False)
+    add_notes(figure, [note, presets.credit(trace)])
+
+
+def _about_pushes(setting: Setting) -> str | None:
+    if setting.cost is None:
+        return None
+    said = f"A push costs {setting.cost:g}, with a delay of {setting.delay}. Belady does not push."
+    if setting.cost:
+        said += " Only the last panel counts that cost, so the lowest there has the most reward."
+    return said
+
+
+def _in_percent(axes: Axes) -> None:
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
     axes.grid(alpha=0.3)
 
 
-def _draw_bars(axes: Axes, losses: dict[str, list[float]], labels: dict[str, str]) -> None:
+def _draw_bars(
+    axes: Axes,
+    losses: Mapping[str, list[float]],
+    labels: Mapping[str, str],
+    style: Mapping[str, Style],
+) -> None:
     rows = range(0, -len(losses), -1)
     values = [only for (only,) in losses.values()]
-    colours = ["#999999" if name in _BLACK else PALETTE[0] for name in losses]
+    colours = [style[name]["color"] for name in losses]
     axes.bar_label(axes.barh(rows, values, color=colours), fmt="{:.1%}", padding=3)
     axes.set_yticks(rows, list(labels.values()), parse_math=False)
     axes.xaxis.set_major_formatter(PercentFormatter(1))

@@ -107,22 +107,28 @@ def parse_delays(flags: Sequence[str]) -> list[str]:
     return delays
 
 
-def parse_rules(push_cost: str | None, warmup: str | None) -> dict[str, Any]:
-    """The arguments of `Trace` that these two flags change."""
-    rules: dict[str, Any] = {}
-    if push_cost is not None:
-        wanted = "--push-cost is a number of hits from 0, such as 0.25, or none"
-        is_off = push_cost.lower() == "none"
-        rules["push_cost"] = None if is_off else float(_number(push_cost, push_cost, wanted))
-    if warmup is not None:
-        wanted = "--warmup is a number of requests, or a share such as 0.5 or 50%"
-        number = _number(warmup.removesuffix("%"), warmup, wanted)
-        if warmup.endswith("%"):
-            number /= 100
-        if number >= 1 and (warmup.endswith("%") or number % 1 or warmup.startswith("1.0")):
-            raise ValueError(f"{wanted}, not {warmup!r}; a share must leave requests to score")
-        rules["warmup"] = float(number) if number < 1 else int(number)
-    return rules
+def parse_costs(flags: Sequence[str]) -> list[float | None]:
+    """Each cost in the values of `--push-cost`. None stands for no pushing."""
+    wanted = "--push-cost is a number of hits from 0, such as 0.25, or none"
+    if any(re.fullmatch(r"0,\d+", flag) for flag in flags):
+        raise ValueError(f"{wanted}; commas separate its values, so write 0.25 or 0.0,1, not 0,25")
+    return [
+        None if cost.lower() == "none" else float(_number(cost, cost, wanted))
+        for cost in _listed(flags, "--push-cost")
+    ]
+
+
+def parse_warmup(warmup: str | None) -> dict[str, Any]:
+    """The argument of `Trace` that `--warmup` gives, if any."""
+    if warmup is None:
+        return {}
+    wanted = "--warmup is a number of requests, or a share such as 0.5 or 50%"
+    number = _number(warmup.removesuffix("%"), warmup, wanted)
+    if warmup.endswith("%"):
+        number /= 100
+    if number >= 1 and (warmup.endswith("%") or number % 1 or warmup.startswith("1.0")):
+        raise ValueError(f"{wanted}, not {warmup!r}; a share must leave requests to score")
+    return {"warmup": float(number) if number < 1 else int(number)}
 
 
 def _listed(flags: Sequence[str], name: str) -> list[str]:

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from jpc_cli.output import styles
 from jpc_cli.trace import plot
 from jpc_cli.trace.scoring import BELADY, OPTIMUM
+from jpc_cli.trace.settings import Size
 from jpc_env.trace import public
 from jpc_env.trace.model import Trace
 
@@ -77,23 +79,28 @@ def notes(shares: Means, pushes: Means) -> str:
 def miss_ratios(hit_ratios: Means, pushes: Means, own: Collection[str]) -> Figure:
     """A column for each trace: the miss ratio, and under it the same with the cost of pushes."""
     names = list(dict.fromkeys([*own, *_DRAWN, BELADY, OPTIMUM]))
+    style = styles.of(hit_ratios)
     tasks = {name: TASKS[name] for name in hit_ratios[BELADY]}
     traces = list(dict.fromkeys(task.trace for task in tasks.values()))
     figure = Figure((2.8 + 2.3 * len(traces), 6.2), layout="constrained")
     grid = figure.subplots(2, len(traces), sharex="col", sharey="col", squeeze=False)
     for row, cost in zip(grid, (0, PUSH_COST), strict=True):
         for axes, trace in zip(row, traces, strict=True):
-            sizes = {name: task.buffer_size for name, task in tasks.items() if task.trace == trace}
+            sizes = {
+                name: Size(task.buffer_size, f"{task.buffer_size:,}")
+                for name, task in tasks.items()
+                if task.trace == trace
+            }
             losses = {
                 name: [1 - hit_ratios[name][task] + cost * pushes[name][task] for task in sizes]
                 for name in names
             }
-            plot.draw_lines(axes, losses, list(sizes.values()))
+            plot.draw_lines(axes, losses, list(sizes.values()), style)
             axes.set_ylim(bottom=0)
             axes.set(xlabel="buffer size in items") if cost else axes.set(title=trace)
         row[0].set_ylabel(plot.measure(cost))
     labels = {BELADY: f"{BELADY} (noncausal)", OPTIMUM: "optimum (noncausal)"}
-    plot.add_legend(figure, grid[0, 0], [labels.get(name, name) for name in names])
+    plot.add_legend(figure, {name: labels.get(name, name) for name in names}, style)
     note = (
         "The optimum gets the lowest value in the second row. Belady does not push, so a policy "
         f"that does may pass it. {public.CREDIT}"

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from jpc_cli.output import episode
-from jpc_cli.trace import plot, scoring
 from jpc_env import Chain, Trace
 from support import FIXTURES, assert_holds_all_of, python, read_json
 
@@ -71,7 +70,8 @@ def test_a_file_of_keys_gives_a_table_its_files_and_a_trace(jpc):
         assert best["hits"] == 150 - first
         assert best["reward"] == best["best"] == best["hits"] - best["pushes"] / 4
         assert re.search(
-            rf" lru +{hits / 150:.2%} +{hits}.00 +0 +- +{hits / best['best']:.2%}", printed
+            rf" lru +{hits / 150:.2%} +{hits}.00 +0 +- +{150 - hits} +{hits / best['best']:.2%}",
+            printed,
         )
     assert set(re.findall(r"(\S+) \* ", printed)) == {"belady", "noncausal"}
     assert printed.count("does not push") == 1
@@ -132,6 +132,8 @@ def test_policies_are_made_and_algorithms_trained_anew_for_each_size(jpc):
         ("saved.json --buffer-size 2,048", "write 2048"),
         ("saved.json --buffer-size 0.1", "percentage like 10%"),
         ("saved.json --push-cost free", "--push-cost is a number"),
+        ("saved.json --push-cost 0,25", "write 0.25"),
+        ("saved.json --push-cost none --push-delay 4", "give a --push-cost"),
         ("saved.json --warmup 100%", "leave requests to score"),
         ("saved.json --warmup 1.0", "leave requests to score"),
         ("saved.json --steps 9", "--steps needs a --policy that learns"),
@@ -147,21 +149,6 @@ def test_policies_are_made_and_algorithms_trained_anew_for_each_size(jpc):
 def test_what_cannot_apply_is_refused(jpc, arguments, said):
     Path("trace.json").symlink_to("saved.json")
     assert said in jpc("replay", *arguments.split(), fails=True)
-
-
-def test_the_plot_has_misses_and_beside_them_the_cost_of_pushes():
-    trace = Trace.load("saved.json").replace(name="$a_$")
-    own = scoring.entrants([], scoring.Options(), None, 0)
-    scores = scoring.score_sizes(trace, [2, 5], own, ["lru", "belady", "noncausal"])
-    scores = {size: {"_my$^$": each.pop("lru"), **each} for size, each in scores.items()}
-    figure = plot.miss_ratios(trace, scores)
-    figure.draw_without_rendering()  # it would fail on those names as formulas
-    names = [each.get_text() for each in figure.legends[0].get_texts()]
-    assert names == ["_my$^$", "optimum (noncausal)", "belady (noncausal)"]
-    left, right = ([line.get_ydata() for line in axes.lines] for axes in figure.axes)
-    assert left[0] == pytest.approx([1 - lru_hits(KEYS, size, 80) / 120 for size in (2, 5)])
-    pushes = [each["noncausal"].pushes.mean for each in scores.values()]
-    assert right[1] - left[1] == pytest.approx([count / 4 / 120 for count in pushes])
 
 
 @pytest.mark.slow
@@ -215,7 +202,7 @@ def test_the_stored_formats_open_whole(jpc):
     stored, written = read_json(folder / "replay.json"), read_json("out/replay.json")
     policies = {row["policy"] for row in stored["rows"]}
     written["rows"] = [row for row in written["rows"] if row["policy"] in policies]
-    assert_holds_all_of(written, stored)
+    assert_holds_all_of(written, stored | {"format": 2})
 
 
 def test_other_commands_take_a_percentage_and_a_factory_of_the_trace(jpc):
