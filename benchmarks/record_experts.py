@@ -61,13 +61,15 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=DATA, help="the folder to write to")
     arguments = parser.parse_args()
     text = subprocess.check_output(["git", "show", PAGE], cwd=DATA, encoding="utf-8")
+    chosen = routes(text, arguments.seed)
     requests = [
         f"layer {layer}, expert {expert}"
-        for token in routes(text, arguments.seed).tolist()
+        for token in chosen.tolist()
         for layer, experts in enumerate(token)
         for expert in experts
     ]
-    save_preset("experts", requests, BUFFER_SIZE, arguments.out)
+    layers = np.arange(len(requests)) // chosen.shape[-1]  # a layer's experts are called together
+    save_preset("experts", requests, BUFFER_SIZE, arguments.out, groups=layers)
 
 
 if __name__ == "__main__":

@@ -127,9 +127,11 @@ def record(seed: int) -> list[str]:
     return reads
 
 
-def save_preset(name: str, requests: list[str], buffer_size: int, folder: Path) -> None:
+def save_preset(
+    name: str, requests: list[str], buffer_size: int, folder: Path, **fields: Any
+) -> None:
     """Write NAME.json.xz, with the push cost and the warm-up that the presets share."""
-    trace = Trace(requests, buffer_size, push_cost=0.25, warmup=0.5, name=name)
+    trace = Trace(requests, buffer_size, push_cost=0.25, warmup=0.5, name=name, **fields)
     with tempfile.TemporaryDirectory() as scratch:
         plain = Path(scratch) / "trace.json"
         trace.save(plain)

@@ -9,9 +9,9 @@ from jpc_env.trace.model import Trace
 TRACE_PRESETS: tuple[str, ...] = ("sqlite", "experts")
 """The names of the traces that ship with the package."""
 _EXPERTS_CREDIT = (
-    "The trace experts was recorded from IBM's Granite 3.1 1B-A400M Instruct (Apache License 2.0). "
-    "A pushed expert is taken to arrive within one request."
+    "The trace experts was recorded from IBM's Granite 3.1 1B-A400M Instruct (Apache License 2.0)."
 )
+_OPENING = 1_000  # requests, by which a preset is known
 
 
 @cache
@@ -24,6 +24,6 @@ def trace_preset(name: str) -> Trace:
 
 def credit(trace: Trace) -> str | None:
     """Whose data a preset or a public trace is."""
-    if trace.name == "experts" and trace.items is not None and "layer" in str(trace.items[0]):
+    if trace.name == "experts" and trace.starts_like(trace_preset("experts"), _OPENING):
         return _EXPERTS_CREDIT
     return public.credit(trace)
