@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import jpc_baselines
 import jpc_env
 from jpc_env import Cell, JPCCellVectorEnv, JPCVectorEnv, Scenario, chain_preset
-from traces import MOST_BYTES_A_REQUEST, replay, trace_steps
+from traces import MOST_BYTES_A_REQUEST, large_buffer, replay, sized_replay, trace_steps
 from workloads import alone, linked, plan_seconds, seconds, unlike, write_log
 
 
@@ -115,6 +115,8 @@ def main(folder: Path) -> int:
         ("the same, K = 40: 100 items", chain_scoring, (100, 40), (1000, 40)),
         ("the optimum of `browse`: 1,000 slots", chain_optimum, (1000,), (10_000,)),
         ("a trace's baselines, CPU time: 5 million requests", replay, (5 * 10**6,), (5 * 10**7,)),
+        ("the same with sizes, a delay and the bracket", sized_replay, (5 * 10**6,), (5 * 10**7,)),
+        ("the same on 20 million: a buffer of 100,000", large_buffer, (10**5,), (10**6,)),
         ("a trace's env, 200,000 steps, CPU time: 1,000 items", trace_steps, (1000,), (10_000,)),
         ("the same: 1,000,000 items", trace_steps, (1_000_000,), (10_000_000,)),
         ("planner, K = 200, N = 10: 100 items", plan_seconds, (100, 200, 10), (1000, 200, 10)),

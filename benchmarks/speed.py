@@ -170,13 +170,27 @@ def chains() -> Iterator[Row]:
 
 def replays() -> Iterator[Row]:
     """In CPU time. The peer computes no optimum, and its file has each request's next one."""
+    tuned = "libCacheSim, tuned"
     for each in traces.races():
-        work = f"`score` of `{each.policy}` on `{traces.NAME}`, N = {traces.BUFFER_SIZE}"
-        tuned = "libCacheSim, tuned"
-        first = "the same, computing the hindsight optimum too"
-        yield ratio(f"{work}, with the optimum kept", each.later, each.peer_best, tuned, 2)
-        yield ratio(first, each.first, each.peer_best, tuned, None)
-        yield ratio(first, each.first, each.peer_default, "libCacheSim's defaults", 2)
+        if each.policy == traces.OWN:
+            work = f"`score` of {each.policy}, 1 million requests"
+            yield ratio(work, each.ours, each.peer_best, "libCacheSim's `PluginCache`, tuned", 1)
+            continue
+        work = f"a first `score` of `{each.policy}` on `{traces.NAME}`, N = {traces.BUFFER_SIZE}"
+        yield ratio(work, each.ours, each.peer_best, tuned, 2)
+        work = "the same, with its share of the hindsight optimum"
+        yield ratio(work, each.with_share, each.peer_default, "libCacheSim's defaults", 2)
+    for each in traces.sized_races():
+        if each.policy == traces.BRACKET:
+            work = f"`{each.policy}` there, with a delay of 8"
+            yield ratio(work, each.ours, 5 * each.peer_best, "five of its GDSF replays", 1)
+            continue
+        work = f"a first `score` of `{each.policy}`, 5 million requests with sizes"
+        yield ratio(work, each.ours, each.peer_best, tuned, 2)
+    used = traces.observing_bytes()
+    most = traces.MOST_BYTES_A_REQUEST
+    work = "`score` of a function of a trace's observation: memory for each request"
+    yield Row(work, f"{used:.0f} bytes", "", "", f"{most} bytes", used <= most)
     ours, peer = trace_reading.reading_seconds()
     yield ratio("`read_trace`, 10 million text keys", ours, peer, "polars", 0.5)
 
