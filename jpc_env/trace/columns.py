@@ -36,7 +36,13 @@ GROUP_FEATURES = (
     "old_gap_1",  # of the last of those
     "old_gap_2",
     "old_count",
+    "old_mean_count",  # the mean `count` of all of those
+    "old_mean_gap",  # and their mean `mean_gap`
+    "group_new",  # how many are left for new items
+    "generation",  # for an item that was new: 1 more than that of the last old one before it
 )
+# The *anchors* are places in the past that may be like the present. See `votes.py`.
+ANCHORS = "match", "pair", "last", "ids", "earlier"
 REQUEST_FEATURES = (
     *ITEM_FEATURES,
     *(f"earlier_gap_{n + 1}" for n in range(NUM_EARLIER_GAPS)),  # `gap_1` of the requests before
@@ -50,6 +56,10 @@ REQUEST_FEATURES = (
     # The rest are 0 in a trace with no such field.
     "size",
     *GROUP_FEATURES,
+    # And these are 0 in a history that takes no votes.
+    *(f"{anchor}_similarity" for anchor in ANCHORS),
+    "match_age",  # how long ago the stretch was that the requests are following
+    "in_flight",  # the places from the oldest push that is on its way to the end of this group
 )
 NUM_ITEM_FEATURES = len(ITEM_FEATURES)
 GAP = REQUEST_FEATURES.index("gap_1")  # the first of `NUM_GAPS`
@@ -77,6 +87,13 @@ GROUP_OLD = REQUEST_FEATURES.index("group_old")
 GROUP_OLD_SHARE = REQUEST_FEATURES.index("group_old_share")
 OLD_GAP = REQUEST_FEATURES.index("old_gap_1")  # the first of two
 OLD_COUNT = REQUEST_FEATURES.index("old_count")
+OLD_MEAN_COUNT = REQUEST_FEATURES.index("old_mean_count")
+OLD_MEAN_GAP = REQUEST_FEATURES.index("old_mean_gap")
+GROUP_NEW = REQUEST_FEATURES.index("group_new")
+GENERATION = REQUEST_FEATURES.index("generation")
+SIMILARITY = REQUEST_FEATURES.index(f"{ANCHORS[0]}_similarity")  # the first of one for each anchor
+MATCH_AGE = REQUEST_FEATURES.index("match_age")
+IN_FLIGHT = REQUEST_FEATURES.index("in_flight")
 
 # The kinds of guess at the first requests that a push is in time for. With a delay or with groups,
 # "followed" means that it came so much later, and the ids are so much further apart.
@@ -119,6 +136,14 @@ GUESS_FEATURES = (
     "guessed_share",
     "lag",  # how far its last request was from the last one for this request's item
     "size",
+    # The rest are 0 in a history that takes no votes.
+    "votes",  # that it has had lately
+    "weighted_votes",  # each by its anchor's similarity
+    "similarity",  # of the most similar anchor that votes for it now
+    "offset",  # how far on that anchor has it
+    "by_ids",  # whether that anchor is `ids`
+    "count_1024",
+    "by_votes_alone",  # whether no kind of guess names it
 )
 KINDS_RIGHT = GUESS_FEATURES.index("kinds_right")
 SOURCE_RIGHT = GUESS_FEATURES.index("source_right")
@@ -130,6 +155,13 @@ ITS_COUNT = GUESS_FEATURES.index("count")
 ITS_GUESSED_SHARE = GUESS_FEATURES.index("guessed_share")
 LAG = GUESS_FEATURES.index("lag")
 ITS_SIZE = GUESS_FEATURES.index("size")
+ITS_VOTES = GUESS_FEATURES.index("votes")
+ITS_WEIGHTED_VOTES = GUESS_FEATURES.index("weighted_votes")
+ITS_SIMILARITY = GUESS_FEATURES.index("similarity")
+OFFSET = GUESS_FEATURES.index("offset")
+BY_IDS = GUESS_FEATURES.index("by_ids")
+ITS_RECENT_COUNT = GUESS_FEATURES.index("count_1024")
+BY_VOTES_ALONE = GUESS_FEATURES.index("by_votes_alone")
 
 # `History.times` has a row of whole numbers for each item. Steps and places count from 1, so that
 # 0 means never. A *place* is a step of the requests in which each run of one item counts once.
@@ -146,10 +178,15 @@ GUESSED_BY = 9  # a bit for each kind of guess that named it then
 SOURCE = 10  # the row of the item that was requested then
 READY = 11  # the tick from which a push for the first of its open guesses would have arrived
 ID = 12
-TIMES_WIDTH = 13
+GENERATIONS = 13  # as in the feature `generation`
+POLLED = 14  # the place at which an anchor last voted for it
+LISTED = 15  # the place at which `votes.py` last had it among the guesses
+TIMES_WIDTH = 16
 
 # `History.traits` has a row of floats for each item: its `ITEM_FEATURES`, and then these.
 DECAYED = NUM_ITEM_FEATURES  # its decayed count of requests, for each half-life
 RIGHT = DECAYED + len(HALF_LIVES)  # how often guesses of it have been right
 LED_RIGHT = RIGHT + 1  # how often the guesses after its requests have been right, for each kind
-TRAITS_WIDTH = LED_RIGHT + KINDS
+POLL = LED_RIGHT + KINDS  # its decayed count of votes
+WEIGHTED_POLL = POLL + 1
+TRAITS_WIDTH = WEIGHTED_POLL + 1
