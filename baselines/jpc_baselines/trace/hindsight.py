@@ -18,12 +18,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from jpc_baselines.core.family import HindsightBounds
-from jpc_baselines.trace import prices
 from jpc_baselines.trace.furthest import Furthest, NextRepeat
 from jpc_baselines.trace.hooks import NoPrefetcher
 from jpc_baselines.trace.loop import Replay
 from jpc_baselines.trace.planned import Planned, Schedule
 from jpc_baselines.trace.policy import Combined, Episode, TracePolicy, cache_for, play_row
+from jpc_baselines.trace.prices import Prices, refine
 from jpc_baselines.trace.repeats import Repeats, terms_within
 from jpc_baselines.trace.schedule import schedule
 from jpc_env.core.fields import frozen
@@ -36,6 +36,9 @@ _CHEAP = 0.5
 _DEAR = 1.0
 _ROUNDING = 2.0**-51  # the relative error that each term can add to a sum, and more
 _TIE = 32 * _ROUNDING  # two ends that are this close differ only by rounding
+_EFFORT = 1_000_000  # of the search for prices. Windows are many, and get the least.
+_MANY_REPEATS = 500_000  # with more, the search for prices stops at a bracket that is `_NARROW`
+_NARROW = 0.001  # as a share of its upper end
 
 Result = TypeVar("Result")
 _Play = Callable[[Cache, int, IntArray], Replay]
@@ -47,6 +50,16 @@ class _Memo(NamedTuple):
 
     results: dict[Any, Any]
     lock: RLock
+
+
+class _Search(NamedTuple):
+    """Where the search for prices ended."""
+
+    bound: float
+    prices: Prices
+    worth: float  # of all repeats
+    play: _Play | None  # the schedule that it compared its bounds with
+    is_narrow: bool  # whether that came close enough to stop it
 
 
 _OF_WHOLE_TRACES: WeakKeyDictionary[Trace, _Memo] = WeakKeyDictionary()
@@ -149,8 +162,11 @@ class _Bracket:
     def _plays(self) -> Iterator[_Play]:
         if self._has_one_size():
             yield _bypassing
-        made = schedule(self._trace, self._row, self._repeats, self._search()[1])
-        yield partial(_following, made)
+        search = self._search()
+        if search.play:
+            yield search.play
+        if not search.is_narrow:
+            yield self._scheduled(search.prices)
         if self._trace.terms.prefix or not self._has_one_size():  # else bypassing is no worse
             yield _admitting
 
@@ -182,8 +198,9 @@ class _Bracket:
         return line
 
     def _by_prices(self) -> float:
-        bound, _, worth = self._search()
-        return min(self._to_reward(bound + worth * len(self._row) * _ROUNDING), worth)
+        search = self._search()
+        rounding = search.worth * len(self._row) * _ROUNDING
+        return min(self._to_reward(search.bound + rounding), search.worth)
 
     def _to_reward(self, bound: float) -> float:
         """Round down. Every reward is a multiple of the cost's last binary digit, or of 1."""
@@ -191,10 +208,21 @@ class _Bracket:
         return float(Fraction(bound) // unit * unit)
 
     @_once
-    def _search(self) -> tuple[float, prices.Prices, float]:
+    def _search(self) -> _Search:
         repeats = self._repeats
-        worth = repeats.records["size"].sum() if repeats.by_bytes else len(repeats.records)
-        return *prices.search(repeats), float(worth)
+        play = None
+        is_narrow = False
+        effort = _EFFORT if _is_whole(self._trace, self._row) else 0
+        for bound, prices in refine(repeats, effort):
+            if len(repeats.records) > _MANY_REPEATS:
+                play = play or self._scheduled(prices)
+                is_narrow = self._reward(play) >= (1 - _NARROW) * bound
+            if is_narrow:
+                break
+        return _Search(bound, prices, repeats.worth, play, is_narrow)
+
+    def _scheduled(self, prices: Prices) -> _Play:
+        return partial(_following, schedule(self._trace, self._row, self._repeats, prices))
 
     @cached_property
     def _repeats(self) -> Repeats:

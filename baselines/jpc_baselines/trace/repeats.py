@@ -33,6 +33,11 @@ class Repeats(NamedTuple):
     push_cost: float
     by_bytes: bool
 
+    @property
+    def worth(self) -> float:
+        """The reward of hitting them all."""
+        return float(self.records["size"].sum() if self.by_bytes else len(self.records))
+
     @classmethod
     def of(cls, trace: Trace, row: IntArray) -> Self:
         """Those of the episode of this row."""
