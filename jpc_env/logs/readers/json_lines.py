@@ -1,5 +1,6 @@
 """JSON Lines: an object on each line. A nested field is named like `user.id`."""
 
+import io
 import json
 import re
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ import polars as pl
 
 from jpc_env.logs import columns
 from jpc_env.logs.log_format import LogFormat
-from jpc_env.logs.readers.table import SAMPLE, Table, spread
+from jpc_env.logs.readers.table import SAMPLE, SLICE, Table, spread
 
 _DEEPEST = 4
 _STRING_OR_NAN = r'"((?:[^"\\]|\\.)*)"|-?\b(?:NaN|Infinity)\b'
@@ -38,7 +39,14 @@ def read(lines: pl.DataFrame, options: LogFormat) -> Table:
     shown = [sample.str.json_path_match(at) for at in paths]
     choice = columns.choose([".".join(key) for key in keys], shown, options)
     wanted = {str(n): paths[n] for n in choice.needed}
-    values, broken = _values(lines["text"], wanted)
+    values = _flat_values(lines, {str(n): keys[n] for n in choice.needed})
+    id_columns = [str(n) for role in options.id_roles for n in choice.at[role]]
+    if values is not None and not any(
+        map(_may_be_altered, values.select(pl.col(wanted.keys() & id_columns)))
+    ):
+        broken = pl.repeat(False, len(lines), eager=True)
+    else:
+        values, broken = _values(lines["text"], wanted)
     if broken.any():
         values, broken = _values(_without_nan(lines["text"]), wanted)
     picked = choice.cells(lambda n: pl.col(str(n)))
@@ -53,6 +61,30 @@ def read(lines: pl.DataFrame, options: LogFormat) -> Table:
         whole = ids.str.replace(r"^(\d+)\.0$", "$1")
         cells = cells.with_columns(pl.when(floats).then(whole).otherwise(ids))
     return Table(cells, "JSON Lines", choice)
+
+
+def _flat_values(lines: pl.DataFrame, keys: dict[str, tuple[str, ...]]) -> pl.DataFrame | None:
+    """The values of keys that are not nested, in one pass. None if a line is no JSON object."""
+    if any(len(key) > 1 for key in keys.values()):
+        return None
+    schema = {key: pl.String for (key,) in keys.values()}
+    parts = []
+    for part in lines.select("text").iter_slices(SLICE):
+        content = io.BytesIO()
+        part.write_csv(content, include_header=False, quote_style="never")
+        try:
+            parts.append(pl.read_ndjson(content.getvalue(), schema=schema))
+        except pl.exceptions.PolarsError:
+            return None
+    values = pl.concat(parts)
+    if len(values) != len(lines):
+        return None
+    return pl.DataFrame({name: values[key] for name, (key,) in keys.items()})
+
+
+def _may_be_altered(ids: pl.Series) -> bool:
+    """Whether `_flat_values` may hide that a long id was a float, or has lost a list's escapes."""
+    return ids.str.contains(r"^-?\d{16,}$|^\[.*\\").any()
 
 
 def _values(lines: pl.Series, paths: dict[str, str]) -> tuple[pl.DataFrame, pl.Series]:

@@ -60,7 +60,10 @@ class Table:
 
     def apply_rules(self) -> None:
         """Drop the rows that fail a rule, and count them. A faulty row's cells prove nothing."""
+        failed = set(self.cells[FATE].drop_nulls().unique()) if self.choice.rules else ()
         for number, (_, rule) in enumerate(self.choice.rules):
+            if number not in failed:
+                continue
             fails = (pl.col(FATE) == number) & ~self.faulty
             if not rule.question:
                 self.skip(rule.fate, fails)
