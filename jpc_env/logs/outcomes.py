@@ -14,6 +14,7 @@ METHODS = "GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|CONNECT"
 REQUEST_LINE = rf"^({METHODS}) +(/|\*|\w+://|\S+ HTTP/)"
 TARGET = r"^/|://"
 _STATUS_NAME = re.compile(r"(sc|http|response)?status(code)?|responsecode")
+_SIZE_NAME = re.compile(r".*(size|bytes|length)")
 _FAILURES = "0*", "1*", "3*", "4*", "5*"
 _OTHER_METHODS = tuple(f"{method}*" for method in METHODS.split("|") if method != "GET")
 
@@ -22,8 +23,10 @@ Kind = Literal["statuses", "methods"]
 
 def kind_of(name: str, cells: pl.Series) -> Kind | None:
     """What a column holds, by its name and a sample of its cells."""
+    if _SIZE_NAME.fullmatch(key_of(name)):
+        return None
     cells = cells.filter(ids.has_value(cells)).str.strip_suffix(".0")
-    if mostly(cells, f"^({METHODS})$|{REQUEST_LINE}") and cells.str.starts_with("GET").any():
+    if cells.str.starts_with("GET").any() and mostly(cells, f"^({METHODS})$|{REQUEST_LINE}"):
         return "methods"
     if _STATUS_NAME.fullmatch(key_of(name)):
         are_statuses = mostly(cells, r"^[1-5]\d\d$") and cells.str.starts_with("2").any()

@@ -29,12 +29,19 @@ def as_numbers(column: pl.Series, least: int, most: int) -> pl.Series:
         text = column.cast(pl.String, strict=False)
         column = text.cast(pl.Int64, strict=False)
         if column.null_count() > text.null_count():
-            column = text.str.strip_chars().str.replace(r"\.0+$", "").cast(pl.Int64, strict=False)
+            column = _spelt_otherwise(text.str.strip_chars())
     numbers = column.cast(pl.Int64, strict=False)
     is_sound = numbers.is_between(least, most)
     if not column.dtype.is_integer():
         is_sound &= column == numbers
     return numbers if is_sound.all() else numbers.set(~is_sound.fill_null(False), None)
+
+
+def _spelt_otherwise(text: pl.Series) -> pl.Series:
+    """Whole numbers like 12.0, and R's 1e+05. A 2.000 may be thousands, and 1.23E+11 rounded."""
+    whole = text.str.replace(r"\.(?:00?|0{4,})$", "").cast(pl.Int64, strict=False)
+    short = text.str.extract(r"^(\d(?:\.\d{1,3})?e\+(?:0[3-9]|1[0-4]))$")
+    return whole.fill_null(short.cast(pl.Float64).cast(pl.Int64))
 
 
 def holds_lists(sample: pl.Series) -> bool:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from jpc_env.core.types import IntArray
 from jpc_env.logs.choice import joined_ids
 from jpc_env.logs.ids import NO_VALUE
 from jpc_env.logs.notes import Doubt
 from jpc_env.trace.keys import TEXT, number
 
-_PACKABLE = 2**44  # keys below it share 64 bits with their volume
 # A spreadsheet's 1.23E+11, and floats from about 2^53 on.
 _ROUNDED = r"\d[.,]\d{1,14}e\+\d+|\d(?:\.\d+e\+?|e\+)(?:1[6-9]|[2-9]\d)|\d{16,}\.0"
 
@@ -21,8 +21,9 @@ def coded(keys: pl.Series, coding: pl.Categorical) -> pl.Series:
         return keys
     if keys.dtype == pl.String and keys[0].isdecimal():
         numbers = keys.cast(pl.Int64, strict=False)
-        is_odd = keys.str.contains(r"^(?:0.|\+|-0)")
-        if not numbers.has_nulls() and not is_odd.any():
+        is_padded = keys.str.starts_with("0") & (keys != "0")
+        is_signed = keys.str.starts_with("+") | keys.str.starts_with("-0")
+        if not numbers.has_nulls() and not (is_padded | is_signed).any():
             return numbers
     return keys.cast(pl.String).cast(coding)
 
@@ -30,20 +31,32 @@ def coded(keys: pl.Series, coding: pl.Categorical) -> pl.Series:
 def within_volumes(volumes: pl.Series, keys: pl.Series, coding: pl.Categorical) -> pl.Series:
     """Coded text like "volume key", from a struct of the volumes' columns. Each is spelt once."""
     parts = [*volumes.struct.unnest(), keys]
-    ids = np.zeros(len(keys), np.int32)
+    packed: IntArray = np.zeros(len(keys), np.int64)
     for part in parts:
-        if part is not keys and (part == part[0]).all():
-            continue
-        codes = coded(part, pl.Categorical(pl.Categories.random())).to_physical().to_numpy()
-        if codes.min() < 0 or codes.max() >= _PACKABLE or ids.max() >= 2**63 // _PACKABLE:
-            dense = np.empty_like(ids)
-            number(codes, dense)
-            number(ids.astype(np.int64) << 31 | dense, ids)
-        else:
-            number(ids.astype(np.int64) * _PACKABLE + codes.astype(np.int64), ids)
+        if not (part == part[0]).all():
+            packed = _packed(packed, part)
+    ids = dense(packed)
     firsts = np.searchsorted(np.maximum.accumulate(ids), np.arange(ids.max() + 1, dtype=np.int32))
     names = pl.select(joined_ids([pl.lit(part[firsts]) for part in parts])).to_series()
     return names.cast(coding).gather(ids)
+
+
+def _packed(before: IntArray, part: pl.Series) -> IntArray:
+    """A number for each pair of one of these, which are overwritten, and a value of `part`."""
+    codes = coded(part, pl.Categorical(pl.Categories.random())).to_physical().to_numpy()
+    if codes.min() < 0 or (int(before.max()) + 1) * (int(codes.max()) + 1) >= 2**63:
+        before = dense(before).astype(np.int64)
+        codes = dense(codes)
+    before *= int(codes.max()) + 1
+    before += codes.astype(np.int64, copy=False)
+    return before
+
+
+def dense(numbers: IntArray) -> IntArray:
+    """Ids from 0, in order of first occurrence."""
+    ids = np.empty(len(numbers), np.int32)
+    number(numbers, ids)
+    return ids
 
 
 def join_keys(

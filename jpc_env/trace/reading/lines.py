@@ -53,12 +53,26 @@ def read(batches: Iterator[bytes], reading: Reading) -> str:
         fates |= {rule.fate: ~rule.keeps(_text) for rule in conditions(options.where)}
         if not is_literal and any(null[:1].encode() in batch for null in NULLS):
             fates[_NO_KEY] = _text.is_in(NULLS)
+        if options.format == LIRS:
+            _check_lirs(keys, fates, lines_before)
         _add_lines(keys, fates, lines_before, reading)
         lines_before += len(keys)
         may_be_lirs &= bool(keys.tail(SAMPLE).str.contains(_LIRS_LINE).all())
         if not reading.wanted:
             break
     return f"{_FORM}, in the format {LIRS}" if is_lirs else _FORM
+
+
+def _check_lirs(keys: pl.Series, fates: dict[str, pl.Expr], lines_before: int) -> None:
+    """Refuse a line that would count as a request, and is no block's number."""
+    if keys.cast(pl.Int64, strict=False).has_nulls():
+        is_odd = ~pl.any_horizontal(_text.str.contains(_LIRS_LINE), *fates.values())
+        odd = keys.to_frame("text").with_row_index("line", lines_before + 1).filter(is_odd)
+        if len(odd):
+            raise ValueError(
+                f"line {odd['line'][0]}, {odd['text'][0][:80]!r}, is neither a number nor a *, as "
+                f"those of the format {LIRS} are; mend it, or check --format"
+            )
 
 
 def _unquoted(keys: pl.Series) -> pl.Series:

@@ -12,7 +12,7 @@ NONE = "none"  # as a separator, each whole line is a key; as a time, the order 
 OF_TEXT = "separator", "encoding", "header", "log_format"
 OF_ROWS = "repeat", "length", "block_size", "group"
 OF_COLUMNS = "item", "time", "where", "size", *OF_ROWS
-_OF_TIMES = "date_order", "year", "timezone", "time_unit", "time_format"
+OF_TIMES = "date_order", "year", "timezone", "time_unit", "time_format"
 _MAX_BLOCK_SIZE = 1 << 40
 
 
@@ -34,7 +34,7 @@ class TraceFormat(LogFormat):
     objective: str | None = None
 
     needs = ("item",)
-    more_names: ClassVar = {"item": "key cachekey obj object block blockid lba"}
+    more_names: ClassVar = {"item": "key cachekey obj object block blockid lba lbn"}
     trims_quoted = False
 
     def __post_init__(self) -> None:
@@ -54,7 +54,7 @@ class TraceFormat(LogFormat):
         if self.objective is not None:
             as_objective(self.objective)
         if self.time in (None, NONE):
-            self.refuse("the file's own order; name a column with --time", *_OF_TIMES)
+            self.refuse("the file's own order; name a column with --time", *OF_TIMES)
 
     def refuse(self, form: str, *names: str) -> None:
         """Refuse any of these options that is given, as it means nothing for this form of input."""

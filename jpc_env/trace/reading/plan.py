@@ -3,13 +3,14 @@
 The readers of logs call a plan as they choose columns, and it adds the roles that a trace has.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from jpc_env.logs import columns, outcomes, where
-from jpc_env.logs.choice import Choice
+from jpc_env.logs.choice import Choice, mostly
 from jpc_env.logs.names import key_of
-from jpc_env.trace.reading import cells, unaccounted
+from jpc_env.trace.reading import cells, formats, unaccounted
 from jpc_env.trace.reading.formats import SECTOR, Format
 from jpc_env.trace.reading.options import TraceFormat
 
@@ -18,6 +19,7 @@ _SIZE_NAMES = (  # those of an earlier set are preferred
     {"size", "bytes", "sizebytes", "sizeinbytes", "bodybytessent", "responsesize", "scbytes"},
     {"bytessent", "contentlength"},
 )
+NOT_A_READ = "not a read"
 NEEDS_SIZES = "a buffer in bytes, or --objective bytes, needs the items' sizes"
 NEEDS_TIMES = "a --push-delay with a unit needs the requests' times"
 
@@ -37,6 +39,12 @@ class Plan(TraceFormat):
     needs_sizes: bool = False
     needs_times: bool = False
     named: Format | None = None
+
+    def for_rows(self, rows: Sequence[Sequence[str]], suffix: str = "") -> "Plan":
+        """The plan for a table with these top rows, from a file whose name has this `suffix`."""
+        if self.format is None and self.length is not None:  # the user states the ranges' units
+            return self
+        return self.for_format(formats.pick(self.format, suffix, rows))
 
     def for_format(self, named: Format | None) -> "Plan":
         """The plan with the format's columns in the roles that no flag has given."""
@@ -75,15 +83,25 @@ class Plan(TraceFormat):
             if (given := getattr(self, role)) is not None:
                 choice.more[role] = columns.find_all(role, given, choice, aliases)
         self._add_ranges_or_lists(choice)
-        if self.needs_sizes and self.size is None and (self.block_size or 0) < SECTOR:
+        if self.needs_sizes and self.size is None and not self._has_blocks_in_bytes:
             choice.more["size"] = (_own_size(choice),)
         if self.named:
             self._add_format(choice, self.named)
         else:
             _drop_failures(choice)
-            unaccounted.watch(choice, looks_at_order=self.time is None and not self.keeps_order)
+        unaccounted.watch(choice, looks_at_order=self.time is None and not self.keeps_order)
         if self.needs_times and "time" not in choice.at and "ticks" not in choice.more:
             raise ValueError(f"{NEEDS_TIMES}; name their column with --time ({choice.listing()})")
+
+    @property
+    def has_numbered_volumes(self) -> bool:
+        """Whether the column before a range's start holds numbers, as in every named format."""
+        return self.named is not None and self.item == self.named.item
+
+    @property
+    def _has_blocks_in_bytes(self) -> bool:
+        """A table's smaller blocks are taken to be counted in sectors or pages."""
+        return bool(self.named and self.named.length) or (self.block_size or 0) >= SECTOR
 
     def _add_ranges_or_lists(self, choice: Choice) -> None:
         """The item's last column gives several keys, and those before it name their volume."""
@@ -103,8 +121,10 @@ class Plan(TraceFormat):
 
     def _add_format(self, choice: Choice, named: Format) -> None:
         if named.reads:
-            reads = where.Condition("op", named.reads, equal=True, fate="not a read")
-            _add_unless_listed(choice, columns.find_all("where", "op", choice, {})[0], [reads])
+            reads = where.Condition(named.op, named.reads, equal=True, fate=NOT_A_READ)
+            operations = columns.find_all("where", named.op, choice, {})
+            if _add_unless_listed(choice, operations[0], [reads]):
+                choice.more["op"] = operations
         if named.time and (self.needs_times or self.time is not None):
             own = columns.find_all("time", named.time, choice, {})
             if choice.at.get("time", own) == own and self.time_unit is None:
@@ -115,7 +135,7 @@ class Plan(TraceFormat):
 def _own_size(choice: Choice) -> int:
     for names in _SIZE_NAMES:
         found = [n for n, name in enumerate(choice.header) if key_of(name) in names]
-        if len(found) == 1:
+        if len(found) == 1 and tuple(found) != choice.more.get("length"):
             return found[0]
     raise ValueError(
         f"{NEEDS_SIZES}; name their column with --size ({choice.listing()}), or give a number of "
@@ -124,17 +144,25 @@ def _own_size(choice: Choice) -> int:
 
 
 def _drop_failures(choice: Choice) -> None:
-    """Give the first column of HTTP statuses the rules of a server's log, unless one has them."""
+    """Give the first column of HTTP statuses the rules of a server's log, unless one has them.
+
+    If only its values say that it holds statuses, the user is asked instead.
+    """
     rules = [rule for rule in where.USUAL if rule.column == "status"]
     if any(rule in rules for _, rule in choice.rules):
         return
+    has_urls = mostly(choice.sample[choice.at["item"][-1]], outcomes.TARGET)
     for n in choice.spare:
-        if outcomes.kind_of(choice.header[n], choice.sample[n]) == "statuses":
+        name = choice.header[n]
+        is_likely = re.search("status|code", key_of(name)) or (has_urls and not name)
+        if is_likely and outcomes.kind_of(name, choice.sample[n]) == "statuses":
             _add_unless_listed(choice, n, rules)
             return
 
 
-def _add_unless_listed(choice: Choice, position: int, rules: list[where.Condition]) -> None:
-    """A `--where` that lists a column's values takes the place of the usual rules."""
-    if not any(n == position and rule.equal for n, rule in choice.rules):
-        choice.rules += [(position, rule) for rule in rules]
+def _add_unless_listed(choice: Choice, position: int, rules: list[where.Condition]) -> bool:
+    """Add a column's usual rules, unless `--where` lists its values. Returns whether it did."""
+    if any(n == position and rule.equal for n, rule in choice.rules):
+        return False
+    choice.rules += [(position, rule) for rule in rules]
+    return True

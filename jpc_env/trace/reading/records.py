@@ -46,9 +46,33 @@ _VSCSI = {
     1: _record(32, size=("<u4", 4), op=("<u2", 12), version=("u1", 15), **_BLOCK_AND_TIME),
 }
 _SCSI_READS = 0x08, 0x28, 0x88, 0xA8  # READ of 6, 10, 16 and 12 bytes
+_SCSI_WRITES = 0x0A, 0x2A, 0x8A, 0xAA
 _KINDS = pl.Enum(["read", "write"])  # all that is no read counts as a write
 _NEVER = 2**63 - 1  # as a next access, like -1, and like -2 for one that is not known
 _MOST_RECORDS = 2**48
+
+
+def told_by(head: bytes) -> str | None:
+    """The format that a file's first bytes show. Those of oracleGeneral show nothing."""
+    if head.startswith(LCS_MAGIC):
+        return LCS
+    if version := _vscsi_version(head):
+        commands = _first_records(head, _VSCSI[version])["op"]
+        if np.isin(commands, _SCSI_READS + _SCSI_WRITES).mean() > 0.5:
+            return VSCSI
+    return None
+
+
+def _vscsi_version(head: bytes) -> int | None:
+    for version, dtype in _VSCSI.items():
+        first = _first_records(head, dtype)
+        if len(first) and (first["version"] == version).all():
+            return version
+    return None
+
+
+def _first_records(head: bytes, dtype: np.dtype) -> np.ndarray:
+    return np.frombuffer(head, dtype, len(head) // dtype.itemsize)
 
 
 def read_oracle(file: IO[bytes], reading: Reading) -> str:
@@ -86,14 +110,12 @@ def read_lcs(file: IO[bytes], reading: Reading) -> str:
 
 def read_vscsi(file: IO[bytes], reading: Reading) -> str:
     """Read the records of VMware's vscsiStats, each of which has its version."""
-    head = peek(file, 4096)
-    for version, dtype in _VSCSI.items():
-        first = np.frombuffer(head, dtype, len(head) // dtype.itemsize)
-        if len(first) and (first["version"] == version).all():
-            records = batches(file, dtype, reading, "or damaged")
-            _add(records, VSCSI, reading, _SCSI_READS, _MICROSECOND)
-            return f"{VSCSI}, version {version}"
-    raise ValueError(f"these are not {VSCSI} records of version 1 or 2; check --format")
+    version = _vscsi_version(peek(file, 4096))
+    if version is None:
+        raise ValueError(f"these are not {VSCSI} records of version 1 or 2; check --format")
+    records = batches(file, _VSCSI[version], reading, "or damaged")
+    _add(records, VSCSI, reading, _SCSI_READS, _MICROSECOND)
+    return f"{VSCSI}, version {version}"
 
 
 READERS: dict[str, Callable[[IO[bytes], Reading], str]] = {

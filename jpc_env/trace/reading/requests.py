@@ -29,7 +29,7 @@ from jpc_env.trace.fields import as_buffer_size, is_in_bytes
 from jpc_env.trace.file import read_arguments
 from jpc_env.trace.keys import TEXT
 from jpc_env.trace.model import Trace
-from jpc_env.trace.reading import binary, formats, records, tables, text
+from jpc_env.trace.reading import binary, formats, lookalikes, records, tables, text
 from jpc_env.trace.reading.collected import Joined, Reading
 from jpc_env.trace.reading.options import NONE, OF_COLUMNS, OF_TEXT, TraceFormat
 from jpc_env.trace.reading.plan import Plan
@@ -192,15 +192,17 @@ def _read_frame(frame: Any, reading: Reading) -> str:
             f"{type(frame).__name__}; for a sequence of keys, call Trace(keys, buffer_size)"
         )
     reading.options.refuse("a frame", "dtype", *OF_TEXT)
-    names = frame.collect_schema() if hasattr(frame, "collect_schema") else frame.columns
-    plan = _for_columns(list(map(str, names)), reading.options)
+    columns = frame.collect_schema() if hasattr(frame, "collect_schema") else frame.columns
+    names = list(map(str, columns))
+    plan = _for_columns(names, reading.options)
+    lookalikes.check_frame(frame, names, plan)
     return tables.add([frames.read_frame(frame, plan)], plan, reading)
 
 
 def _for_columns(names: list[str], options: Plan) -> Plan:
     if options.format in (formats.LIRS, *records.READERS):
         options.refuse("columns that have types", "format")
-    return options.for_format(formats.pick(options.format, "", [names]))
+    return options.for_rows([names])
 
 
 def _read_file(path: Path, reading: Reading) -> str | Trace:
@@ -254,11 +256,12 @@ def _format_of_records(head: bytes, suffix: str, reading: Reading) -> str | None
     options = reading.options
     if str(options.dtype).lower() == formats.ORACLE.lower():
         return formats.ORACLE
-    if options.format is not None or options.dtype is not None:
+    if options.format is not None:
         return options.format if options.format in records.READERS else None
-    if head.startswith(records.LCS_MAGIC):
-        return formats.LCS
-    if not binary.is_binary(head):
+    if name := records.told_by(head):
+        options.refuse(f"records of the format {name}; leave it out", "dtype")
+        return name
+    if options.dtype is not None or not binary.is_binary(head):
         return None
     if formats.ORACLE.lower() in reading.name.lower():
         return formats.ORACLE

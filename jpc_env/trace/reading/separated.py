@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
+import numpy as np
 import polars as pl
 
 from jpc_env.core.checks import check_limit
@@ -25,8 +26,11 @@ def read(batches: Iterator[bytes], separator: str, plan: Plan, reading: Reading)
     """Read batches of lines as one table, and return its format in words."""
     batches = _with_closed_quotes(batches)
     first = next(batches)
+    top = numbered(first)
+    if plan.named:  # its columns need no sample
+        top = _mended(top.head(10 * SAMPLE), plan)
     try:
-        layout, body = delimited.find_layout(_mended(numbered(first), plan), separator, plan)
+        layout, body = delimited.find_layout(top, separator, plan)
     except UnnamedColumnError as error:
         raise ValueError(f"{error}. If each whole line is a key, give --separator none") from None
     line = body["line"][0]
@@ -35,7 +39,7 @@ def read(batches: Iterator[bytes], separator: str, plan: Plan, reading: Reading)
     rows = 0
     requests = 0
     for batch in chain([first.split(b"\n", line - 1)[-1]], batches):
-        part = _plain_table(batch, line, layout)
+        part = _plain_table(batch, line, layout, plan)
         if part is None:
             part = _careful_table(batch, line, layout, plan)
             line += count_lines(batch)
@@ -50,7 +54,7 @@ def read(batches: Iterator[bytes], separator: str, plan: Plan, reading: Reading)
             requests += int(tables.request_counts(part, plan).sum())
             if requests >= reading.wanted:
                 break
-    cells = pl.concat(parts, how="diagonal_relaxed", rechunk=False)
+    cells = pl.concat(parts, how="diagonal_relaxed", rechunk=True)
     return tables.add([Table(cells, layout.form, layout.choice, skipped)], plan, reading)
 
 
@@ -63,7 +67,8 @@ def numbered(data: bytes, first_line: int = 1) -> pl.DataFrame:
 
 def count_lines(data: bytes) -> int:
     """How many lines there are, of which the last may have no end."""
-    return data.count(b"\n") + (0 if data.endswith(b"\n") else 1)
+    ends = np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+    return int(ends) + (0 if data.endswith(b"\n") else 1)
 
 
 def _with_closed_quotes(batches: Iterator[bytes]) -> Iterator[bytes]:
@@ -83,17 +88,25 @@ def _with_closed_quotes(batches: Iterator[bytes]) -> Iterator[bytes]:
 
 def _mended(lines: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     if plan.named and plan.named.mend:
-        return lines.with_columns(_text.str.replace(*plan.named.mend))
+        return lines.with_columns(text=plan.named.mend(_text))
     return lines
 
 
-def _plain_table(data: bytes, first_line: int, layout: delimited.Layout) -> Table | None:
+def _plain_table(
+    data: bytes, first_line: int, layout: delimited.Layout, plan: Plan
+) -> Table | None:
     choice = layout.choice
     if layout.header_line and layout.header_line.encode() in data:
         return None
     as_text = {choice.request, *(n for n, _ in choice.rules)}
     whole = [n for n in choice.needed - as_text if _are_whole(choice.sample[n])]
-    fields = plain.fields(data, layout.separator, layout.width, choice.needed, whole)
+    ids = list(choice.more.get("volume", ()))
+    if plan.has_numbered_volumes:
+        ids = ids[:-1]
+    ids += choice.more.get("group", ())
+    if "length" not in choice.more:
+        ids += choice.at["item"]
+    fields = plain.fields(data, layout.separator, layout.width, choice.needed, whole, ids)
     if fields is None:
         return None
     cells = fields.select(**choice.cells(lambda n: pl.col(str(n))))

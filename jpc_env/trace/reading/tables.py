@@ -10,7 +10,8 @@ from jpc_env.logs.names import key_of
 from jpc_env.logs.readers.table import Table
 from jpc_env.trace.reading import cells, expansion, times, unaccounted
 from jpc_env.trace.reading.collected import Reading
-from jpc_env.trace.reading.plan import Plan
+from jpc_env.trace.reading.formats import Format
+from jpc_env.trace.reading.plan import NOT_A_READ, Plan
 
 _LARGEST = 2**61  # of a size, or an offset in bytes
 _ROLES = "volume", "item", "length", "repeat", "size", "group", "time", "ticks"
@@ -65,12 +66,13 @@ def request_counts(table: Table, plan: Plan) -> pl.Series:
 def _sound_rows(table: Table, plan: Plan, reading: Reading) -> pl.DataFrame:
     choice = table.choice
     if plan.named:
+        _flag_unknown_operations(table, plan.named)
         table.apply_rules()
         reading.notes += [*choice.notes, *filter(None, [plan.named.remark])]
     else:
         _, _, *notes = log.account(table, reading.name, plan)  # we name the form and the columns
-        unaccounted.check(table)
         reading.notes += [*notes, *unaccounted.notes(choice)]
+    unaccounted.check(table)
     reading.notes.append(f"Columns: {_listing(choice)}.")
     if "length" in choice.more:
         unit = " bytes" if plan.named else ""
@@ -92,6 +94,21 @@ def _sound_rows(table: Table, plan: Plan, reading: Reading) -> pl.DataFrame:
         reading.dropped["for nothing, with a count or a length of 0"] += int(is_empty.sum())
         rows = rows.filter(~is_empty)
     return rows
+
+
+def _flag_unknown_operations(table: Table, named: Format) -> None:
+    """Such a row may be a read, or the file may be of another format."""
+    if "op" not in table.choice.more:
+        return
+    column = table.cells[str(table.choice.more["op"][0])]
+    own_rule = [rule.fate for _, rule in table.choice.rules].index(NOT_A_READ)
+    is_left_out = table.cells[FATE] == own_rule
+    values = column.filter(is_left_out).cast(pl.String).fill_null("").unique(maintain_order=True)
+    unknown = values.filter(~values.str.contains(rf"^(?:{named.others})(?:\.0)?$"))
+    if len(unknown):
+        fault = f"an operation that {named.name} does not have, such as {unknown[0]!r}"
+        is_unknown = column.cast(pl.String).fill_null("").is_in(unknown.implode())
+        table.cells = table.cells.with_columns((is_unknown & is_left_out).alias(fault))
 
 
 def _listing(choice: Choice) -> str:
@@ -129,9 +146,9 @@ def _parsed(table: Table, plan: Plan) -> _Rows:
         starts = cells.as_numbers(table.cells["item"], 0, _LARGEST // start_bytes) * start_bytes
         faults["a range whose start is no whole number from 0"] = starts.is_null(), "item"
         lengths = numbers("length", 0, _LARGEST // length_bytes) * length_bytes
-        first = starts // plan.block_size
-        blocks = (starts + lengths - 1) // plan.block_size - first + 1
-        rows = rows.with_columns(key=first, blocks=blocks * (lengths > 0))
+        first = pl.lit(starts) // plan.block_size
+        last = (pl.lit(starts) + lengths - 1) // plan.block_size
+        rows = rows.with_columns(key=first, blocks=(last - first + 1) * (lengths > 0))
     elif "list" in more:
         rows = rows.with_columns(key=cells.as_lists(table.cells["item"]))
         faults["an item that is no list of whole numbers or of text"] = (
@@ -144,9 +161,13 @@ def _parsed(table: Table, plan: Plan) -> _Rows:
         faults |= _empty_parts(rows["key"], table.choice)
     for role in "volume", "group":
         if role in more:
-            parts = pl.DataFrame(_labels(table.cells[str(n)], role) for n in more[role])
+            columns = [_labels(table.cells[str(n)], role) for n in more[role]]
+            if is_number := role == "volume" and plan.has_numbered_volumes:
+                columns[-1] = cells.as_numbers(columns[-1], 0, _LARGEST)
+            parts = pl.DataFrame(columns)
             lacking = parts.select(pl.any_horizontal(pl.all().is_null())).to_series()
-            faults[f"no {role}"] = lacking, "item" if role == "volume" else role
+            fault = "no number of a volume" if is_number else f"no {role}"
+            faults[fault] = lacking, "" if role == "volume" else role
             rows = rows.with_columns(parts.to_struct(role))
     if "repeat" in more:
         rows = rows.with_columns(repeat=numbers("repeat", 0))

@@ -3,19 +3,17 @@
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from typing import IO
 
 import polars as pl
 
 from jpc_env.core.checks import check_limit
-from jpc_env.logs.readers import json_lines, pick, splitting, w3c, web
-from jpc_env.logs.readers.header import find_start
+from jpc_env.logs.readers import json_lines, pick, w3c, web
 from jpc_env.logs.readers.table import MAX_ROWS, SAMPLE, Table
 from jpc_env.storage.separators import SPACES, SPELT_OUT, best_separators, separator_hint
 from jpc_env.storage.text import MAX_TEXT_BYTES, read_batches
-from jpc_env.trace.reading import formats, lines, separated, tables
+from jpc_env.trace.reading import formats, lines, lookalikes, separated, tables
 from jpc_env.trace.reading.collected import Reading
 from jpc_env.trace.reading.formats import Format
 from jpc_env.trace.reading.options import NONE
@@ -23,7 +21,6 @@ from jpc_env.trace.reading.plan import Plan
 
 _QUOTED_FIELD = re.compile(rb'(?m)(?<=[,;|])"(?:[^"]|"")*+"(?=[,;|]|$)')
 _MOST_TITLES = 30
-_TRIAL = 10_000  # requests, by which two readings of a table are compared
 
 
 def read(file: IO[bytes], suffix: str, reading: Reading) -> str:
@@ -49,7 +46,7 @@ def read(file: IO[bytes], suffix: str, reading: Reading) -> str:
 
 def _head(data: bytes) -> pl.Series:
     """The first rows that hold anything, each as one line."""
-    top = b"\n".join(data.split(b"\n", 10 * SAMPLE)[: 10 * SAMPLE])
+    top = b"".join(islice(io.BytesIO(data), 10 * SAMPLE))
     top = _QUOTED_FIELD.sub(lambda field: field[0].replace(b"\n", b" "), top)
     head = separated.numbered(top)["text"]
     return (separated.numbered(data)["text"] if head.is_empty() else head).head(SAMPLE)
@@ -68,18 +65,20 @@ def _read_by_head(
     is_served = may_be_served and (head.str.contains(w3c.FIELDS).any() or web.layout_of(head))
     if options.log_format is not None or (is_served and not is_json):
         return _read_log(batches, options, is_json=False, reading=reading)
-    headers = [re.findall(r"\w+", line) for line in head.head(_MOST_TITLES)]
-    plan = options.for_format(formats.pick(options.format, suffix, headers))
+    top = head.head(_MOST_TITLES)
     if is_json:
+        plan = options.for_rows([re.findall(r'"(\w+)"\s*:', line) for line in top])
         return _read_log(batches, plan, is_json=True, reading=reading)
+    rows = [re.findall(cell, line) for cell in (r"[^,;|\t]+", r"\S+") for line in top]
+    plan = options.for_rows(rows, suffix)
     head = head.filter(~head.str.contains(lines.COMMENT))
     separator = given or _separator(head, plan.named)
     if separator == NONE and options.format in (None, formats.TABLE):
         return lines.read(batches, reading)
     if separator == NONE:
         raise ValueError(f"the format {options.format} has columns, and this has one key a line")
-    if options.format is None and not plan.named and options.length is None:
-        _refuse_named_shape(head, separator, options)
+    if not plan.named:
+        batches = lookalikes.checked(batches, head, separator, plan)
     return separated.read(batches, separator, plan, reading)
 
 
@@ -95,48 +94,6 @@ def _separator(head: pl.Series, named: Format | None) -> str:
         marks = " or ".join(map(repr, rivals))
         raise ValueError(f"the separator could be {marks}; name it with --separator")
     return rivals[0]
-
-
-def _refuse_named_shape(head: pl.Series, separator: str, options: Plan) -> None:
-    """Refuse a table with no header that looks like a format, unless it reads as that would."""
-    rows = splitting.split(head, separator)
-    fitting = [each for each in formats.FORMATS if each.shape and _has_shape(rows, each)]
-    if not fitting or find_start(rows.to_list(), 0, len(rows[-1]), options).header:
-        return
-    sample = head.str.join("\n").item().encode() + b"\n"
-    trial = replace(options, limit=_TRIAL, format=formats.TABLE)
-    as_table = _trial(sample, separator, trial)
-    as_named = replace(trial, item=None, size=None, repeat=None).for_format(fitting[0])
-    if as_table and as_table == _trial(sample, separator, as_named):
-        return
-    flags = " or ".join(f"--format {each.name}" for each in fitting)
-    raise ValueError(
-        f"the rows have no header, and look like the format {fitting[0].name} "
-        f"({fitting[0].columns.replace(' ', ', ')}). Give {flags} to read them so, or --format "
-        "table to read a plain table"
-    )
-
-
-def _has_shape(rows: pl.Series, named: Format) -> bool:
-    fits = rows.list.join(",").str.contains(f"^(?:{named.shape})$")
-    if fits.sum() < 0.9 * len(rows):
-        return False
-    if not named.rising:
-        return True
-    column = rows.filter(fits).list.get(named.columns.split().index(named.rising))
-    return column.cast(pl.Float64).is_sorted()
-
-
-def _trial(sample: bytes, separator: str, plan: Plan) -> list[int] | None:
-    """The ids of the sample's requests, or None if it cannot be read so."""
-    reading = Reading(plan)
-    try:
-        separated.read(iter([sample]), separator, plan, reading)
-        keys = reading.joined().requests.tolist() if reading.count else []
-    except ValueError:
-        return None
-    ids: dict[int, int] = {}
-    return [ids.setdefault(key, len(ids)) for key in keys]
 
 
 def _read_log(batches: Iterator[bytes], plan: Plan, is_json: bool, reading: Reading) -> str:

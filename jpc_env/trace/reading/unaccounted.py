@@ -21,11 +21,12 @@ _OPERATION_NAME = re.compile(
     r"op(s|code|type|name)?|operation(type|name)?|rw(bs|flag)?|iotype|cmd|command|is(read|write)"
 )
 _VOLUME_NAME = re.compile(
-    r"(vol|volume|disk|dev|device|lun|asu|(cs|http|request|v|virtual)?host|(rs)?shard)"
+    r"(vol|volume|disk|drive|dev|device|lun|asu|(cs|http|request|v|virtual)?host|(rs)?shard)"
     r"(id|no|num|number|name)?|xhostheader|servername"
 )
 _COUNT_NAME = re.compile(
-    r"(op|req|request|repeat|block|sector)?(count|cnt)|repeats?|(n|num|numberof)(blocks|sectors|ops)"
+    r"(op|req|request|access|repeat|block|sector)?(count|cnt)|repeats?|repetitions"
+    r"|(n|num|numberof)(blocks|sectors|ops|requests|accesses)"
 )
 _OFFSET_NAME = re.compile(r"(io|file|byte|start|read|block|chunk)?offset(bytes)?|rangestart")
 _SIZE_NAME = re.compile(r".*(size|bytes|length)(in)?(bytes|kb)?|len|sz")
@@ -163,6 +164,7 @@ def _disorder(table: Table) -> Iterator[str]:
     """Times far out of order, unless another column of times is in order."""
     choice = table.choice
     rows = table.cells.gather_every(max(1, len(table.cells) // _ORDER_SAMPLE))
+    rows = rows.filter(~table.faulty)
     verdicts = {}
     for n in choice.more.get("order", ()):
         cells = rows[str(n)]

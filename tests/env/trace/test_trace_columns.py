@@ -11,6 +11,7 @@ import pytest
 from jpc_cli.trace import source
 from jpc_cli.trace.flags import Reading
 from jpc_env import TooLargeError, Trace, read_trace
+from jpc_env.logs.readers import plain
 from jpc_env.storage import text
 from jpc_env.trace.reading import TraceFormat, read_requests
 
@@ -37,6 +38,12 @@ def test_sizes_count_only_with_bytes_or_a_flag_and_an_item_has_its_largest():
     assert any("1 of the 3 items change size" in note for note in notes)
 
 
+def test_sizes_may_be_spelt_as_floats_and_are_no_statuses():
+    trace = read_trace(saved("key,size\n1,1e+05\n2,30.0\n"), "1MB")
+    assert trace.item_sizes.tolist() == [100_000, 30]
+    assert keys_of("key,size\n1,200\n2,400\n") == ["1", "2"]
+
+
 def test_a_servers_log_has_its_own_sizes():
     line = '10.0.0.1 - - [01/Jan/2024:00:00:00 +0000] "GET /{} HTTP/1.1" {} {}\n'
     rows = ("a", 200, 70), ("b", 404, 9), ("c", 200, "-")
@@ -61,10 +68,10 @@ def test_only_a_delay_with_a_unit_puts_times_in_the_trace():
 def test_a_source_is_read_once_for_every_size_cost_and_delay():
     found = source.read([saved(SIZED)], Reading(time="ts_ms"), {}, ["1KB", "50%"], ["1", "2ms"])
     Path("t.csv").unlink()
-    plain = {"name": "t", "item_sizes": [30, 5, 1]}
-    assert found.at("1KB", 0.1, "1") == Trace(list("xyxz"), 1000, 0.1, push_delay=1, **plain)
+    sized = {"name": "t", "item_sizes": [30, 5, 1]}
+    assert found.at("1KB", 0.1, "1") == Trace(list("xyxz"), 1000, 0.1, push_delay=1, **sized)
     timed = {"times": np.array([0, 0, 3, 7]) * 10**6, "push_delay": 2 * 10**6}
-    assert found.at("50%", None, "2ms") == Trace(list("xyxz"), 18, **timed, **plain)
+    assert found.at("50%", None, "2ms") == Trace(list("xyxz"), 18, **timed, **sized)
 
 
 @pytest.mark.parametrize(
@@ -72,6 +79,9 @@ def test_a_source_is_read_once_for_every_size_cost_and_delay():
     [
         (SIZED.replace("30", "0"), 9, {"size": 4}, "line 4 has a --size that is no whole"),
         (SIZED.replace("30", "1.5"), "9KB", {}, "line 4 has a --size .*'1.5'"),
+        (SIZED.replace("30", "2.000"), "9KB", {}, "line 4 has a --size .*'2.000'"),
+        ("key,size\n1,2\n", "9KB", {"length": "size", "block_size": 1}, "column with --size"),
+        ("key,ms\n1,200\n2,400\n", 9, {}, "--where 'ms="),
         (SIZED.replace("size", "n"), "9KB", {}, "name their column with --size"),
         ("1\n2\n", "9KB", {}, "one key a line has none"),
         (SIZED, "9XB", {}, "unknown unit"),
@@ -115,6 +125,21 @@ def test_a_column_of_lists_is_a_group_for_each_row_in_every_form(lists):
     expected = Trace([key for row in lists for key in row], 1, name="t", groups=[0, 0, 1, 2, 2])
     for each in frame, pandas, arrays, "t.parquet", "t.jsonl", "t.csv":
         assert read_trace(each, 1, name="t") == expected
+
+
+def test_a_list_in_json_may_end_a_key_with_a_backslash():
+    lines = json.dumps({"key": ["a\\", "b", "a\\"]}) + "\n"
+    assert read_trace(saved(lines), 1).requests.tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize("odd", ["07", "+7", "-0"])
+@pytest.mark.parametrize("row", range(4))
+@pytest.mark.filterwarnings("ignore")
+def test_a_number_spelt_oddly_stays_apart_wherever_it_stands(odd, row, monkeypatch):
+    monkeypatch.setattr(plain, "_PIECE", 3)
+    keys = ["7", "0", "7"]
+    keys.insert(row, odd)
+    assert keys_of("key,n\n" + "".join(f"{key},1\n" for key in keys)) == keys
 
 
 def test_columns_before_a_list_tell_its_keys_apart():

@@ -6,11 +6,13 @@ import struct
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 
 from jpc_cli.trace.flags import _TraceFlags
 from jpc_env import read_trace
+from jpc_env.storage import text
 from jpc_env.trace.reading import TraceFormat, formats, read_requests
 from support import shared
 
@@ -80,6 +82,9 @@ def test_a_prompt_is_a_group_under_the_prefix_rule_also_in_a_frame():
     ("content", "name", "keys", "sizes"),
     [
         (TWITTER, "twitter", ["a", "x,y", "a"], [10, 3]),
+        ('0,"a,b,1,9,7,get,0\n1,c"d,1,1,7,get,0\n', "twitter", ['"a,b', 'c"d'], [10, 2]),
+        ("5,GET,0,2,4\n6,SET,8,1,4\n", "meta-kv", ["5", "5"], [4]),
+        ("9,f5,4,GET,2,1,1,0,7,8\n9,f6,4,SET,1,8,0,60,7,8\n", "meta-kv", ["f5", "f5"], [5]),
         ("1 7 30 2 2\n2 8 0 1 1\n3 7 30 2 2\n", "lrb", ["7", "8", "7"], [30, 1]),
         ("key,op,size,op_count,key_size\n5,GET,0,2,4\n6,SET,8,1,4\n", None, ["5", "5"], [4]),
         (
@@ -89,9 +94,9 @@ def test_a_prompt_is_a_group_under_the_prefix_rule_also_in_a_frame():
             [9, 8],
         ),
         (
-            "device_id,opcode,offset,length,timestamp\n3,R,4095,2,5\n",
+            "v,o,start,n,t\n3,R,4095,2,5\n3.0,R,0,1,6\n",
             "alibaba",
-            ["3 0", "3 1"],
+            ["3 0", "3 1", "3 0"],
             [4096] * 2,
         ),
     ],
@@ -100,6 +105,58 @@ def test_layouts_that_vary(content, name, keys, sizes):
     trace = read_trace(saved(content), "1KB", format=name)
     assert [trace.labels[n] for n in trace.requests] == keys
     assert trace.item_sizes.tolist() == sizes
+
+
+@pytest.mark.parametrize(
+    ("name", "header"),
+    [
+        ("umass.spc", "ASU,LBA,Size,Opcode,Timestamp"),
+        ("msr.csv", "Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime"),
+        ("alibaba.csv", "device_id,opcode,offset,length,timestamp"),
+        ("tencent_cbs.csv", "Timestamp,Offset,Size,IOType,VolumeID"),
+    ],
+)
+def test_the_makers_header_tells_a_format_in_any_order(name, header):
+    frame = pl.read_csv(saved(f"{header}\n{(FILES / name).read_text()}"))
+    for each in "t.csv", frame.select(reversed(frame.columns)):
+        assert read_trace(each, 2, block_size=512).requests.tolist() == EXPECTED[name]["requests"]
+
+
+def test_a_users_own_ranges_keep_their_unit_under_a_makers_header():
+    table = saved("Timestamp,Offset,Size,IOType,VolumeID\n1500000000,8,16,0,1\n")
+    assert read_trace(table, 1, item="Offset", length="Size", block_size=8).labels == ("1", "2")
+
+
+def test_a_formats_small_blocks_have_their_own_size():
+    trace = read_trace(FILES / "msr.csv", "1KB", format="msr", block_size=256)
+    assert set(trace.item_sizes) == {256}
+
+
+def test_a_format_is_refused_if_sorted_by_key_or_if_a_volume_is_no_number():
+    by_key = pl.read_csv(FILES / "meta_kvcache.csv").sort("key", maintain_order=True)
+    with pytest.raises(ValueError, match="--time op_time"):
+        read_trace(by_key, 1)
+    with pytest.raises(ValueError, match="line 2 has no number of a volume"):
+        read_trace(saved("1,R,0,9,5\nNaN,R,0,9,6\n"), 1, format="alibaba")
+
+
+def test_first_bytes_tell_records_under_any_name():
+    for name in "disk.vscsi", "disk.lcs":
+        trace = read_trace(saved((FILES / name).read_bytes(), "t.bin"), 1)
+        assert trace.requests.tolist() == EXPECTED[name]["requests"]
+
+
+def test_a_formats_shape_is_seen_in_a_frame_and_in_a_late_row(monkeypatch):
+    monkeypatch.setattr(text, "_CHUNK", 2048)
+    rows = "".join(f"{n % 7} 1 0 {n}\n" for n in range(300))
+    assert len(read_trace(saved(rows), 1, item=1).requests) == 300
+    for each, item in (
+        (saved(rows + "5 2 0 300\n"), 1),
+        (pl.read_csv(FILES / "arc.lis", has_header=False, separator=" "), "column_1"),
+        (pd.read_csv(FILES / "arc.lis", header=None, sep=" "), "1"),
+    ):
+        with pytest.raises(ValueError, match="--format arc"):
+            read_trace(each, 1, item=item)
 
 
 @pytest.mark.parametrize("name", ["msr", "alibaba", "tencent", "spc", "arc", "twitter"])
@@ -125,6 +182,10 @@ def test_a_shape_that_changes_nothing_and_a_plain_table_are_read():
         ("lfs_pointer.jsonl", {}, ["Git LFS pointer"]),
         ("lfs_pointer.jsonl", {"format": "vscsi"}, ["Git LFS pointer"]),
         ("meta_kvcache.csv", {"format": "table"}, ["op=GET,GET_LEASE", "--repeat op_count"]),
+        ("msr.csv", {"format": "spc"}, ["line 1 has an operation that spc does not have"]),
+        ("umass.spc", {"item": 2}, ["--item volume"]),
+        ("arc.lis", {"format": "lirs"}, ["line 1, '104 2 0 0', is neither"]),
+        ("disk.vscsi", {"dtype": "<u8"}, ["--dtype does not go with records of the format vscsi"]),
         ("alibaba.csv", {"format": "msr"}, ["has 7 columns"]),
         ("alibaba.csv", {"format": "meta-kv"}, ["has a header"]),
         ("disk.lcs", {"format": "vscsi"}, ["not vscsi"]),
