@@ -19,7 +19,7 @@ import peers
 import trace_reading
 import traces
 import waits
-from jpc_baselines.chain.bound import Solution
+from jpc_baselines.chain.bound import solve
 from jpc_baselines.scenario import planner, replanner
 from jpc_env import (
     CELL_PRESETS,
@@ -160,7 +160,7 @@ def chains() -> Iterator[Row]:
     chain = chain_preset("playlist")
     values = []
     ours, peer = race(
-        lambda: values.append(Solution(chain).value),
+        lambda: values.append(solve(chain).value),
         lambda: values.append(peers.highs_chain_bound(chain)),
         repeats=1,
     )

@@ -18,7 +18,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from jpc_baselines.chain.matrix import quickest_moves
-from jpc_baselines.chain.prices import best_prices, price_items, stages_of, sweeps_of
+from jpc_baselines.chain.prices import best_prices, price_items, searches_of, stages_of, sweeps_of
 from jpc_baselines.chain.primal import feasible_value
 from jpc_env.chain.model import Chain
 from jpc_env.core.progress import Task, task
@@ -26,6 +26,7 @@ from jpc_env.core.types import FloatArray, IntArray
 
 _SETTLED = 1e-13  # of the highest hit value
 _TIGHT = 0.01  # of the bound: how far it may lie above the program's value
+_ENOUGH = 0.005  # the same, for a short search to stand
 _NEGLIGIBLE = 1e-6  # of the highest hit value
 
 
@@ -36,14 +37,14 @@ class Solution:
     still that of the whole recursion, or the trivial bound if that is lower.
     """
 
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: Chain, steps: int) -> None:
         self._chain = chain
         stages = stages_of(chain)
         self._stages = stages
         kept = np.minimum(stages, 2)
         self._rows = np.append(np.repeat(np.cumsum(kept) - kept, stages), kept.sum())
-        with task("Computing the bound", sweeps_of(chain) + chain.num_slots) as work:
-            self.prices = np.repeat(best_prices(chain, work), kept, axis=0)
+        with task("Computing the bound", sweeps_of(chain, steps) + chain.num_slots) as work:
+            self.prices = np.repeat(best_prices(chain, steps, work), kept, axis=0)
             self.gains = np.zeros((len(self.prices) + 1, *chain.next_values.shape))
             self._bases = np.zeros((len(self.prices) + 1, len(chain.first)))
             self._back_up(stages, work)
@@ -51,14 +52,20 @@ class Solution:
         self.value = min(float(chain.first @ self.first_base), trivial_bound(chain))
 
     @cached_property
-    def shortfall(self) -> float:
-        """How much lower the search for prices might yet bring `value`; 0 if it has converged."""
-        chain = self._chain
+    def gap(self) -> float:
+        """How much lower a search for prices might yet bring `value`."""
         first_slots = np.cumsum(self._stages) - self._stages
         gains = [self.gains[row] for row in self.rows_of(first_slots)]
-        gap = self.value - feasible_value(chain, self._stages, gains)
-        tolerance = _TIGHT * self.value + _NEGLIGIBLE * chain.hit_values.max()
-        return gap if gap > tolerance else 0.0
+        return self.value - feasible_value(self._chain, self._stages, gains)
+
+    @property
+    def shortfall(self) -> float:
+        """The gap, or 0 if the search has converged."""
+        return 0.0 if self.is_within(_TIGHT) else self.gap
+
+    def is_within(self, share: float) -> bool:
+        """Whether the gap is at most this share of the value."""
+        return self.gap <= share * self.value + _NEGLIGIBLE * self._chain.hit_values.max()
 
     def _back_up(self, stages: IntArray, work: Task) -> None:
         """Fill the tables. Once the gains of a long stage settle, only `base` goes on changing."""
@@ -98,7 +105,15 @@ class Solution:
         return self._bases[row], ahead
 
 
-solution_of = lru_cache(maxsize=4)(Solution)
+def solve(chain: Chain) -> Solution:
+    """That of the first search that comes close enough, or else of the longest."""
+    *shorter, longest = searches_of(chain)
+    tried = (Solution(chain, steps) for steps in shorter)
+    close = next((each for each in tried if each.is_within(_ENOUGH)), None)
+    return close or Solution(chain, longest)
+
+
+solution_of = lru_cache(maxsize=4)(solve)
 
 
 def upper_bound(chain: Chain) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from jpc_baselines.chain import optimum
 from jpc_baselines.chain.bound import solution_of
 from jpc_baselines.chain.matrix import sweep_work
-from jpc_baselines.chain.prices import sweeps_of
+from jpc_baselines.chain.prices import searches_of, sweeps_of
 from jpc_baselines.core.estimator import Bound, Estimator, Played
 from jpc_env.chain.dynamics import ChainEpisodes
 from jpc_env.chain.model import Chain
@@ -63,7 +63,8 @@ def is_slow(chain: Chain) -> bool:
     """Whether the optimum, or the bound where there is none, may take over about ten seconds."""
     if is_within_limits(optimum.check_optimum, chain):
         return optimum.work_of(chain) > _QUICK_OPTIMUM
-    return (sweeps_of(chain) + chain.num_slots) * sweep_work(chain) > _QUICK_BOUND
+    sweeps = sweeps_of(chain, searches_of(chain)[-1])
+    return (sweeps + chain.num_slots) * sweep_work(chain) > _QUICK_BOUND
 
 
 def largest_jump(chain: Chain) -> float:

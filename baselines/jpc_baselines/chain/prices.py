@@ -16,13 +16,14 @@ import numpy as np
 
 from jpc_baselines.chain.matrix import quickest_moves, sweep_work
 from jpc_env.chain.model import Chain
-from jpc_env.core.jit import kernel
+from jpc_env.core.jit import fast_kernel
 from jpc_env.core.progress import Task
 from jpc_env.core.types import FloatArray, Floats, IntArray
 
 ROOM = 0
 LINK = 1
 _WORK = 4e12  # in multiplications, for all steps; about a minute
+_FIRST_WORK = 5e11  # for a shorter search, which is often enough
 _LEAST_STEPS = 20
 _MOST_STEPS = 400
 _RATE = 0.15
@@ -44,21 +45,23 @@ def stages_of(chain: Chain) -> IntArray:
     return np.diff(np.append(edges, slots - edges[-2::-1])).astype(np.int64)
 
 
-def sweeps_of(chain: Chain) -> int:
+def searches_of(chain: Chain) -> list[int]:
+    """The steps of each search to try. One that would take long comes after a short one."""
+    work = 2 * sweeps_of(chain, 1) * sweep_work(chain)
+    budgets = np.array([_FIRST_WORK, _WORK])
+    short, full = np.clip(budgets // work, _LEAST_STEPS, _MOST_STEPS).astype(int).tolist()
+    return [short, full] if 2 * short <= full else [full]
+
+
+def sweeps_of(chain: Chain, steps: int) -> int:
     """The work of `best_prices`, in pairs of a backward and a forward sweep of one slot."""
-    return _steps(chain) * int(np.minimum(stages_of(chain), _SWEEPS).sum())
+    return steps * int(np.minimum(stages_of(chain), _SWEEPS).sum())
 
 
-def _steps(chain: Chain) -> int:
-    work = 2 * np.minimum(stages_of(chain), _SWEEPS).sum() * sweep_work(chain)
-    return int(np.clip(_WORK / work, _LEAST_STEPS, _MOST_STEPS))
-
-
-def best_prices(chain: Chain, task: Task) -> FloatArray:
+def best_prices(chain: Chain, steps: int, task: Task) -> FloatArray:
     """Shape (stages, 2, L + 1): `ROOM` and `LINK`. It adds `sweeps_of` to the task as it goes."""
     stages = stages_of(chain)
-    steps = _steps(chain)
-    sweeps_a_step = sweeps_of(chain) // steps
+    sweeps_a_step = sweeps_of(chain, 1)
     unit = chain.hit_values.max() or 1.0
     dual = _Dual(chain, stages, unit)
     prices, scale = dual.first_prices()
@@ -96,6 +99,7 @@ class _Dual:
         self._capacity = chain.capacity
         self._stages = stages.tolist()
         self._moves = quickest_moves(chain, np.float32)
+        self._moves_into = quickest_moves(chain, np.float32, transposed=True)
         self._values = (chain.next_values / unit).astype(np.float32)
         self._costs = (chain.costs / unit).astype(np.float32)
         self._gains = np.empty((len(stages), *self._values.shape), np.float32)
@@ -161,7 +165,7 @@ class _Dual:
                 held = _blend(held, entering, slots)
                 used = _decide(self._gains[stage], prices[stage], self._costs, chances, held)
                 if stage < len(prices) - 1:
-                    held = self._moves.T @ held
+                    held = self._moves_into @ held
             if slots > 1:
                 self._held[stage] = held.copy()
             slope[stage] = np.outer([self._capacity, 1], chances) - used
@@ -173,7 +177,7 @@ def _blend(own: Floats, neighbours: Floats, slots: int) -> Floats:
     return neighbours if slots == 1 else own + (neighbours - own) / np.float32(slots)
 
 
-@kernel
+@fast_kernel
 def price_items(gains: Any, prices: FloatArray, costs: Any, ahead: Any) -> FloatArray:
     """One slot of the recursion, for each latest request z.
 
@@ -199,7 +203,7 @@ def price_items(gains: Any, prices: FloatArray, costs: Any, ahead: Any) -> Float
     return worths
 
 
-@kernel
+@fast_kernel
 def _decide(
     gains: Floats, prices: FloatArray, costs: Floats, chances: FloatArray, held: Floats
 ) -> FloatArray:

@@ -18,7 +18,7 @@ _SETTLED = 1e-9  # the sum of all changes of probability from one slot to the ne
 
 def feasible_value(chain: Chain, stages: IntArray, gains: list[FloatArray]) -> float:
     """The solution's value. `gains` has a table for each stage, shape (L + 1, L)."""
-    forward = quickest_moves(chain, np.float64).T
+    forward = quickest_moves(chain, np.float64, transposed=True)
     costs = chain.costs.copy()
     chances = chain.first.copy()
     held = np.zeros_like(chain.next_values)
@@ -26,7 +26,7 @@ def feasible_value(chain: Chain, stages: IntArray, gains: list[FloatArray]) -> f
     with task("Checking the bound", chain.num_slots) as work:
         for slots, table in zip(stages.tolist(), gains, strict=True):
             worths = np.hstack([table, table - costs])
-            orders = np.argsort(-worths, kind="stable")
+            orders = np.argsort(-worths)
             for slots_left in range(slots, 0, -1):
                 kept = np.zeros_like(held)
                 paid = _fill(worths, orders, costs, chain.capacity, chances, held, kept)

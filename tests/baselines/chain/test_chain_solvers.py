@@ -17,6 +17,7 @@ from jpc_baselines import TightBound, make, optimum, score, tight_bound, upper_b
 from jpc_baselines.chain import bound, matrix, prices, primal
 from jpc_baselines.chain import optimum as chain_optimum
 from jpc_env import CHAIN_PRESETS, Chain, JPCChainVectorEnv, TooLargeError
+from jpc_env.chain.counts import chances_of
 from support import CASES, read_json, shared
 
 EXPECTED = read_json(CASES / "expected.json")["chains"]
@@ -98,7 +99,7 @@ def cut_into(stages, monkeypatch):
 def test_a_long_episodes_bound_is_the_whole_recursion_at_its_shared_prices(middle, monkeypatch):
     cut_into(stages := [1, 1, 1, *middle, 1, 1, 1], monkeypatch)
     chain = COSTLY.replace(num_slots=(slots := sum(stages)))
-    solution, moves, items = bound.Solution(chain), chain.moves, chain.num_items
+    solution, moves, items = bound.solve(chain), chain.moves, chain.num_items
     cached = waiting = np.zeros((items + 1, items))
     total = 0
     for slot in reversed(range(slots)):
@@ -167,9 +168,9 @@ def test_a_buffer_that_fills_slowly_has_a_tight_bound(staged_as_if_large):
 def test_the_few_steps_of_a_large_chain_leave_a_long_episodes_bound_tight(monkeypatch):
     chain = Chain(np.random.default_rng(0).dirichlet([0.1] * 40, 40), 6, 200, push_cost=0.1)
     cut_into(prices.stages_of(SimpleNamespace(num_items=2000, num_slots=200)), monkeypatch)
-    lowest = bound.Solution(chain).value
+    lowest = bound.solve(chain).value
     monkeypatch.setattr(prices, "_WORK", 0)
-    assert lowest < bound.Solution(chain).value < 1.005 * lowest
+    assert lowest < bound.solve(chain).value < 1.005 * lowest
 
 
 @pytest.mark.slow
@@ -241,12 +242,38 @@ def test_the_feasible_value_is_the_same_whether_a_long_stage_settles_or_not(monk
 def test_sparse_moves_give_the_bound_of_dense_ones(few_steps, monkeypatch):
     moves = np.random.default_rng(0).dirichlet([0.1] * 12, 12)
     chain = Chain(moves, 3, 10, push_cost=0.1)
-    dense = bound.Solution(chain)
-    expected = dense.value, dense.shortfall
+    dense = bound.solve(chain)
     monkeypatch.setattr(matrix, "_sparse_work", lambda _: 1.0)
-    sparse = bound.Solution(chain)
-    assert not isinstance(matrix.quickest_moves(chain, float), np.ndarray)
-    assert (sparse.value, sparse.shortfall) == pytest.approx(expected, rel=1e-3)
+    sparse = bound.solve(chain)
+    assert isinstance(matrix.quickest_moves(chain, float), matrix.Moves)
+    assert sparse.value == pytest.approx(dense.value, rel=1e-3)
+    assert sparse.gap == pytest.approx(dense.gap, abs=0.01)
+
+
+@pytest.mark.parametrize("smoothing", [0, 2])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_fitted_matrix_is_its_counts_over_one_background(smoothing, transposed):
+    rng = np.random.default_rng(0)
+    chain = Chain(
+        buffer_size=2, num_slots=3, **chances_of(rng.zipf(1.2, (99, 4)) % 150, 150, smoothing)
+    )
+    moves = matrix.quickest_moves(chain, float, transposed)
+    table = rng.random((151, 3))
+    assert len(moves.entries) < 1_000
+    np.testing.assert_allclose(
+        moves @ table, (chain.moves.T if transposed else chain.moves) @ table
+    )
+
+
+def test_a_short_search_stands_only_if_it_comes_close(monkeypatch):
+    monkeypatch.setattr(prices, "_FIRST_WORK", 0)
+    monkeypatch.setattr(bound, "_ENOUGH", 0.03)
+    easy = Chain(np.random.default_rng(0).dirichlet([0.1] * 12, 12), 3, 10)
+    assert bound.solve(easy).value == bound.Solution(easy, 20).value
+    ring = ring_of(20, 10, 12)
+    assert (
+        bound.solve(ring).value == bound.Solution(ring, 400).value < bound.Solution(ring, 20).value
+    )
 
 
 def test_the_setting_of_gao_et_al_has_their_optimum():
