@@ -10,7 +10,7 @@ RETRIES = 3
 
 
 def fetch(name: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None) -> None:
-    """Download four public traces from GitHub, 1.7 MB in all, so that commands know them by name.
+    """Download ten public traces from GitHub, 15 MB in all, so that commands know them by name.
 
     They go to the folder that JPC_DATA names, or else to your cache folder. A file that is there
     already, with the right checksum, is not downloaded again. A download that fails is tried
@@ -24,7 +24,8 @@ def fetch(name: Annotated[list[str] | None, Parameter(consume_multiple=True)] = 
     Parameters
     ----------
     name
-        web07, web12, orm-busy or orm-night. Takes several. The default is all four.
+        web07, web12, orm-busy, orm-night, scarab, w106, adaptsize, oltp, p3 or mooncake. Takes
+        several. The default is all.
     """
     import pooch
 
@@ -35,10 +36,12 @@ def fetch(name: Annotated[list[str] | None, Parameter(consume_multiple=True)] = 
 
     paths = {each: public.path(each) for each in name or public.CATALOGUE}
     pooch.get_logger().setLevel("WARNING")
-    text.say(public.CREDIT)
+    for credit in public.credits(paths):
+        text.say(credit)
     for each, path in paths.items():
         entry = public.CATALOGUE[each]
-        url = public.BASE_URL + path.name
+        folder = public.BASE_URL + entry.origin.folder
+        url = folder + path.name
         if path.is_file() and pooch.file_hash(str(path)) == entry.sha256:
             text.say(f"{each} ({entry.about}) is in {path} already.")
             continue
@@ -46,7 +49,7 @@ def fetch(name: Annotated[list[str] | None, Parameter(consume_multiple=True)] = 
         try:
             with task(f"Downloading {each}"), TemporaryDirectory() as scratch:
                 registry = {path.name: f"sha256:{entry.sha256}"}
-                source = pooch.Pooch(scratch, public.BASE_URL, registry, retry_if_failed=RETRIES)
+                source = pooch.Pooch(scratch, folder, registry, retry_if_failed=RETRIES)
                 content = Path(source.fetch(path.name)).read_bytes()
         except OSError as error:  # which all errors of requests are
             raise OSError(

@@ -2,6 +2,7 @@
 
 import hashlib
 import lzma
+import re
 import threading
 import zlib
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -20,6 +21,8 @@ from support import read_json, shared
 KEYS = np.arange(1200) * 7 % 50 + 300
 CONTENT = lzma.compress(KEYS.astype(">i4").tobytes())
 FILE = Path("data/web12.trace.xz")
+CATALOGUE = public.CATALOGUE
+CACHE2K = CATALOGUE["web12"].origin.folder
 
 
 @pytest.fixture
@@ -41,10 +44,11 @@ def server(monkeypatch):
             pass
 
     opening = zlib.crc32((np.arange(1000) % 50).astype("<i4"))
-    entry = public.Entry("a loop", hashlib.sha256(CONTENT).hexdigest(), opening)
+    stand_in = {"sha256": hashlib.sha256(CONTENT).hexdigest(), "opening": opening}
+    catalogue = {name: public.CATALOGUE[name]._replace(**stand_in) for name in ("web07", "web12")}
     with HTTPServer(("127.0.0.1", 0), Handler) as running:
         monkeypatch.setattr(public, "BASE_URL", f"http://127.0.0.1:{running.server_port}/")
-        monkeypatch.setattr(public, "CATALOGUE", dict.fromkeys(["web07", "web12"], entry))
+        monkeypatch.setattr(public, "CATALOGUE", catalogue)
         monkeypatch.setenv("JPC_DATA", "data")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
@@ -59,7 +63,7 @@ def test_a_fetched_trace_is_known_by_name_and_not_fetched_again(jpc, server):
     assert server.asked == []
     assert "CC BY 4.0" in jpc("fetch", "web12")
     assert "already" in jpc("fetch")
-    assert server.asked == ["/web12.trace.xz", "/web07.trace.xz"]
+    assert server.asked == [f"/{CACHE2K}{name}.trace.xz" for name in ("web12", "web07")]
     expected = Trace(KEYS, 5, 0.25, 600, "web12")
     assert gymnasium.make("JPC-Trace-v0", trace="web12").unwrapped.scenario == expected
     assert score("belady", "web12", against=()).mean == score("belady", expected, against=()).mean
@@ -111,7 +115,25 @@ def test_the_credit_follows_the_requests_and_not_the_name(jpc, server):
     assert public.credit(Trace(KEYS % 7, 1, name="web12")) is None
 
 
-@pytest.mark.parametrize("name", list(public.CATALOGUE))
+def test_a_trace_comes_from_its_makers_folder_with_their_terms_and_fields(jpc, server):
+    server.body = (
+        b'{"timestamp": 0, "hash_ids": [0, 1]}\n' * 2 + b'{"timestamp": 1, "hash_ids": [0, 2]}\n'
+    )
+    server.length = len(server.body)
+    checksum = hashlib.sha256(server.body).hexdigest()
+    public.CATALOGUE["mooncake"] = CATALOGUE["mooncake"]._replace(sha256=checksum)
+    printed = jpc("fetch", "mooncake")
+    assert "Mooncake (FAST 2025), under the Apache License 2.0" in printed
+    assert "headissue" not in printed
+    (asked,) = server.asked
+    assert re.fullmatch(r"/kvcache-ai/Mooncake/[0-9a-f]{40}/.+/conversation_trace\.jsonl", asked)
+    trace = public.load("mooncake")
+    assert (trace.groups.tolist(), trace.prefix, trace.warmup) == ([0, 0, 1, 1, 2, 2], True, 2)
+
+
+@pytest.mark.parametrize("name", list(CATALOGUE))
 def test_the_catalogue_fits_the_real_files(name, monkeypatch):
-    monkeypatch.setenv("JPC_DATA", str(shared(f"data/cache2k/{name}.trace.xz").parent))
-    assert public.credit(public.load(name, 1000).replace(name="mine")) == public.CREDIT
+    entry = CATALOGUE[name]
+    folder = "cache2k" if entry.origin.folder == CACHE2K else "traces-v2"
+    monkeypatch.setenv("JPC_DATA", str(shared(f"data/{folder}")))
+    assert public.credit(public.load(name, 1000).replace(name="mine")) == entry.origin.credit
