@@ -26,7 +26,8 @@ def show(
     A push did not land if the buffer was full, or if its item was already cached or outdated, or
     was yet to appear in a trace. It was never used if it landed, and had no hit before its item was
     evicted or the episode ended. Where only part of a trace is drawn, the pushes that still await a
-    hit at the end are counted apart, as still cached.
+    hit at the end are counted apart, as still cached. A trace's picture also has its items' sizes,
+    a line between groups, and a square round each miss whose push was late.
 
     For example, to draw the paper's policy beside the best one:
 

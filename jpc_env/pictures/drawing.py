@@ -36,6 +36,7 @@ MARKS: dict[str, dict[str, Any]] = {
 PUSHES = "pushed", "unused", "wasted"
 _USUAL_LABELS = {style["label"] for style in MARKS.values()}
 MOST_LABELS = 70
+_KEYS_IN_A_ROW = 7
 _LABEL_HEIGHT = 0.125  # inches, at which the labels of two rows do not touch
 _FIXED_ROWS = 60  # the most rows that a picture of a fixed size is sized for
 
@@ -117,8 +118,9 @@ def draw(
         *(Line2D([], [], ls="", ms=8, **style) for style in MARKS.values()),
         *(line for label, line in styles.items() if label not in _USUAL_LABELS),
     ]
+    keys = len(handles) if len(handles) <= _KEYS_IN_A_ROW else math.ceil(len(handles) / 2)
     figure.legend(
-        handles=handles, loc="outside lower center", ncols=7, frameon=False, columnspacing=1,
+        handles=handles, loc="outside lower center", ncols=keys, frameon=False, columnspacing=1,
         handletextpad=0.4, handlelength=1.4, fontsize=9, title=rows.note, title_fontsize=9,
     )  # fmt: skip
     return figure

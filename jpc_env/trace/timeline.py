@@ -13,9 +13,11 @@ from jpc_env.core.types import BoolArray, IntArray, Rdi
 from jpc_env.pictures.pushes import landings
 from jpc_env.pictures.timeline import EVENTS, Timeline
 from jpc_env.trace.dynamics import TraceEpisodes
-from jpc_env.trace.model import REQUESTS, WARMUP, Trace
+from jpc_env.trace.model import REQUESTS, START, WARMUP, Trace
 
 WINDOW = 48  # slots
+_LATE = {"label": "miss of a late push", "marker": "s", "mfc": "none", "mec": "black"}
+_GROUP = {"label": "start of a group", "color": "#999999", "lw": 0.7, "zorder": 0}
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,41 @@ class TraceTimeline(Timeline):
         first = f"from slot {self.span.start:,}: " if self.span.start else ""
         last = f", {self.late.sum()} late" if self.late.any() else ""
         return first + super().summary(separator) + last
+
+    def strips(self, rows: Any) -> list[Any]:
+        usual = rows.as_strip("item" if self.scenario.item_sizes is None else "item (size)")
+
+        def with_the_fields(axes: Any, timeline: TraceTimeline) -> None:
+            usual.draw(axes, timeline)
+            timeline._draw_groups(axes)
+            timeline._draw_late(axes, rows.order)
+            timeline._add_sizes(axes, rows.order, rows.labels)
+
+        return [usual._replace(draw=with_the_fields)]
+
+    def _draw_groups(self, axes: Any) -> None:
+        if self.scenario.groups is None:
+            return
+        _, row, _ = self.episode
+        groups = self.scenario.groups[row[START] :][self.span.start : self.span.stop]
+        for column in np.flatnonzero(np.diff(groups)):
+            axes.axvline(self.span.start + column + 0.5, **_GROUP)
+
+    def _draw_late(self, axes: Any, order: IntArray) -> None:
+        """Every panel gets the line, with marks or none, since the key is made from the last."""
+        if "late" not in self.scenario.counted:
+            return
+        missed, columns = np.nonzero(self.missed & self.late)
+        places = [order.tolist().index(item) for item in self.items[missed]]
+        axes.plot(self.span.start + columns, places, ls="", ms=10, mew=0.9, **_LATE)
+
+    def _add_sizes(self, axes: Any, order: IntArray, labels: Sequence[str]) -> None:
+        if self.scenario.item_sizes is None:
+            return
+        ticks = axes.get_yticks().astype(int)
+        sizes = self.scenario.item_sizes[order[ticks]]
+        sized = [f"{label} ({size:,} B)" for label, size in zip(labels, sizes, strict=True)]
+        axes.set_yticks(ticks, sized, parse_math=False)
 
 
 def replay(

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from jpc_env import Cell, Chain, JPCCellEnv, JPCChainEnv, JPCEnv, Scenario
+from jpc_env import Cell, Chain, JPCCellEnv, JPCChainEnv, JPCEnv, Scenario, Trace
 from jpc_env.pictures import drawing
 from jpc_env.pictures.rendering import replay
 from jpc_env.pictures.timeline import as_text
@@ -29,6 +29,19 @@ def test_all_panels_and_frames_have_a_labelled_row_for_each_item_that_any_touche
     for axes in figure.axes:
         assert labels_of(axes) == ["$3^$", "$7^$", "$90^$", "$150^$", "$199^$"]
     assert figure.legends[0].get_title().get_text().startswith("5 of 200 items shown")
+
+
+def test_a_traces_picture_has_its_sizes_groups_and_late_pushes():
+    sizes = {"a": 1_000, "b": 20, "c": 3}
+    trace = Trace(list("abcab"), 1_500, 0.25, item_sizes=sizes, groups=[0, 0, 1, 1, 2])
+    actions = [[3, 3, 3], [3, 0, 3], [0, 3, 3], [3, 3, 3]]  # a leaves, and is pushed too late
+    timeline = replay(trace, "causal", trace.draw(None, 1)[0], actions)
+    (axes,) = drawing.draw({"late": timeline}).axes
+    assert labels_of(axes) == ["a (1,000 B)", "b (20 B)", "c (3 B)"]
+    lines = [(line.get_label(), list(line.get_xdata())) for line in axes.lines]
+    assert [x[0] for label, x in lines if label == "start of a group"] == [1.5, 3.5]
+    (late,) = (line for line in axes.lines if "late" in line.get_label())
+    assert late.get_xydata().tolist() == [[3, 0]]
 
 
 def test_the_text_has_only_the_touched_items_and_says_so():
