@@ -54,6 +54,14 @@ def about_counted(problems: Iterable[Problem]) -> list[str]:
     return [column.about for column in counted_in(problems).values() if column.about]
 
 
+def about_the_bracket(width: float) -> str:
+    """How far a bound may be above the hindsight optimum. `width` is a share of the bound."""
+    return (
+        "The optimum lies between the reward of the baseline noncausal and the bound. That bracket "
+        f"is at most {width:.2%} of the bound wide."
+    )
+
+
 @dataclass(frozen=True)
 class Scorecard:
     """Scores on the model's requests, and on the scenario's replays if it has any."""
@@ -113,6 +121,9 @@ def show(card: Scorecard) -> None:
         text.say(f"{describe(card.scenario)}. It is played once, so figures are exact.")
         _show_table(card.model, card)
         text.say(" ".join([IN_HINDSIGHT, *about_counted([card.scenario])]))
+        lower = card.model.get("noncausal")
+        if lower and lower.share and lower.best_kind == "bound":
+            text.say(about_the_bracket(1 - lower.share.mean))
         show_credit(card.scenario)
         return
     text.say(f"{describe(card.scenario)}. {episodes:,} episodes, seed {card.seed}, 95% intervals.")

@@ -1,7 +1,7 @@
 """A policy's colour and marker, which are the same in every plot of traces."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 Style = dict[str, Any]
@@ -37,6 +37,7 @@ _OURS: dict[str, Style] = {
     "noncausal": {"color": "black", "marker": "*", "mfc": "none", "ls": ":", "ms": 9},
 }
 _OURS["belady"]["ls"] = "--"
+_HATCHES = {"-.": "//", ":": ".."}
 _SPARE = [
     ("#E6002E", "D"),
     ("#D000D0", "s"),
@@ -64,3 +65,12 @@ def of(names: Iterable[str]) -> dict[str, Style]:
         colour, marker = _SPARE[place % len(_SPARE)]
         styles[name] = {"color": colour, "marker": marker if place < len(_SPARE) else f"${place}$"}
     return styles
+
+
+def of_bars(styles: Sequence[Style]) -> dict[str, Any]:
+    """Arguments of `barh`. A bar has no marker, so a hatch tells apart those of one colour."""
+    return {
+        "color": [each["color"] for each in styles],
+        "hatch": [_HATCHES.get(each.get("ls", "-"), "") for each in styles],
+        "edgecolor": "white",
+    }

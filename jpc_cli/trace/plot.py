@@ -13,7 +13,7 @@ from jpc_cli.output import styles
 from jpc_cli.output.styles import Style
 from jpc_cli.trace.report import scored_requests, scored_worth, worth_unit
 from jpc_cli.trace.scoring import OPTIMUM, Figures, Outcome, by_size, leader
-from jpc_cli.trace.settings import Setting, Size, bare_unit
+from jpc_cli.trace.settings import Setting, Size, bare_unit, has_timed_delay
 from jpc_env.pictures.drawing import plain
 from jpc_env.trace import presets
 from jpc_env.trace.model import Trace
@@ -66,7 +66,7 @@ def delays(trace: Trace, outcomes: Sequence[Outcome]) -> Figure:
     ticks = list(dict.fromkeys(each.setting.delay for each in pushing))
     worth = scored_worth(trace)
     labels = _labels(pushing)
-    legend = {}
+    legend: dict[str, str] = {}
     figure = Figure((4 + 3.6 * len(costs), 1.6 + 2.8 * len(groups)), layout="constrained")
     grid = figure.subplots(len(groups), len(costs), sharex=True, sharey="row", squeeze=False)
     for row, (size, group) in zip(grid, groups.items(), strict=True):
@@ -88,9 +88,8 @@ def delays(trace: Trace, outcomes: Sequence[Outcome]) -> Figure:
             axes.set_xticks(range(len(ticks)), list(map(str, ticks)))
             _in_percent(axes)
         row[0].set_ylabel(f"reward / scored {worth_unit(trace)}")
-    unit = bare_unit([each.setting for each in pushing])
     for axes in grid[-1]:
-        axes.set_xlabel(f"delay in {unit}" if unit else "delay")
+        axes.set_xlabel(_delay_label([each.setting for each in pushing]))
     add_legend(figure, legend, style)
     note = "Pushing pays where a causal policy is above the flat line. Delays are evenly spaced."
     _add_words(figure, trace, note)
@@ -129,11 +128,18 @@ def add_legend(figure: Figure, labels: Mapping[str, str], style: Mapping[str, St
         entry.set(text=plain(label, 56), parse_math=False)
 
 
-def add_notes(figure: Figure, notes: Iterable[str | None]) -> None:
-    """Write these under the figure, each as a paragraph."""
-    width = int(13 * figure.get_figwidth())
+def add_notes(figure: Figure, notes: Iterable[str | None], points: float = 8.3) -> None:
+    """Write these under the figure, each as a paragraph, in type of this size."""
+    width = int(108 / points * figure.get_figwidth())
     if paragraphs := [textwrap.fill(note, width) for note in notes if note]:
-        figure.supxlabel("\n".join(paragraphs), size="small")
+        figure.supxlabel("\n".join(paragraphs), size=points)
+
+
+def _delay_label(settings: Sequence[Setting]) -> str:
+    unit = bare_unit(settings)
+    if unit is None:
+        return "delay"
+    return f"delay (with no unit: {unit})" if has_timed_delay(settings) else f"delay in {unit}"
 
 
 def _first_with_pushes(group: Sequence[Outcome]) -> Outcome:
@@ -184,8 +190,8 @@ def _draw_bars(
 ) -> None:
     rows = range(0, -len(losses), -1)
     values = [only for (only,) in losses.values()]
-    colours = [style[name]["color"] for name in losses]
-    axes.bar_label(axes.barh(rows, values, color=colours), fmt="{:.1%}", padding=3)
+    bars = axes.barh(rows, values, **styles.of_bars([style[name] for name in losses]))
+    axes.bar_label(bars, fmt="{:.1%}", padding=3)
     axes.set_yticks(rows, list(labels.values()), parse_math=False)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.margins(x=0.15)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from jpc_cli.output import scorecard, text
 from jpc_cli.trace.entrants import Entrants
 from jpc_cli.trace.scoring import BELADY, OPTIMUM, Outcome, by_size, leader
-from jpc_cli.trace.settings import Setting, Size, bare_unit
+from jpc_cli.trace.settings import Setting, Size, bare_unit, has_timed_delay
 from jpc_cli.trace.source import Source
 from jpc_env.trace import presets
 from jpc_env.trace.model import Trace
@@ -68,11 +68,11 @@ def _about_the_reward(trace: Trace, settings: Sequence[Setting]) -> str:
     costs = " or ".join(dict.fromkeys(f"{each.cost:g}" for each in pushing))
     said = f"The reward is {hits}, minus {costs} for each {'byte pushed' if by_bytes else 'push'}."
     delays = list(dict.fromkeys(each.delay for each in pushing))
-    if delays not in ([0], ["0"]):
-        unit = bare_unit(settings)
-        counted = f", counted in {unit}" if unit else ""
-        said += f" A push has a delay of {' or '.join(map(str, delays))}{counted}."
-    return said
+    delayed = f"{said} A push has a delay of {' or '.join(map(str, delays))}"
+    unit = bare_unit(settings)
+    if has_timed_delay(settings):
+        return f"{delayed}. A number with no unit counts {unit}." if unit else f"{delayed}."
+    return f"{delayed}, counted in {unit}." if unit else said
 
 
 def show_tables(trace: Trace, outcomes: Sequence[Outcome], is_shown: IsShown) -> None:
@@ -124,12 +124,12 @@ def show_tables(trace: Trace, outcomes: Sequence[Outcome], is_shown: IsShown) ->
 
 
 def _fields(trace: Trace, setting: Setting) -> list[str]:
-    """The figures that say something in this setting."""
+    """The figures that say something in this setting. `trace` has pushing if any setting has."""
     counted = trace.counted
     ratios = ["hit_ratio", *(field for field in counted if field in _FORMS)]
-    if setting.cost is None:
-        return [*ratios, "reward"]
     counts = [field for field in counted if field not in _FORMS]
+    if setting.cost is None:  # with the fetches that those of the pushing policies compare with
+        return [*ratios, "reward", *(field for field in counts if field == "fetches")]
     return [*ratios, "reward", "pushes", "used_pushes", *counts]
 
 
@@ -158,10 +158,7 @@ def show_notes(trace: Trace, outcomes: Sequence[Outcome], own: Entrants, is_show
     if is_bound:
         shares = [share for each in outcomes if (share := each.share(OPTIMUM)) is not None]
         width = 1 - min([1, *shares])
-        text.say(
-            f"The optimum lies between the reward of {OPTIMUM} and the bound. That bracket is at "
-            f"most {width:.2%} of the bound wide."
-        )
+        text.say(scorecard.about_the_bracket(width))
     if trace.push_cost is not None:
         used = "Used is the share of the pushes that were requested before their eviction."
         text.say(" ".join([used, *scorecard.about_counted([trace])]))

@@ -53,7 +53,8 @@ def combine(
     paid = sorted({cost for cost in costs if cost is not None})
     if delays and not paid:
         raise ValueError("--push-delay needs pushes; give a --push-cost, such as 0.25")
-    written = {parse_delay(delay): delay for delay in delays or [trace.push_delay]}
+    given: Sequence[float | str] = delays or [trace.push_delay]
+    written = {parse_delay(delay): delay for delay in given}
     rising = sorted(written, key=lambda delay: (delay.is_timed, delay.amount))
     pushing = list(product(paid, (written[delay] for delay in rising)))
     settings = []
@@ -65,9 +66,14 @@ def combine(
 
 
 def bare_unit(settings: Sequence[Setting]) -> str | None:
-    """What the delays count that were written with no unit. None if all were written with one."""
-    units = {each.delay_unit for each in settings if each.cost is not None}
+    """What the delays count that were written with no unit. None if no delay above 0 was."""
+    units = {each.delay_unit for each in settings if parse_delay(each.delay).amount}
     return min(units - {NANOSECONDS}, default=None)
+
+
+def has_timed_delay(settings: Sequence[Setting]) -> bool:
+    """Whether any delay was written with a unit."""
+    return any(each.delay_unit == NANOSECONDS for each in settings)
 
 
 def _unit(trace: Trace, delay: float | str) -> str:

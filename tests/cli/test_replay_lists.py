@@ -99,7 +99,8 @@ def test_each_row_is_the_score_of_that_combination_alone(jpc, monkeypatch, drawn
     widest = max(1 - row["best_lower"] / row["best"] for row in rows.values())
     assert f"at most {widest:.2%} of the bound wide" in printed
     assert re.search("byte hit ratio.* late +fetches", printed)
-    assert len(re.findall("^ fifo ", printed, re.MULTILINE)) == 2
+    fetches = re.findall(r"^ fifo .* (\d+) +[\d.]+%$", printed, re.MULTILINE)
+    assert fetches == [str(rows[size, None, 0, "fifo"]["fetches"]) for size in (1000, 2000)]
     table = csv.DictReader(Path("out/replay.csv").read_text().splitlines())
     assert [int(row["late"]) for row in table] == [row["late"] for row in rows.values()]
 
@@ -188,6 +189,37 @@ def test_a_delay_with_a_unit_is_that_of_so_many_requests_at_even_times(jpc, draw
     bare, timed = (rows_of()[1000, 0.25, delay, "lru-prefetch"] for delay in (2, 2e6))
     assert (bare["delay_unit"], timed["delay_unit"]) == ("requests", "nanoseconds")
     assert (bare["reward"], bare["late"]) == (timed["reward"], timed["late"])
+
+
+@pytest.mark.parametrize(
+    ("delays", "said", "label"),
+    [
+        ("0,2ms", "0 or 2ms.\n", "delay"),
+        ("0,2", "0 or 2, counted in requests.", "delay in requests"),
+        (
+            "2,2ms",
+            "2 or 2ms. A number with no unit counts requests.",
+            "delay (with no unit: requests)",
+        ),
+    ],
+)
+def test_a_time_is_not_said_to_count_requests(jpc, drawn, delays, said, label):
+    reading = "--item", "key", "--time", "micros", "--time-unit", "us"
+    rules = "--buffer-size", 8, "--push-cost", 0.25, "--push-delay", delays
+    only = "--no-baselines", "--policy", "lru-prefetch"
+    assert said in jpc("replay", "sized.csv", *reading, *rules, *only, "--out", "out")
+    assert drawn["delay.png"].axes[0].get_xlabel() == label
+
+
+def test_no_two_bars_look_alike(jpc, drawn):
+    jpc("replay", "sized.json", "--out", "out")
+    bars = drawn["miss_ratio.png"].axes[0].patches
+    assert len({(bar.get_facecolor(), bar.get_hatch()) for bar in bars}) == len(bars) > 10
+
+
+def test_score_says_how_wide_the_bracket_is(jpc):
+    lower, upper = hindsight_bounds(TRACE)
+    assert f"at most {1 - lower / upper:.2%} of" in jpc("score", "--scenario", "sized.json")
 
 
 def test_score_show_and_bench_take_an_evictor_and_a_size_in_bytes(jpc):
