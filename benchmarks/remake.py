@@ -1,25 +1,36 @@
 """`make agents`, `make bounds` and `make tracks`: remakes what the package and the docs ship.
 
-Each takes the names of the parts to remake. Runs are kept in runs/ and bench/, and can be resumed.
+Each takes the names of the parts to remake. Runs are kept in runs/ and bench/, and the same command
+resumes them. `tables` redraws the docs' tables and figures of a track, and plays nothing.
+
+    remake.py tracks traces-v2:baselines       # some rows, which join the others
+    remake.py tracks traces-v2:lru,arc --anew  # after a change to them: their stored jobs go first
+    remake.py bounds traces-v2                 # before its release: new bounds, and shares of those
+    remake.py tables traces-v2
 """
 
-import csv
-import io
 import json
 import re
 import shutil
 import sys
+import textwrap
+from itertools import product
 from pathlib import Path
 from typing import Any
+
+import polars
 
 import jpc_agents
 import jpc_baselines
 import jpc_cli
 from jpc_agents.saved import shipped_agents
-from jpc_baselines.families import FAMILIES, has_optimum
+from jpc_baselines.families import all_baselines, has_optimum
 from jpc_baselines.scoring import tight
+from jpc_baselines.trace.family import EVICTORS
 from jpc_cli.bench import standings, tracks
+from jpc_cli.output.text import write_csv
 from jpc_env import CELL_PRESETS, PRESETS
+from jpc_env.core import cores
 from jpc_env.core.problem import Problem
 from jpc_env.families import all_presets, as_problem
 from jpc_env.storage.files import write_atomically
@@ -31,13 +42,13 @@ SECOND_AGENTS: dict[str, dict[str, Any]] = {
     "stadium-v2": {"steps": 1_600_000},
 }
 _PLANNERS = ["index", "bayesian", "causal", "myopic"]
+_ON_TRACES = ["reuse-forecast", "reuse-forecast-no-push", "maskable-ppo", "candidates-rule"]
+_TRACE_BASELINES = [*EVICTORS, "lru-prefetch", "s3-fifo+follower", "belady", "noncausal"]
 ENTRANTS = {
     "online": ["forecast-ppo", "plug-in", "fitted", "index", "maskable-ppo", "ppo", "a2c", "dqn"],
     "recurring": ["forecast-ppo", "plug-in", "lru", "lfu", "maskable-ppo", "ppo", "a2c"],
-    "traces": [
-        *("reuse-forecast", "reuse-forecast-no-push", "hindsight-ppo", "maskable-ppo"),
-        *FAMILIES["trace"].baselines,
-    ],
+    "traces": [*_ON_TRACES, "hindsight-ppo", *_TRACE_BASELINES],
+    "traces-v2": [*_ON_TRACES, *_TRACE_BASELINES],
     "known": ["maskable-ppo", "general", "speculative", *_PLANNERS],
     "new": ["general", "speculative", *_PLANNERS],
     "unknown": ["fitted", "index", "general", "speculative", "replay-ppo"],
@@ -59,9 +70,12 @@ def agents(names: list[str]) -> None:
 
 
 def bounds(names: list[str]) -> None:
-    """The tight bounds of the presets that have no optimum, with the defaults."""
+    """The tight bounds of the presets that have no optimum, with the defaults; or a track's."""
     presets = *PRESETS, *CELL_PRESETS
     for name in names or [each for each in presets if not has_optimum(as_problem(each))]:
+        if name in ENTRANTS:
+            _rebound(name)
+            continue
         bound = jpc_baselines.tight_bound(name)
         bound.save(tight.SHIPPED / f"{name}-{bound.fingerprint}.npz")
         print(name, bound, flush=True)
@@ -72,53 +86,95 @@ def publish(names: list[str]) -> None:
 
     A name such as online:ppo,a2c remakes those rows, and keeps the others.
     """
-    for name, _, only in (each.partition(":") for each in names or ENTRANTS):
-        entrants = only.split(",") if only else ENTRANTS[name]
+    parts = [each for each in names if each != "--anew"] or ENTRANTS
+    for name, _, only in (each.partition(":") for each in parts):
         track = tracks.track(name, quick=False)
+        entrants = list(filter(track.tasks_of, _entrants(name, only)))
         out = ROOT / "bench" / name
+        if "--anew" in names:
+            _forget(entrants, out)
         if not track.file.exists():
-            large = [each for each in track.scenarios if not (track.recorded or has_optimum(each))]
-            bounds = {each.fingerprint: _bound(each) for each in large}
-            _store(track.file, bounds, {kind: {} for kind in track.figures})
+            _store(track.file, _bounds(track), {})
         if jpc_cli.main(["bench", "--track", name, "--out", str(out), "--policy", *entrants]):
             sys.exit(1)
-        results = json.loads((out / "results.json").read_text("utf-8"))["jobs"]
-        old = track.published()
-        runs = standings.runs_of(results)
-        _store(track.file, old["bounds"], {kind: old[kind] | runs[kind] for kind in track.figures})
-        _update_rows(ROOT / "docs" / f"track-{name}.csv", out / "results.csv")
+        runs = standings.runs_of(_read(out / "results.json")["jobs"])
+        old = track.published()  # only now, since another run may have added to it
+        merged = {kind: old.get(kind, {}) | runs.get(kind, {}) for kind in track.figures}
+        _store(track.file, old["bounds"], merged)
+        kept = [row for row in _rows(_csv(name)) if row["policy"] not in entrants]
+        rows = _rows(out / "results.csv") + kept
+        tasks = list(track.makers)
+        write_csv(_csv(name), sorted(rows, key=lambda row: tasks.index(row["scenario"])))
         tables([name])
 
 
 def tables(names: list[str]) -> None:
     """The docs' tables and figures, from the published rows."""
     for name in names or ENTRANTS:
-        out = ROOT / "bench" / name
+        out = ROOT / "bench" / name / "tables"
         page = ROOT / "docs" / "benchmark.md"
-        jpc_cli.main(["bench", "--track", name, "--out", str(out)])
+        if jpc_cli.main(["bench", "--track", name, "--out", str(out)]):
+            sys.exit(1)
         shutil.copy(out / "track.png", ROOT / "docs" / f"track-{name}.png")
         for extra in "curves.png", "miss_ratio.png":
             if (out / extra).exists():
                 shutil.copy(out / extra, ROOT / "docs" / f"track-{name}-{extra.replace('_', '-')}")
-        shown = (out / "track.md").read_text("utf-8").split("\n\n")[1:-1]
+        _, *shown, caption = (out / "track.md").read_text("utf-8").split("\n\n")
+        if tracks.track(name, quick=False).recorded:  # it says where a policy passes Belady
+            shown.append(textwrap.fill(caption.replace("*", r"\*"), 120, break_on_hyphens=False))
         before, start, rest = page.read_text("utf-8").partition(f"<!-- track {name} -->\n")
         after = rest[rest.index("<!-- end -->") :]
         write_atomically(page, "\n".join([before + start, *(f"{each}\n" for each in shown), after]))
 
 
-def _update_rows(path: Path, source: Path) -> None:
-    """Put the rows of `source` in the place of the same policies' rows."""
-    old, new = (
-        list(csv.DictReader(each.read_text("utf-8").splitlines())) if each.exists() else []
-        for each in (path, source)
-    )
-    policies, tasks = ([row[key] for row in new] for key in ("policy", "scenario"))
-    rows = new + [row for row in old if row["policy"] not in policies]
-    table = io.StringIO()
-    writer = csv.DictWriter(table, list(new[0]))
-    writer.writeheader()
-    writer.writerows(sorted(rows, key=lambda row: tasks.index(row["scenario"])))
-    write_atomically(path, table.getvalue())
+def _entrants(track: str, only: str) -> list[str]:
+    if only == "baselines":
+        return [name for name in ENTRANTS[track] if name in all_baselines()]
+    return only.split(",") if only else ENTRANTS[track]
+
+
+def _forget(policies: list[str], out: Path) -> None:
+    for job in out.glob("jobs/*.json"):
+        if _read(job)["policy"] in policies:
+            job.unlink()
+
+
+def _rebound(name: str) -> None:
+    """Give a track of traces new bounds. Its rows keep their rewards."""
+    track = tracks.track(name, quick=False)
+    if not track.recorded:
+        sys.exit(f"only a track of traces can keep its rows under new bounds, and {name} is none")
+    runs = track.published()
+    old = runs.pop("bounds")
+    new = _bounds(track)
+    for shares in runs["shares"].values():
+        for task, seeds in shares.items():
+            shares[task] = [share * old[task] / new[task] for share in seeds]
+    rows = _rows(_csv(name))
+    for row, end in product(rows, ["", "_ci_low", "_ci_high"]):
+        row[f"share{end}"] = row[f"throughput{end}"] / new[row["scenario"]]
+    _store(track.file, new, runs)
+    write_csv(_csv(name), rows)
+    tables([name])
+
+
+def _read(path: Path) -> Any:
+    return json.loads(path.read_text("utf-8"))
+
+
+def _csv(track: str) -> Path:
+    return ROOT / "docs" / f"track-{track}.csv"
+
+
+def _rows(path: Path) -> list[dict[str, Any]]:
+    return polars.read_csv(path, infer_schema_length=None).to_dicts() if path.exists() else []
+
+
+def _bounds(track: tracks.Track) -> dict[str, float]:
+    if track.recorded:
+        brackets = cores.each(jpc_baselines.hindsight_bounds, track.scenarios)
+        return {task: each.upper for task, each in zip(track.tasks, brackets, strict=True)}
+    return {each.fingerprint: _bound(each) for each in track.scenarios if not has_optimum(each)}
 
 
 def _bound(scenario: Problem) -> float:

@@ -91,7 +91,16 @@ def _of_track(track: tracks.Track, flags: Flags, entrants: Entrants) -> Choice:
     for spec in entrants.specs:
         if spec in track.barred:
             raise ValueError(f"a track is for causal policies of any size, and {spec} is none")
+        if not track.tasks_of(spec):
+            raise ValueError(f"{spec} is for traces with prefixes, and this track has none")
         if track.name == "new" and spec in (*ALGOS, *policies.SHIPPED):
             raise ValueError(f"the track 'new' has no training on its scenarios, so no {spec}")
-    bounds = {key: (value, "tight bound") for key, value in track.published()["bounds"].items()}
-    return Choice(track.scenarios if entrants.specs else [], track.protocol, bounds, track)
+    problems = track.scenarios if entrants.specs else []
+    fixed = track.published()["bounds"]
+    bounds: dict[str, tuple[float, str]]
+    if track.recorded:
+        yardstick = track.recorded.yardstick
+        bounds = {each.fingerprint: (fixed[each.name], yardstick) for each in problems}
+    else:
+        bounds = {fingerprint: (value, "tight bound") for fingerprint, value in fixed.items()}
+    return Choice(problems, track.protocol, bounds, track)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jpc_baselines.core.estimator import Yardstick
 from jpc_cli.bench.packing import Packed
 from jpc_env import __version__
 from jpc_env.core.checks import check_count, check_limit
@@ -55,6 +56,7 @@ class Job:
         rdi: What the policy must be scored under, if that is fixed.
         variant: How it is played, where that is not the usual way.
         is_built_in: Whether it runs one of our named policies, and nothing of the user's.
+        bound: A track's yardstick for recorded requests, which the job then need not compute.
     """
 
     scenario: Problem
@@ -67,6 +69,7 @@ class Job:
     steps: int | None
     users: int | None
     budget: int | None
+    bound: tuple[float, Yardstick] | None = None
 
     @property
     def name(self) -> str:

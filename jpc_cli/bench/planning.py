@@ -46,7 +46,8 @@ def plan(
     policies.check_taken(entrants.options, entrants.specs)
     policies.check_unambiguous(entrants.specs, _names(protocol))
     policies.check_known([s for s in entrants.specs if s not in algorithm_names()], scenarios)
-    job_of = cache(partial(_job_of, options=entrants.options, protocol=protocol, place=place))
+    is_recorded = all(each.is_recorded for each in scenarios)
+    job_of = cache(lambda spec: _job_of(spec, entrants.options, protocol, place, is_recorded))
     jobs = []
     for scenario, users in product(scenarios, protocol.users or [None]):
         added = _baselines(scenario, users, protocol) if entrants.baselines else []
@@ -57,7 +58,9 @@ def plan(
     return jobs
 
 
-def _job_of(spec: str, options: Options, protocol: Protocol, place: Place) -> Callable[..., Job]:
+def _job_of(
+    spec: str, options: Options, protocol: Protocol, place: Place, is_recorded: bool
+) -> Callable[..., Job]:
     """What all the jobs of a policy share."""
     if protocol.budget and options.env:
         raise ValueError("an algorithm makes and wraps its own envs, so it takes no --env")
@@ -70,6 +73,8 @@ def _job_of(spec: str, options: Options, protocol: Protocol, place: Place) -> Ca
         raise ValueError(f"{spec} learns from play; give --budget or --track online")
     found, packed = pack(spec, options, _names(protocol), place)
     player = found.player
+    if is_recorded and _needs_no_training(player.policy):
+        protocol = replace(protocol, budget=None)
     with noting(f"while looking up {spec}"):
         if protocol.budget:
             as_algorithm(player.policy)
@@ -89,6 +94,11 @@ def _job_of(spec: str, options: Options, protocol: Protocol, place: Place) -> Ca
         steps=protocol.steps if spec in ALGOS else None,
         budget=protocol.budget,
     )
+
+
+def _needs_no_training(policy: object) -> bool:
+    """Whether it is the class of a policy, such as an evictor's, and not that of an algorithm."""
+    return isinstance(policy, type) and {"make_env", "steps"}.isdisjoint(players.parameters(policy))
 
 
 def _names(protocol: Protocol) -> tuple[str, ...]:

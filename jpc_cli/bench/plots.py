@@ -30,7 +30,6 @@ def shares(
     title: str | None = None,
     by_seed: bool = False,
     stretched: bool = True,
-    credit: str = "",
     style: Mapping[str, Style] | None = None,
 ) -> Figure:
     """A panel of dots for each name, with intervals or seeds.
@@ -66,12 +65,12 @@ def shares(
             axes.xaxis.set_minor_locator(NullLocator())
         else:
             axes.set_xlim(right=1.02)
-            axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
+            axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.grid(color="#E4E4E4")
         axes.set_title(_heading(name), size=10, parse_math=False)
     spread = "a tick for each seed" if by_seed else "its 95% interval"
     label = f"{_SHARE}, with {spread}{' (stretched near 100%)' if stretched else ''}"
-    figure.supxlabel("\n".join([label, *textwrap.wrap(credit, int(11 * size[0]))]), size=10)
+    figure.supxlabel(label, size=10)
     if title:
         figure.suptitle(title)
     return figure
@@ -97,7 +96,8 @@ def learning_curves(
             mean, low, high = np.array(list(map(astuple, shares))).T
             line: Style = {"marker": "D", "lw": 2.2, "zorder": 3} if picked else {"marker": "."}
             line |= style[policy] if style else {"color": colours[policy]}
-            (handles[policy],) = axes.plot(steps, mean, **line | {"ms": 3})
+            line["ms"] = 3
+            (handles[policy],) = axes.plot(steps, mean, **line)
             if by_seed:
                 axes.plot(steps, list(map(seeds_of, shares)), color=line["color"], lw=0.5)
             else:

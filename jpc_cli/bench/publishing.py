@@ -32,9 +32,10 @@ def files(out: Path, has_jobs: bool, on_track: bool) -> FileSet:
 
 def publish(chosen: Choice, stored: Sequence[Result], failures: dict[str, str], out: Path) -> None:
     """Write the tables and figures, and print the main table."""
-    results = [summary.as_reported(result, chosen.bounds) for result in stored]
-    rows = summary.summarize(results, chosen.scenarios)
     track = chosen.track
+    named = stored if track else map(summary.with_changes_named, stored)
+    results = [summary.on_one_yardstick(result, chosen.bounds) for result in named]
+    rows = summary.summarize(results, chosen.scenarios)
     if not (rows or track):
         return
     ranked = standings.rank(track, results) if track else []

@@ -151,10 +151,11 @@ def _flat(row: Row) -> dict[str, object]:
 
 
 def _panels(rows: Sequence[Row]) -> dict[str, list[plots.Point]]:
-    """One for each task and rdi in which there is a contest."""
+    """One for each task and yardstick under which there is a contest."""
     panels: dict[str, list[plots.Point]] = {}
     for row in rows:
-        title = f"{task_name(row.scenario, row.users)}: {row.rdi} {row.yardstick}"
+        best = row.yardstick if row.is_recorded else f"{row.rdi} {row.yardstick}"
+        title = f"{task_name(row.scenario, row.users)}: {best}"
         if row.share:
             panels.setdefault(title, []).append(
                 (row.policy, row.share, row.policy not in all_baselines())
@@ -171,7 +172,7 @@ def _curves(results: Sequence[Result], problems: Sequence[Problem]) -> dict[str,
     panels: dict[str, list[plots.Line]] = {}
     for (task, policy), runs in groups.items():
         problem = by_fingerprint[runs[0]["scenario"]["fingerprint"]]
-        points = [[point[:2] for point in run["curve"]] for run in runs]
+        points = [[point[:2] for point in run.get("curve", ())] for run in runs]
         if curve := standings.mean_curve([points], *summary.possible(runs, problem)["curve_mean"]):
             panels.setdefault(task, []).append((policy, curve, False))
     return dict(list(panels.items())[:_MOST_PANELS])

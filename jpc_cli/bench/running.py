@@ -7,13 +7,15 @@ from collections.abc import Sequence
 from concurrent.futures import as_completed
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import jpc_baselines
 from jpc_agents.settings import ALGOS
-from jpc_baselines import Score
+from jpc_baselines import Estimate, Score
+from jpc_baselines.core.estimator import Yardstick
 from jpc_baselines.families import all_baselines, all_fitters
 from jpc_baselines.playing import players
 from jpc_cli.bench import executors
@@ -23,6 +25,7 @@ from jpc_cli.output import bars, text
 from jpc_cli.output.errors import describe
 from jpc_cli.output.scorecard import scenario_record, score_row
 from jpc_env import __version__
+from jpc_env.core.problem import Problem
 from jpc_env.storage.files import replacing_set, write_atomically, write_json
 
 # Jobs use a process's global generators, modules and working folder, so its threads take turns.
@@ -81,9 +84,17 @@ def run(job: Job) -> tuple[Result, bytes | None] | str:
     return result | {"warnings": list(dict.fromkeys(said))}, saved
 
 
+@lru_cache(1)
+def _keep_alive(problem: Problem) -> None:
+    """A problem's yardstick is cached while an equal one lives, and so serves the next jobs too."""
+
+
 def _run(job: Job) -> tuple[Result, bytes | None]:
+    _keep_alive(job.scenario)
     with job.policy.opened() as found, ExitStack() as closing:
         score, more, agent = (_learn_from_play if job.budget else _play)(job, found, closing)
+    if job.bound:
+        score = _against(score, *job.bound)
     result = {
         "format": FORMAT,
         "scenario": scenario_record(job.scenario),
@@ -97,6 +108,18 @@ def _run(job: Job) -> tuple[Result, bytes | None]:
         "versions": agent.versions if agent else {"jpc-env": __version__},
     }
     return result | more, agent and _saved(agent)
+
+
+def _against(score: Score, best: float, yardstick: Yardstick) -> Score:
+    """An exact score with a known yardstick. Its own is never read, and so never computed."""
+    share = score.mean / best
+    return replace(
+        score,
+        best=best,
+        best_kind="optimum" if yardstick == "hindsight optimum" else "bound",
+        yardstick=yardstick,
+        share=Estimate(share, share, share),
+    )
 
 
 def _play(job: Job, found: policies.Found, closing: ExitStack) -> tuple[Score, Result, Any]:

@@ -1,8 +1,8 @@
 """A track's ranking: each policy's summaries over its runs, beside the published ones."""
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ Curve = list[tuple[int, Estimate]]
 
 @dataclass(frozen=True)
 class Standing:
-    """A row of a track's table. Its figures are shares, but for the last two.
+    """A row of a track's table. Its figures are shares, but for those of recorded requests.
 
     Attributes:
         headline: The interquartile mean. Stored tables give it this name.
@@ -32,8 +32,14 @@ class Standing:
         sound: False if any run saw more than causal RDI allows.
         knows_structure: Whether it is one of our rules or our agent, which have the model built in.
         curve_mean: On `online`, the mean over all training episodes.
-        curves: There too, the learning curve of the "mean" and of each task.
+        curves: Of a row that has any, the learning curve of the "mean" and of each task.
         hit_ratios, pushes: On recorded requests, the "mean" and each task's, for each request.
+        rewards: There too, its reward over that of hitting all that is scored.
+        leads: That, minus the best classic policy's.
+        kinds: There too, the mean of each kind of task, if there are several kinds.
+        differences: For a row of this run, its mean minus each published row's, paired by task and
+            seed.
+        is_partial: Whether it applies to only some tasks, which all its figures are then of.
     """
 
     policy: str
@@ -49,6 +55,11 @@ class Standing:
     curves: dict[str, Curve]
     hit_ratios: dict[str, Estimate]
     pushes: dict[str, Estimate]
+    rewards: dict[str, Estimate]
+    leads: dict[str, Estimate]
+    kinds: dict[str, Estimate]
+    differences: dict[str, Estimate]
+    is_partial: bool
 
 
 def runs_of(results: Sequence[Result]) -> dict[str, Runs]:
@@ -90,74 +101,113 @@ def rank(track: Track, results: Sequence[Result]) -> list[Standing]:
     """The best causal mean first. A policy that lacks a run has no row; the user's replace ours."""
     own = runs_of(results)
     published = track.published()
-    seeds = track.protocol.seeds
     unsound = {result["policy"] for result in results if result.get("method") == PLAIN_MEAN}
-    standings = []
-    for policy in published["shares"] | own.get("shares", {}):
-        source = own if policy in own.get("shares", {}) else published
-        runs = {
-            kind: [source[kind][policy].get(task, [])[:seeds] for task in track.tasks]
-            for kind in track.figures
-            if kind in source
+    ours = _complete(track, published)
+    rows = {policy: _standing(track, policy, runs, True, True) for policy, runs in ours.items()}
+    for policy in own.get("shares", {}):
+        rows.pop(policy, None)
+    for policy, runs in _complete(track, own).items():
+        standing = _standing(track, policy, runs, False, policy not in unsound)
+        differences: dict[str, Estimate] = {
+            other: aggregates.mean(np.subtract(runs["shares"], theirs["shares"]))
+            for other, theirs in ours.items()
+            if track.tasks_of(other) == track.tasks_of(policy)
         }
-        if min(map(len, runs["shares"])) == seeds:
-            standings.append(
-                _standing(track, policy, runs, source is published, policy not in unsound)
-            )
+        rows[policy] = replace(standing, differences=differences)
     noncausal = track.recorded.noncausal if track.recorded else ()
-    return sorted(standings, key=lambda s: (not s.sound, s.policy in noncausal, -s.mean.mean))
+    return sorted(
+        rows.values(),
+        key=lambda s: (not s.sound, s.policy in noncausal, s.is_partial, -s.mean.mean),
+    )
+
+
+def _complete(track: Track, source: dict[str, Runs]) -> dict[str, dict[str, list[Any]]]:
+    """For each policy that has all its runs, each kind of figure by task and seed."""
+    seeds = track.protocol.seeds
+    complete = {}
+    for policy in source.get("shares", {}):
+        runs = {
+            kind: [source[kind][policy].get(task, [])[:seeds] for task in track.tasks_of(policy)]
+            for kind in track.figures
+            if policy in source.get(kind, {})
+        }
+        if min(map(len, runs["shares"]), default=0) == seeds:
+            complete[policy] = runs
+    return complete
 
 
 def _standing(
     track: Track, policy: str, runs: dict[str, list[Any]], published: bool, sound: bool
 ) -> Standing:
+    played = track.tasks_of(policy)
+
     def limits(tasks: Collection[str]) -> tuple[float, float]:
         return 0 if track.free_tasks.issuperset(tasks) else -math.inf, 1 if sound else math.inf
 
-    overall = limits(track.tasks)
+    overall = limits(played)
     shares = np.array(runs["shares"])
-    members: dict[str, list[str]] = {}
-    for task in track.tasks:
-        members.setdefault(track.group_of(task), []).append(task)
-    groups: dict[str, Estimate] = {
-        group: aggregates.mean(shares[np.isin(track.tasks, tasks)]).within(*limits(tasks))
-        for group, tasks in members.items()
-    }
+
+    def means_by(label_of: Callable[[str], str]) -> dict[str, Estimate]:
+        members: dict[str, list[str]] = {}
+        for task in played:
+            members.setdefault(label_of(task), []).append(task)
+        return {
+            label: aggregates.mean(shares[np.isin(played, tasks)]).within(*limits(tasks))
+            for label, tasks in members.items()
+        }
+
     while_training = np.array(runs.get("curve_means", np.nan), float)
     curve_mean = None
     if not np.isnan(while_training).any():
         curve_mean = aggregates.mean(while_training).within(*overall)
     curves = {}
-    if "curves" in runs:
+    if any(run for task in runs.get("curves", ()) for run in task):
         curves["mean"] = mean_curve(runs["curves"], *overall)
-        for task, each in zip(track.tasks, runs["curves"], strict=True):
+        for task, each in zip(played, runs["curves"], strict=True):
             curves[task] = mean_curve([each], *limits([task]))
     hit_ratios = {}
     pushes = {}
-    if track.recorded:
-        scored = np.array([[track.recorded.scored[task]] for task in track.tasks])
-        hit_ratios = _by_task(track, np.array(runs["hit_ratios"]))
-        pushes = _by_task(track, np.array(runs["pushes"]) / scored)
+    rewards = {}
+    leads = {}
+    kinds = {}
+    if recorded := track.recorded:
+        tasks = [recorded.tasks[name] for name in played]
+        bounds = track.published()["bounds"]
+        scored = np.array([[task.scored] for task in tasks])
+        worth = np.array([[task.worth] for task in tasks])
+        classic = np.array([[task.classic] for task in tasks])
+        earned = shares * np.array([[bounds[name]] for name in played])
+        hit_ratios = _by_task(played, np.array(runs["hit_ratios"]))
+        pushes = _by_task(played, np.array(runs["pushes"]) / scored)
+        rewards = _by_task(played, earned / worth, -math.inf)
+        leads = _by_task(played, (earned - classic) / worth, -math.inf)
+        means = means_by(lambda task: recorded.tasks[task].kind)
+        kinds = {kind: means[kind] for kind in recorded.kinds if kind in means}
     is_ours = policy in (*all_fitters(), *all_baselines(), FORECAST)
     return Standing(
         policy=policy,
         published=published,
         mean=aggregates.mean(shares).within(*overall),
         worst=aggregates.worst(shares).within(*overall),
-        worst_task=track.tasks[shares.mean(axis=1).argmin()],
+        worst_task=played[shares.mean(axis=1).argmin()],
         headline=aggregates.interquartile_mean(shares).within(*overall),
-        groups=groups,
+        groups=means_by(track.group_of),
         sound=sound,
         knows_structure=is_ours and policy != "random",
         curve_mean=curve_mean,
         curves=curves,
         hit_ratios=hit_ratios,
         pushes=pushes,
+        rewards=rewards,
+        leads=leads,
+        kinds=kinds,
+        differences={},
+        is_partial=played != track.tasks,
     )
 
 
-def _by_task(track: Track, table: FloatArray) -> dict[str, Estimate]:
-    """The "mean" and each task's, of a figure that lies from 0 to 1."""
-    tasks = dict(zip(track.tasks, map(aggregates.across, table), strict=True))
+def _by_task(played: list[str], table: FloatArray, least: float = 0) -> dict[str, Estimate]:
+    """The "mean" and each task's, of a figure that lies from `least` to 1."""
+    tasks = dict(zip(played, map(aggregates.across, table), strict=True))
     figures = {"mean": aggregates.mean(table), **tasks}
-    return {name: figure.within(0, 1) for name, figure in figures.items()}
+    return {name: figure.within(least, 1) for name, figure in figures.items()}

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from jpc_baselines.core.estimator import PLAIN_MEAN
+from jpc_baselines.core.estimator import EXACT, PLAIN_MEAN
 from jpc_baselines.families import family_of
 from jpc_baselines.scoring.intervals import Estimate
 from jpc_cli.bench.aggregates import across
@@ -39,8 +39,8 @@ class Row:
     fetches: Estimate | None
 
 
-def as_reported(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Result:
-    """A stored job's result as tables give it. A preset of another size says so in its name."""
+def with_changes_named(result: Result) -> Result:
+    """A stored job's result, in which a preset of another size says so in its name."""
     scenario = result["scenario"]
     preset = scenario["name"].partition(" ")[0]
     if preset in all_presets():
@@ -50,24 +50,25 @@ def as_reported(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Resu
             words[size].format(scenario[size]) for size in words if usual[size] != scenario[size]
         )
         result = result | {"scenario": scenario | {"name": ", ".join([scenario["name"], *changed])}}
-    return _on_one_yardstick(result, bounds)
+    return result
 
 
-def _on_one_yardstick(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Result:
+def on_one_yardstick(result: Result, bounds: Mapping[str, tuple[float, str]]) -> Result:
     """A job's result, with its share taken of the bound for its scenario's fingerprint, if any.
 
     Jobs may be older than the bound, or have had none. Their rewards hold all the same.
     """
     named = {"yardstick": result["best_kind"]} | result
     bound = bounds.get(result["scenario"]["fingerprint"])
-    if not bound or (result["rdi"], result["best_kind"]) != ("causal", "bound"):
+    is_recorded = result.get("method") == EXACT  # and so has one yardstick, whatever the RDI
+    if not (bound and (is_recorded or (result["rdi"], result["best_kind"]) == ("causal", "bound"))):
         return named
     best, name = bound
     shares: dict[str, Any] = {
         f"share{end}": result[f"throughput{end}"] / best if best > 0 else None
         for end in ("", "_ci_low", "_ci_high")
     }
-    if result.get("curve") and best > 0:
+    if result.get("curve") and best > 0 and not is_recorded:
         scale = result["best"] / best
         shares["curve"] = [
             [steps, *(scale * each for each in rest)] for steps, *rest in result["curve"]

@@ -1,6 +1,6 @@
 """A track's table, files and figures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from jpc_baselines import Estimate
 from jpc_cli.bench import aggregates, plots
 from jpc_cli.bench.standings import Standing
 from jpc_cli.bench.tracks import Track
-from jpc_cli.output import figures, text
+from jpc_cli.output import figures, styles, text
 from jpc_env.storage.files import write_atomically, write_json
 
 FORMAT = 1
@@ -25,6 +25,8 @@ def write(track: Track, standings: Sequence[Standing], folder: Path) -> None:
     """Write track.json, track.md and the figures."""
     about = {"track": track.name, "version": track.version, "quick": track.quick}
     rows = list(map(asdict, standings))
+    if classic := _classic(track):
+        about["best_classic"] = classic
     write_json(folder / "track.json", {"format": FORMAT, **about, "rows": rows})
     title = _title(track)
     tables = (text.markdown(*table) for table in _tables(track, standings))
@@ -35,9 +37,12 @@ def write(track: Track, standings: Sequence[Standing], folder: Path) -> None:
 
 
 def show(track: Track, standings: Sequence[Standing]) -> None:
-    """Print the table of summaries."""
+    """Print the table of summaries, and this run's differences from the published rows."""
     text.say(_title(track))
     text.show_table(*_tables(track, standings)[0])
+    for table in _differences(track, standings):
+        text.say()
+        text.show_table(*table)
     text.say(_caption(track, standings))
 
 
@@ -47,55 +52,95 @@ def _title(track: Track) -> str:
 
 
 def _tables(track: Track, standings: Sequence[Standing]) -> list[Table]:
-    """The summaries, and then a table of the tasks for each kind of figure."""
+    """The summaries, this run's differences if any, and the figures by task."""
+    summaries = {_name(track, each, standings): _summaries(track, each) for each in standings}
+    if not track.recorded:
+        groups = {
+            _name(track, each, standings): _percents(track, each.groups) for each in standings
+        }
+        by_task = _table("policy", groups)
+    else:
+        classic = _classic(track)
+        parts = "mean", *track.recorded.kinds
+        summaries[track.recorded.classic_name] = {
+            part: f"{100 * classic[part]:.2f}" for part in parts
+        }
+        by_task = _rewards(track, standings)
+    return [_table("policy", summaries), *_differences(track, standings), by_task]
+
+
+def _table(corner: str, rows: Mapping[str, Mapping[str, str]]) -> Table:
+    headers = list(dict.fromkeys(key for row in rows.values() for key in row))
+    cells = [[name, *(row.get(key, "-") for key in headers)] for name, row in rows.items()]
+    return [corner, *headers], cells
+
+
+def _summaries(track: Track, each: Standing) -> dict[str, str]:
     percent = partial(_percent, track)
-    names = [_name(track, s, standings) for s in standings]
-
-    def table(corner: str, cells_of: Callable[[Standing], dict[str, str]]) -> Table:
-        rows = list(map(cells_of, standings))
-        return [corner, *rows[0]], [[n, *row.values()] for n, row in zip(names, rows, strict=True)]
-
-    def summaries(each: Standing) -> dict[str, str]:
-        cells = {"mean": percent(each.mean), "worst task": _worst(track, each)}
-        if each.curves:
-            cells["while training"] = percent(each.curve_mean)
-        cells["IQM"] = percent(each.headline)
-        if track.recorded:
-            cells["hit ratio"] = percent(each.hit_ratios["mean"])
-            cells["pushes"] = percent(each.pushes["mean"])
-        return cells
-
-    def of_groups(field: str, each: Standing) -> dict[str, str]:
-        return {group: percent(getattr(each, field)[group]) for group in each.groups}
-
-    kinds = {"policy": "groups"}
+    kinds = _percents(track, each.kinds)
+    if each.is_partial:
+        return kinds
+    cells = {"mean": percent(each.mean), **kinds, "worst task": _worst(track, each)}
+    if track.protocol.budget and not track.recorded:
+        cells["while training"] = percent(each.curve_mean)
+    cells["IQM"] = percent(each.headline)
     if track.recorded:
-        kinds = {"share": "groups", "hit ratio": "hit_ratios", "pushes": "pushes"}
-    details = (table(corner, partial(of_groups, field)) for corner, field in kinds.items())
-    return [table("policy", summaries), *details]
+        cells["lead"] = percent(each.leads["mean"])
+        cells["hit ratio"] = percent(each.hit_ratios["mean"])
+        cells["pushes"] = percent(each.pushes["mean"])
+    return cells
+
+
+def _rewards(track: Track, standings: Sequence[Standing]) -> Table:
+    """A row for each task, and a column for this run's policies, the main ones and the bound."""
+    recorded = track.recorded
+    assert recorded
+    columns = {each.policy: _percents(track, each.rewards) for each in standings}
+    for name, rewards in recorded.references(track.published()["bounds"]).items():
+        columns[name] = {task: f"{100 * reward:.2f}" for task, reward in rewards.items()}
+    shown = [name for name in (*_own(standings), *recorded.main) if name in columns]
+    rows = {task: {name: columns[name].get(task, "-") for name in shown} for task in track.tasks}
+    return _table("reward", rows)
+
+
+def _own(standings: Sequence[Standing]) -> list[str]:
+    return [each.policy for each in standings if not each.published]
+
+
+def _differences(track: Track, standings: Sequence[Standing]) -> list[Table]:
+    """One table with a column for each policy of this run, or none."""
+    own = [each for each in standings if each.differences]
+    order = [each.policy for each in standings]
+    others = [name for name in order if any(name in each.differences for each in own)]
+    rows = [
+        [name, *(_percent(track, each.differences.get(name)) for each in own)] for name in others
+    ]
+    return [(["published", *(f"{each.policy} minus this" for each in own)], rows)] if own else []
+
+
+def _classic(track: Track) -> dict[str, float]:
+    return track.recorded.classic(track.published()["bounds"]) if track.recorded else {}
 
 
 def _figures(track: Track, standings: Sequence[Standing], title: str) -> dict[str, Figure]:
-    recorded = track.recorded
-    marks = dict.fromkeys(recorded.noncausal if recorded else (), " (noncausal)")
-    marks.pop("noncausal", None)
-    panels: dict[str, list[plots.Point]] = {}
+    style = None
+    if track.recorded:
+        fields = {"shares": "groups", "hit_ratios": "hit_ratios", "pushes": "pushes"}
+        means = {kind: _means(standings, field) for kind, field in fields.items()}
+        drawn = track.recorded.figures(means, track.published()["bounds"], _own(standings), title)
+        style = styles.of(s.policy for s in standings)
+    else:
+        panels: dict[str, list[plots.Point]] = {}
+        for s in standings:
+            for panel, share in {"mean": s.mean, **s.groups}.items():
+                panels.setdefault(panel, []).append((s.policy, share, not s.published))
+        drawn = {"track.png": plots.shares(panels, title, track.quick)}
+    lines: dict[str, list[plots.Line]] = {}
     for s in standings:
-        for panel, share in {"mean": s.mean, **s.groups}.items():
-            point = s.policy + marks.get(s.policy, ""), share, not s.published
-            panels.setdefault(panel, []).append(point)
-    credit = recorded.credit if recorded else ""
-    drawn = {"track.png": plots.shares(panels, title, track.quick, not recorded, credit)}
-    if standings[0].curves:
-        lines = {
-            panel: [(s.policy, s.curves[panel], not s.published) for s in standings]
-            for panel in standings[0].curves
-        }
-        drawn["curves.png"] = plots.learning_curves(lines, title, track.quick)
-    if recorded:
-        own = [s.policy for s in standings if not s.published]
-        means = _means(standings, "hit_ratios"), _means(standings, "pushes")
-        drawn["miss_ratio.png"] = recorded.plot(*means, own)
+        for panel, curve in s.curves.items():
+            lines.setdefault(panel, []).append((s.policy, curve, not s.published))
+    if lines:
+        drawn["curves.png"] = plots.learning_curves(lines, title, track.quick, style)
     return drawn
 
 
@@ -104,7 +149,7 @@ def _means(standings: Sequence[Standing], field: str) -> dict[str, dict[str, flo
 
 
 def _name(track: Track, standing: Standing, standings: Sequence[Standing]) -> str:
-    learns = bool(standing.curves)
+    learns = bool(track.protocol.budget) and not track.recorded
     is_agent = standing.policy == FORECAST
     marks = {
         "†": learns and standing.knows_structure and not is_agent,
@@ -123,10 +168,14 @@ def _is_exact(track: Track, share: Estimate) -> bool:
 
 def _percent(track: Track, share: Estimate | None) -> str:
     if share and _is_exact(track, share):
-        return f"{100 * share.mean:.2f}"
+        return f"{100 * share.mean:z.2f}"
     if share and track.quick:
         return aggregates.by_seed(share, ".2f", 100)
     return text.number(share, ".2f", scale=100)
+
+
+def _percents(track: Track, shares: Mapping[str, Estimate]) -> dict[str, str]:
+    return {name: _percent(track, share) for name, share in shares.items()}
 
 
 def _worst(track: Track, standing: Standing) -> str:
@@ -150,15 +199,10 @@ def _caption(track: Track, standings: Sequence[Standing]) -> str:
         "IQM is the interquartile mean, the mean of the middle half of the runs.",
     ]
     if track.recorded:
-        parts += [
-            "Hits and pushes are in percent of the scored requests, and the rest in percent of the "
-            "hindsight optimum.",
-            track.recorded.notes(_means(standings, "groups"), _means(standings, "pushes")),
-            track.recorded.credit,
-        ]
+        parts.append(track.recorded.notes(_means(standings, "groups"), _own(standings)))
     else:
         parts.append("All are in percent of the optimum, or of a tight upper bound on it.")
-    if standings[0].curves:
+    if track.protocol.budget and not track.recorded:
         parts.append(
             f"They are of the policy after {track.protocol.budget:,} steps; 'while training' is "
             "the mean over its training episodes. † marks our rules, which are given the problem's "
@@ -166,6 +210,8 @@ def _caption(track: Track, standings: Sequence[Standing]) -> str:
             "requests do not depend on actions, that items differ only in demand, and how the "
             "reward is made up."
         )
+    if any(each.differences for each in standings):
+        parts.append("A difference is of the mean shares, paired by task and seed.")
     if not all(each.sound for each in standings):
         parts.append("A policy that is not ranked saw more than causal RDI allows.")
     if track.successor:

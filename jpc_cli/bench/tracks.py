@@ -4,21 +4,19 @@ A bare name always means version 1, so that a command gives the same shares in e
 """
 
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from jpc_cli.bench.jobs import Protocol
-from jpc_cli.trace import scoring as replaying
-from jpc_cli.trace import track as traces
+from jpc_cli.bench.jobs import Job, Protocol
+from jpc_cli.trace.track import Recorded
 from jpc_env import cell_preset, preset
 from jpc_env.chain.presets import chain_preset
 from jpc_env.core.problem import Problem
 from jpc_env.families import family_of
 from jpc_env.scenario.generated import named
-from jpc_env.trace.public import CREDIT
 
 ONLINE_BUDGET = 100_000
 _TRACES_BUDGET = 200_000
@@ -28,24 +26,6 @@ _QUICK_PRESETS = "mixed", "tastes", "tariff"
 _CELLS = "fading", "pair", "stadium", "commute"
 _CHAINS = "charts", "playlist", "browse", "portal"
 _QUICK_SEEDS = 2
-
-
-class Recorded(NamedTuple):
-    """What a track of recorded requests adds. Its functions take means by policy and task.
-
-    Attributes:
-        scored: Each task's number of scored requests.
-        noncausal: The baselines that have a row though they see the requests to come.
-        notes: The rest of the table's caption, from the shares and the pushes a request.
-        plot: A figure, from the hit ratios, the pushes a request and the user's policies.
-        credit: Whose data the requests are.
-    """
-
-    scored: Mapping[str, int]
-    noncausal: tuple[str, ...]
-    notes: Callable[..., str]
-    plot: Callable[..., Any]
-    credit: str
 
 
 @dataclass(frozen=True)
@@ -79,7 +59,7 @@ class Track:
     def figures(self) -> tuple[str, ...]:
         """What it publishes of each run."""
         if self.recorded:
-            return "shares", "hit_ratios", "pushes"
+            return "shares", "hit_ratios", "pushes", "curves"
         return ("shares", "curve_means", "curves") if self.protocol.budget else ("shares",)
 
     @property
@@ -95,6 +75,21 @@ class Track:
             return set()
         free = [str(each.name) for each in self.scenarios if not each.has_costs]
         return {task_name(name, users) for name in free for users in self.protocol.users or [None]}
+
+    def tasks_of(self, policy: str) -> list[str]:
+        """Those that apply to a policy."""
+        return self.recorded.tasks_of(policy) if self.recorded else self.tasks
+
+    def fit(self, jobs: Sequence[Job]) -> list[Job]:
+        """The jobs that apply. Those on recorded requests get their published bounds."""
+        if not self.recorded:
+            return list(jobs)
+        bounds = self.published()["bounds"]
+        return [
+            replace(job, bound=(bounds[job.scenario.name], self.recorded.yardstick))
+            for job in jobs
+            if job.scenario.name in self.tasks_of(job.name)
+        ]
 
     def group_of(self, task: str) -> str:
         """The column of the table that a task belongs to."""
@@ -114,7 +109,10 @@ class Track:
         return name if (PUBLISHED / f"{name}.json").exists() else None
 
     def published(self) -> dict[str, Any]:
-        """Our `figures` by policy, task and seed, and by fingerprint the `bounds` they are of."""
+        """Our `figures` by policy, task and seed, and the `bounds` that the shares are of.
+
+        Those go by fingerprint, or on recorded requests by task, whose file may be absent.
+        """
         return json.loads(self.file.read_text("utf-8"))
 
 
@@ -124,8 +122,8 @@ def task_name(scenario: str, users: int | None) -> str:
 
 
 def track(name: str, quick: bool) -> Track:
-    """The track of this name: online, recurring, traces, known, new, unknown, cell or cell-v2."""
-    name, _, version = name.partition("-v")  # the two versions of cell differ only in their bounds
+    """The track of this name: one that `jpc bench --track` takes."""
+    name, _, version = name.partition("-v")
     seeds, few_seeds = (_QUICK_SEEDS, _QUICK_SEEDS) if quick else (5, 3)
     makers: dict[str, Any]
     recorded = None
@@ -140,16 +138,13 @@ def track(name: str, quick: bool) -> Track:
     elif name == "traces":
         title = "real traces"
         protocol = Protocol(few_seeds, 2, None, budget=_TRACES_BUDGET)
-        tasks = traces.QUICK_TASKS if quick else tuple(traces.TASKS)
-        makers = {task: traces.TASKS[task].load for task in tasks}
-        scored = {task: traces.TASKS[task].scored for task in tasks}
-        noncausal = replaying.BELADY, replaying.OPTIMUM
-        recorded = Recorded(scored, noncausal, traces.notes, traces.miss_ratios, CREDIT)
+        recorded = Recorded.of(int(version or 1), quick)
+        makers = {task: each.load for task, each in recorded.tasks.items()}
     elif name == "known":
         title = "known demand"
         protocol = Protocol(seeds, 2_000, None)
         makers = dict.fromkeys(_QUICK_PRESETS if quick else _PRESETS, preset)
-    elif name == "cell":
+    elif name == "cell":  # whose two versions differ only in their bounds
         title = "several users on one link"
         protocol = Protocol(seeds, 2_000, None)
         makers = dict.fromkeys(_CELLS[:2] if quick else _CELLS, cell_preset)

@@ -16,6 +16,10 @@ from jpc_cli.inputs.options import (
     Options,
 )
 
+TrackName = Literal[
+    "online", "recurring", "traces", "traces-v2", "known", "new", "unknown", "cell", "cell-v2"
+]
+
 
 def bench(
     *,
@@ -33,8 +37,7 @@ def bench(
             help=f"{POLICY_HELP} maskable-ppo, ppo and dqn are trained anew for each seed.",
         ),
     ] = None,
-    track: Literal["online", "recurring", "traces", "known", "new", "unknown", "cell", "cell-v2"]
-    | None = None,
+    track: TrackName | None = None,
     quick: Flag = False,
     users: Annotated[list[int] | None, Parameter(consume_multiple=True)] = None,
     budget: int | None = None,
@@ -68,10 +71,10 @@ def bench(
     track
         Run a published protocol, and rank your policies among our published ones: online
         (algorithms that learn from play), recurring (the same on chains), traces (the same on
-        real traces, after jpc fetch), known (policies that are given the demand), new (the same on
-        generated scenarios), unknown (learners that are given recorded users) or cell-v2 (policies
-        for several users on one link, given the demand). cell is its first version, whose bounds
-        are looser.
+        real traces, after jpc fetch), traces-v2 (on more traces, with sizes, prefixes and delays),
+        known (policies that are given the demand), new (the same on generated scenarios), unknown
+        (learners that are given recorded users) or cell-v2 (policies for several users on one link,
+        given the demand). cell is its first version, whose bounds are looser.
     quick
         Run two seeds of a small part of the track, for a first answer.
     users
@@ -80,7 +83,9 @@ def bench(
         this or --budget.
     budget
         Take each policy as a learning algorithm, a function of (make_env, steps, seed), and let it
-        play so many steps. ppo, maskable-ppo, a2c and dqn are then stock Stable-Baselines3.
+        play so many steps. ppo, maskable-ppo, a2c and dqn are then Stable-Baselines3's own. On a
+        trace, maskable-ppo chooses among the rows of Candidates, which does much of the work, and
+        an evictor's class plays as it is.
     bound
         Files from jpc bound, for scenarios with no optimum. Takes several.
     baselines
@@ -116,6 +121,8 @@ def bench(
     publishing.files(out, bool(chosen.scenarios), bool(track)).check(*scenario or ())
     place = planning.Place(bool(scheduler), depends_on or [])
     planned = planning.plan(chosen.scenarios, entrants, chosen.protocol, place)
+    if chosen.track:
+        planned = chosen.track.fit(planned)
     results, failures = resuming.finish(planned, resume, scheduler, workers, out)
     for said in dict.fromkeys(said for result in results for said in result.get("warnings", ())):
         warnings.warn(said, stacklevel=1)

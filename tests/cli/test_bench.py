@@ -205,7 +205,7 @@ def test_a_users_learner_gets_a_row_beside_the_published_ones(jpc):
 @pytest.mark.slow
 @pytest.mark.usefixtures("rough_figures")
 @pytest.mark.parametrize(
-    "name", ["online", "recurring", "traces", "known", "new", "unknown", "cell-v2"]
+    "name", ["online", "recurring", "traces", "traces-v2", "known", "new", "unknown", "cell-v2"]
 )
 def test_the_docs_show_each_tracks_published_table(jpc, name):
     jpc("bench", "--track", name)
