@@ -3,8 +3,8 @@
     python benchmarks/trace_reading.py [--requests N ...] [--formats NAME ...]
 
 Prints the CPU seconds of each and their ratio, which should be 2 at most where rows do not expand.
-polars only parses the file, while `read_trace` also numbers its keys, so a last column has the
-ratio to polars' read and encoding of the keys. Binary records are read with NumPy.
+polars only parses the file, while `read_trace` also numbers its keys. Binary records are read
+with NumPy.
 """
 
 import argparse
@@ -42,7 +42,6 @@ class Form(NamedTuple):
 
 
 def _text(name: str, separator: str, header: bool, /, **columns: Any) -> Form:
-    """Its keys are in the column `key`, unless it has a header that names them otherwise."""
     return Form(
         lambda frame: frame.select(**columns),
         partial(pl.DataFrame.write_csv, separator=separator, include_header=header),
@@ -156,24 +155,20 @@ def _forms() -> dict[str, Form]:
 FORMS = _forms()
 
 
-def format_seconds(form: Form, requests: int, repeats: int = 3) -> tuple[float, float, float]:
-    """The least CPU seconds of ours, of the peer's read, and of its read and encoding."""
+def format_seconds(form: Form, requests: int, repeats: int = 3) -> tuple[float, float]:
+    """The least CPU seconds of our read and of the peer's."""
     ranks = (requests / 10) ** np.random.default_rng(0).random(requests)
     frame = pl.DataFrame({"n": np.arange(requests), "key": ranks.astype(np.int64)})
     with TemporaryDirectory() as folder:
         form.write(form.columns(frame), path := Path(folder) / "trace")
 
-        def turns() -> Iterator[tuple[float, float, float]]:
+        def turns() -> Iterator[tuple[float, float]]:
             for _ in range(repeats):
                 started = time.process_time()
                 read_trace(path, 1, **form.options)
                 ours = time.process_time()
-                table = form.peer(path)
-                read = time.process_time()
-                keys = table.select(pl.col("^(key|hash.*)$")).to_series()
-                keys = keys.explode() if form.expands else keys
-                keys.cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
-                yield ours - started, read - ours, time.process_time() - ours
+                form.peer(path)
+                yield ours - started, time.process_time() - ours
 
         return tuple(np.min(list(turns()), axis=0))
 
@@ -209,11 +204,11 @@ if __name__ == "__main__":
     parser.add_argument("--requests", type=int, nargs="+", default=LENGTHS)
     parser.add_argument("--formats", nargs="+", choices=FORMS, default=list(FORMS))
     arguments = parser.parse_args()
-    print("| format | requests | read_trace | polars | ratio | with encoding |")
-    print("|---|--:|--:|--:|--:|--:|")
+    print("| format | requests | read_trace | polars | ratio |")
+    print("|---|--:|--:|--:|--:|")
     for name in arguments.formats:
         for length in arguments.requests:
-            ours, read, encoded = format_seconds(FORMS[name], length)
+            ours, read = format_seconds(FORMS[name], length)
             label = f"{name} (rows expand)" if FORMS[name].expands else name
-            times = f"{ours:.3f} s | {read:.3f} s | {ours / read:.1f} | {ours / encoded:.1f}"
+            times = f"{ours:.3f} s | {read:.3f} s | {ours / read:.1f}"
             print(f"| {label} | {length:,} | {times} |", flush=True)
