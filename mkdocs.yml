@@ -18,6 +18,7 @@ nav:
       - cell.md
       - chain.md
       - trace.md
+      - trace-files.md
       - trace-agents.md
       - libraries.md
       - your-own-data.md
