@@ -44,10 +44,11 @@ class SingleEnv(ProblemEnv, gymnasium.Env[Observation, Any]):  # type: ignore[mi
         """Play one slot."""
         episode = self._episodes or self._started()
         # The full check costs more than the slot, so what is plainly right skips it.
-        plain = type(action) is np.ndarray and action.dtype is INT64 and action.shape == (2,)
-        if plain := plain and self._action_shape == (2,):
-            push, evict = action.tolist()
-            plain = 0 <= push <= self._no_item and 0 <= evict <= self._no_item
+        plain = type(action) is np.ndarray and action.dtype is INT64 and action.ndim == 1
+        if plain := plain and action.shape == self._action_shape:
+            for part in action.tolist():
+                if not 0 <= part <= self._no_item:
+                    plain = False
         if not plain:
             action = check_integers("action", action, self._action_shape, self._no_item)
         episode.play(action, self._hits)

@@ -10,7 +10,7 @@ import numpy as np
 from jpc_env.core.fields import frozen
 from jpc_env.core.jit import inner_kernel, kernel
 from jpc_env.core.preload import preload
-from jpc_env.core.types import BoolArray, IntArray
+from jpc_env.core.types import IntArray
 from jpc_env.trace.fields import MAX_BYTES
 
 NO_ITEM = -1
@@ -128,11 +128,6 @@ def new_cache(
     """The empty cache of one episode. Its tables are paged in as they are used."""
     tally = new_tallies(terms, 1, start, known, warmup, num_slots)[0]
     return Cache(terms, np.zeros(num_items + 1, np.uint8), np.zeros(num_items + 1, np.int32), tally)
-
-
-def are_cached(states: IntArray) -> BoolArray:
-    """Whether the items of these states are in the buffer."""
-    return states & _CACHED != 0
 
 
 @inner_kernel

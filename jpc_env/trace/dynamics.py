@@ -13,12 +13,14 @@ from jpc_env.trace import cache as caches
 from jpc_env.trace.cache import NO_ITEM, Cache, Terms
 from jpc_env.trace.model import REQUESTS, SEEN, START, WARMUP, Trace
 from jpc_env.trace.spaces import TraceBatch, read_batch
+from jpc_env.trace.sparse import tables_by_item
 
 WIDTH = 3  # of an action: a push and two evictions
 
 # What an env keeps of an episode beside its cache.
 _STATUS = np.dtype(
     [
+        ("no_item", np.int64),  # L
         ("filled", np.int64),  # the places of the observed buffer that are in use
         ("push", np.int64),  # of the slot that is open, L for none. `NO_ITEM` if no slot is.
         ("missing", np.int64),  # the bytes still to be freed
@@ -27,22 +29,33 @@ _STATUS = np.dtype(
 )
 
 
+def new_statuses(count: int, num_items: int) -> np.ndarray:
+    """The record that `act` takes, for each of so many episodes."""
+    statuses = np.zeros(count, _STATUS)
+    statuses["no_item"] = num_items
+    statuses["push"] = NO_ITEM
+    return statuses
+
+
 @kernel
 def _play_steps(
     rows: IntArray,
     stride: int,
     actions: IntArray,
     until: int,
-    terms: Terms,
+    terms: tuple[Any, ...],
     states: IntArray,
     ready: IntArray,
     tallies: np.ndarray,
     statuses: np.ndarray,
     buffers: IntArray,
     places: IntArray,
-    hits: FloatArray,
+    by_bytes: bool,
+    push_cost: float,
+    paid: FloatArray,
+    rewards: FloatArray,
 ) -> tuple[int, int]:
-    """Play some steps of every episode, in place. `hits` gets the sizes that the last one hit.
+    """Play some steps of every episode, in place. `paid` and `rewards` are of the last.
 
     `rows` is flat, with an episode's at `stride` times its number. `actions` is flat too, by step
     and then by episode; it stops at the slot `until`. `places` has each cached item's place in its
@@ -51,7 +64,7 @@ def _play_steps(
     episodes = len(buffers)
     step = 0
     for episode in range(episodes):
-        cache = Cache(terms, states[episode], ready[episode], tallies[episode])
+        cache = Cache(Terms(*terms), states[episode], ready[episode], tallies[episode])
         tally = cache.tally
         requests = rows[episode * stride + REQUESTS :]
         status = statuses[episode]
@@ -63,18 +76,19 @@ def _play_steps(
             action = actions[WIDTH * (step * episodes + episode) :]
             step += 1
             hit_size = 0
-            if _act(cache, action, status, buffers[episode], places[episode]):
+            if act(cache, action, status, buffers[episode], places[episode]):
                 coming = as_int64(requests[np.uint64(tally["slot"] + 1)])
                 hit_size = caches.meet(cache, coming) * caches.size_of(cache, coming)
-        hits[episode] = hit_size
+        paid[episode] = push_cost * (status["pushed"] if by_bytes else min(status["pushed"], 1))
+        rewards[episode] = (hit_size if by_bytes else min(hit_size, 1)) - paid[episode]
         status["missing"] = max(0, _needed(cache, status["push"]) - tally["room"])
     return tallies[episodes - 1]["slot"], step
 
 
 @inner_kernel
-def _act(cache: Cache, action: IntArray, status: Any, buffer: IntArray, places: IntArray) -> bool:
+def act(cache: Cache, action: IntArray, status: Any, buffer: IntArray, places: IntArray) -> bool:
     """Take one action. Returns whether it ends the slot."""
-    no_item = len(places) - 1
+    no_item = status["no_item"]
     push = status["push"]
     if push == NO_ITEM:
         push = as_int64(action[0]) if cache.terms.can_push else no_item
@@ -123,7 +137,7 @@ def _unlist(item: int, status: Any, buffer: IntArray, places: IntArray) -> None:
     last = buffer[status["filled"]]
     buffer[places[item]] = last
     places[last] = places[item]
-    buffer[status["filled"]] = len(places) - 1
+    buffer[status["filled"]] = status["no_item"]
 
 
 class TraceEpisodes(BaseEpisodes):
@@ -134,9 +148,11 @@ class TraceEpisodes(BaseEpisodes):
     Attributes:
         rows: Those rows. Nothing else of the requests is at hand.
         tallies: A record of `cache.TALLY` for each.
+        lends_buffer: Whether observations have a view of the buffer, which the next step changes.
     """
 
     width = WIDTH
+    lends_buffer = False
 
     def __init__(self, trace: Trace, rdi: Rdi, rows: IntArray) -> None:
         self._trace = trace = playable(trace)
@@ -144,19 +160,22 @@ class TraceEpisodes(BaseEpisodes):
         self.num_slots = trace.slots_in(rows)
         self.shape = count, trace.num_items
         self._rdi = rdi
+        self._by_bytes = trace.objective == "bytes"
+        self._push_cost = float(trace.push_cost or 0)
+        self._paid = np.zeros(count)
+        self._terms = tuple(trace.terms)  # numba takes a plain tuple faster
         own = rows[:1] if rows.strides[0] == 0 else rows  # copies of the whole trace share its row
         self._rows = frozen(np.ascontiguousarray(own, np.int32).ravel())
         self._stride = rows.shape[1] if len(own) > 1 else 0
         self.tallies = caches.new_tallies(
             trace.terms, count, rows[:, START], rows[:, SEEN], rows[:, WARMUP], self.num_slots
         )
-        self._statuses = np.zeros(count, _STATUS)
-        self._statuses["push"] = NO_ITEM
+        self._statuses = new_statuses(count, trace.num_items)
         self._buffers = np.full((count, trace.capacity), trace.num_items, np.int64)
-        by_item = count, trace.num_items + 1  # these tables are paged in as they are used
-        self._states = np.zeros(by_item, np.uint8)
-        self._ready = np.zeros(by_item, np.int32)
-        self._places = np.zeros(by_item, np.int32)
+        most_cached = 2 * self.num_slots  # in all: a slot may add a request and a push
+        self._states, self._ready, self._places = tables_by_item(
+            count, trace.num_items, most_cached, np.uint8, np.int32, np.int32
+        )
         self._run(np.zeros(0, np.int64), 0, np.empty(count))
 
     @property
@@ -173,14 +192,8 @@ class TraceEpisodes(BaseEpisodes):
         if self.over:
             raise self._past_the_end()
         self._run(actions, self.num_slots, rewards)
-        trace = self._trace
-        counts_items = trace.objective == "hits" and trace.item_sizes is not None
-        if counts_items:
-            np.sign(rewards, out=rewards)
-        if trace.push_cost:
-            pushed = self._statuses["pushed"]
-            self.paid = trace.push_cost * (np.sign(pushed) if counts_items else pushed)
-            rewards -= self.paid
+        if self._push_cost:
+            self.paid = self._paid.copy()
 
     def play_through(self, taken: IntArray, until: int | None = None) -> int:
         """Play checked actions, shape (steps, episodes, 3), up to a slot. Returns how many."""
@@ -189,41 +202,43 @@ class TraceEpisodes(BaseEpisodes):
             actions, self.num_slots if until is None else until, np.empty(self.shape[0])
         )
 
-    def _run(self, actions: IntArray, until: int, hits: FloatArray) -> int:
+    def _run(self, actions: IntArray, until: int, rewards: FloatArray) -> int:
         self.slot, steps = _play_steps(
             self._rows,
             self._stride,
             actions,
             until,
-            self._trace.terms,
+            self._terms,
             self._states,
             self._ready,
             self.tallies,
             self._statuses,
             self._buffers,
             self._places,
-            hits,
+            self._by_bytes,
+            self._push_cost,
+            self._paid,
+            rewards,
         )
         return steps
-
-    def holds(self, items: IntArray | slice) -> BoolArray:
-        """Whether each episode has each of these items cached, shape (episodes, items)."""
-        return caches.are_cached(self._states[:, items])
 
     def observe(self) -> Observation:
         request = self.tallies["latest"].copy()
         slot = self.tallies["slot"].copy()
-        seen = {"buffer": self._buffers.copy(), "request": request, "timeslot": slot}
+        seen = {"buffer": self._observed(self._buffers), "request": request, "timeslot": slot}
         return self._with_options(seen, slice(None))
 
     def observe_one(self) -> Any:
-        request = np.int64(self._rows[REQUESTS + self.slot])
+        request = np.int64(self._rows.item(REQUESTS + self.slot))
         slot = np.int64(self.slot)
-        seen = {"buffer": self._buffers[0].copy(), "request": request, "timeslot": slot}
+        seen = {"buffer": self._observed(self._buffers[0]), "request": request, "timeslot": slot}
         trace = self._trace
         if self._rdi == "causal" and trace.item_sizes is None and trace.groups is None:
             return seen
         return self._with_options(seen, 0)
+
+    def _observed(self, buffer: IntArray) -> IntArray:
+        return buffer if self.lends_buffer else buffer.copy()
 
     def _with_options(self, seen: Observation, episodes: int | slice) -> Observation:
         trace = self._trace
@@ -245,7 +260,8 @@ class TraceEpisodes(BaseEpisodes):
 
     def action_masks(self) -> BoolArray:
         count, num_items = self.shape
-        cached = self.holds(slice(None))
+        cached = np.zeros((count, num_items + 1), bool)
+        np.put_along_axis(cached, self._buffers, True, axis=1)
         masks = np.empty((count, WIDTH, num_items + 1), bool)
         masks[:, 1:] = cached[:, None]
         pushes = masks[:, 0]

@@ -93,14 +93,21 @@ class Adapter:
     def for_one_episode(self, space: gymnasium.Space) -> Call:
         """A `Call` that takes one observation of this space, and gives one action."""
         if not self.takes_batches:
+            if not self._asked:
+                return lambda seen, first, masks: self.policy(seen)
             fixed = self._fixed(None)
             return lambda seen, first, masks: self.policy(seen, **self._rows(first, masks), **fixed)
         call = self.for_batches()
+        is_array = isinstance(space, gymnasium.spaces.Box)
 
         def as_a_batch(observation: Any, first: bool, masks: Callable[[], Any]) -> Any:
-            empty: Any = create_empty_array(space, 1)
-            batch = concatenate(space, [observation], empty)
-            return checked(call(batch, np.array([first]), lambda: np.array([masks()])), 1)[0]
+            batch: Any
+            if is_array:  # the same, and several times as fast
+                batch = np.array(observation, space.dtype)[None]
+            else:
+                empty: Any = create_empty_array(space, 1)
+                batch = concatenate(space, [observation], empty)
+            return checked(call(batch, np.array([first]), lambda: np.array(masks())[None]), 1)[0]
 
         return as_a_batch
 
