@@ -200,11 +200,11 @@ def trace_agents() -> Iterator[Row]:
 
     import learned
     from jpc_agents import VecEnvAdapter
-    from jpc_agents.trace import training
+    from jpc_agents.trace import ppo
 
-    env = Candidates(gymnasium.make_vec("JPC-Trace-v0", training.COPIES, num_slots=4096))
+    env = Candidates(gymnasium.make_vec("JPC-Trace-v0", ppo.COPIES, num_slots=4096))
     adapter = VecEnvAdapter(HindsightReward(env))
-    model = MaskablePPO("MlpPolicy", adapter, gamma=0, seed=0, **training.PPO)
+    model = MaskablePPO("MlpPolicy", adapter, gamma=0, seed=0, **ppo.PPO)
     took, share = time_in_env(model, 30_000)
     work = "MaskablePPO on `sqlite`, 30,000 steps; the env with both wrappers takes"
     yield Row(work, f"{took:.1f} s", "", f"{share:.0%}", "20% at most", share <= 0.2)

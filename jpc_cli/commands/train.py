@@ -138,7 +138,8 @@ def train(
         card = scorecard.make(run.scenario, {"agent": agent}, episodes, seed=0)
         with results.replacing() as folder:
             if agent.curve:
-                figures.save(figures.learning_curve(agent.curve, card), folder / CURVE_FILE)
+                draw = figures.lead_curve if run.scenario.is_recorded else figures.learning_curve
+                figures.save(draw(agent.curve, card), folder / CURVE_FILE)
             scorecard.write(card, folder / SCORES_FILE)
     scorecard.show(card)
     rest = f", {SCORES_FILE} and {CURVE_FILE}" if agent.curve else f" and {SCORES_FILE}"

@@ -63,6 +63,22 @@ def learning_curve(curve: list[list[float]], card: Scorecard) -> Figure:
     return figure
 
 
+def lead_curve(curve: list[list[float]], card: Scorecard) -> Figure:
+    """A trace's agent over training. Its points are exact."""
+    steps, lead, *_ = np.array(curve).T
+    figure = Figure((6.5, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(steps, lead, "o-", ms=3, color="black")
+    axes.axhline(0, color="grey", lw=1)
+    label = "reward minus that of lru, over that of all hits"
+    axes.set(xlabel="environment steps", ylabel=label, xlim=(0, None))
+    axes.set_title("on the start of the warm-up")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.suptitle(plain(describe(card.scenario), 70), parse_math=False)
+    return figure
+
+
 def general_curve(curve: list[list[float]]) -> Figure:
     """The general agent over training."""
     steps, mean, low, high = np.array(curve).T

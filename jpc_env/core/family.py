@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple
 
-from gymnasium.spaces import Box, Dict, Space
+from gymnasium.spaces import Box, Dict
 
 from jpc_env.core.episodes import BaseEpisodes
 from jpc_env.core.problem import P
@@ -42,7 +42,8 @@ class Family(Generic[P]):
         generated: Makes a problem from a name that is no preset's and no file's, or gives None.
         reset_options: The parts of a row that `reset` may be given.
         own_option: One of those that no other family has, and then its usual misspellings.
-        wrappers: Its own, each with the observation space that it makes, if it makes one.
+        wrappers: Its own. One that changes the spaces has a function from a model's two spaces
+            to the arguments that make them, or to None if none do.
         fitting: The module whose `fit` makes a problem from a log. It loads polars.
         credit: Whose data a problem is, if that must be said beside its figures.
         replays_note: What a table of its replays must say that they leave out.
@@ -64,7 +65,7 @@ class Family(Generic[P]):
     reset_options: Callable[[P], RowParts] = lambda problem: {}
     own_option: tuple[str, ...] = ()
     features: Features[P] | None = None
-    wrappers: Mapping[type, Space | None] = field(default_factory=dict)
+    wrappers: Mapping[type, Callable[[Any, Any], Any] | None] = field(default_factory=dict)
     fitting: str | None = None
     credit: Callable[[P], str | None] = lambda problem: None
     replays_note: str | None = None

@@ -1,7 +1,7 @@
 """What a trace provides to the envs."""
 
 from jpc_env.core.family import Family
-from jpc_env.trace import candidates, envs, file, presets, public, spaces, timeline, wrappers
+from jpc_env.trace import envs, file, layout, presets, public, spaces, timeline, wrappers
 from jpc_env.trace.dynamics import TraceEpisodes
 from jpc_env.trace.model import Trace
 
@@ -18,7 +18,7 @@ TRACE = Family(
     timeline=timeline.replay,
     rdis=("causal", "noncausal"),
     presets=dict.fromkeys(presets.TRACE_PRESETS, presets.trace_preset),
-    wrappers={wrappers.Candidates: candidates.OBSERVATION_SPACE, wrappers.HindsightReward: None},
+    wrappers={wrappers.Candidates: layout.options_for, wrappers.HindsightReward: None},
     generated=public.by_name,
     credit=presets.credit,
 )

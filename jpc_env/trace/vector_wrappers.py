@@ -6,68 +6,85 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from jpc_env.core.checks import check_integers
 from jpc_env.core.env import BaseEnv
-from jpc_env.core.types import BoolArray, Floats
+from jpc_env.core.types import BoolArray, Floats, IntArray
 from jpc_env.stacks import Forwarding, ended_copies
-from jpc_env.trace import candidates
-from jpc_env.trace.candidates import EACH, Chooser, next_chooser
-from jpc_env.trace.hindsight_reward import Future, requests_of
-from jpc_env.trace.wrappers import candidates_in, started, trace_under
+from jpc_env.trace.candidates import Chooser
+from jpc_env.trace.dynamics import WIDTH
+from jpc_env.trace.hindsight_reward import Future, episodes_of
+from jpc_env.trace.layout import USUAL_ROWS
+from jpc_env.trace.wrappers import Features, Showing, candidates_in, started, step_and_tell
 
 
-class Candidates(Forwarding):
+class Candidates(Forwarding, Showing):
     """See `jpc_env.wrappers.Candidates`."""
 
-    FEATURES = candidates.FEATURES
-    STATE = candidates.STATE
-
-    def __init__(self, env: VectorEnv) -> None:
+    def __init__(
+        self,
+        env: VectorEnv,
+        pushes: int = USUAL_ROWS,
+        cached: int = USUAL_ROWS,
+        features: Features | None = None,
+        extended: bool | None = None,
+    ) -> None:
         super().__init__(env)
-        self._trace = trace_under(env)
+        self._set_up(env, pushes, cached, features, extended)
         self._choosers: list[Chooser | None] = [None] * env.num_envs
-        self.single_observation_space = candidates.OBSERVATION_SPACE
-        self.single_action_space = candidates.action_space()
+        self.single_observation_space = self._layout.observation_space()
+        self.single_action_space = self._layout.action_space()
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         """Start an episode in every copy."""
         observations, info = self.env.reset(seed=seed, options=options)
-        return self._show_all(observations), info
+        return self._show_all(observations, info), info
 
     def step(self, actions: Any) -> Any:
-        """Play one slot."""
-        chosen = check_integers("actions", actions, (self.num_envs, 2), EACH).tolist()
-        own_actions = [
-            started(chooser).action(push, evict)
-            for chooser, (push, evict) in zip(self._choosers, chosen, strict=True)
-        ]
-        observations, rewards, terminated, truncated, info = self.env.step(np.array(own_actions))
-        for copy in ended_copies(info):
-            last = info["final_obs"][copy]
-            shown = self._show(copy, last["buffer"], last["request"], last["timeslot"])
-            info["final_obs"][copy] = shown
-        return self._show_all(observations), rewards, terminated, truncated, info
+        """Play one slot, or with sizes one step of it."""
+        choices = self._checked("actions", actions, (self.num_envs, 2))
+        choosers = list(map(started, self._choosers))
+        if self._on_choice:
+            self._on_choice(choosers, choices)
+        own_actions = np.empty((self.num_envs, WIDTH), np.int64)
+        for chooser, (push, evict), own in zip(choosers, choices, own_actions, strict=True):
+            chooser.act(push, evict, own)
+        observations, rewards, terminated, truncated, info = self.env.step(own_actions)
+        if ended := ended_copies(info):
+            for copy in ended:
+                last = info["final_obs"][copy]
+                seen = last["buffer"], last["request"], last["timeslot"], last.get("remaining", 0)
+                info["final_obs"][copy] = self._shown(choosers[copy], *seen)
+            self._add_ids(info["final_info"], info["_final_obs"].copy())
+        return self._show_all(observations, info), rewards, terminated, truncated, info
 
     def action_masks(self) -> BoolArray:
         """Shape (num_envs, 14)."""
-        return np.array([started(each).masks() for each in self._choosers], bool)
+        return np.array([started(each).masks for each in self._choosers])
 
-    def _show_all(self, observations: dict[str, Any]) -> Floats:
-        buffers = observations["buffer"]
-        requests = observations["request"].tolist()
+    def _show_all(self, observations: dict[str, Any], info: dict[str, Any]) -> Floats:
         slots = observations["timeslot"].tolist()
-        shown = [
-            self._show(copy, buffers[copy], requests[copy], slots[copy])
-            for copy in range(self.num_envs)
-        ]
-        return np.array(shown)
+        if 0 in slots:
+            for copy, (requests, start) in enumerate(_episodes_under(self)):
+                if slots[copy] == 0:
+                    num_slots = len(requests) - 1
+                    self._choosers[copy] = Chooser(self._trace, self._layout, num_slots, start)
+            self._borrow_buffer(self.unwrapped)
+        shown = map(
+            self._shown,
+            map(started, self._choosers),
+            observations["buffer"],
+            observations["request"].tolist(),
+            slots,
+            observations.get("remaining", [0] * self.num_envs),
+        )
+        features = np.array(list(shown))
+        self._add_ids(info, np.ones(self.num_envs, bool))
+        return features
 
-    def _show(self, copy: int, buffer: Any, request: int, slot: int) -> Floats:
-        chooser = next_chooser(self._choosers[copy], self._trace, slot)
-        self._choosers[copy] = chooser
-        return chooser.show(buffer, request, slot)
+    def _add_ids(self, info: dict[str, Any], copies: BoolArray) -> None:
+        info["candidates"] = np.array([started(each).items for each in self._choosers])
+        info["_candidates"] = copies
 
 
 class HindsightReward(Forwarding):
@@ -75,10 +92,11 @@ class HindsightReward(Forwarding):
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        self._candidates = candidates_in(env, Candidates)
+        self._candidates = candidates_in(env)
         self.training = True
         self._futures: list[Future | None] = [None] * env.num_envs
         self._ended = np.zeros(env.num_envs, bool)
+        self._rewards = np.zeros(env.num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         """Start an episode in every copy."""
@@ -87,31 +105,29 @@ class HindsightReward(Forwarding):
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> Any:
-        """Play one slot."""
+        """Play one step."""
         if not self.training:
             return self.env.step(actions)
-        chosen = check_integers("actions", actions, (self.num_envs, 2), EACH).tolist()
-        choosers = self._candidates._choosers
-        cost = self._candidates._trace.costs.item()
-        rewards = np.zeros(self.num_envs)
-        requests = None
-        for copy in np.flatnonzero(~self._ended).tolist():  # for the others this step only resets
-            future = self._futures[copy]
-            chooser = started(choosers[copy])
-            if future is None or future.chooser is not chooser:
-                if requests is None:
-                    requests = self._requests()
-                future = Future(chooser, requests[copy])
-                self._futures[copy] = future
-            push, evict = chosen[copy]
-            rewards[copy] = future.reward(push, evict, cost)
-        observations, _, terminated, truncated, info = self.env.step(actions)
+        self._rewards = np.zeros(self.num_envs)
+        observations, _, terminated, truncated, info = step_and_tell(self, actions, self._pay)
         if self.autoreset_mode is AutoresetMode.NEXT_STEP:
             self._ended = terminated | truncated
-        return observations, rewards, terminated, truncated, info
+        return observations, self._rewards, terminated, truncated, info
 
-    def _requests(self) -> Any:
-        base: Any = self.unwrapped
-        if isinstance(base, BaseEnv):
-            return requests_of(base)
-        return [rows[0] for rows in base.call("_visit", requests_of)]
+    def _pay(self, choosers: list[Chooser], choices: list[list[int]]) -> None:
+        episodes = None
+        for copy in np.flatnonzero(~self._ended).tolist():  # for the others this step only resets
+            future = self._futures[copy]
+            if future is None or future.chooser is not choosers[copy]:
+                episodes = episodes or _episodes_under(self)
+                future = Future(choosers[copy], self._candidates._trace, *episodes[copy])
+                self._futures[copy] = future
+            self._rewards[copy] += future.reward(*choices[copy])
+
+
+def _episodes_under(env: VectorEnv) -> list[tuple[IntArray, int]]:
+    """`episodes_of`, with one for each copy."""
+    base: Any = env.unwrapped
+    if isinstance(base, BaseEnv):
+        return episodes_of(base)
+    return [own[0] for own in base.call("_visit", episodes_of)]

@@ -5,20 +5,17 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
-
 from jpc_agents.core.agent import Tensors, Trained, with_prefix
 from jpc_agents.core.rng_guard import isolated
 from jpc_agents.settings import Settings
 from jpc_agents.trace import forecasts
-from jpc_agents.trace.choosing import ChoosingPolicy
+from jpc_agents.trace.choosing import ChoosingPolicy, network_for
 from jpc_agents.trace.reuse import ReusePolicy
 from jpc_agents.trace.stretch import TrainingStretch
 from jpc_baselines.core.policy import Policy
 from jpc_env.core.rules import Rules
 from jpc_env.core.types import IntArray
 from jpc_env.families import as_problem_of
-from jpc_env.trace import candidates
 
 FORECASTING = "reuse-forecast", "reuse-forecast-no-push"
 _SIZES = "num_items", "num_slots", "buffer_size", "push_cost", "warmup"
@@ -97,16 +94,16 @@ class TraceAgent(Trained):
         settings = Settings(**header["settings"])
         state = with_prefix("network.", tensors)
         with isolated():
-            spaces = candidates.OBSERVATION_SPACE, candidates.action_space()
             if settings.algo in FORECASTING:
                 network: Any = forecasts.new_networks()
                 state = forecasts.migrated(state)
             else:
-                network = MaskableActorCriticPolicy(*spaces, lambda _: 0.0)
+                network = network_for(state)
         network.load_state_dict(state)
         agent = cls(SimpleNamespace(**header["trace"]), settings, network)
         if stored := header.get("training_data"):
             agent.training_data = TrainingStretch(**stored)
         agent.versions = header["versions"]
+        agent.curve = header["curve"]
         agent.keeps_learning = header["keeps_learning"]
         return agent

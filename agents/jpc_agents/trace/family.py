@@ -15,7 +15,7 @@ _ROWS = {
     "reuse-forecast-no-push": _row(
         "training:without_pushes", 6e-3, "The same, but it never pushes."
     ),
-    "maskable-ppo": _row("training:maskable_ppo", 2e-3, "Stock MaskablePPO behind Candidates."),
+    "maskable-ppo": _row("training:maskable_ppo", 2e-3, "MaskablePPO behind Candidates."),
     "hindsight-ppo": _row("training:hindsight_ppo", 2e-3, "The same, paid by HindsightReward."),
 }
 TRACE = Family(

@@ -3,7 +3,6 @@
 Each round is seeded afresh, so a resumed run ends with the very agent that an unbroken one does.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -12,10 +11,7 @@ from typing import Any
 import numpy as np
 import safetensors.torch
 import torch
-from sb3_contrib import MaskablePPO
-from stable_baselines3.common.logger import Logger
 
-from jpc_agents.adapter import VecEnvAdapter
 from jpc_agents.core.agent import with_prefix
 from jpc_agents.core.optimizers import optimizer_state, restore_optimizer
 from jpc_agents.core.rng_guard import isolated, no_validation
@@ -23,9 +19,9 @@ from jpc_agents.families import rows
 from jpc_agents.settings import CHECKPOINT_FILE, Settings
 from jpc_agents.trace import forecasts
 from jpc_agents.trace.agent import FORECASTING, TraceAgent
+from jpc_agents.trace.ppo import Choosing
 from jpc_agents.trace.stretch import TrainingStretch
 from jpc_baselines.core.seeding import Stream, generator
-from jpc_env import vector_wrappers
 from jpc_env.core.fields import frozen
 from jpc_env.registration import new_env
 from jpc_env.trace.history import History
@@ -39,15 +35,7 @@ _REQUESTS_A_FIT_STEP = 64
 _MOST_FIT_STEPS = 1_000
 _REPORT_EVERY = 8_192  # requests
 
-# The rollout and the settings of the track `online`. Episodes are long, so there are fewer copies.
-COPIES = 8
-_ROLLOUT = 128
-PPO: dict[str, Any] = {"n_steps": _ROLLOUT, "batch_size": 256, "n_epochs": 5, "gae_lambda": 0.8}
-_GAMMA = 0.9
-_LEAST_COPIES = 2
-_WANTED_ROLLOUTS = 10  # a small budget has fewer copies, so as to leave each this many
-_LEAST_WINDOW = 4_096
-_FILLS = 12  # a window is so many times as long as the buffer is large
+_CURVE_POINTS = 10
 
 
 class _Forecasting:
@@ -88,50 +76,6 @@ class _Forecasting:
         yield self.round_steps
 
 
-class _Choosing:
-    """A round of stock MaskablePPO plays a window in each copy."""
-
-    def __init__(
-        self, make_env: MakeEnv, rules: Any, settings: Settings, steps: int, rate: float
-    ) -> None:
-        least_steps = _LEAST_COPIES * _ROLLOUT
-        if steps < least_steps:
-            raise ValueError(f"{settings.algo} needs a budget of at least {least_steps} steps")
-        copies = steps // (_WANTED_ROLLOUTS * _ROLLOUT)
-        copies -= copies % 2  # so that a rollout is a whole number of batches
-        copies = int(np.clip(copies, _LEAST_COPIES, COPIES))
-
-        wanted_window = max(_LEAST_WINDOW, _FILLS * rules.capacity)
-        longest_window = min(wanted_window, rules.warmup - 1)
-        rollouts = steps // (copies * _ROLLOUT)
-        rollouts_a_window = max(longest_window // _ROLLOUT, 1)
-        self.rounds = math.ceil(rollouts / rollouts_a_window)
-        slots = rollouts // self.rounds * _ROLLOUT
-        self.round_steps = copies * slots
-
-        env = make_env(num_envs=copies, num_slots=min(slots, longest_window))
-        env = vector_wrappers.Candidates(env)
-        gamma = _GAMMA
-        if settings.algo == "hindsight-ppo":
-            env = vector_wrappers.HindsightReward(env)
-            gamma = 0.0
-        options: Any = PPO | {"learning_rate": rate, "gamma": gamma}
-        self._model = MaskablePPO("MlpPolicy", VecEnvAdapter(env), device="cpu", **options)
-        self._model.set_logger(Logger(None, []))
-        self.network = self._model.policy
-        self.optimizer = self._model.policy.optimizer
-
-    def learn(self, seed: int) -> Iterator[int]:
-        model: Any = self._model
-        model.set_random_seed(seed % 2**32)
-        model.env.seed(seed)
-        model.set_env(model.env)  # the next rollout starts with a reset
-        rollout = model.n_envs * _ROLLOUT
-        for done in range(rollout, self.round_steps + 1, rollout):
-            model.learn(rollout, reset_num_timesteps=False, log_interval=None)
-            yield done
-
-
 def check(run: Any) -> None:
     """Refuse a run that cannot be done."""
     run.scenario.training_part()
@@ -141,7 +85,7 @@ def check(run: Any) -> None:
         if getattr(run.settings, field) != required:
             raise ValueError(f"a trace's agents have {field}={required!r}, and no other")
     if run.tensorboard:
-        raise ValueError("a trace's agents keep no learning curve, so there is no --tensorboard")
+        raise ValueError("a trace's agents keep no TensorBoard log, so there is no --tensorboard")
 
 
 def train(run: Any, folder: Path | None, progress: Any) -> TraceAgent:
@@ -155,6 +99,8 @@ def _online(algo: str, make_env: MakeEnv, steps: int, seed: int) -> TraceAgent:
     env = make_env()
     if env.rdi != "causal":
         raise ValueError(f"{algo} learns from the requests that causal RDI shows, not {env.rdi}")
+    if algo in FORECASTING:  # it only watches, so its rewards make no learning curve
+        make_env = partial(make_env, evaluation=True)
     return _train(make_env, env.scenario, Settings(seed=seed, algo=algo, steps=steps), None, None)
 
 
@@ -171,7 +117,7 @@ def _train(
 
     with isolated(), no_validation():
         torch.manual_seed(seed_of(0))
-        kind = _Forecasting if settings.algo in FORECASTING else _Choosing
+        kind = _Forecasting if settings.algo in FORECASTING else Choosing
         learner = kind(make_env, rules, settings, steps, rate)
         agent = TraceAgent(rules, settings, learner.network)
         if isinstance(rules, Trace):  # `score_algorithm` hides the requests, and holds them out
@@ -179,6 +125,7 @@ def _train(
         first = 0
         if checkpoint and checkpoint.exists():
             tensors = safetensors.torch.load_file(checkpoint)
+            agent.curve = tensors.get("curve", torch.empty(0)).tolist()  # none before format 7
             learner.network.load_state_dict(with_prefix("network.", tensors))
             if learner.optimizer:
                 restore_optimizer(learner.optimizer, tensors)
@@ -186,12 +133,26 @@ def _train(
         total = learner.rounds * learner.round_steps
         for number in range(first, learner.rounds):
             for done in learner.learn(seed_of(1 + number)):
+                so_far = number * learner.round_steps + done
+                if isinstance(learner, Choosing) and isinstance(rules, Trace):
+                    _extend_curve(agent.curve, so_far, total, partial(learner.lead_on, rules))
                 if progress:
-                    progress(number * learner.round_steps + done, total)
+                    progress(so_far, total)
             if checkpoint:
                 extras = optimizer_state(learner.optimizer) if learner.optimizer else {}
+                extras["curve"] = torch.tensor(agent.curve, dtype=torch.float64)
                 agent._write(checkpoint, extras | {"rounds": torch.tensor(1 + number)})
     return agent
+
+
+def _extend_curve(
+    curve: list[list[float]], done: int, total: int, measure: Callable[[], float]
+) -> None:
+    """Add a point if one is due. It is exact, and selects nothing."""
+    last = curve[-1][0] if curve else 0
+    if done * _CURVE_POINTS // total > last * _CURVE_POINTS // total:
+        lead = measure()
+        curve.append([done, lead, lead, lead])
 
 
 reuse_forecast = partial(_online, "reuse-forecast")

@@ -42,8 +42,12 @@ class Facts:
 
 
 def class_name(layer: Any) -> str:
-    """A class's package and name, which stay the same when a library moves it."""
-    return f"{type(layer).__module__.partition('.')[0]}.{type(layer).__name__}"
+    """A class's package and name, which stay the same when a library moves it.
+
+    A wrapper whose spaces do not show its arguments has another name, as if it were a subclass.
+    """
+    name = f"{type(layer).__module__.partition('.')[0]}.{type(layer).__name__}"
+    return f"{name}WithOptions" if getattr(layer, "__dict__", {}).get("_hides_options") else name
 
 
 def describe(env: Any, client: int) -> Facts:

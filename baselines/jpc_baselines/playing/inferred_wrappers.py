@@ -29,15 +29,16 @@ class Inferred(NamedTuple):
     wrappers: list[str]
     observe: Callable[[Observation], Any] | None
     joint: bool
+    options: dict[str, Any] | None = None  # the first wrapper's arguments
 
 
 def infer(model: Any, problem: Problem, rdi: Rdi) -> Inferred:
     """The wrappers that fit a model's spaces. One without spaces gets none."""
     seen, space = (getattr(model, f"{kind}_space", None) for kind in ("observation", "action"))
-    for wrapper, own in family_of(problem).wrappers.items():
-        if seen is not None and seen == own:
+    for wrapper, options_for in family_of(problem).wrappers.items():
+        if options_for and (options := options_for(seen, space)) is not None:
             last = ["DiscreteActions"] if isinstance(space, gymnasium.spaces.Discrete) else []
-            return Inferred([wrapper.__name__, *last], None, bool(last))
+            return Inferred([wrapper.__name__, *last], None, bool(last), options)
     names, observe = _observer(seen, problem, rdi)
     if space is None or space == action_space(problem):
         return Inferred(names, observe, False)
@@ -50,8 +51,12 @@ def infer(model: Any, problem: Problem, rdi: Rdi) -> Inferred:
 def single_env(model: Any, problem: Problem, rdi: Rdi) -> gymnasium.Env:
     """A single env behind the wrappers that a model's spaces stand for."""
     env = new_env(playable(problem), rdi)
-    for name in infer(model, problem, rdi).wrappers:
-        env = getattr(wrappers if name in wrappers.__all__ else gymnasium.wrappers, name)(env)
+    inferred = infer(model, problem, rdi)
+    options = inferred.options or {}
+    for name in inferred.wrappers:
+        wrapper = getattr(wrappers if name in wrappers.__all__ else gymnasium.wrappers, name)
+        env = wrapper(env, **options)
+        options = {}
     return env
 
 

@@ -209,7 +209,7 @@ def _play_bare(adapter: Adapter, problem: Problem, rdi: Rdi, requests: IntArray)
     policy = adapter.policy
     if _is_ours(policy) and (whole := policy.act_throughout(requests)) is not None:
         return whole
-    _, observe, joint = infer(policy, problem, rdi)
+    _, observe, joint, _ = infer(policy, problem, rdi)
     call = adapter.for_batches()
     assert observe
     episodes = families.start(problem, rdi, requests)

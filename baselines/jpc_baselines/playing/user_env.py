@@ -40,7 +40,7 @@ _TRANSPARENT = {
 _LEAVE_ACTIONS = {
     "gymnasium": "ClipReward FrameStackObservation NormalizeObservation NormalizeReward "
     "TransformObservation TransformReward",
-    "jpc_env": "MaskInObservation",
+    "jpc_env": "CandidatesWithOptions MaskInObservation",
     "sb3_contrib": "ActionMasker",
     "stable_baselines3": "VecFrameStack VecNormalize",
 }

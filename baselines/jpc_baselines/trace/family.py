@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from jpc_baselines.core.family import Estimation, Family
+from jpc_baselines.core.policy import Policy
 from jpc_baselines.trace import (
     arc,
     counts,
@@ -18,6 +19,7 @@ from jpc_baselines.trace import (
     sieve,
     w_tinylfu,
 )
+from jpc_baselines.trace.candidates_rule import candidates_rule
 from jpc_baselines.trace.follower import Follower
 from jpc_baselines.trace.policy import Combined, TracePolicy
 from jpc_env.trace.model import Trace
@@ -37,16 +39,17 @@ _ALONE: dict[str, Callable[..., TracePolicy]] = {
     **{name: partial(Combined, evictor=evictor) for name, evictor in EVICTORS.items()},
     "belady": hindsight.Belady,
 }
-POLICIES: dict[str, Callable[..., TracePolicy]] = {
+POLICIES: dict[str, Callable[..., Policy]] = {
     **_ALONE,
     **{f"{name}+follower": partial(make, prefetcher=Follower) for name, make in _ALONE.items()},
     "lru-prefetch": partial(_ALONE["lru"], prefetcher=Follower),
+    "candidates-rule": candidates_rule,
     "noncausal": hindsight.Hindsight,
 }
 
 
 def applicable(trace: Trace) -> list[str]:
-    """Those that tables show. The other pairs with `+follower` play when they are named."""
+    """Those that tables show. The others play when they are named."""
     evictors = [name for name in EVICTORS if name != "leaf-lru" or trace.prefix]
     prefetching = [] if trace.push_cost is None else ["lru-prefetch"]
     return [*evictors, *prefetching, "belady", "noncausal"]

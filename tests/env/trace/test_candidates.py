@@ -3,6 +3,7 @@
 import itertools
 import math
 import pickle
+import tracemalloc
 
 import gymnasium
 import numpy as np
@@ -11,14 +12,26 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from hypothesis import given, settings
 
-from jpc_baselines import score, score_algorithm
+from jpc_baselines import make, score, score_algorithm
 from jpc_env import JPCEnv, JPCTraceEnv, JPCTraceVectorEnv, Trace, UnsupportedError, vector_wrappers
 from jpc_env.trace import candidates, columns, history
+from jpc_env.trace.layout import Layout
 from jpc_env.wrappers import Candidates, DiscreteActions, HindsightReward
-from trace_support import skewed, traces
+from trace_support import played, skewed, traces
 
 TRACE = Trace(skewed(300, 40), 5, push_cost=0.25, warmup=0.5)
 NO_PUSH, LATEST = 6, 6
+SIZES = 1 + np.arange(TRACE.num_items) % 4
+GROUPS = np.arange(300) // 3
+REAL = {
+    "delay": TRACE.replace(push_delay=3),
+    "sizes": TRACE.replace(item_sizes=SIZES, buffer_size=12),
+    "bytes": TRACE.replace(item_sizes=SIZES, buffer_size=12, objective="bytes", push_delay=2),
+    "groups": TRACE.replace(groups=GROUPS, push_delay=1),
+    "prefix": TRACE.replace(groups=GROUPS, prefix=True),
+    "times": TRACE.replace(times=np.arange(300) ** 2 // 100, push_delay=5),
+}
+each_real_trace = pytest.mark.parametrize("trace", REAL.values(), ids=REAL)
 
 
 def erratic(observation):
@@ -39,11 +52,9 @@ def episode(env, act=erratic, **reset):
     return [np.array(each) for each in zip(*steps, strict=True)]
 
 
-def rows_of(observation):
-    return [
-        dict(zip(Candidates.FEATURES, row, strict=True))
-        for row in observation[:182].reshape(13, 14)
-    ]
+def rows_of(observation, features=Candidates.FEATURES, count=13):
+    rows = observation[: count * len(features)].reshape(count, -1)
+    return [dict(zip(features, row, strict=True)) for row in rows]
 
 
 @pytest.mark.filterwarnings("ignore:.*(unwrapped|render)")
@@ -135,12 +146,12 @@ def test_pair_follower_is_what_last_followed_the_pair_while_the_ring_has_it(ring
 @given(traces(items=9, length=40, costs=[0.25]))
 def test_a_chosen_push_lands_and_the_chosen_item_leaves(trace):
     env = Candidates(JPCTraceEnv(trace))
-    (observation, _), held = env.reset(), set()
+    (observation, info), held = env.reset(), set()
     for _ in range(trace.num_slots):
-        (push, evict), items = erratic(observation), env._chooser.items
+        (push, evict), items = erratic(observation), info["candidates"]
         pushed = {items[push]} - {trace.num_items} if push != NO_PUSH else set()
         wanted = held | {items[12]} | pushed
-        observation, *_ = env.step([push, evict])
+        observation, *_, info = env.step([push, evict])
         held = set(env.unwrapped._started().observe_one()["buffer"].tolist()) - {trace.num_items}
         assert pushed <= held <= wanted
         assert len(held) == min(len(wanted), trace.buffer_size)
@@ -148,23 +159,46 @@ def test_a_chosen_push_lands_and_the_chosen_item_leaves(trace):
             assert items[6 + evict] not in held
 
 
-def test_the_hindsight_reward_is_as_documented():
-    env, requests = HindsightReward(Candidates(JPCTraceEnv(TRACE))), TRACE.requests.tolist()
-    observation, _ = env.reset()
-    for now in range(TRACE.num_slots):
+@pytest.mark.parametrize(
+    ("trace", "delay"), [(TRACE, 0), (REAL["delay"], 3), (REAL["sizes"], 0), (REAL["bytes"], 2)]
+)
+def test_the_hindsight_reward_is_as_documented(trace, delay):
+    env, requests = HindsightReward(Candidates(JPCTraceEnv(trace))), trace.requests.tolist()
+    sizes = np.ones(trace.num_items) if trace.item_sizes is None else trace.item_sizes
+    worths = sizes / sizes[requests].mean() if trace.objective == "bytes" else np.ones(len(sizes))
+    (observation, info), over = env.reset(), False
+    while not over:
+        now = env.unwrapped._started().slot
 
         def wait(item, now=now):
             later = requests[now + 1 :]
             return 1 + later.index(item) if item in later else 2 * len(requests) + 8 - now
 
-        chooser, (push, evict) = env.env._chooser, erratic(observation)
-        items = [each if each < TRACE.num_items else None for each in chooser.items]
-        expected = (wait(items[push]) <= 8) - 0.25 if push < 6 and items[push] is not None else 0
-        for item in chooser.given_up(push, evict)[:1]:
-            longest = max(wait(each) for each in items[6:] if each is not None)
-            expected -= math.log2(longest / wait(item)) / 8
-        observation, reward, *_ = env.step([push, evict])
+        masks, items = env.action_masks(), info["candidates"].tolist()
+        push, evict = erratic(observation)
+        push = push if masks[push] and (evict < 6 and masks[7 + evict]) else NO_PUSH
+        expected = 0
+        if push != NO_PUSH:
+            is_used = delay < wait(items[push]) <= min(8 + 2 * delay, 299 - now)
+            expected = worths[items[push]] * (is_used - 0.25)
+        if masks[7]:
+            shown = [each for each in items[6:] if each < trace.num_items]
+            waits = {each: wait(each) * sizes[each] / worths[each] for each in shown}
+            own = waits.get(items[6 + evict], waits[items[12]])
+            expected -= math.log2(max(waits.values()) / own) / 8
+        observation, reward, over, _, info = env.step([push, evict])
         assert reward == pytest.approx(expected)
+
+
+class Mirrored(gymnasium.ActionWrapper):
+    def action(self, action):
+        return 6 - action
+
+
+def test_the_hindsight_reward_is_of_the_choice_that_passes_other_wrappers():
+    plain = HindsightReward(Candidates(JPCTraceEnv(TRACE)))
+    through = HindsightReward(Mirrored(Candidates(JPCTraceEnv(TRACE))))
+    np.testing.assert_equal(episode(through, lambda seen: 6 - erratic(seen)), episode(plain))
 
 
 def test_the_hindsight_reward_sees_only_its_window():
@@ -216,9 +250,12 @@ def test_in_score_algorithm_it_sees_only_the_warm_up(num_slots):
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
-@pytest.mark.parametrize("is_native", [True, False])
-def test_vector_envs_match_single_ones(mode, is_native):
-    trace = TRACE.with_num_slots(30)
+@pytest.mark.parametrize(
+    ("is_native", "trace"),
+    [(True, TRACE), (False, TRACE), (True, REAL["bytes"]), (True, REAL["prefix"])],
+)
+def test_vector_envs_match_single_ones(mode, is_native, trace):
+    trace = trace.with_num_slots(30)
 
     def single():
         return HindsightReward(Candidates(JPCTraceEnv(trace)))
@@ -237,8 +274,10 @@ def test_vector_envs_match_single_ones(mode, is_native):
         got, expected = ours.step(actions), theirs.step(actions)
         np.testing.assert_equal(got[:4], expected[:4])
         np.testing.assert_equal(*(list(each[4].get("final_obs", ())) for each in (got, expected)))
-        if mode is AutoresetMode.DISABLED and got[2].all():
-            np.testing.assert_array_equal(ours.reset()[0], theirs.reset()[0])
+        np.testing.assert_array_equal(got[4]["candidates"], expected[4]["candidates"])
+        if mode is AutoresetMode.DISABLED and got[2].any():
+            starts = (env.reset(options={"reset_mask": got[2]})[0] for env in (ours, theirs))
+            np.testing.assert_array_equal(*starts)
 
 
 def test_a_vector_env_and_discrete_actions_score_alike():
@@ -251,10 +290,140 @@ def test_a_vector_env_and_discrete_actions_score_alike():
 
 
 def test_a_chooser_shows_a_slot_again_but_not_another_episodes():
-    chooser, empty = candidates.Chooser(TRACE), np.full(5, TRACE.num_items)
+    chooser, empty = candidates.Chooser(TRACE, Layout(), 9), np.full(5, TRACE.num_items)
     np.testing.assert_array_equal(chooser.show(empty, 0, 0), chooser.show(empty, 0, 0))
     with pytest.raises(ValueError, match="one episode in turn"):
         chooser.show(empty, 1, 0)
+
+
+@each_real_trace
+def test_with_a_real_caches_fields_later_requests_change_no_earlier_observation(trace):
+    env = Candidates(JPCTraceEnv(trace))
+    whole = episode(env)[0]
+    part = episode(Candidates(JPCTraceEnv(trace.head(201))))[0]
+    np.testing.assert_array_equal(part, whole[: len(part)])
+    assert all(map(env.observation_space.contains, whole))
+    assert env.observation_space.shape == (13 * len(env.FEATURES) + len(env.STATE),) != (188,)
+
+
+def test_with_sizes_the_policy_chooses_every_victim():
+    trace, open_steps = REAL["sizes"], 0
+    env = Candidates(JPCTraceEnv(trace))
+    (observation, info), held, over = env.reset(), set(), False
+    while not over:
+        action, items = erratic(observation), info["candidates"]
+        observation, _, over, _, info = env.step(action)
+        after = set(env.unwrapped._started().observe_one()["buffer"].tolist()) - {trace.num_items}
+        victim = items[6 + action[1]]
+        assert held - after <= {victim if victim < trace.num_items else items[12]}
+        held = after
+        open_steps += observation[-len(env.STATE) :][env.STATE.index("is_open")]
+    assert open_steps > 10
+
+
+def test_under_the_prefix_rule_only_leaves_are_offered():
+    prompts = [[0, 1, 2], [0, 1, 3], [4, 5, 6], [0, 7, 8]] * 3
+    trace = Trace(np.ravel(prompts), 20, groups=np.arange(36) // 3, prefix=True)
+    *_, info = played(Candidates(JPCTraceEnv(trace)), lambda _: [NO_PUSH, 0])
+    assert set(info["candidates"][6:12].tolist()) - {trace.num_items} == {
+        2,
+        3,
+        6,
+    }  # 8 is the latest
+
+
+def test_a_pushed_item_is_marked_until_it_is_requested():
+    trace = Trace(np.arange(80) % 20, 6, push_cost=0.25, push_delay=3)
+    env = Candidates(JPCTraceEnv(trace))
+    (observation, info), waiting, marked = env.reset(), {}, 0
+    for slot in range(trace.num_slots):
+        items = info["candidates"].tolist()
+        waiting.pop(items[12], None)
+        for item, row in zip(items, rows_of(observation, env.FEATURES), strict=True):
+            assert row["is_pushed"] == (item in waiting)
+            assert 2 ** (20 * row["push_age"]) - 1 == pytest.approx(slot - waiting.get(item, slot))
+            marked += row["is_pushed"]
+        if items[0] < trace.num_items:
+            waiting[items[0]] = slot
+        observation, *_, info = env.step([0, 0])
+    assert marked
+
+
+def test_rows_and_features_are_options():
+    def share(items, past):
+        return (items[:, None] == past).mean(axis=1)
+
+    env = Candidates(JPCTraceEnv(TRACE), pushes=2, cached=3, features={"share": share})
+    assert env.action_space.nvec.tolist() == [3, 4]
+    env.reset()
+    for _ in range(50):
+        observation, *_, info = env.step([0, 0])
+    expected = [TRACE.requests[:51].tolist().count(item) / 51 for item in info["candidates"]]
+    assert [row["share"] for row in rows_of(observation, env.FEATURES, 6)] == pytest.approx(
+        expected
+    )
+    with pytest.raises(ValueError, match="the push"):
+        env.step([3, 0])
+    with pytest.raises(ValueError, match="'id' must give a number from 0 to 1"):
+        Candidates(JPCTraceEnv(TRACE), features={"id": lambda items, past: items + 2}).reset()
+    with pytest.raises(ValueError, match="new names"):
+        Candidates(JPCTraceEnv(TRACE), features={"age": share})
+
+
+@pytest.mark.filterwarnings("ignore:the model carries no open env")
+@pytest.mark.parametrize("options", [{"pushes": 2, "cached": 9}, {"extended": False}])
+def test_a_score_finds_the_options_from_a_models_spaces(options):
+    env = Candidates(JPCTraceEnv(REAL["sizes"]), **options)
+
+    class Model:
+        observation_space, action_space = env.observation_space, env.action_space
+
+        def predict(self, observations):
+            return [erratic(observations) % self.action_space.nvec], None
+
+    assert score(Model(), REAL["sizes"], against=()).mean == score(Model(), env, against=()).mean
+
+
+@pytest.mark.parametrize("trace", [TRACE, *REAL.values()], ids=["plain", *REAL])
+def test_candidates_rule_is_its_two_lines_behind_the_wrapper(trace):
+    env = Candidates(JPCTraceEnv(trace))
+
+    def rule(observation, action_masks):
+        rows = rows_of(observation, env.FEATURES)
+        chances = [*(row["source_right"] for row in rows[:6]), 0.25]
+        scores = np.where(action_masks, chances + [row["age"] for row in rows[6:]], -1)
+        return scores.reshape(2, 7).argmax(axis=1)
+
+    ours, plain = score("candidates-rule", trace, against=()), score(rule, env, against=())
+    assert (ours.mean, ours.pushes) == (plain.mean, plain.pushes)
+    policy = make("candidates-rule", trace)
+    stepped, *_ = played(JPCTraceEnv(trace), lambda seen: policy.predict(seen)[0])
+    np.testing.assert_array_equal(stepped, policy.act_throughout(trace.draw(None, 1))[:, 0])
+
+
+@pytest.mark.slow
+def test_a_windows_memory_and_play_do_not_depend_on_the_number_of_items():
+    short = TRACE.replace(warmup=0)
+    long = short.replace(requests=np.r_[TRACE.requests, 100 + np.arange(100_000)])
+    few, many = (
+        HindsightReward(Candidates(JPCTraceEnv(each, num_slots=60))) for each in (short, long)
+    )
+    start = {"start": 40}
+    np.testing.assert_equal(episode(few, options=start), episode(many, options=start))
+    tracemalloc.start()
+    many.reset(options=start)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < long.num_items  # bytes
+
+
+def test_a_wrapper_under_candidates_may_keep_its_observations():
+    kept = []
+    inner = gymnasium.wrappers.TransformObservation(
+        JPCTraceEnv(TRACE), lambda seen: kept.append(seen["buffer"]) or seen, None
+    )
+    np.testing.assert_equal(episode(Candidates(inner)), episode(Candidates(JPCTraceEnv(TRACE))))
+    assert (kept[-50] != kept[-1]).any()
 
 
 def test_what_cannot_be_wrapped_is_refused():
@@ -262,7 +431,7 @@ def test_what_cannot_be_wrapped_is_refused():
         Candidates(JPCEnv("mixed"))
     with pytest.raises(ValueError, match="before other wrappers"):
         Candidates(gymnasium.wrappers.FlattenObservation(JPCTraceEnv(TRACE)))
-    with pytest.raises(ValueError, match="right around Candidates"):
+    with pytest.raises(ValueError, match="around Candidates"):
         HindsightReward(JPCTraceEnv(TRACE))
     env = Candidates(JPCTraceEnv(TRACE))
     with pytest.raises(gymnasium.error.ResetNeeded):
