@@ -94,6 +94,9 @@ class Family(Generic[P]):
         reference: The baseline that tables compare with.
         hindsight: The most that each of some known episodes allows, or a bound on that.
         hindsight_bounds: Both ends of that, for a recorded problem.
+        stretches: For a recorded problem's learning curve. From some episodes' rows, their actions
+            and the slots at which stretches of them end, the total reward in each stretch: of those
+            actions, of `reference` and of the best play in hindsight. Shape (3, stretches).
         default: The baseline that commands show, if it is not `reference`.
         applicable, practical: The names of the baselines that a problem has; and of those that
             play thousands of its episodes in minutes at most. The default is all.
@@ -105,6 +108,7 @@ class Family(Generic[P]):
     reference: str
     hindsight: Callable[[P, IntArray], FloatArray]
     hindsight_bounds: Callable[[P], HindsightBounds] | None = None
+    stretches: Callable[[P, IntArray, IntArray, list[int]], FloatArray] | None = None
     default: str | None = None
     applicable: Callable[[P], list[str]] | None = None
     practical: Callable[[P], list[str]] | None = None

@@ -10,7 +10,7 @@ from typing import Any
 
 from jpc_baselines.families import family_of
 from jpc_baselines.online.budget import MakeEnv
-from jpc_baselines.online.curve import Curve, Point
+from jpc_baselines.online.curve import Point
 from jpc_baselines.online.episode_scores import EpisodeScorer
 from jpc_baselines.online.refitting import refitting
 from jpc_baselines.playing.players import as_player, named
@@ -34,14 +34,17 @@ class AlgorithmScore(Score):
     Attributes:
         steps: The steps that it took, in all of its envs.
         curve: The learning curve: up to 20 `(steps, mean, ci_low, ci_high)` of the share, evenly
-            spaced over the budget. It is of the training episodes, exploration included.
-        curve_mean: The mean share of all those episodes; None if fewer than two were finished.
+            spaced over the budget. It is of the training episodes, exploration included. On a
+            trace, it is a share of what `noncausal` earns in the same steps of those episodes.
+        curve_mean: The mean share of all those episodes; None if there were too few.
+        lead_curve: On a trace, `curve` minus the share of `lru` in the same steps.
         training_seconds: How long the algorithm ran, without any scoring.
     """
 
     steps: int
     curve: tuple[Point, ...]
     curve_mean: Estimate | None
+    lead_curve: tuple[Point, ...] = ()
     training_seconds: float = field(default=0.0, compare=False)
 
 
@@ -91,8 +94,7 @@ def score_algorithm(
     if not family.learning and algorithm in list(family.baselines):  # it has nothing to learn
         result = score(algorithm, problem, episodes, seed, bound=bound, **scoring)
         return AlgorithmScore(**vars(result), steps=0, curve=(), curve_mean=None)
-    curve = Curve(EpisodeScorer(problem, rdi, False, bound))
-    make_env = MakeEnv(problem, rdi, steps, seed, curve)
+    make_env = MakeEnv(problem, rdi, steps, seed, EpisodeScorer(problem, rdi, False, bound))
     started = time.perf_counter()
     try:
         with noting("while the algorithm ran"):
@@ -100,18 +102,12 @@ def score_algorithm(
     except (EOFError, OSError):  # all that a parent sees of a worker process that was refused
         make_env.check()
         raise
-    seconds = time.perf_counter() - started - curve.scoring_seconds
+    seconds = time.perf_counter() - started - make_env.curve.scoring_seconds
     make_env.check()
-    points, curve_mean = curve.points(steps)
+    curves = make_env.curve.fields()
     player = replace(as_player(made), sample=make_env.rules, order=make_env.order)  # type: ignore[arg-type]
     result = score(player, problem, episodes, seed, rdi=rdi, bound=bound, **scoring)
-    return AlgorithmScore(
-        **vars(result),
-        steps=make_env.steps,
-        curve=points,
-        curve_mean=curve_mean,
-        training_seconds=seconds,
-    )
+    return AlgorithmScore(**vars(result), **curves, steps=make_env.steps, training_seconds=seconds)
 
 
 def algorithm_names() -> list[str]:

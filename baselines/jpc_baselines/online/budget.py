@@ -5,14 +5,17 @@ import mmap
 import os
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
 
 from jpc_baselines.core.seeding import Stream, generator
+from jpc_baselines.families import family_of
 from jpc_baselines.online.curve import Curve, TrainingLog
+from jpc_baselines.online.episode_scores import EpisodeScorer
+from jpc_baselines.online.stretch_curve import StretchCurve
 from jpc_env.core.problem import Problem
 from jpc_env.core.requests import EpisodeLog, Given, RequestSource
 from jpc_env.core.rules import Rules
@@ -31,18 +34,25 @@ class MakeEnv:
 
     Attributes:
         steps: The steps taken so far, in all copies of all envs.
+        curve: The learning curve of those steps.
     """
 
-    def __init__(self, problem: Problem, rdi: Rdi, budget: int, seed: int, curve: Curve) -> None:
+    def __init__(
+        self, problem: Problem, rdi: Rdi, budget: int, seed: int, scorer: EpisodeScorer
+    ) -> None:
         self.order = np.arange(problem.num_items)
         if not problem.is_recorded:
             self.order = generator(seed, Stream.RELABELLING).permutation(problem.num_items)
         self.rules = Rules(problem, self.order)
         self.steps = 0
+        self.curve = (
+            StretchCurve(problem, budget)
+            if family_of(problem).stretches
+            else Curve(scorer, budget, self.order)
+        )
         self._problem = problem
         self._rdi = rdi
         self._budget = budget
-        self._curve = curve
         self._seeds = generator(seed, Stream.TRAINING_REQUESTS)
         self._salt = int(self._seeds.integers(2**63))
         self._numbers = itertools.count()
@@ -94,12 +104,9 @@ class MakeEnv:
         with self._lock:
             self.steps += len(log.requests)
         self.check()
-        if log.full and not evaluation:
-            requests = self._problem.relabel(log.requests, np.argsort(self.order))
-            own_items = np.append(self.order, len(self.order)).astype(np.int32)
-            actions: Any = own_items[np.array(log.actions)]
+        if not evaluation:
             with self._lock:
-                self._curve.add(self.steps, replace(log, requests=requests, actions=actions))
+                self.curve.add(self.steps, log)
 
     def _refuse_other_processes(self) -> NoReturn:
         raise ValueError(

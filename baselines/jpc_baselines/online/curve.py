@@ -12,13 +12,13 @@ from jpc_baselines.scoring.intervals import Estimate, mean_of
 from jpc_env.core.requests import EpisodeLog
 from jpc_env.core.types import FloatArray, IntArray
 
-_MOST_POINTS = 20
+MOST_POINTS = 20
 _LEAST_EPISODES_A_POINT = 10
 _BATCH_STEPS = 1 << 16
 
 
 class Point(NamedTuple):
-    """The mean share of the training episodes since the last point, with its 95% interval."""
+    """The mean share of the training since the last point, with its 95% interval."""
 
     steps: int
     mean: float
@@ -44,8 +44,11 @@ class Curve:
         scoring_seconds: The time that it has spent on scoring them.
     """
 
-    def __init__(self, scorer: EpisodeScorer) -> None:
+    def __init__(self, scorer: EpisodeScorer, budget: int, order: IntArray) -> None:
+        """Item j of the envs is the problem's item `order[j]`."""
         self.scoring_seconds = 0.0
+        self._budget = budget
+        self._order = order
         self._num_slots = 0  # of the latest episodes
         self._scorer = scorer
         self._ends: list[IntArray] = []
@@ -56,7 +59,13 @@ class Curve:
         self._scored_at = 0
 
     def add(self, steps: int, log: TrainingLog) -> None:
-        """Count episodes once: as their env finished them, or else as its first copy to do so."""
+        """Note a step. Episodes count once: as their env, or else its first copy, finishes them."""
+        if not log.full:
+            return
+        requests = self._scorer.problem.relabel(log.requests, np.argsort(self._order))
+        own_items = np.append(self._order, len(self._order)).astype(np.int32)
+        actions: Any = own_items[np.array(log.actions)]
+        log = replace(log, requests=requests, actions=actions)
         if not log.is_copy:
             self._finished.add(log.number)
             self._copies.pop(log.number, None)
@@ -81,8 +90,12 @@ class Curve:
             self._scored_at = steps
             self._score_waiting()
 
-    def points(self, budget: int) -> tuple[tuple[Point, ...], Estimate | None]:
-        """The points, and the mean. The last point takes in any steps over the budget."""
+    def fields(self) -> dict[str, Any]:
+        """Those of an `AlgorithmScore`. The last point takes in any steps over the budget."""
+        points, mean = self._points(self._budget)
+        return {"curve": points, "curve_mean": mean}
+
+    def _points(self, budget: int) -> tuple[tuple[Point, ...], Estimate | None]:
         while self._copies:
             self._count(*self._copies.popitem()[1])
         self._score_waiting()
@@ -94,7 +107,7 @@ class Curve:
         shares = shares[~np.isnan(shares)]
         if len(shares) < 2:
             return (), None
-        count = int(np.clip(budget // (_LEAST_EPISODES_A_POINT * self._num_slots), 1, _MOST_POINTS))
+        count = int(np.clip(budget // (_LEAST_EPISODES_A_POINT * self._num_slots), 1, MOST_POINTS))
         edges = budget * np.arange(1, count + 1) // count
         bins = np.searchsorted(edges[:-1], ends)
         possible = self._scorer.possible_shares()

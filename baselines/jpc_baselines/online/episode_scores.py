@@ -34,7 +34,7 @@ class EpisodeScorer:
     def __init__(
         self, problem: Problem, rdi: Rdi, replays: bool, bound: TightBound | FilePath | None
     ) -> None:
-        self._problem = problem
+        self.problem = problem
         self._rdi = rdi
         self._replays = replays
         self._tight = at_hand(problem, bound)
@@ -54,22 +54,22 @@ class EpisodeScorer:
     @cached_property
     def _estimator(self) -> Estimator:
         return estimation.estimator_for(
-            self._problem, self._rdi, not self._replays, self._tight, training=True
+            self.problem, self._rdi, not self._replays, self._tight, training=True
         )
 
     def shares(self, requests: IntArray, scores: FloatArray) -> FloatArray:
         """These episodes' scores over `best`, or NaN if that is 0. A recording's have their own."""
-        problem = self._problem
+        problem = self.problem
         best = family_of(problem).hindsight(problem, requests) if problem.is_recorded else self.best
         return scores / np.where(best > 0, best, np.nan)
 
     def possible_shares(self) -> tuple[float, float]:
         """The least and the most that the true mean of `shares` can be."""
-        return -math.inf if self._problem.has_costs else 0.0, 1.0 if self.sound else math.inf
+        return -math.inf if self.problem.has_costs else 0.0, 1.0 if self.sound else math.inf
 
     def is_fresh(self, log: EpisodeLog) -> bool:
         """Whether these episodes' requests are new. The first time that they are not, it warns."""
-        if self._problem.is_recorded or not log.drawn or log.origin not in self._origins:
+        if self.problem.is_recorded or not log.drawn or log.origin not in self._origins:
             if log.drawn and log.origin and len(self._origins) < _MOST_REMEMBERED:
                 self._origins.add(log.origin)
             return True
@@ -96,8 +96,8 @@ class EpisodeScorer:
             return np.array([played.rewards] * 2)
         control_variate = np.zeros(len(requests))
         if self._rdi == "noncausal" and not self._replays:
-            family = family_of(self._problem)
-            problem = self._problem
+            family = family_of(self.problem)
+            problem = self.problem
             most = family.hindsight(problem, requests)
             control_variate = family.estimation.control_variate(problem, requests, most)
         both = np.array([self._estimator.total(played, control_variate), played.rewards])
@@ -114,12 +114,12 @@ class EpisodeScorer:
             self._moments.add(np.hstack(self._untested))
             self._untested = []
         self.sound = self.sound and not cross_check.disagree(
-            self._moments, 0, 1, self._problem, "the policy in training", self._rdi
+            self._moments, 0, 1, self.problem, "the policy in training", self._rdi
         )
 
     def _sampled_best(self) -> float:
-        family = family_of(self._problem)
-        problem = self._problem
+        family = family_of(self.problem)
+        problem = self.problem
         if self._replays and problem.replays is not None:
             return float(family.hindsight(problem, problem.replays).mean())
         requests = problem.draw(generator(0, Stream.PILOT, 1), _PILOT_EPISODES)

@@ -17,6 +17,7 @@ from jpc_baselines.trace import (
     own,
     s3_fifo,
     sieve,
+    stretches,
     w_tinylfu,
 )
 from jpc_baselines.trace.candidates_rule import candidates_rule
@@ -60,6 +61,7 @@ TRACE = Family(
     reference="lru",
     hindsight=hindsight.most,
     hindsight_bounds=hindsight.bounds,
+    stretches=stretches.rewards_by_stretch,
     applicable=applicable,
     practical=applicable,
     estimation=Estimation(counts.TraceEstimator),

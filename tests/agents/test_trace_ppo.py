@@ -1,0 +1,76 @@
+"""`maskable-ppo` and `hindsight-ppo`. `test_trace_agents` has what all a trace's agents share."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+
+import jpc_agents
+from jpc_agents.trace.choosing import Network
+from jpc_baselines import score, score_algorithm
+from jpc_env import Trace
+from jpc_env.trace.layout import Layout
+from support import FIXTURES
+from trace_support import skewed
+
+PLAIN = Trace(skewed(600, 40), 12, push_cost=0.25, warmup=0.5)
+REAL = PLAIN.replace(
+    item_sizes=1 + np.arange(PLAIN.num_items) % 4,
+    groups=np.arange(600) // 3,
+    prefix=True,
+    push_delay=1,
+)
+
+
+def test_the_network_computes_what_sb3_contribs_does():
+    layout = Layout()
+    ours = Network(layout.observation_space(), layout.action_space(), lambda _: 0.0)
+    rng = np.random.default_rng(0)
+    seen = torch.from_numpy(rng.random((50, layout.size), np.float32))
+    masks = (rng.random((50, 14)) < 0.5) | (np.arange(14) % 7 == 6)
+    ours.set_training_mode(False)
+    with torch.no_grad():
+        ours.action_net.weight *= 100
+        actions, *drawn = ours(seen, action_masks=masks)
+        evaluated = ours.evaluate_actions(seen, actions, torch.from_numpy(masks))
+        expected = MaskableActorCriticPolicy.evaluate_actions(ours, seen, actions, masks)
+    for got, wanted in *zip(evaluated, expected, strict=True), *zip(drawn, expected, strict=False):
+        np.testing.assert_allclose(got, wanted, atol=1e-4)
+    assert np.take_along_axis(masks, actions.numpy() + np.array([0, 7]), axis=1).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("algo", ["maskable-ppo", "hindsight-ppo"])
+def test_it_trains_with_all_of_a_real_caches_fields(algo):
+    result = score_algorithm(algo, REAL, 512, against=())
+    assert result.steps == result.curve[-1].steps == 512
+
+
+@pytest.mark.slow
+def test_a_run_has_a_curve_of_its_lead_on_the_warm_up_and_plays_a_plain_trace(jpc):
+    REAL.save("real.json")
+    jpc(
+        "train",
+        "--scenario",
+        "real.json",
+        "--algo",
+        "hindsight-ppo",
+        "--steps",
+        "512",
+        "--out",
+        "run",
+    )
+    assert Path("run/curve.png").exists()
+    agent = jpc_agents.load("run")
+    agent.training_data = None
+    lead = score(agent, REAL.training_part(), against=["lru"]).differences["lru"].mean
+    assert [point[0] for point in agent.curve] == [256, 512]
+    assert agent.curve[-1][1] == pytest.approx(lead / 300)
+    assert score(agent, PLAIN, against=()).hits.mean > 0
+
+
+def test_an_agent_of_format_6_plays_a_trace_with_a_real_caches_fields():
+    agent = jpc_agents.load(FIXTURES / "v6/hindsight-ppo.safetensors")
+    assert score(agent, REAL, against=()).hits.mean > 0
