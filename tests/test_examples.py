@@ -9,7 +9,7 @@ from jpc_env import Trace
 from support import ROOT, read_json
 from trace_support import skewed
 
-SHORT = "trace_ppo", "my_trace_policy", "my_chain_algorithm", "my_a2c"
+SHORT = "trace_ppo", "trace_recurrent", "my_trace_policy", "my_chain_algorithm", "my_a2c"
 
 
 def example(name):
@@ -22,11 +22,18 @@ def test_it_has_forty_lines_at_most(name):
 
 
 @pytest.mark.slow
-def test_stock_ppo_learns_to_push_on_a_trace():
+def test_ppo_learns_to_push_on_a_trace():
     loop = Trace([n % 50 for n in range(4_600)], 8, push_cost=0.25, warmup=4_100)
     result = score_algorithm(example("trace_ppo")["train"], loop, 3_072, against=["belady"])
     assert result.steps == 3_072
     assert result.rdi_gaps["belady"].mean > 0
+
+
+@pytest.mark.slow
+def test_the_recurrent_policy_trains_and_is_scored_with_its_own_feature():
+    trace = Trace(skewed(400, 40), 5, push_cost=0.25, warmup=300, push_delay=2)
+    result = score_algorithm(example("trace_recurrent")["train"], trace, 256, against=())
+    assert (result.steps, result.lead_curve[-1].steps) == (256, 256)
 
 
 @pytest.mark.slow
