@@ -21,8 +21,10 @@ import jpc_agents
 from jpc_agents.training import loop
 from jpc_baselines import TightBound
 from jpc_cli.bench import tracks
-from jpc_env import Chain, Scenario
+from jpc_env import Chain, Scenario, Trace
+from jpc_env.trace import public
 from support import ROOT, read_json
+from trace_support import skewed
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BRIEF = {
@@ -194,6 +196,15 @@ CHECKS = {
 }
 
 
+def made_up_trace(name, limit=None):
+    """In place of a public trace, with its fields."""
+    fields = {
+        "adaptsize": {"item_sizes": {key: 10_000 * (1 + key) for key in range(201)}},
+        "mooncake": {"groups": np.arange(600) // 3, "prefix": True},
+    }
+    return Trace(skewed(600, 200), "10%", 0.25, 0.5, name, **fields.get(name, {}))
+
+
 @pytest.mark.slow
 @pytest.mark.usefixtures("rough_figures")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
@@ -220,6 +231,8 @@ def test_the_examples_run(page, jpc, capsys, monkeypatch, default_steps):
     Path("demand.csv").write_text("item;0;1;2\nnews;10%;50%;20%\nclip;0;0,1;0,6\n")
     for matrix in "trans.csv", "trans4_maxp70.csv":  # made up
         np.savetxt(matrix, np.random.default_rng(0).dirichlet([1] * 4, 4), delimiter=",")
+    Path("examples").symlink_to(ROOT / "examples")
+    monkeypatch.setattr(public, "load", made_up_trace)
     names = {}
     for language, code in examples(page):
         if language == "sh":

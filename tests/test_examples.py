@@ -48,6 +48,15 @@ def test_the_policy_on_a_trace_is_lru_but_for_its_pushes(jpc):
     assert rows[spec]["hits"] > rows["lru"]["hits"] == plain.mean
 
 
+def test_the_evictor_plays_as_the_policy_of_the_observation_does():
+    trace = Trace(skewed(600, 40), 5, push_cost=0.25)
+    evictor, policy = (
+        score(example(name)["Followers"], trace) for name in ("my_evictor", "my_trace_policy")
+    )
+    assert evictor.pushes.mean > 0
+    assert evictor.hit_ratio.mean == pytest.approx(policy.hit_ratio.mean, abs=0.01)
+
+
 def test_the_algorithm_on_a_chain_learns_the_myopic_rule():
     train = example("my_chain_algorithm")["train"]
     result = score_algorithm(train, "playlist", 3_200, episodes=100, against=["myopic"])

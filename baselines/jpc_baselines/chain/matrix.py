@@ -66,7 +66,7 @@ def _split(chain: Chain) -> tuple[FloatArray, FloatArray, int]:
     moves = chain.moves
     weights = _usual_ratio(moves, moves.min(axis=0, where=moves > 0, initial=1))
     background = _usual_ratio(moves.T, weights)
-    return weights, background, np.count_nonzero(_rest(moves, weights, background))
+    return weights, background, int(np.count_nonzero(_rest(moves, weights, background)))
 
 
 def _usual_ratio(rows: FloatArray, to: FloatArray) -> FloatArray:

@@ -9,10 +9,12 @@ import pytest
 from hypothesis import given, settings
 from scipy.optimize import linprog
 
-from jpc_baselines import hindsight_bounds, hindsight_optimum, make, score
+from jpc_baselines import compare, hindsight_bounds, hindsight_optimum, make, score
 from jpc_baselines.trace import hindsight, prices
+from jpc_cli.trace.tasks import TASKS
 from jpc_env import Trace
 from real_cache_support import PlainCache, counts_of, real_cache, real_caches
+from support import CASES, read_json, shared
 
 
 def best_of_all_actions(trace, start=None):
@@ -118,3 +120,23 @@ def test_the_optimum_is_refused_where_it_is_only_bracketed():
     assert lower < upper
     with pytest.raises(ValueError, match="hindsight_bounds"):
         hindsight_optimum(trace)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["web12 1%", "experts 10%", "adaptsize 1%", "adaptsize bytes 1%", "mooncake 1%"]
+)
+def test_the_figures_of_real_caches(name, monkeypatch):
+    task = TASKS[2][name]
+    case = read_json(CASES / "traces-v2.json")["tasks"][list(TASKS[2]).index(name)]
+    if task.trace != "experts":
+        folder = "cache2k" if task.trace == "web12" else "traces-v2"
+        monkeypatch.setenv("JPC_DATA", str(shared(f"data/{folder}")))
+    trace = task.load(name)
+    results = compare({policy: policy for policy in case["reward"]}, trace)
+    assert {policy: result.mean for policy, result in results.items()} == case["reward"]
+    point = case["scored"] / 100
+    for key, cost in ("bound", trace.push_cost), ("bound_without_pushes", None):
+        lower, upper = hindsight_bounds(trace.replace(push_cost=cost))
+        assert upper <= case[key] + 0.1 * point
+        assert upper - lower <= 0.3 * point
