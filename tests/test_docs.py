@@ -199,7 +199,7 @@ CHECKS = {
 def made_up_trace(name, limit=None):
     """In place of a public trace, with its fields."""
     fields = {
-        "adaptsize": {"item_sizes": {key: 10_000 * (1 + key) for key in range(201)}},
+        "adaptsize": {"item_sizes": {key: 10_000 * (1 + key) for key in range(210)}},
         "mooncake": {"groups": np.arange(600) // 3, "prefix": True},
     }
     return Trace(skewed(600, 200), "10%", 0.25, 0.5, name, **fields.get(name, {}))

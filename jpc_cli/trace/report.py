@@ -160,7 +160,7 @@ def show_notes(trace: Trace, outcomes: Sequence[Outcome], own: Entrants, is_show
         width = 1 - min([1, *shares])
         text.say(scorecard.about_the_bracket(width))
     if trace.push_cost is not None:
-        used = "Used is the share of the pushes that were requested before their eviction."
+        used = "Used is the share of the pushes that led to a hit."
         text.say(" ".join([used, *scorecard.about_counted([trace])]))
         if is_shown(BELADY):
             text.say("Belady's rule does not push, so a policy that does may pass it.")

@@ -156,7 +156,9 @@ def at_hand(problem: Problem, given: TightBound | FilePath | None) -> TightBound
 
     One with no episodes is only `upper_bound`, which a score computes and checks for itself.
     """
-    bounds = [_shipped(path) for path in SHIPPED.glob(f"*-{problem.fingerprint}.npz")]
+    bounds = []
+    if not problem.is_recorded:  # which has none, and whose fingerprint takes a while
+        bounds = [_shipped(path) for path in SHIPPED.glob(f"*-{problem.fingerprint}.npz")]
     if given is not None:
         bounds.insert(0, given if isinstance(given, TightBound) else TightBound.load(given))
     for each in bounds:
