@@ -9,9 +9,11 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
 import jpc_agents
 from jpc_agents.trace.choosing import Network
+from jpc_agents.trace.ppo import CentredReward
 from jpc_baselines import score, score_algorithm
-from jpc_env import Trace
+from jpc_env import JPCTraceVectorEnv, Trace
 from jpc_env.trace.layout import Layout
+from jpc_env.vector_wrappers import Candidates
 from support import FIXTURES
 from trace_support import skewed
 
@@ -39,6 +41,22 @@ def test_the_network_computes_what_sb3_contribs_does():
     for got, wanted in *zip(evaluated, expected, strict=True), *zip(drawn, expected, strict=False):
         np.testing.assert_allclose(got, wanted, atol=1e-4)
     assert np.take_along_axis(masks, actions.numpy() + np.array([0, 7]), axis=1).all()
+
+
+def test_a_centred_reward_charges_slots_and_not_steps():
+    plain = JPCTraceVectorEnv(1, REAL, num_slots=200)
+    centred = CentredReward(Candidates(plain), unit=2)
+    centred.reset(seed=0)
+    episode = plain.envs[0].unwrapped._started()
+    open_steps = 0
+    for _ in range(150):
+        slot, hits = episode.slot, episode.tallies["hits"].item()
+        _, (reward,), *_ = centred.step([[6, 0]])
+        total = episode.tallies["hits"].item()
+        open_steps += episode.slot == slot
+        expected = (total - hits - total / episode.slot) / 2 if episode.slot > slot else 0
+        assert reward == pytest.approx(expected)
+    assert open_steps
 
 
 @pytest.mark.slow

@@ -13,12 +13,13 @@ from jpc_agents.adapter import VecEnvAdapter
 from jpc_agents.settings import Settings
 from jpc_agents.trace.choosing import ChoosingPolicy, Network
 from jpc_env import vector_wrappers
+from jpc_env.stacks import Forwarding
+from jpc_env.trace.layout import EXTENDED_STATE
 from jpc_env.trace.model import Trace
 
-# The rollout and the settings of the track `online`. Episodes are long, so there are fewer copies.
 COPIES = 8
 _ROLLOUT = 128
-PPO: dict[str, Any] = {"n_steps": _ROLLOUT, "batch_size": 256, "n_epochs": 5, "gae_lambda": 0.8}
+PPO: dict[str, Any] = {"n_steps": _ROLLOUT, "batch_size": 256, "n_epochs": 3, "gae_lambda": 0.8}
 _GAMMA = 0.9
 _ENTROPY_BONUS = {"maskable-ppo": 0.02, "hindsight-ppo": 0.1}  # or pushes end before any is learnt
 _LEAST_COPIES = 2
@@ -27,6 +28,37 @@ _LEAST_WINDOW = 32_768  # guesses come from the window's own past, and in a shor
 _FILLS = 12  # a window is so many times as long as the buffer is large
 _LEAST_FILLS = 4  # a large buffer has fewer copies, so that each has steps enough to fill it
 _LEAST_CHECKED = 50_000  # requests, for a point of the learning curve
+_IS_OPEN = EXTENDED_STATE.index("is_open") - len(EXTENDED_STATE)  # from an observation's end
+
+
+class CentredReward(Forwarding):
+    """For a trace with sizes: each slot pays its reward minus the mean since the last reset.
+
+    A step that leaves its slot open pays 0. With discounting it would otherwise put off all later
+    rewards, and the policy would learn to admit nothing that needs several evictions.
+    """
+
+    def __init__(self, env: Any, unit: float) -> None:
+        """Rewards are divided by `unit`."""
+        super().__init__(env)
+        self._unit = unit
+        self._total = 0.0
+        self._slots = 0
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        """Start an episode."""
+        self._total = 0.0
+        self._slots = 0
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, actions: Any) -> Any:
+        """Play one step."""
+        observations, rewards, *rest = self.env.step(actions)
+        has_ended = observations[:, _IS_OPEN] == 0
+        self._total += rewards.sum()
+        self._slots += has_ended.sum()
+        mean = self._total / max(self._slots, 1)
+        return observations, (rewards - mean * has_ended) / self._unit, *rest
 
 
 class Choosing:
@@ -53,6 +85,8 @@ class Choosing:
         if settings.algo == "hindsight-ppo":
             env = vector_wrappers.HindsightReward(env)
             gamma = 0.0
+        elif rules.item_sizes is not None:
+            env = CentredReward(env, rules.item_sizes.mean() if rules.objective == "bytes" else 1)
         options: Any = PPO | {"learning_rate": rate, "gamma": gamma, "n_steps": rollout}
         options["ent_coef"] = _ENTROPY_BONUS[settings.algo]
         options["policy_kwargs"] = {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
