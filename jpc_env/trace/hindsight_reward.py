@@ -88,8 +88,6 @@ def _reward(
     reward = 0.0
     if pushed != no_item:
         is_used = earliest[slot] <= slot + _wait(tables, following, pushed) <= latest[slot]
-        if len(contents.leaves) and lacks_parent(contents, pushed):
-            is_used = False
         worth = held.size_of(contents, pushed) / mean_size if mean_size else 1.0
         reward += worth * (is_used - cost)
     if may_evict(tables):  # even with no push, or a poor evictor would learn never to push
@@ -103,9 +101,12 @@ def _reward(
 
 @inner_kernel
 def _wait(tables: Tables, following: IntArray, item: int) -> int:
-    """The steps until an item's next request."""
-    last = tables.contents.marks[held.find(tables.contents, item), held.LAST]
-    return following[last - 1] - tables.status[0]["slot"]
+    """The steps until an item's next request. One that the prefix rule will miss does not count."""
+    contents = tables.contents
+    request = following[contents.marks[held.find(contents, item), held.LAST] - 1]
+    if len(contents.leaves) and lacks_parent(contents, item):
+        request = following[-1]  # which is never
+    return request - tables.status[0]["slot"]
 
 
 @inner_kernel

@@ -185,6 +185,8 @@ class HindsightReward(gymnasium.Wrapper, RecordConstructorArgs):
     a candidate for eviction is next requested, times its size over the worth of its hit. That is
     paid whenever the masks offer an eviction, whatever the push is, so no push is charged for it.
 
+    Under the prefix rule, an item whose parent is not cached counts as never requested.
+
     It sees only the episode that the env plays. Other wrappers may lie between the two.
 
     Attributes:

@@ -190,6 +190,14 @@ def test_the_hindsight_reward_is_as_documented(trace, delay):
         assert reward == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(("prefix", "regrets"), [(False, True), (True, False)])
+def test_giving_up_an_item_whose_parent_is_out_is_no_loss_under_the_prefix_rule(prefix, regrets):
+    trace = Trace(list("xababx"), 1, groups=[0, 1, 1, 2, 2, 3], prefix=prefix)
+    env = HindsightReward(Candidates(JPCTraceEnv(trace)))
+    rewards = episode(env, lambda _: [NO_PUSH, LATEST])[2]
+    assert (rewards[2] < 0) == regrets  # b is needed before x, which alone is cached
+
+
 class Mirrored(gymnasium.ActionWrapper):
     def action(self, action):
         return 6 - action
