@@ -80,7 +80,7 @@ def _is_empty_normaliser(layer: Any) -> bool:
             continue
         seen = int(statistics.count)
         was_set_by_hand = seen == 0 and np.any(statistics.mean)
-        if seen <= getattr(layer, "num_envs", 1) and not was_set_by_hand:
+        if seen in (0, getattr(layer, "num_envs", 1)) and not was_set_by_hand:
             return True
     return False
 

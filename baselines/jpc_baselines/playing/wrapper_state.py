@@ -29,6 +29,7 @@ _FROZEN = {
 _HELPERS = (
     "gymnasium.spaces",
     "gymnasium.wrappers",
+    "jpc_env.expected_reward",
     "jpc_env.pictures",
     "stable_baselines3.common.running_mean_std",
     "stable_baselines3.common.vec_env",

@@ -261,7 +261,7 @@ def test_a_file_too_large_to_load_is_not_written(monkeypatch):
 
 PRESETS = {
     "sqlite": ("e32e10721d3a26bd", 256, r"page \d+"),
-    "experts": ("115af5a30c7a8a18", 192, r"layer \d+, expert \d+"),
+    "experts": ("3647b863945c6346", 192, r"layer \d+, expert \d+"),
 }
 
 
@@ -273,7 +273,7 @@ def test_a_preset_never_changes_and_is_small(name):
     assert pd.Series(trace.labels).str.fullmatch(label).all()
     content = (ROOT / "jpc_env" / "data" / f"{name}.json.xz").read_bytes()
     assert len(content) < 300_000
-    assert json.loads(lzma.decompress(content))["format"] == 1
+    assert json.loads(lzma.decompress(content))["format"] == (2 if trace.groups is not None else 1)
 
 
 def test_every_preset_is_pinned_and_no_other_name_is_taken():
