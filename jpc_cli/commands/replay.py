@@ -69,7 +69,7 @@ def replay(
         A folder for the table as CSV and JSON, plots against the buffer size and the delay, and a
         trace file that other commands take as --scenario.
     """
-    from jpc_cli.output import destinations, kinds, text
+    from jpc_cli.output import destinations, kinds, precompile, text
     from jpc_cli.trace import entrants, report, results, scoring, settings, source
 
     if not (policy or baselines):
@@ -90,13 +90,14 @@ def replay(
     found = source.read(file, reading, source.parse_warmup(warmup), sizes, delays)
     chosen = settings.combine(found.trace, sizes or found.sizes, costs, delays)
     report.show_source(found, chosen)
-    outcomes = scoring.play(found, chosen, own, baselines)
+    last = chosen[-1]
+    trace = found.at(last.size.amount, last.cost, last.delay)
+    with precompile.helped(trace, baselines):
+        outcomes = scoring.play(found, chosen, own, baselines)
 
     def is_shown(name: str) -> bool:
         return baselines or name in (policy or ())
 
-    last = chosen[-1]
-    trace = found.at(last.size.amount, last.cost, last.delay)
     report.show_tables(trace, outcomes, is_shown)
     report.show_notes(trace, outcomes, own, is_shown)
     if baselines:

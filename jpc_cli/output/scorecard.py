@@ -11,7 +11,7 @@ from jpc_baselines.families import family_of, practical
 from jpc_baselines.playing.compatibility import leak_of
 from jpc_baselines.playing.players import as_player
 from jpc_baselines.scoring.scores import count_episodes
-from jpc_cli.output import bars, text
+from jpc_cli.output import bars, precompile, text
 from jpc_env import __version__, families
 from jpc_env.core.problem import Problem
 from jpc_env.core.types import RDIS
@@ -95,7 +95,7 @@ def make(
         if replayed and leak_of(as_player(each).policy, scenario, replays=True)
     ]
     replayed = replayed and not not_held_out
-    with bars.bar("Scoring", transient=True) as bar:
+    with bars.bar("Scoring", transient=True) as bar, precompile.helped(scenario, baselines):
         progress = partial(bar, total=count_episodes(scenario, episodes))
         model = compare(everyone, scenario, episodes, seed, bound=bound, progress=progress)
     return Scorecard(

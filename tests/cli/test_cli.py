@@ -8,15 +8,17 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import pytest
+from numba.core import event
 from PIL import Image
 
 from jpc_baselines import BASELINES, TightBound, score
 from jpc_cli.app import make_app
-from jpc_cli.output import compiling, text
-from jpc_env import PRESETS, Scenario, generated, preset
+from jpc_cli.output import compiling, precompile, text
+from jpc_env import PRESETS, Scenario, Trace, generated, preset
 from support import ROOT, python
 
 POLICIES = """
@@ -208,6 +210,27 @@ def test_a_command_says_once_that_it_compiles_and_not_the_next_time(tmp_path):
     assert note.startswith("note: compiling")
     assert "happens once" in note
     assert (second.stdout, second.stderr) == (first.stdout, "")
+
+
+@pytest.mark.slow
+def test_a_helper_scores_the_baselines_while_a_kernel_compiles_and_then_ends(monkeypatch):
+    started = []
+    start = subprocess.Popen
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1]
+    )
+    monkeypatch.setattr(precompile.cores, "count", lambda: 2)
+    ours = SimpleNamespace(py_func=precompile.helped, stats=SimpleNamespace(cache_path="here"))
+    trace = Trace([0, 1, 0], 1)
+    for waits in False, True:
+        with precompile.helped(trace, baselines=True):
+            assert len(started) == waits
+            for _ in "12":
+                with event.trigger_event("numba:compile", data={"dispatcher": ours}):
+                    pass
+            if waits:
+                started[-1].wait()
+    assert [helper.returncode != 0 for helper in started] == [True, False]
 
 
 def test_only_our_kernels_are_announced_and_unsaved_ones_promise_nothing():
