@@ -1,5 +1,6 @@
 """`maskable-ppo` and `hindsight-ppo`. `test_trace_agents` has what all a trace's agents share."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
 import jpc_agents
 from jpc_agents.trace.choosing import Network
-from jpc_agents.trace.ppo import CentredReward
+from jpc_agents.trace.ppo import CentredReward, Choosing
 from jpc_baselines import score, score_algorithm
 from jpc_env import JPCTraceVectorEnv, Trace
 from jpc_env.trace.layout import Layout
@@ -87,6 +88,22 @@ def test_a_run_has_a_curve_of_its_lead_on_the_warm_up_and_plays_a_plain_trace(jp
     assert [point[0] for point in agent.curve] == [256, 512]
     assert agent.curve[-1][1] == pytest.approx(lead / 300)
     assert score(agent, PLAIN, against=()).hits.mean > 0
+
+
+@pytest.mark.parametrize(("rollouts_a_round", "expected"), [(1, [512]), (2, [256, 512])])
+def test_a_run_of_format_6_resumes_by_its_steps(rollouts_a_round, expected, monkeypatch):
+    shutil.copytree(FIXTURES / "v6/run", "run")
+    start = Choosing.__init__
+
+    def with_rounds(self, *arguments):
+        start(self, *arguments)
+        self.rounds //= rollouts_a_round
+        self.round_steps *= rollouts_a_round
+
+    monkeypatch.setattr(Choosing, "__init__", with_rounds)
+    reported = []
+    jpc_agents.resume("run", progress=lambda done, total: reported.append(done))
+    assert reported == expected
 
 
 def test_an_agent_of_format_6_plays_a_trace_with_a_real_caches_fields():

@@ -106,6 +106,11 @@ class Choosing:
             model.learn(rollout, reset_num_timesteps=False, log_interval=None)
             yield done
 
+    def rounds_of_format_6(self) -> int:
+        """The whole rounds that such a checkpoint has done. Its own were shorter, of 5 epochs."""
+        batches = int(next(iter(self.optimizer.state.values()))["step"]) // 5
+        return batches * PPO["batch_size"] // self.round_steps
+
     def lead_on(self, trace: Trace) -> float:
         """The network's reward minus LRU's at the start of the warm-up, over that of all hits."""
         length = min(max(_LEAST_CHECKED, _LEAST_FILLS * _items_held(trace)), trace.warmup)

@@ -130,6 +130,8 @@ def _train(
             if learner.optimizer:
                 restore_optimizer(learner.optimizer, tensors)
             first = int(tensors["rounds"])
+            if isinstance(learner, Choosing) and "curve" not in tensors:
+                first = learner.rounds_of_format_6()
         total = learner.rounds * learner.round_steps
         for number in range(first, learner.rounds):
             for done in learner.learn(seed_of(1 + number)):
