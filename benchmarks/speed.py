@@ -27,6 +27,7 @@ from jpc_env import (
     JPCEnv,
     JPCVectorEnv,
     Scenario,
+    Trace,
     cell_preset,
     chain_preset,
     preset,
@@ -195,6 +196,19 @@ def replays() -> Iterator[Row]:
     yield ratio("`read_trace`, 10 million text keys", ours, peer, "polars", 0.5)
 
 
+def scanning(num_items: int) -> Trace:
+    return Trace(np.arange(600_000) % num_items, "10%", push_cost=0.25)
+
+
+def play_windows(trace: Trace) -> None:
+    envs = HindsightReward(
+        Candidates(gymnasium.make_vec("JPC-Trace-v0", 64, trace=trace, num_slots=1_000))
+    )
+    envs.reset(seed=0)
+    for _ in range(1_000):
+        envs.step(np.zeros((64, 2), int))
+
+
 def trace_agents() -> Iterator[Row]:
     from sb3_contrib import MaskablePPO
 
@@ -208,6 +222,9 @@ def trace_agents() -> Iterator[Row]:
     took, share = time_in_env(model, 30_000)
     work = "MaskablePPO on `sqlite`, 30,000 steps; the env with both wrappers takes"
     yield Row(work, f"{took:.1f} s", "", f"{share:.0%}", "20% at most", share <= 0.2)
+    many, few = race(partial(play_windows, scanning(580_000)), partial(play_windows, scanning(500)))
+    work = "64 windows behind both wrappers, with 580,000 items"
+    yield ratio(work, many, few, "with 500 items", 0.5)
     for ours, peer in learned.frozen_seconds():
         yield ratio("`reuse-forecast`, frozen, a million requests", ours, peer, "LRB", 3)
 

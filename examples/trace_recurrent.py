@@ -7,6 +7,7 @@ import numpy as np
 from sb3_contrib import RecurrentPPO
 
 import jpc_baselines
+import jpc_env
 from jpc_env.wrappers import Candidates, HindsightReward
 
 
@@ -25,7 +26,8 @@ def train(make_env: Callable[..., Any], steps: int, seed: int) -> tuple[Recurren
 
 
 if __name__ == "__main__":
-    result = jpc_baselines.score_algorithm(train, "sqlite", steps=30_000)
+    trace = jpc_env.JPCTraceEnv("sqlite").trace.with_num_slots(40_000)
+    result = jpc_baselines.score_algorithm(train, trace, steps=20_000)
     for point in result.lead_curve:
         print(f"{point.steps:6,} steps: share minus that of LRU {point.mean:+.1%}")
     print(f"scored reward minus that of LRU: {result.differences['lru'].mean:+,.0f}")

@@ -70,12 +70,12 @@ def lead_curve(curve: list[list[float]], card: Scorecard) -> Figure:
     axes = figure.subplots()
     axes.plot(steps, lead, "o-", ms=3, color="black")
     axes.axhline(0, color="grey", lw=1)
-    label = "reward minus that of lru, over that of all hits"
+    label = "lead over lru, per request or byte"
     axes.set(xlabel="environment steps", ylabel=label, xlim=(0, None))
     axes.set_title("on the start of the warm-up")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    figure.suptitle(plain(describe(card.scenario), 70), parse_math=False)
+    figure.suptitle(plain(card.scenario.name or "the trace", 70), parse_math=False)
     return figure
 
 
