@@ -81,8 +81,12 @@ def learning_curves(
     title: str | None = None,
     by_seed: bool = False,
     style: Mapping[str, Style] | None = None,
+    leads: bool = False,
 ) -> Figure:
-    """A panel of curves for each name, with bands for intervals, or a thin line for each seed."""
+    """A panel of curves for each name, with bands for intervals, or a thin line for each seed.
+
+    The curves are shares, or with `leads` those minus the share of lru.
+    """
     down, across = _grid(len(panels))
     figure = Figure((2.6 + 3.3 * across, 0.9 + 2.6 * down), layout="constrained")
     policies = dict.fromkeys(line[0] for lines in panels.values() for line in lines)
@@ -103,7 +107,11 @@ def learning_curves(
             else:
                 axes.fill_between(steps, low, high, color=line["color"], alpha=0.15, lw=0)
             lowest = min(lowest, mean.min())
-        axes.set(xlim=(0, None), ylim=(lowest - 0.03, 1.03))
+        if leads:
+            axes.axhline(0, color="#555555", lw=0.8)
+        else:
+            axes.set_ylim(lowest - 0.03, 1.03)
+        axes.set_xlim(0, None)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.grid(color="#E4E4E4")
@@ -115,7 +123,8 @@ def learning_curves(
         label.set(text=plain(policy), parse_math=False)
     spread = "thin lines: each seed" if by_seed else "bands: 95% intervals across seeds"
     figure.supxlabel(f"environment steps ({spread})", size=10)
-    figure.supylabel("share in training episodes", size=10)
+    minus = ", minus that of lru" if leads else ""
+    figure.supylabel(f"share in training episodes{minus}", size=10)
     if title:
         figure.suptitle(title)
     return figure

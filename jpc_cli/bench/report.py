@@ -46,7 +46,9 @@ def write(
         drawn = plots.shares(panels, stretched=not is_recorded, style=style)
         figures.save(drawn, folder / "results.png")
     if protocol.budget and (curves := _curves(results, chosen.scenarios)):
-        figures.save(plots.learning_curves(curves, style=style), folder / "curves.png")
+        figures.save(
+            plots.learning_curves(curves, style=style, leads=is_recorded), folder / "curves.png"
+        )
 
 
 def show(rows: Sequence[Row], chosen: Choice) -> None:
@@ -172,7 +174,10 @@ def _curves(results: Sequence[Result], problems: Sequence[Problem]) -> dict[str,
     panels: dict[str, list[plots.Line]] = {}
     for (task, policy), runs in groups.items():
         problem = by_fingerprint[runs[0]["scenario"]["fingerprint"]]
-        points = [[point[:2] for point in run.get("curve", ())] for run in runs]
-        if curve := standings.mean_curve([points], *summary.possible(runs, problem)["curve_mean"]):
+        points = list(map(standings.drawn_curve, runs))
+        limits = summary.possible(runs, problem)["curve_mean"]
+        if problem.is_recorded:
+            limits = standings.ANY_LEAD
+        if curve := standings.mean_curve([points], *limits):
             panels.setdefault(task, []).append((policy, curve, False))
     return dict(list(panels.items())[:_MOST_PANELS])

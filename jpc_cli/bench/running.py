@@ -159,6 +159,8 @@ def _learn_from_play(job: Job, found: policies.Found, _: ExitStack) -> tuple[Sco
         "curve": list(map(list, score.curve)),
         "training_seconds": score.training_seconds,
     }
+    if score.lead_curve:
+        more["lead_curve"] = list(map(list, score.lead_curve))
     return score, more | text.columns("curve_mean", score.curve_mean), None
 
 

@@ -21,6 +21,8 @@ Runs = dict[str, dict[str, list[Any]]]
 
 Curve = list[tuple[int, Estimate]]
 
+ANY_LEAD = -math.inf, math.inf
+
 
 @dataclass(frozen=True)
 class Standing:
@@ -73,13 +75,18 @@ def runs_of(results: Sequence[Result]) -> dict[str, Runs]:
         if "curve" in result:
             found |= {
                 "curve_means": result["curve_mean"],
-                "curves": [each[:2] for each in result["curve"]],
+                "curves": drawn_curve(result),
             }
         for kind, value in found.items():
             runs.setdefault(kind, {}).setdefault(result["policy"], {}).setdefault(task, []).append(
                 value
             )
     return runs
+
+
+def drawn_curve(result: Result) -> list[list[float]]:
+    """`[steps, share]` points. A trace's share moves with its requests, so lru's is taken off."""
+    return [point[:2] for point in result.get("lead_curve", result.get("curve", ()))]
 
 
 def mean_curve(curves: Sequence[Sequence[Any]], least: float, most: float) -> Curve:
@@ -162,9 +169,9 @@ def _standing(
         curve_mean = aggregates.mean(while_training).within(*overall)
     curves = {}
     if any(run for task in runs.get("curves", ()) for run in task):
-        curves["mean"] = mean_curve(runs["curves"], *overall)
+        curves["mean"] = mean_curve(runs["curves"], *(ANY_LEAD if track.recorded else overall))
         for task, each in zip(played, runs["curves"], strict=True):
-            curves[task] = mean_curve([each], *limits([task]))
+            curves[task] = mean_curve([each], *(ANY_LEAD if track.recorded else limits([task])))
     hit_ratios = {}
     pushes = {}
     rewards = {}

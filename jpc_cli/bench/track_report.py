@@ -140,7 +140,9 @@ def _figures(track: Track, standings: Sequence[Standing], title: str) -> dict[st
         for panel, curve in s.curves.items():
             lines.setdefault(panel, []).append((s.policy, curve, not s.published))
     if lines:
-        drawn["curves.png"] = plots.learning_curves(lines, title, track.quick, style)
+        drawn["curves.png"] = plots.learning_curves(
+            lines, title, track.quick, style, leads=bool(track.recorded)
+        )
     return drawn
 
 
