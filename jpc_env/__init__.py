@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from jpc_env.fitting.from_log import fit
     from jpc_env.trace.reading import read_trace
 
-__version__ = "0.6.0.dev0"
+__version__ = "0.6.0"
 __all__ = [
     "CELL_PRESETS",
     "CHAIN_PRESETS",
