@@ -32,6 +32,8 @@ class Policy(ABC):
         An action is a push and then the evictions. The state is None, unless the policy has
         memory: then pass it to the next call. The last two arguments are not used.
         """
+        if predicted := self._predict_quickly(observation, state):
+            return predicted
         batch = family_of(self.scenario).read_batch(observation, self.scenario, self.rdi)
         filled = (batch.cached @ np.ones(batch.cached.shape[1], np.float32)).max(initial=0)
         if filled > self.scenario.capacity:
@@ -55,6 +57,10 @@ class Policy(ABC):
     @abstractmethod
     def act(self, batch: Any) -> IntArray:
         """A row of actions for each observation of a batch that `predict` has checked."""
+
+    def _predict_quickly(self, observation: Any, state: Any) -> tuple[IntArray, Any] | None:
+        """What `predict` returns, if this observation can do without the checks of a batch."""
+        return None
 
     def _idle(self, batch: Any) -> IntArray:
         """No push and no eviction, for each observation."""

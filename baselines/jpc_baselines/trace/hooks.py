@@ -31,6 +31,9 @@ def _hook(name: str) -> Callable[[Any, Cache, int], Any]:
     return call
 
 
+on_request = _hook("on_request")
+"""Optional: the item was requested. It comes before the other hooks of the slot."""
+
 on_hit = _hook("on_hit")
 """The item was requested, and is in the buffer."""
 

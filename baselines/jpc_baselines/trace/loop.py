@@ -53,13 +53,15 @@ def most_steps(slots: int, capacity: int, has_sizes: bool) -> int:
 @remembered
 def _loop_of(evictor: type, prefetcher: type) -> Callable[..., int]:
     """Each pair has a kernel of its own, which is stale once its evictor's sources change."""
-    loop = FunctionType(_loop.__code__, _loop.__globals__)
+    loop = FunctionType(play_requests.__code__, play_requests.__globals__)
     loop.__module__ = evictor.__module__
     loop.__qualname__ = f"replay_{evictor.__name__}_{prefetcher.__name__}"
     return getattr(evictor, "compiler", kernel)(loop)
 
 
-def _loop(replay: Replay, requests: IntArray, actions: IntArray) -> int:
+@inner_kernel
+def play_requests(replay: Replay, requests: IntArray, actions: IntArray) -> int:
+    """`Replay.play`, for a kernel."""
     cache = replay.cache
     steps = 0
     for at in range(len(requests)):
@@ -71,14 +73,30 @@ def _loop(replay: Replay, requests: IntArray, actions: IntArray) -> int:
         if cache.tally["slot"] == cache.tally["num_slots"]:
             break
         was_cached = caches.holds(cache, item)
-        push, evictions = serve(replay)
+        hooks.on_request(replay.evictor, cache, item)
+        push, evictions = _serve(replay)
         if len(actions):
             steps += _write(cache, push, replay.victims[:evictions], was_cached, actions[steps:])
     return steps
 
 
 @inner_kernel
-def serve(replay: Replay) -> tuple[int, int]:
+def serve_request(replay: Replay) -> int:
+    """Note a hit, or make room for a miss and admit it. Returns the number of victims."""
+    cache = replay.cache
+    item = cache.tally["latest"]
+    evictions = 0
+    if caches.holds(cache, item):
+        hooks.on_hit(replay.evictor, cache, item)
+    elif caches.can_land(cache, item):
+        evictions = _make_room(replay, item, 0)
+        if caches.admit(cache):
+            hooks.on_insert(replay.evictor, cache, item)
+    return evictions
+
+
+@inner_kernel
+def _serve(replay: Replay) -> tuple[int, int]:
     """Act after the latest request. Returns the push, or `NO_ITEM`, and the number of victims.
 
     A proposal is dropped, at no cost, if it is the latest request, is larger than the buffer, was
@@ -88,13 +106,7 @@ def serve(replay: Replay) -> tuple[int, int]:
     cache = replay.cache
     evictor = replay.evictor
     item = cache.tally["latest"]
-    evictions = 0
-    if caches.holds(cache, item):
-        hooks.on_hit(evictor, cache, item)
-    elif caches.can_land(cache, item):
-        evictions = _make_room(replay, item, 0)
-        if caches.admit(cache):
-            hooks.on_insert(evictor, cache, item)
+    evictions = serve_request(replay)
     if not cache.terms.can_push:
         return NO_ITEM, evictions
 

@@ -75,6 +75,16 @@ class TracePolicy(Policy):
         ]
         return actions[:, : max(steps)].swapaxes(0, 1)
 
+    def _predict_quickly(self, observation: Any, state: Any) -> tuple[IntArray, Any] | None:
+        steppers = self._state if state is None else state
+        stepper = steppers[0] if steppers and len(steppers) == 1 else None
+        if stepper is None or not stepper.awaits(observation):
+            return None
+        self._state = steppers
+        remaining = observation.get("remaining")
+        action = stepper.act(observation["buffer"], observation["request"], remaining)
+        return np.array(action, np.int64), steppers
+
     def act_with_memory(self, batch: TraceBatch, state: Any, first: Any) -> tuple[IntArray, Any]:
         state = self._state if state is None else state
         if state is None or len(state) != len(batch.slot):
@@ -88,7 +98,8 @@ class TracePolicy(Policy):
                     f"this policy has memory, and is shown slot {slot} without the one before; "
                     "show it every step once, with the state that predict returned last"
                 )
-            actions[n] = state[n].act(batch, n)
+            remaining = None if batch.remaining is None else batch.remaining[n]
+            actions[n] = state[n].act(batch.buffer[n], batch.request[n], remaining)
         self._state = state
         return actions, state
 
@@ -131,45 +142,66 @@ class _Stepper:
                 "this policy pushes by the trace's times, and cannot tell where a window starts; "
                 "make the env with rdi='noncausal', which shows that"
             )
-        self._has_group_ended = False
+        self._group_end = 0  # the first slot past the groups that it has met
         terms = terms._replace(
-            groups=frozen(np.zeros(end - start + 1 if len(terms.groups) else 0, np.int32)),
+            groups=frozen(np.zeros(len(terms.groups), np.int32)),
             arrivals=frozen(terms.arrivals[start:] - np.int32(start)) if start else terms.arrivals,
         )
         known, warmup = (0, 0) if self._row is None else self._row[[SEEN, WARMUP]].tolist()
         self._cache = new_cache(terms, trace.num_items, 0, known, warmup, end - start)
         self._episode = policy.start(self._cache, self._row)
         self._no_item = trace.num_items
+        self._buffer_shape = (trace.capacity,)
+        self._limits = {"request": trace.num_items, "timeslot": trace.num_slots + 1}
+        if len(terms.groups):
+            self._limits["remaining"] = trace.num_slots + 1
         most = most_steps(1, trace.capacity, trace.item_sizes is not None)
         self._actions = np.empty((most, WIDTH), np.int32)
         self._waiting: deque[list[int]] = deque()  # the rest of an open slot's actions
         self.next_slot = 0
 
-    def act(self, batch: TraceBatch, n: int) -> list[int]:
-        """The action for observation n of the batch."""
+    def awaits(self, observation: Any) -> bool:
+        """Whether this is plainly the episode's next observation, as a single env gives it."""
+        if type(observation) is not dict:
+            return False
+        for key, limit in self._limits.items():
+            value = observation.get(key)
+            if type(value) is not np.int64 or not 0 <= value < limit:
+                return False
+        shape = getattr(observation.get("buffer"), "shape", None)
+        return shape == self._buffer_shape and observation["timeslot"] == self.next_slot
+
+    def act(self, buffer: IntArray, request: int, remaining: int | None) -> list[int]:
+        """The action for the observation of these parts."""
         if not self._waiting:
-            self._waiting.extend(self._slot(batch, n))
+            self._waiting.extend(self._slot(request, remaining))
         action = self._waiting.popleft()
         self.next_slot += not self._waiting
-        if any(item != self._no_item and item not in batch.buffer[n] for item in action[1:]):
-            raise ValueError(
-                "this policy keeps track of the buffer, so all its actions must be taken"
-            )
+        for item in action[1:]:
+            if item != self._no_item and not np.count_nonzero(buffer == item):
+                raise ValueError(
+                    "this policy keeps track of the buffer, so all its actions must be taken"
+                )
         return action
 
-    def _slot(self, batch: TraceBatch, n: int) -> list[list[int]]:
+    def _slot(self, request: int, remaining: int | None) -> list[list[int]]:
         slot = self.next_slot
-        request = frozen(batch.request[n : n + 1].astype(np.int32))
-        if self._row is not None and self._row[REQUESTS + slot] != request[0]:
+        if self._row is not None and self._row[REQUESTS + slot] != request:
             raise ValueError(
                 "this policy looks ahead in its trace, and these are other requests; for a window, "
                 "make the env with rdi='noncausal'"
             )
-        groups = self._cache.terms.groups
-        if batch.remaining is not None and len(groups):
-            groups.flags.writeable = True  # kernels are compiled for a frozen one
-            groups[slot] = groups[slot - 1] + self._has_group_ended
-            frozen(groups)
-            self._has_group_ended = not batch.remaining[n]
-        steps = self._episode.play(request, self._actions)
+        if remaining is not None and slot == self._group_end:
+            self._begin_group(slot, slot + int(remaining) + 1)
+        steps = self._episode.play(frozen(np.array([request], np.int32)), self._actions)
         return self._actions[:steps].tolist() or [[self._no_item] * WIDTH]  # none follows the last
+
+    def _begin_group(self, slot: int, end: int) -> None:
+        """Its first slot has its number already. The slot at its end gets the next."""
+        groups = self._cache.terms.groups
+        if len(groups):
+            groups.flags.writeable = True  # kernels are compiled for a frozen one
+            groups[slot:end] = groups[slot]
+            groups[end : end + 1] = groups[slot] + 1
+            frozen(groups)
+        self._group_end = end
