@@ -53,12 +53,14 @@ REQUEST_FEATURES = (
     "recent_guessed",  # a running mean of `was_guessed`
     "match_length",  # for how many steps the requests have followed an earlier stretch
     "follower_age",  # the age of what followed the item last time
+    "match_age",  # how long ago the stretch was that the requests are following
+    "match_next_gap",  # the gap that came after the request that they have reached in it
+    "pair_next_gap",  # the gap that came after the last time that this item followed the same one
     # The rest are 0 in a trace with no such field.
     "size",
     *GROUP_FEATURES,
     # And these are 0 in a history that takes no votes.
     *(f"{anchor}_similarity" for anchor in ANCHORS),
-    "match_age",  # how long ago the stretch was that the requests are following
     "in_flight",  # the places from the oldest push that is on its way to the end of this group
 )
 NUM_ITEM_FEATURES = len(ITEM_FEATURES)
@@ -93,6 +95,8 @@ GROUP_NEW = REQUEST_FEATURES.index("group_new")
 GENERATION = REQUEST_FEATURES.index("generation")
 SIMILARITY = REQUEST_FEATURES.index(f"{ANCHORS[0]}_similarity")  # the first of one for each anchor
 MATCH_AGE = REQUEST_FEATURES.index("match_age")
+MATCH_NEXT_GAP = REQUEST_FEATURES.index("match_next_gap")
+PAIR_NEXT_GAP = REQUEST_FEATURES.index("pair_next_gap")
 IN_FLIGHT = REQUEST_FEATURES.index("in_flight")
 
 # The kinds of guess at the first requests that a push is in time for. With a delay or with groups,

@@ -3,6 +3,8 @@
 An item is known here by its row in the history's tables.
 """
 
+from typing import Any
+
 import numpy as np
 
 from jpc_env.core.jit import inner_kernel
@@ -26,7 +28,8 @@ _HEAD = 0  # each bucket's latest place
 _LINK = 1  # the rest are rings like `past`; here, the next earlier place of the same bucket
 _REACH = 2  # the first place that a push was in time for; until that comes, its tick
 _IS_RARE = 3  # whether the item came after a long gap
-NUM_RINGS = 4
+_NEXT_PLACE = 4  # of the same item, or 0
+NUM_RINGS = 5
 _PAIR_MULTIPLIER = 0x2545F491
 MOST_KEPT_BITS = 22
 
@@ -77,6 +80,9 @@ def name_guesses(
     past[now & (len(past) - 1)] = item
     own = times[item]
     last_place = own[col.PLACE]
+    rings[_NEXT_PLACE, now & (len(past) - 1)] = 0
+    if item_after(past, now, last_place, 0) != NO_GUESS:
+        rings[_NEXT_PLACE, last_place & (len(past) - 1)] = now
     _note_arrivals(rings, clock)
     distance = clock[at.DISTANCE]
 
@@ -143,6 +149,14 @@ def reach_of(rings: IntArray, clock: IntArray, place: int) -> int:
     """The first place that a push at this one was in time for, or 0 if that is not known."""
     is_known = 0 < place <= clock[at.ARRIVED] and clock[at.PLACES] - place < rings.shape[1]
     return rings[_REACH, place & (rings.shape[1] - 1)] if is_known else 0
+
+
+@inner_kernel
+def gap_after(rings: IntArray, clock: IntArray, place: int) -> Any:
+    """As a feature: the places from this one to its item's next."""
+    is_known = place > 0 and clock[at.PLACES] - place < rings.shape[1]
+    following = rings[_NEXT_PLACE, place & (rings.shape[1] - 1)] if is_known else 0
+    return scaled(following - place) if following else _F(1)
 
 
 @inner_kernel

@@ -20,6 +20,7 @@ from jpc_env.trace.guesses import (
     MOST_KEPT_BITS,
     NUM_RINGS,
     credit_guesses,
+    gap_after,
     is_guessed,
     list_guesses,
     name_guesses,
@@ -191,6 +192,9 @@ def _read(
             named[kind] = clock[at.NAMED + kind]
         row[col.MATCH_LENGTH] = scaled(clock[at.MATCHED])
         row[col.FOLLOWER_AGE] = age_of(now, times[named[col.FOLLOWER], col.LAST])
+        row[col.MATCH_AGE] = age_of(clock[at.PLACES], clock[at.POINTER])
+        row[col.MATCH_NEXT_GAP] = gap_after(rings, clock, clock[at.POINTER])
+        row[col.PAIR_NEXT_GAP] = gap_after(rings, clock, clock[at.PAIR_ANCHOR])
         listed = guesses[step]
         rows = guess_features[step]
         count = list_guesses(item, clock, named, sizes, times, traits, kinds_right, listed, rows)

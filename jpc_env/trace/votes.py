@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from jpc_env.core.jit import inner_kernel
+from jpc_env.core.jit import as_int64, inner_kernel
 from jpc_env.core.types import Floats, IntArray
 from jpc_env.trace import columns as col
 from jpc_env.trace import tables as at
 from jpc_env.trace.columns import ANCHORS, KINDS
 from jpc_env.trace.guesses import describe_guess, if_requested, item_after, reach_of
-from jpc_env.trace.tables import NO_GUESS, age_of, row_of, scaled
+from jpc_env.trace.tables import NO_GUESS, row_of, scaled
 
 _VOTES_EACH = 8
 BALLOTS = len(ANCHORS) * _VOTES_EACH
@@ -51,7 +51,6 @@ def take_votes(
     now = clock[at.PLACES]
     in_flight = now - clock[at.ARRIVED] + clock[at.GROUP_LEFT]
     features[col.IN_FLIGHT] = scaled(in_flight)
-    features[col.MATCH_AGE] = age_of(now, clock[at.POINTER])
     if is_repeat:
         ballots[:] = NO_GUESS
     else:
@@ -94,7 +93,7 @@ def _cast(item: int, in_flight: int, tables: Any, ballots: IntArray, features: F
     within = clock[at.GROUP_PLACE] // _VOTES_EACH * _VOTES_EACH
     match = clock[at.POINTER]
     pair = clock[at.PAIR_ANCHOR]
-    places = match, pair, clock[at.LAST_ANCHOR], np.int64(0), clock[at.EARLIER_ANCHOR]
+    places = match, pair, clock[at.LAST_ANCHOR], as_int64(0), clock[at.EARLIER_ANCHOR]
     for anchor, place in enumerate(places):
         alike = 0
         for back in range(stride, (_COMPARED + 1) * stride, stride):
