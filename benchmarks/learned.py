@@ -6,6 +6,7 @@ It needs `jpc fetch`, and the peer that `make bench` installs. It prints the man
 """
 
 import os
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ os.environ["OMP_NUM_THREADS"] = "1"
 import jpc_agents
 from jpc_baselines import score
 from jpc_baselines.scoring.intervals import mean_of
-from jpc_env import Trace
+from jpc_env import JPCTraceEnv, Trace
 from traces import cpu_seconds, reader, with_peer
 
 NAME = "orm-night"
@@ -60,6 +61,21 @@ def frozen_seconds() -> list[tuple[float, float]]:
         own = min(ours(agent, costly)[2] for _ in range(2))  # the first compiles
         times.append((own, rival("LRB", trace, path)[2]))
     return times
+
+
+def predict_seconds() -> float:
+    """For `make bench`: the mean time of `predict` over an episode, with the refits in it."""
+    env = JPCTraceEnv("sqlite")
+    policy = jpc_agents.train(env.trace).for_scenario(env.trace)
+    policy.predict(env.reset()[0])  # which compiles
+    observation, _ = env.reset()
+    took = 0.0
+    for _ in range(env.trace.num_slots):
+        began = time.perf_counter()
+        action = policy.predict(observation)[0]
+        took += time.perf_counter() - began
+        observation = env.step(action)[0]
+    return took / env.trace.num_slots
 
 
 def runs(trace: Trace, path: Path) -> dict[str, list[Run]]:

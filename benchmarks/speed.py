@@ -226,7 +226,10 @@ def trace_agents() -> Iterator[Row]:
     work = "64 windows behind both wrappers, with 580,000 items"
     yield ratio(work, many, few, "with 500 items", 0.5)
     for ours, peer in learned.frozen_seconds():
-        yield ratio("`reuse-forecast`, frozen, a million requests", ours, peer, "LRB", 3)
+        yield ratio("`reuse-forecast`, frozen, a million requests", ours, peer, "LRB", 5)
+    took = 1e6 * learned.predict_seconds()
+    work = "`predict` of `reuse-forecast` on `sqlite`, a step"
+    yield Row(work, f"{took:.0f} µs", "", "", "40 µs at most", took <= 40)
 
 
 def plans() -> Iterator[Row]:

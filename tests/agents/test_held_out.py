@@ -81,7 +81,7 @@ def test_nothing_of_the_keys_is_kept():
 
 def test_a_trace_agent_of_format_7_plays_as_it_did_and_knows_its_warm_up():
     agent = jpc_agents.load(V7 / "reuse-forecast.safetensors").frozen()
-    trace = Trace.load(V7 / "trace.json")
+    trace = Trace.load(V7 / "agent_trace.json")
     expected = read_json(V7 / "agents.json")["reuse-forecast"]
     assert score(agent, trace, against=()).mean == pytest.approx(expected, rel=0.05)
     for keys in trace.requests[:300], trace.requests[100:]:

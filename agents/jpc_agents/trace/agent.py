@@ -10,6 +10,7 @@ from jpc_agents.core.rng_guard import isolated
 from jpc_agents.settings import Settings
 from jpc_agents.trace import forecasts
 from jpc_agents.trace.choosing import ChoosingPolicy, network_for
+from jpc_agents.trace.migration import migrated
 from jpc_agents.trace.reuse import ReusePolicy
 from jpc_agents.trace.stretch import TrainingStretch
 from jpc_baselines.core.policy import Policy
@@ -36,7 +37,7 @@ class TraceAgent(Trained):
         self._sizes = {name: getattr(trace, name) for name in _SIZES}
 
     def for_scenario(self, scenario: Any) -> Policy:
-        """The policy for one trace, of which it reads only the sizes. Nothing is trained."""
+        """The policy for one trace, of which it reads only the rules. Nothing is trained."""
         if isinstance(scenario, Rules):
             scenario = scenario.with_no_demand()
         advice = "; name one, as with --scenario"
@@ -96,7 +97,7 @@ class TraceAgent(Trained):
         with isolated():
             if settings.algo in FORECASTING:
                 network: Any = forecasts.new_networks()
-                state = forecasts.migrated(state)
+                state = migrated(state)
             else:
                 network = network_for(state)
         network.load_state_dict(state)

@@ -7,17 +7,20 @@ import numpy as np
 from torch import nn
 
 from jpc_agents.trace import forecasts
-from jpc_agents.trace.rule import Rule
+from jpc_agents.trace.boxed import BoxedReplay
+from jpc_agents.trace.memory import Examples, Memory
+from jpc_agents.trace.rule import Pusher, Rule
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_baselines.trace.loop import Replay
 from jpc_baselines.trace.policy import Episode, TracePolicy
-from jpc_env.core.checks import unsupported
 from jpc_env.core.types import IntArray
-from jpc_env.trace.cache import Cache
+from jpc_env.trace.cache import Cache, Terms
+from jpc_env.trace.columns import KINDS
 from jpc_env.trace.history import Described, History, room_for
 from jpc_env.trace.model import Trace
 
-_CHUNK = 2_048  # requests, whose features stay in the CPU's cache
+_CHUNK = 512  # requests, whose features stay in the CPU's cache
+_MOST_GUESSES = 32  # for a request, with votes. They add nothing where the next one can be pushed
 # It learns again each time the requests have grown by this share, within these limits.
 _GROWTH = 1 / 10
 _LEAST_WAIT = 1_024
@@ -27,7 +30,7 @@ _RATE = 1e-3
 
 
 class ReusePolicy(TracePolicy):
-    """It reads only the trace's sizes, its cost and the length of its warm-up.
+    """It reads the trace's rules, and each request only as it comes.
 
     With a `seed` it goes on learning, from the end of the warm-up. Each episode starts from the
     trained networks.
@@ -37,9 +40,7 @@ class ReusePolicy(TracePolicy):
         self, trace: Trace, networks: nn.ModuleDict, pushes: bool, seed: int | None
     ) -> None:
         super().__init__(trace)
-        if trace.item_sizes is not None:
-            raise unsupported("trace with sizes", "reuse-forecast", "its items must have one size")
-        self.pushes = pushes
+        self.pushes = pushes and trace.push_cost is not None
         self.networks = networks
         self.seed = seed
         self.push_cost = trace.push_cost if pushes else None
@@ -48,44 +49,101 @@ class ReusePolicy(TracePolicy):
         return _Episode(self, cache)
 
 
+class Watcher:
+    """Describes an episode's requests a chunk at a time, and remembers them if it is to learn.
+
+    Attributes:
+        seen: The rows of the present chunk.
+        first: The slot of that chunk's first request.
+        now: How many requests it has read.
+        memory: Of the chunks before, or None.
+    """
+
+    def __init__(self, trace: Trace, terms: Terms, start: int, length: int, learns: bool) -> None:
+        is_next_in_reach = terms.lag == 1 and not len(terms.groups) and not len(terms.arrivals)
+        self.seen = room_for(_CHUNK, guesses=KINDS if is_next_in_reach else _MOST_GUESSES)
+        self.first = 0
+        self.now = 0
+        self._requests = np.empty(_CHUNK, np.int32)
+        self._history = History(trace.num_items, length, terms, start)
+        self.memory = Memory(length, terms, start, trace.capacity) if learns else None
+
+    def read(self, requests: IntArray) -> int:
+        """Take in as many of the next requests as the chunk has room for. Returns how many."""
+        if self.now - self.first == _CHUNK:
+            self._end_chunk()
+        begin = self.now - self.first
+        requests = requests[: _CHUNK - begin]
+        end = begin + len(requests)
+        self._requests[begin:end] = requests
+        self._history.read(requests, self._rows(begin, end))
+        self.now += len(requests)
+        return len(requests)
+
+    def examples(self) -> Examples:
+        """From all that it has read."""
+        assert self.memory
+        self._end_chunk()
+        return Examples(self.memory)
+
+    def _end_chunk(self) -> None:
+        count = self.now - self.first
+        if self.memory:
+            self.memory.add(self._requests[:count], self._rows(0, count))
+        self.first = self.now
+
+    def _rows(self, begin: int, end: int) -> Described:
+        features, guesses, guess_features = self.seen
+        return Described(features[begin:end], guesses[begin:end], guess_features[begin:end])
+
+
+def terms_for(terms: Terms, pushes: bool) -> Terms:
+    """A trace's terms as the agent sees them. If it never pushes, the delay changes nothing."""
+    if pushes and terms.can_push:
+        return terms
+    return terms._replace(arrivals=terms.arrivals[:0], lag=1, can_push=False)
+
+
 class _Episode:
     """Feeds the loop a chunk of requests at a time, with their features."""
 
     def __init__(self, policy: ReusePolicy, cache: Cache) -> None:
         trace = policy.scenario
-        self._now = 0
         self._seed = policy.seed
-        self._history = History(trace.num_items, trace.num_slots + 1)
-        self._room = room_for(_CHUNK)
         self._networks = deepcopy(policy.networks)
+        learns = self._seed is not None
+        terms = terms_for(cache.terms, policy.pushes)
+        length = int(cache.tally["num_slots"]) + 1
+        self._watcher = Watcher(trace, terms, int(cache.tally["start"]), length, learns)
         layers = forecasts.layers_of(self._networks)
-        self._rule = Rule.of(cache, trace.capacity, policy.push_cost, self._room, layers)
-        self._replay = Replay.new(cache, trace.capacity, self._rule, self._rule)
-        self._past = forecasts.Memory(trace.num_slots + 1, trace.capacity, policy.push_cost)
-        self._next_fit = max(trace.warmup, _LEAST_WAIT) if self._seed is not None else 1 << 62
+        self._rule = Rule.of(cache, trace, policy.push_cost, self._watcher.seen, layers)
+        self._cache = cache
+        pusher = Pusher(self._rule.state)
+        self._replay = BoxedReplay(Replay.new(cache, trace.capacity, self._rule, pusher))
+        self._next_fit = max(trace.warmup, _LEAST_WAIT) if learns else length + 1
 
     def play(self, requests: IntArray, actions: IntArray) -> int:
         """As `Replay.play`."""
+        watcher = self._watcher
         steps = 0
         while len(requests):
-            length = min(_CHUNK, self._next_fit - self._now)
-            steps += self._play_chunk(requests[:length], actions[steps:])
-            requests = requests[length:]
+            count = watcher.read(requests[: self._next_fit - watcher.now])
+            self._rule.state["first"] = watcher.first
+            steps += self._replay.play(requests[:count], actions[steps:])
+            requests = requests[count:]
+            if watcher.now == self._next_fit:
+                self._learn()
         return steps
 
-    def _play_chunk(self, requests: IntArray, actions: IntArray) -> int:
-        """It ends at the next fit or before."""
-        room = Described._make(part[: len(requests)] for part in self._room)
-        seen = self._history.read(requests, room)
-        rule = self._rule._replace(seen=seen, first=self._now)
-        steps = self._replay._replace(evictor=rule, prefetcher=rule).play(requests, actions)
-        self._now += len(requests)
-        if self._seed is not None:
-            self._past.add(requests, seen)
-        if self._seed is not None and self._now == self._next_fit:
-            rng = generator(self._seed, Stream.TRAINING, self._now)
-            forecasts.fit(self._networks, self._past.examples(), _STEPS, _RATE, rng)
-            reuse, guessing = forecasts.layers_of(self._networks)
-            self._rule = self._rule._replace(reuse=reuse, guessing=guessing)
-            self._next_fit += int(np.clip(_GROWTH * self._now, _LEAST_WAIT, _MOST_WAIT))
-        return steps
+    def _learn(self) -> None:
+        now = self._watcher.now
+        assert self._seed is not None
+        assert self._watcher.memory
+        rng = generator(self._seed, Stream.TRAINING, now)
+        forecasts.fit(self._networks, self._watcher.examples(), _STEPS, _RATE, rng)
+        in_use = self._rule.reuse, self._rule.guessing
+        for old, new in zip(in_use, forecasts.layers_of(self._networks), strict=True):
+            for table, fitted in zip(old, new, strict=True):
+                table[:] = fitted
+        self._rule.revalue(self._cache, self._watcher.memory)
+        self._next_fit += int(np.clip(_GROWTH * now, _LEAST_WAIT, _MOST_WAIT))

@@ -1,290 +1,294 @@
 """The fixed rule by which `reuse-forecast` acts on its forecasts.
 
-An item's *worth* is its best ratio of expected hits to expected steps in the buffer, over all times
-for which it could still be kept. A hit that a push would get anyway counts for less. To make room,
-the rule gives up the least worth among the latest request and a sample of the buffer. It pushes the
-likeliest guess, if that chance pays for the push and for the place, and keeps it for a while.
-
-ARC is simulated beside it. While ARC has clearly done better, the rule keeps what ARC keeps.
+To make room, it gives up the least worth among the latest request and a sample of the buffer. What
+it evicts sets the *price* of room. It pushes a guess whose chance exceeds the push's cost and the
+price of its stay, and keeps that until it has arrived. A guess that is cached already gains worth
+instead. While a shadow has clearly done better, it keeps what that keeps.
 """
 
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jpc_agents.trace.forecasts import BINS, HORIZONS
-from jpc_baselines.trace.arc import AdaptiveReplacement
-from jpc_baselines.trace.hooks import NoPrefetcher, is_first_sight, record
-from jpc_baselines.trace.loop import Replay, serve
-from jpc_env.core.jit import fast_kernel, inner_kernel
+from jpc_agents.trace import worths
+from jpc_agents.trace.forecasts import HORIZONS, WIDEST
+from jpc_agents.trace.memory import Memory
+from jpc_agents.trace.places import DUE, ITEM, REQUESTED, SAFE_UNTIL, Places, free, place_of
+from jpc_agents.trace.shadows import NO_SHADOW, Shadows, compare, keeps
+from jpc_agents.trace.worths import CHANCES, STAYS, WORK_ROWS, WORTHS
+from jpc_baselines.trace.hooks import record
+from jpc_env.core.jit import inner_kernel
 from jpc_env.core.types import Floats, IntArray
-from jpc_env.trace.cache import NO_ITEM, Cache, holds, meet, new_cache
+from jpc_env.trace.cache import NO_ITEM, Cache, arrival, clock, continues_group, size_of
 from jpc_env.trace.history import Described
+from jpc_env.trace.model import Trace
 
-_SAMPLED = 64
-_PROTECTED = 8  # steps, for which a pushed item stays
-_STAY = 4  # steps, for which a push is expected to take a place
-_PRICE_SPAN = 64  # evictions, over which the worth of a place is averaged
-# The comparison with ARC.
-_SPAN = 16_384
-_STANDARD_ERRORS = 6
-# What raises an item's rank. Each is more than any worth, and than those after it together.
-_PUSHED_BONUS = 16
-_PROTECTED_BONUS = 8
-_ARC_BONUS = 4
-_PLACE = np.dtype([("item", np.int32), ("requested", np.int32), ("safe_until", np.int32)])
-_F = np.float32
+_SAMPLED = 128  # places, for each eviction
+_PRICE_SPAN = 256  # evictions, over which the price is averaged
+_MARKUP = 8.0  # on the price of a push's stay, times the chance that the push is wasted
+_AT_RISK = 2.0  # times the price; a cached guess of less worth is valued anew
+_PUSHABLE_SHARE = 0.4  # of the guessed hits, which count only as the cost of a push
+_URGENCY = 4.0  # the weight of the first horizon's chance, in choosing among guesses that pay
+_SAFE_FOR = 4  # on the cache's clock, after a push's arrival
+# A push is judged over so many times the delay, since what is needed later can be pushed later.
+_LOOK_AHEAD = 8
+_LOOK_AHEAD_IN_GROUPS = 32  # their lengths vary, which makes the time of a request less sure
+# Items go by tier, and within one by worth. An item's tier is the sum of those that apply.
+_SAFE_TIER = 2
+_SHADOW_TIER = 1
+_NEVER = np.iinfo(np.int32).max - _SAFE_FOR
+# The rows of `pending`.
+_OF_LATEST = 0
+_OF_PUSH = 1
 
 
 class Rule(NamedTuple):
-    """An evictor and a prefetcher in one. Its tables have two spare places, for the arrivals.
+    """An evictor that also chooses the pushes.
 
     Attributes:
-        seen: The features of a chunk of requests, whose first is that of the slot `first`.
+        seen: The features of a chunk of requests, whose first is that of the slot `state["first"]`.
         reuse, guessing: The layers of the two networks.
-        worths: Each place's worth at the start of each bin.
-        state: `price` is what a place is worth, `lead` the reward less ARC's, and `noise` the
-            variance of that.
+        cost: Of a push; 1 if there is none, or if none can pay.
+        counts_bytes: Whether a hit is worth its size.
+        parents: Under the prefix rule, what each item last followed in its group, plus 1.
+        pending: The worths of the latest request and of the push, which may yet get places.
     """
 
     seen: Described
-    first: int
     reuse: Any
     guessing: Any
     cost: float
-    places: IntArray  # each item's, from 1
-    held: np.ndarray
-    worths: Floats
-    arc: Replay
+    counts_bytes: bool
+    places: Places
+    parents: IntArray
+    shadows: Shadows
     state: Any
-    inputs: Floats
+    pending: Floats
     work: Floats
 
     @classmethod
     def of(
-        cls, cache: Cache, capacity: int, push_cost: float | None, seen: Described, layers: Any
+        cls, cache: Cache, trace: Trace, push_cost: float | None, seen: Described, layers: Any
     ) -> Self:
-        """For an episode in this empty cache."""
+        """For an episode of this trace in this empty cache."""
         reuse, guessing = layers
-        num_items = len(cache.states) - 1
-        terms = cache.terms._replace(can_push=False, prefix=False)
-        shadow = new_cache(terms, num_items, cache.tally["start"], 0, 0, cache.tally["num_slots"])
-        arc = AdaptiveReplacement.new(shadow, capacity)
+        state = record(
+            first=0,
+            random=0,
+            push=NO_ITEM,
+            price=0.0,  # of a unit of room for a step
+            in_flight=0,  # the oldest slot whose push would still be on its way
+            is_cut_off=0,  # whether the latest request follows one of its group that is not held
+            shadow=NO_SHADOW,  # that is being followed
+        )
         return cls(
             seen=seen,
-            first=0,
             reuse=reuse,
             guessing=guessing,
-            cost=1.0 if push_cost is None else min(push_cost, 1.0),
-            places=np.zeros(num_items + 1, np.int32),
-            held=np.zeros(capacity + 2, _PLACE),
-            worths=np.zeros((capacity + 2, BINS + 1), _F),
-            arc=Replay.new(shadow, capacity, arc, NoPrefetcher()),
-            state=record(slot=-1, filled=0, random=0, push=0, price=0.0, lead=0.0, noise=0.0),
-            inputs=np.empty(len(guessing[0]) - 1, _F),
-            work=np.empty((3, reuse[0].shape[1]), _F),
+            cost=1.0 if push_cost is None else min(float(push_cost), 1.0),
+            counts_bytes=trace.objective == "bytes",
+            places=Places.new(trace.num_items, trace.capacity),
+            parents=np.zeros(trace.num_items, np.int32),
+            shadows=Shadows.new(cache, trace.capacity),
+            state=state,
+            pending=np.zeros((2, WORTHS), np.float32),
+            work=np.zeros((WORK_ROWS, WIDEST), np.float32),
         )
 
-    @staticmethod
-    def compiler(loop: Any) -> Any:
-        return fast_kernel(loop)
+    def on_request(self, cache: Cache, item: int) -> None:
+        """Forecast the request, give it a place, and choose the push."""
+        state = self.state
+        step = cache.tally["slot"] - state["first"]
+        value = _value(self.counts_bytes, cache, item)
+        if cache.terms.prefix:
+            state["is_cut_off"] = _is_cut_off(self.places, self.parents, cache, state["is_cut_off"])
+        if size_of(cache, item) <= cache.terms.buffer_size:
+            scale = 0.0 if state["is_cut_off"] else value / size_of(cache, item)
+            features = self.seen.features[step]
+            pending = self.pending[_OF_LATEST]
+            saving = _saving(self.cost)
+            worths.value_request(self.reuse, features, saving, scale, self.work, pending)
+            _hold(self.places, cache, item, self.parents, self.pending)
 
-    def on_hit(self, cache: Cache, item: int) -> None:
-        _look(self, cache)
+        reward = value * cache.tally["was_hit"]
+        if self.cost < 1:
+            state["push"] = _choose_push(self, cache, step)
+        if state["push"] != NO_ITEM:
+            reward -= self.cost * _value(self.counts_bytes, cache, state["push"])
+        state["shadow"] = compare(self.shadows, cache, value, reward)
 
     def on_insert(self, cache: Cache, item: int) -> None:
-        _look(self, cache)
+        if not self.places.numbers[item]:
+            _hold(self.places, cache, item, self.parents, self.pending)
 
     def victim(self, cache: Cache, item: int) -> int:
-        _look(self, cache)
-        at, least = _least(self, cache)
-        self.state["price"] += (min(least, 1 / _STAY) - self.state["price"]) / _PRICE_SPAN
-        leaving = self.held[at]["item"]
-        _free(self, at)
+        """The lowest ranked among a random run of leaves and the latest request."""
+        state = self.state
+        places = self.places
+        slot = cache.tally["slot"]
+        now = clock(cache, slot)
+        leaves = places.counts["leaves"]
+        of_latest = places.numbers[cache.tally["latest"]] - 1
+        sampled = min(_SAMPLED, leaves)
+        state["random"] = (state["random"] * 1_103_515_245 + 12_345) & 0x7FFFFFFF  # as in C's rand
+        at = state["random"] * leaves >> 31
+        found = 0
+        least = np.float32(0)
+        lowest = _SAFE_TIER + _SHADOW_TIER + 1
+        for n in range(sampled + (0 <= of_latest < leaves)):
+            at = at + 1 if at + 1 < leaves else 0
+            at = at if n < sampled else of_latest
+            row = places.rows[at]
+            worth = _worth(places, at, slot, now)
+            tier = _SAFE_TIER if row[SAFE_UNTIL] > now else 0
+            if state["shadow"] != NO_SHADOW and keeps(self.shadows, state["shadow"], row[ITEM]):
+                tier += _SHADOW_TIER
+            if tier < lowest or (tier == lowest and worth < least):
+                found = at
+                least = worth
+                lowest = tier
+        leaving = free(places, found)
+        if leaving != item:
+            state["price"] += (least - state["price"]) / _PRICE_SPAN
         return leaving
+
+    def revalue(self, cache: Cache, memory: Memory) -> None:
+        """Forecast anew each held item whose request is still in the memory.
+
+        In a large buffer, most were forecast before any gap as long as theirs had been seen.
+        """
+        filled = self.places.counts["filled"]
+        slots = self.places.rows[:filled, REQUESTED]
+        is_forecast = self.places.worths[:filled, 0] > 0  # and neither pushed nor cut off
+        chosen = np.flatnonzero(is_forecast & (slots >= memory.oldest))
+        scales = np.ones(len(chosen))
+        if len(cache.terms.sizes) and not self.counts_bytes:
+            scales /= cache.terms.sizes[self.places.rows[chosen, ITEM]]
+        features = memory.features_at(slots[chosen]).float().numpy()
+        saving = _saving(self.cost)
+        worths.value_all(
+            self.reuse, features, saving, scales, self.work, self.places.worths, chosen
+        )
+
+
+class Pusher(NamedTuple):
+    """The prefetcher that goes with a `Rule`, whose `state` it shares."""
+
+    state: Any
 
     def prefetch(self, cache: Cache, item: int) -> int:
         return self.state["push"]
 
 
 @inner_kernel
-def _look(rule: Rule, cache: Cache) -> None:
-    """Once in a slot: forecast the latest request, and choose the push. Both get a place."""
-    item = cache.tally["latest"]
+def _saving(cost: float) -> float:
+    """The share of a guessed hit's value that needs no keeping, since a push would get it."""
+    return _PUSHABLE_SHARE * (1 - cost)
+
+
+@inner_kernel
+def _value(counts_bytes: bool, cache: Cache, item: int) -> float:
+    """Of a hit on this item."""
+    return float(size_of(cache, item)) if counts_bytes else 1.0
+
+
+@inner_kernel
+def _is_cut_off(places: Places, parents: IntArray, cache: Cache, was_cut_off: int) -> bool:
+    """Note the latest request's parent. Returns whether one before it in its group is not held."""
+    tally = cache.tally
+    parent = tally["previous"] if continues_group(cache, tally["slot"]) else NO_ITEM
+    parents[tally["latest"]] = parent + 1
+    return parent != NO_ITEM and (was_cut_off != 0 or not places.numbers[parent])
+
+
+@inner_kernel
+def _hold(places: Places, cache: Cache, item: int, parents: IntArray, pending: Floats) -> None:
+    """Give the latest request or the push its place, with its pending worths."""
+    slot = cache.tally["slot"]
+    is_pushed = item != cache.tally["latest"]
+    at = place_of(places, item, parents[item] - 1)
+    row = places.rows[at]
+    row[REQUESTED] = slot
+    row[DUE] = min(arrival(cache, slot), _NEVER) if is_pushed else 0
+    row[SAFE_UNTIL] = row[DUE] + _SAFE_FOR if is_pushed else 0
+    own = pending[_OF_PUSH if is_pushed else _OF_LATEST]
+    for column in range(WORTHS):
+        places.worths[at, column] = own[column]
+
+
+@inner_kernel
+def _choose_push(rule: Rule, cache: Cache, step: int) -> int:
+    """The guess to push, or `NO_ITEM`. A cached guess that may soon be evicted is valued anew."""
     state = rule.state
-    if not is_first_sight(state, cache, item):
-        return
-    now = state["slot"] + 1
-    step = state["slot"] - rule.first
-    lead = 1.0 * (rule.places[item] > 0) - meet(rule.arc.cache, item)
-    serve(rule.arc)
-    features = rule.seen.features[step]
-    _forward(rule.reuse, features, rule.work)
-    _value(rule.work, rule.cost, rule.worths[_place(rule, item, now)])
+    places = rule.places
+    work = rule.work
+    slot = cache.tally["slot"]
+    now = clock(cache, slot)
+    while arrival(cache, state["in_flight"]) <= now:
+        state["in_flight"] += 1
+    flight = float(slot - state["in_flight"])
+    pace = (slot + 1) / (now - clock(cache, 0) + 1)
+    horizons = _count_horizons(now - clock(cache, state["in_flight"]), len(cache.terms.groups) > 0)
 
     push = NO_ITEM
-    highest = rule.cost + _STAY * state["price"]
+    highest = 0.0
+    has_begun = False
     for n, guess in enumerate(rule.seen.guesses[step]):
-        if guess < 0 or highest >= 1:
+        if guess < 0:
             break
-        if not rule.places[guess]:
-            of_guess = rule.seen.guess_features[step, n]
-            chance = _chance(rule.guessing, features, of_guess, rule.inputs, rule.work)
-            if chance > highest:
-                push = guess
-                highest = chance
-    state["push"] = push
-    if push != NO_ITEM:
-        at = _place(rule, push, now)
-        lead -= rule.cost
-        rule.held[at]["safe_until"] = now + min(_PROTECTED, len(rule.held) - 2)
-        rule.worths[at, 0] = highest / 2
-        for b in range(BINS):  # it is not forecast, and fades unless it is requested
-            rule.worths[at, b + 1] = rule.worths[at, b] / 4
-    state["lead"] += lead - state["lead"] / _SPAN
-    state["noise"] += lead * lead - 2 * state["noise"] / _SPAN
+        at = places.numbers[guess] - 1
+        if at >= 0:
+            is_safe = places.rows[at, SAFE_UNTIL] > now
+            if is_safe or _worth(places, at, slot, now) >= _AT_RISK * state["price"]:
+                continue
+        elif not _can_be_hit(places, rule.parents, cache, guess):
+            continue
+        if not has_begun:
+            worths.begin_guesses(rule.guessing, rule.seen.features[step], work)
+            has_begun = True
+        worths.judge_guess(rule.guessing, rule.seen.guess_features[step, n], flight, pace, work)
+        value = _value(rule.counts_bytes, cache, guess)
+        scale = value / size_of(cache, guess)
+        if at >= 0:
+            places.rows[at, DUE] = min(arrival(cache, slot), _NEVER)
+            worths.value_guess(work, scale, horizons, places.worths[at])
+            continue
+        gain = 0.0
+        for horizon in range(horizons):
+            chance = work[CHANCES, horizon]
+            rent = (1 + _MARKUP * (1 - chance)) * state["price"] * work[STAYS, horizon] / scale
+            gain = max(gain, chance - rule.cost - rent)
+        rank = value * (gain + _URGENCY * work[CHANCES, 0])
+        if gain > 0 and rank > highest:
+            push = guess
+            highest = rank
+            worths.value_guess(work, scale, horizons, rule.pending[_OF_PUSH])
+    return push
 
 
 @inner_kernel
-def _place(rule: Rule, item: int, now: int) -> int:
-    """The place of an item that is requested or pushed now. It gets one if it has none."""
-    if not rule.places[item]:
-        rule.state["filled"] += 1
-        rule.places[item] = rule.state["filled"]
-    at = rule.places[item] - 1
-    place = rule.held[at]
-    place["item"] = item
-    place["requested"] = now
-    place["safe_until"] = 0
-    return at
+def _count_horizons(delay: int, has_groups: bool) -> int:
+    """Those that a push is judged by. With groups, it also waits for the end of its own."""
+    longest = _LOOK_AHEAD_IN_GROUPS * (delay + 1) if has_groups else _LOOK_AHEAD * delay
+    count = 1
+    while count < len(HORIZONS) and HORIZONS[count] <= longest:
+        count += 1
+    return count
 
 
 @inner_kernel
-def _free(rule: Rule, at: int) -> None:
-    """The item of the last place moves up."""
-    leaving = rule.held[at]["item"]
-    rule.state["filled"] -= 1
-    last = rule.state["filled"]
-    rule.held[at] = rule.held[last]
-    for b in range(BINS + 1):
-        rule.worths[at, b] = rule.worths[last, b]
-    rule.places[rule.held[at]["item"]] = at + 1
-    rule.places[leaving] = 0
+def _can_be_hit(places: Places, parents: IntArray, cache: Cache, item: int) -> bool:
+    """Whether the buffer could hold the item, and has its parent if it has one."""
+    if cache.terms.prefix and parents[item] and not places.numbers[parents[item] - 1]:
+        return False
+    return size_of(cache, item) <= cache.terms.buffer_size
 
 
 @inner_kernel
-def _least(rule: Rule, cache: Cache) -> Any:
-    """The place and the worth of the least among a random run of places and the latest request."""
-    state = rule.state
-    filled = state["filled"]
-    now = state["slot"] + 1
-    of_latest = rule.places[cache.tally["latest"]]
-    follows_arc = state["lead"] < -_STANDARD_ERRORS * np.sqrt(state["noise"] + 1)
-    sampled = min(_SAMPLED, filled)
-    state["random"] = (state["random"] * 1_103_515_245 + 12_345) & 0x7FFFFFFF  # as in C's rand
-    at = state["random"] * filled >> 31
-    found = 0
-    least = _F(0)
-    lowest = _F(1e30)
-    for n in range(sampled + (of_latest > 0)):
-        at = at + 1 if at + 1 < filled else 0
-        at = at if n < sampled else of_latest - 1
-        place = rule.held[at]
-        worth = _worth_at(rule.worths[at], now - place["requested"])
-        bonus = _PUSHED_BONUS if place["item"] == state["push"] else 0
-        bonus += _PROTECTED_BONUS if place["safe_until"] > now else 0
-        rank = worth + _F(bonus)
-        if follows_arc and holds(rule.arc.cache, place["item"]):
-            rank += _F(_ARC_BONUS)
-        if rank < lowest:
-            found = at
-            least = worth
-            lowest = rank
-    return found, least
-
-
-@inner_kernel
-def _worth_at(worths: Floats, age: int) -> Any:
-    """Between the ends of the age's bin. A float's exponent is that bin, and the rest a share."""
-    bits = _F(age + 1).view(np.int32) - (127 << 23)
-    b: Any = min(bits >> 23, BINS - 1)
-    share = _F(bits & 0x7FFFFF) * _F(2.0**-23)
-    return worths[b] + share * (worths[b + 1] - worths[b])
-
-
-@inner_kernel
-def _chance(layers: Any, of_request: Floats, of_guess: Floats, inputs: Floats, work: Floats) -> Any:
-    """That a guess comes soon: the mean over `HORIZONS`."""
-    for j in range(len(of_request)):
-        inputs[j] = of_request[j]
-    for j in range(len(of_guess)):
-        inputs[len(of_request) + j] = of_guess[j]
-    _forward(layers, inputs, work)
-    chance = 0.0
-    for n in range(len(HORIZONS)):
-        chance += _sigmoid(work[2, n]) / len(HORIZONS)
-    return chance
-
-
-@inner_kernel
-def _sigmoid(logit: Any) -> Any:
-    return _F(1) / (_F(1) + np.exp(-min(max(logit, _F(-20)), _F(20))))
-
-
-@inner_kernel
-def _value(work: Floats, cost: float, worths: Floats) -> None:
-    """From the network's outputs in `work[2]`, the worth at the start of each bin."""
-    outputs = work[2]
-    hits = work[0]
-    steps = work[1]
-    weight = _F(1 - (1 - cost) * _sigmoid(outputs[BINS]))
-    survival = _F(1)
-    width = _F(1)
-    for b in range(BINS):
-        hazard = np.exp(min(max(outputs[b], _F(-12)), _F(1.2)))
-        growth = _F(1) + hazard * (_F(0.5) + hazard * _F(1 / 6))  # about expm1(hazard) / hazard
-        survival /= _F(1) + hazard * growth
-        hits[b] = survival * hazard * growth
-        steps[b] = survival * growth * width
-        width *= _F(2)
-    # Backwards, each bin takes in the runs of later bins that raise its ratio.
-    ends = work[2]
-    worths[BINS] = 0
-    for b in range(BINS - 1, -1, -1):
-        end = b + 1
-        while end < BINS and hits[end] * steps[b] > hits[b] * steps[end]:
-            hits[b] = hits[b] + hits[end]
-            steps[b] = steps[b] + steps[end]
-            end = int(ends[end])
-        ends[b] = end
-        worths[b] = weight * hits[b] / steps[b]
-
-
-@inner_kernel
-def _forward(layers: Any, inputs: Floats, work: Floats) -> None:
-    """A network of three layers. Row n of `work` gets the outputs of layer n."""
-    for n, layer in enumerate(layers):
-        given = inputs if n == 0 else work[n - 1]
-        outputs = work[n]
-        size = layer.shape[1]
-        count = len(layer) - 1
-        for j in range(size):
-            outputs[j] = layer[count, j]
-        for i in range(0, count - 3, 4):  # four at a time, so that fewer sums are stored
-            a = given[i]
-            b = given[i + 1]
-            c = given[i + 2]
-            d = given[i + 3]
-            ra = layer[i]
-            rb = layer[i + 1]
-            rc = layer[i + 2]
-            rd = layer[i + 3]
-            for j in range(size):
-                outputs[j] += a * ra[j] + b * rb[j] + c * rc[j] + d * rd[j]
-        for i in range(count - count % 4, count):
-            a = given[i]
-            ra = layer[i]
-            for j in range(size):
-                outputs[j] += a * ra[j]
-        for j in range(size if n < len(layers) - 1 else 0):
-            outputs[j] = max(outputs[j], _F(0))
+def _worth(places: Places, at: int, slot: int, now: int) -> Any:
+    """Of a place, in this slot and at this clock."""
+    row = places.rows[at]
+    worth = worths.worth_at(places.worths[at], slot - row[REQUESTED])
+    if row[DUE]:
+        worth = max(worth, worths.guessed_worth_at(places.worths[at], max(now - row[DUE], 0)))
+    return worth

@@ -17,63 +17,65 @@ from jpc_agents.core.optimizers import optimizer_state, restore_optimizer
 from jpc_agents.core.rng_guard import isolated, no_validation
 from jpc_agents.families import rows
 from jpc_agents.settings import CHECKPOINT_FILE, Settings
-from jpc_agents.trace import forecasts
+from jpc_agents.trace import forecasts, reuse
 from jpc_agents.trace.agent import FORECASTING, TraceAgent
+from jpc_agents.trace.migration import migrated
 from jpc_agents.trace.ppo import Choosing
 from jpc_agents.trace.stretch import TrainingStretch
 from jpc_baselines.core.seeding import Stream, generator
 from jpc_env.core.fields import frozen
 from jpc_env.registration import new_env
-from jpc_env.trace.history import History
 from jpc_env.trace.model import Trace
 
 MakeEnv = Callable[..., Any]
 
 # A round of `reuse-forecast` takes more steps of AdamW the more requests it has watched.
-_LEAST_FIT_STEPS = 20
+_LEAST_FIT_STEPS = 60
 _REQUESTS_A_FIT_STEP = 64
 _MOST_FIT_STEPS = 1_000
+_LONGEST_ROUND = 1 << 18  # requests
 _REPORT_EVERY = 8_192  # requests
 
 _CURVE_POINTS = 10
 
 
 class _Forecasting:
-    """A round watches a window of requests, and then fits the networks to them."""
+    """It watches the warm-up from its start. A round ends with a fit of the networks."""
 
     def __init__(
         self, make_env: MakeEnv, rules: Any, settings: Settings, steps: int, rate: float
     ) -> None:
         watched = min(steps, rules.warmup - 1)
-        self.round_steps = min(watched, forecasts.MEMORY)
+        self.round_steps = min(watched, _LONGEST_ROUND)
         self.rounds = watched // self.round_steps
-        self._env = make_env(num_slots=self.round_steps)
-        self._rules = rules
-        self._rate = rate
-        self._push_cost = rules.push_cost if settings.algo == "reuse-forecast" else None
         self.network = forecasts.new_networks()
         self.optimizer = None
+        self._rate = rate
+        self._env = make_env()
+        trace = rules.with_no_demand()
+        terms = reuse.terms_for(trace.terms, settings.algo == FORECASTING[0])
+        self._watcher = reuse.Watcher(trace, terms, 0, watched + 1, learns=True)
+        self._read([self._env.reset(seed=settings.seed)[0]["request"]])
 
     def learn(self, seed: int) -> Iterator[int]:
-        """Requests do not depend on actions, so it takes none."""
-        env = self._env
-        rules = self._rules
-        requests = np.empty(self.round_steps + 1, np.int32)
-        idle = env.action_space.nvec - 1
-        observation, _ = env.reset(seed=seed)
-        requests[0] = observation["request"]
-        for step in range(1, len(requests)):
-            observation, *_ = env.step(idle)
-            requests[step] = observation["request"]
-            if step % _REPORT_EVERY == 0:
-                yield step
-
-        seen = History(rules.num_items, len(requests)).read(frozen(requests))
-        past = forecasts.Memory(len(requests), rules.capacity, self._push_cost)
-        past.add(requests, seen)
-        steps = min(_LEAST_FIT_STEPS + len(requests) // _REQUESTS_A_FIT_STEP, _MOST_FIT_STEPS)
-        forecasts.fit(self.network, past.examples(), steps, self._rate, np.random.default_rng(seed))
+        for done in range(0, self.round_steps, _REPORT_EVERY):
+            if done:
+                yield done
+            self.watch(min(_REPORT_EVERY, self.round_steps - done))
+        steps = min(_LEAST_FIT_STEPS + self._watcher.now // _REQUESTS_A_FIT_STEP, _MOST_FIT_STEPS)
+        rng = np.random.default_rng(seed)
+        forecasts.fit(self.network, self._watcher.examples(), steps, self._rate, rng)
         yield self.round_steps
+
+    def watch(self, steps: int) -> None:
+        """Requests do not depend on actions, so it takes none."""
+        idle = self._env.action_space.nvec - 1
+        self._read([self._env.step(idle)[0]["request"] for _ in range(steps)])
+
+    def _read(self, seen: list[int]) -> None:
+        requests = frozen(np.array(seen, np.int32))
+        while len(requests):
+            requests = requests[self._watcher.read(requests) :]
 
 
 def check(run: Any) -> None:
@@ -126,12 +128,14 @@ def _train(
         if checkpoint and checkpoint.exists():
             tensors = safetensors.torch.load_file(checkpoint)
             agent.curve = tensors.get("curve", torch.empty(0)).tolist()  # none before format 7
-            learner.network.load_state_dict(with_prefix("network.", tensors))
+            learner.network.load_state_dict(migrated(with_prefix("network.", tensors)))
             if learner.optimizer:
                 restore_optimizer(learner.optimizer, tensors)
             first = int(tensors["rounds"])
             if isinstance(learner, Choosing) and "curve" not in tensors:
                 first = learner.rounds_of_format_6()
+            if isinstance(learner, _Forecasting):
+                learner.watch(first * learner.round_steps)
         total = learner.rounds * learner.round_steps
         for number in range(first, learner.rounds):
             for done in learner.learn(seed_of(1 + number)):
