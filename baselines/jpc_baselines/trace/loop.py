@@ -15,7 +15,7 @@ from jpc_baselines.trace import hooks
 from jpc_env.core.jit import as_int64, inner_kernel, kernel
 from jpc_env.core.types import IntArray
 from jpc_env.trace import cache as caches
-from jpc_env.trace.cache import NO_ITEM, Cache
+from jpc_env.trace.cache import NO_ITEM, Cache, Terms
 from jpc_env.trace.dynamics import WIDTH
 
 _LOOK_AHEAD = 16  # requests, which take about as long as a load from memory
@@ -41,8 +41,10 @@ class Replay(NamedTuple):
         Those are the env's, and are written only if there is any room for them. There must then be
         enough: see `most_steps`.
         """
+        terms = self.cache.terms
+        is_plain = not any(map(len, (actions, terms.sizes, terms.groups, terms.arrivals)))
         classes: Any = type(self.evictor), type(self.prefetcher)
-        return _loop_of(*classes)(self, requests, actions)
+        return _compiled(_plain if is_plain else _general, *classes)(self, requests, actions)
 
 
 def most_steps(slots: int, capacity: int, has_sizes: bool) -> int:
@@ -51,12 +53,27 @@ def most_steps(slots: int, capacity: int, has_sizes: bool) -> int:
 
 
 @remembered
-def _loop_of(evictor: type, prefetcher: type) -> Callable[..., int]:
-    """Each pair has a kernel of its own, which is stale once its evictor's sources change."""
-    loop = FunctionType(play_requests.__code__, play_requests.__globals__)
-    loop.__module__ = evictor.__module__
-    loop.__qualname__ = f"replay_{evictor.__name__}_{prefetcher.__name__}"
-    return getattr(evictor, "compiler", kernel)(loop)
+def _compiled(entry: Callable[..., int], evictor: type, prefetcher: type) -> Callable[..., int]:
+    """Each pair has kernels of its own, which are stale once its evictor's sources change."""
+    own = FunctionType(entry.__code__, entry.__globals__)
+    own.__module__ = evictor.__module__
+    own.__qualname__ = f"replay{entry.__name__}_{evictor.__name__}_{prefetcher.__name__}"
+    return getattr(evictor, "compiler", kernel)(own)
+
+
+def _general(replay: Replay, requests: IntArray, actions: IntArray) -> int:
+    return play_requests(replay, requests, actions)
+
+
+def _plain(replay: Replay, requests: IntArray, actions: IntArray) -> int:
+    """The same where these arrays are empty. Shown that, the compiler saves a third of the time."""
+    cache = replay.cache
+    terms = cache.terms
+    empty = terms.sizes[:0], terms.groups[:0], terms.arrivals[:0]
+    terms = Terms(terms.buffer_size, *empty, terms.lag, False, terms.can_push)
+    cache = Cache(terms, cache.states, cache.ready, cache.tally)
+    replay = Replay(cache, replay.evictor, replay.prefetcher, replay.victims)
+    return play_requests(replay, requests, actions[:0])
 
 
 @inner_kernel
