@@ -43,7 +43,7 @@ _RAMP_STEPS = 10  # over which the learning rate rises
 # The requests of a group tend to return together, so the weight decay falls with the groups seen.
 _LEAST_DECAY = 0.05
 _MOST_DECAY = 2.0
-_DECAY_GROUPS = 8_000
+_DECAY_GROUPS = 12_000
 # Where there are few gaps, the hazard of a step is drawn to fall as the square root of the age.
 _SMOOTHING = 0.02
 _USUAL_SLOPES = torch.from_numpy(np.diff(np.log(BIN_WIDTHS / np.sqrt(BIN_MIDDLES))))

@@ -21,7 +21,7 @@ NO_SHADOW = -1
 _EVICTORS = AdaptiveReplacement, ThreeQueues, WindowTinyLfu, GreedyDual
 _STANDARD_ERRORS = 5  # by which a shadow is clearly ahead
 _LEAST_SPAN = 16_384  # requests, over which rewards are compared
-_SPAN_A_PLACE = 4  # a large buffer takes longer to show what its contents are worth
+_SPAN_A_PLACE = 16  # a large buffer takes longer to show what its contents are worth
 
 
 class Shadows(NamedTuple):
