@@ -7,9 +7,8 @@ It needs `jpc fetch`, and the peer that `make bench` installs. It prints the man
 
 import os
 import time
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 os.environ["OMP_NUM_THREADS"] = "1"
 
@@ -24,8 +23,10 @@ WARMUP = 150_000
 SEEDS = 3
 RIVALS = {"LRB": "LRB", "3L-Cache": "ThreeLCache"}
 
-Run = tuple[float, float, float]
-"""Hits, pushes and CPU seconds."""
+
+class Run(NamedTuple):
+    hits: float
+    cpu_seconds: float
 
 
 def rival(name: str, trace: Trace, path: Path) -> Run:
@@ -42,14 +43,14 @@ def rival(name: str, trace: Trace, path: Path) -> Run:
         misses.append(cache.process_trace(requests, start_req=trace.warmup)[0])
 
     took = cpu_seconds(play)
-    return (1 - misses[0]) * (len(trace.requests) - trace.warmup), 0, took
+    return Run((1 - misses[0]) * (len(trace.requests) - trace.warmup), took)
 
 
 def ours(policy: Any, trace: Trace) -> Run:
     """The time is that of the score, and so without any training on the warm-up."""
     scores = []
     took = cpu_seconds(lambda: scores.append(score(policy, trace, against=())))
-    return scores[0].hits.mean, scores[0].pushes.mean, took
+    return Run(scores[0].hits.mean, took)
 
 
 def frozen_seconds() -> list[tuple[float, float]]:
@@ -58,8 +59,8 @@ def frozen_seconds() -> list[tuple[float, float]]:
     for trace, path in with_peer("orm-busy", 1_000_000):
         costly = trace.replace(push_cost=0.25, warmup=WARMUP)
         agent = jpc_agents.train(costly).frozen()
-        own = min(ours(agent, costly)[2] for _ in range(2))  # the first compiles
-        times.append((own, rival("LRB", trace, path)[2]))
+        own = min(ours(agent, costly).cpu_seconds for _ in range(2))  # the first compiles
+        times.append((own, rival("LRB", trace, path).cpu_seconds))
     return times
 
 
@@ -79,25 +80,21 @@ def predict_seconds() -> float:
 
 
 def runs(trace: Trace, path: Path) -> dict[str, list[Run]]:
-    """Each row's runs at one size."""
-    costly = trace.replace(push_cost=0.25)
-    pushing, plain = (
-        [jpc_agents.train(each, seed=seed) for seed in range(SEEDS)] for each in (costly, trace)
-    )
+    """Each row's runs at one size. None pushes."""
+    agents = [jpc_agents.train(trace, seed=seed) for seed in range(SEEDS)]
     return {
-        "`reuse-forecast`": [ours(agent, costly) for agent in pushing],
-        "the same, frozen": [ours(agent.frozen(), costly) for agent in pushing],
-        "`reuse-forecast` with no pushes": list(map(partial(ours, trace=trace), plain)),
-        "that, frozen": [ours(agent.frozen(), trace) for agent in plain],
+        "`reuse-forecast`": [ours(agent, trace) for agent in agents],
+        "the same, frozen": [ours(agent.frozen(), trace) for agent in agents],
         **{name: [rival(name, trace, path)] for name in RIVALS},
-        **{f"`{name}`": [ours(name, trace)] for name in ("arc", "s3-fifo", "lru", "belady")},
+        **{f"`{name}`": [ours(name, trace)] for name in ("arc", "s3-fifo", "belady")},
     }
 
 
-def _percent(counts: tuple[float, ...], total: int) -> str:
-    if len(counts) == 1 or not any(counts):
-        return f"{100 * counts[0] / total:.2f}"
-    estimate = mean_of([100 * count / total for count in counts])
+def _percent(own: list[Run], total: int) -> str:
+    ratios = [100 * each.hits / total for each in own]
+    if len(ratios) == 1:
+        return f"{ratios[0]:.2f}"
+    estimate = mean_of(ratios)
     return f"{estimate.mean:.2f} ± {estimate.margin:.2f}"
 
 
@@ -105,15 +102,10 @@ def main() -> None:
     for whole, path in with_peer(NAME):
         for size in "1%", "10%":
             trace = whole.replace(buffer_size=size, warmup=WARMUP)
-            scored = len(trace.requests) - WARMUP
             print(f"\n{trace.describe()}\n")
-            print("| policy | hit ratio | pushes | µs a request |\n|---|--:|--:|--:|")
+            print("| policy | hit ratio |\n|---|--:|")
             for name, own in runs(trace, path).items():
-                hits, pushes, seconds = zip(*own, strict=True)
-                each = f"{1e6 * min(seconds) / len(trace.requests):.2g}"
-                print(
-                    f"| {name} | {_percent(hits, scored)} | {_percent(pushes, scored)} | {each} |"
-                )
+                print(f"| {name} | {_percent(own, len(trace.requests) - WARMUP)} |", flush=True)
 
 
 if __name__ == "__main__":

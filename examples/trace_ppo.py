@@ -1,6 +1,6 @@
 """Stable-Baselines3's PPO on a trace: python examples/trace_ppo.py
 
-As an algorithm: jpc bench --track traces --quick --policy examples/trace_ppo.py:train
+As an algorithm: jpc bench --track traces-v2 --quick --policy examples/trace_ppo.py:train
 """
 
 from collections.abc import Callable

@@ -20,7 +20,8 @@ from PIL import Image
 import jpc_agents
 from jpc_agents.training import loop
 from jpc_baselines import TightBound
-from jpc_cli.bench import tracks
+from jpc_cli.bench import standings, tracks
+from jpc_cli.trace.tasks import Task
 from jpc_env import Chain, Scenario, Trace
 from jpc_env.trace import public
 from support import ROOT, read_json
@@ -139,6 +140,8 @@ def check_bench(flags, printed):
     rows = read_json(folder / f"{stem}.json")["rows"]
     assert rows
     names = {*flags.get("policy", []), *(row["policy"] for row in rows)}
+    if one(flags, "track", "").startswith("traces"):  # whose baselines are exact
+        names = flags["policy"]
     assert_has_rows(printed, names, BY_SEED if "quick" in flags else ESTIMATE)
     assert_is_a_picture(folder / f"{stem}.png")
     if "track" in flags:
@@ -233,6 +236,10 @@ def test_the_examples_run(page, jpc, capsys, monkeypatch, default_steps):
         np.savetxt(matrix, np.random.default_rng(0).dirichlet([1] * 4, 4), delimiter=",")
     Path("examples").symlink_to(ROOT / "examples")
     monkeypatch.setattr(public, "load", made_up_trace)
+    monkeypatch.setattr(
+        Task, "load", lambda task, name: made_up_trace(task.trace).replace(name=name)
+    )
+    monkeypatch.setattr(tracks, "_TRACES_BUDGET", 1024)
     names = {}
     for language, code in examples(page):
         if language == "sh":
@@ -264,6 +271,25 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_readmes_results_are_the_tracks_rows():
+    """A column is a track, and a row is the policy that its first cell names in code font."""
+    readme = (ROOT / "README.md").read_text("utf-8")
+    header, _, *rows = re.search(r"(?m)^\| policy \|.*\n(\|.*\n)+", readme)[0].splitlines()
+    shown = {}
+    for row in rows:
+        label, *cells = (cell.strip() for cell in row.strip("|").split("|"))
+        policy = re.search("`(.+?)`", label)[1]
+        for track, cell in zip(re.findall("`(.+?)`", header), cells, strict=True):
+            if cell:
+                shown[track, policy] = [float(number) for number in cell.split("±")]
+    assert len(shown) > 10
+    ranked = {name: standings.rank(tracks.track(name, quick=False), []) for name, _ in shown}
+    for (track, policy), figures in shown.items():
+        (mean,) = (each.mean for each in ranked[track] if each.policy == policy)
+        expected = [mean.mean, mean.margin] if mean.margin else [mean.mean]
+        assert figures == [round(100 * each, 2) for each in expected], (track, policy)
 
 
 def test_the_tutorials_notebook_has_the_code_that_is_tested():

@@ -86,7 +86,8 @@ def runs_of(results: Sequence[Result]) -> dict[str, Runs]:
 
 def drawn_curve(result: Result) -> list[list[float]]:
     """`[steps, share]` points. A trace's share moves with its requests, so lru's is taken off."""
-    return [point[:2] for point in result.get("lead_curve", result.get("curve", ()))]
+    points: Any = result.get("lead_curve", result.get("curve", ()))
+    return [point[:2] for point in points]
 
 
 def mean_curve(curves: Sequence[Sequence[Any]], least: float, most: float) -> Curve:
