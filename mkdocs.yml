@@ -32,6 +32,7 @@ nav:
       - jpc_baselines: reference/jpc_baselines.md
       - jpc_agents: reference/jpc_agents.md
       - Commands: commands.md
+  - Changelog: CHANGELOG.md
 
 theme:
   font: false # the default fetches fonts from Google

@@ -49,7 +49,8 @@ def gather() -> None:
     """The pages of docs/, with the README, the examples, the reference and the notebook."""
     shutil.rmtree(PAGES, ignore_errors=True)
     shutil.copytree(ROOT / "docs", PAGES, ignore=shutil.ignore_patterns("*.py", "__pycache__"))
-    written = {path.name: path for path in PAGES.glob("*.md")} | {"index.md": ROOT / "README.md"}
+    written = {path.name: path for path in PAGES.glob("*.md")}
+    written |= {"index.md": ROOT / "README.md", "CHANGELOG.md": ROOT / "CHANGELOG.md"}
     pages = {name: _linked_for_the_site(path.read_text("utf-8")) for name, path in written.items()}
     pages |= {f"{name}.txt": (ROOT / name).read_text("utf-8") for name in _FILES}
     commands = make_app().generate_docs(output_format="markdown")
