@@ -145,7 +145,7 @@ def check_bench(flags, printed):
     assert_has_rows(printed, names, BY_SEED if "quick" in flags else ESTIMATE)
     assert_is_a_picture(folder / f"{stem}.png")
     if "track" in flags:
-        assert f"Track {one(flags, 'track')} " in printed
+        assert f"Track {one(flags, 'track').removesuffix('-v2')} " in printed
         assert {row["policy"] for row in rows if not row["published"]} == {*flags.get("policy", [])}
     for name in flags.get("scenario", []):
         assert Path(name).stem in printed.splitlines()
@@ -288,7 +288,7 @@ def test_the_readmes_results_are_the_tracks_rows():
     ranked = {name: standings.rank(tracks.track(name, quick=False), []) for name, _ in shown}
     for (track, policy), figures in shown.items():
         (mean,) = (each.mean for each in ranked[track] if each.policy == policy)
-        expected = [mean.mean, mean.margin] if mean.margin else [mean.mean]
+        expected = [mean.mean, mean.margin] if mean.margin > 1e-9 else [mean.mean]
         assert figures == [round(100 * each, 2) for each in expected], (track, policy)
 
 

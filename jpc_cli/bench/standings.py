@@ -21,7 +21,7 @@ Runs = dict[str, dict[str, list[Any]]]
 
 Curve = list[tuple[int, Estimate]]
 
-ANY_LEAD = -math.inf, math.inf
+ANY_LEAD = -math.inf, 1.0
 
 
 @dataclass(frozen=True)
