@@ -79,5 +79,5 @@ class Score(Estimate):
             best = f"{self.rdi} {self.yardstick}"
         share = f", {self.share.mean:.2%} of the {best}" if self.share else ""
         margin = "" if self.method == EXACT else f" +- {self.margin:.4f}"
-        unit = "hits" if self.reward == self.hits else "reward"
+        unit = "hits" if self.reward.mean == self.hits.mean else "reward"
         return f"Score({self.mean:.4f}{margin} {unit}{share})"
