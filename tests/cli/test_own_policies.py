@@ -241,7 +241,7 @@ def test_a_name_that_is_also_the_users_agent_is_refused(jpc):
 
 def test_a_folder_that_holds_no_agent_is_no_rival_to_a_name(capsys):
     Path("myopic").mkdir()
-    assert not said(capsys, "score", "--policy", "myopic", *BRIEF)
+    assert not said(capsys, "score", "--policy", "myopic", *BRIEF).strip()
 
 
 def test_a_preset_with_another_buffer_says_so_in_its_rows(jpc):

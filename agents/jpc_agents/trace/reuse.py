@@ -1,6 +1,7 @@
 """`reuse-forecast` in play: it forecasts, acts by its rule, and now and then learns again."""
 
 from copy import deepcopy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,8 @@ class Watcher:
         requests = requests[: _CHUNK - begin]
         end = begin + len(requests)
         self._requests[begin:end] = requests
-        self._history.read(requests, self._rows(begin, end))
+        rows = self._single_rows[begin] if len(requests) == 1 else self._rows(begin, end)
+        self._history.read(requests, rows)
         self.now += len(requests)
         return len(requests)
 
@@ -85,6 +87,15 @@ class Watcher:
         assert self.memory
         self._end_chunk()
         return Examples(self.memory)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Views would become copies."""
+        return {name: value for name, value in vars(self).items() if name != "_single_rows"}
+
+    @cached_property
+    def _single_rows(self) -> list[Described]:
+        """For `predict`, which reads a request at a time."""
+        return [self._rows(at, at + 1) for at in range(_CHUNK)]
 
     def _end_chunk(self) -> None:
         count = self.now - self.first
@@ -128,7 +139,8 @@ class _Episode:
         steps = 0
         while len(requests):
             count = watcher.read(requests[: self._next_fit - watcher.now])
-            self._rule.state["first"] = watcher.first
+            if watcher.now - watcher.first == count:  # these begin a chunk
+                self._rule.state["first"] = watcher.first
             steps += self._replay.play(requests[:count], actions[steps:])
             requests = requests[count:]
             if watcher.now == self._next_fit:
