@@ -74,10 +74,14 @@ class Watcher:
         if self.now - self.first == _CHUNK:
             self._end_chunk()
         begin = self.now - self.first
-        requests = requests[: _CHUNK - begin]
-        end = begin + len(requests)
-        self._requests[begin:end] = requests
-        rows = self._single_rows[begin] if len(requests) == 1 else self._rows(begin, end)
+        if len(requests) == 1:
+            self._requests[begin] = requests[0]
+            rows = self._single_rows[begin]
+        else:
+            requests = requests[: _CHUNK - begin]
+            end = begin + len(requests)
+            self._requests[begin:end] = requests
+            rows = self._rows(begin, end)
         self._history.read(requests, rows)
         self.now += len(requests)
         return len(requests)

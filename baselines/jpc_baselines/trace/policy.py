@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections import deque
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -125,6 +126,12 @@ class Combined(TracePolicy):
         return Replay.new(cache, capacity, evictor, self._prefetcher.new(cache, capacity))
 
 
+@lru_cache(maxsize=1)
+def _ids_up_to(last: int) -> IntArray:
+    """A slice of these is an array of one request, and quicker to get than a new one."""
+    return frozen(np.arange(last + 1, dtype=np.int32))
+
+
 class _Stepper:
     """One episode under `predict`. It learns the groups from the observations, as they come."""
 
@@ -151,6 +158,7 @@ class _Stepper:
         self._cache = new_cache(terms, trace.num_items, 0, known, warmup, end - start)
         self._episode = policy.start(self._cache, self._row)
         self._no_item = trace.num_items
+        self._ids = _ids_up_to(trace.num_items)
         self._buffer_shape = (trace.capacity,)
         self._limits = {"request": trace.num_items, "timeslot": trace.num_slots + 1}
         if len(terms.groups):
@@ -174,7 +182,7 @@ class _Stepper:
     def act(self, buffer: IntArray, request: int, remaining: int | None) -> list[int]:
         """The action for the observation of these parts."""
         if not self._waiting:
-            self._waiting.extend(self._slot(request, remaining))
+            self._waiting.extend(self._slot(int(request), remaining))
         action = self._waiting.popleft()
         self.next_slot += not self._waiting
         for item in action[1:]:
@@ -193,7 +201,7 @@ class _Stepper:
             )
         if remaining is not None and slot == self._group_end:
             self._begin_group(slot, slot + int(remaining) + 1)
-        steps = self._episode.play(frozen(np.array([request], np.int32)), self._actions)
+        steps = self._episode.play(self._ids[request : request + 1], self._actions)
         return self._actions[:steps].tolist() or [[self._no_item] * WIDTH]  # none follows the last
 
     def _begin_group(self, slot: int, end: int) -> None:
