@@ -24,6 +24,7 @@ _STYLE = f"""@font-face {{ font-family: formulas; src: url({_FONT}); }}
 math {{ font-family: formulas, math; font-size: 1.1em; }}
 div.arithmatex {{ padding: 0.5em 0; }}
 td[style*="right"] {{ white-space: nowrap; }} /* keeps a number with its unit or margin */
+.md-typeset td code {{ word-break: normal; }} /* or a narrow column would cut a name in two */
 .md-grid {{ max-width: 74rem; }} /* fits a table of eight tasks, and 100 columns of code */
 .md-typeset table:not([class]) :is(td, th) {{ min-width: 0; padding: 0.6em 0.8em; }}
 """
