@@ -63,6 +63,7 @@ def test_layers_import_one_way():
     assert [(module, other) for module, other in pairs if level(other) > level(module)] == []
 
 
+@pytest.mark.slow
 def test_no_modules_import_each_other_in_a_circle():
     order = TopologicalSorter({module: imports(module) & set(MODULES) for module in MODULES})
     assert set(order.static_order()) == set(MODULES)  # a circle raises, and is named

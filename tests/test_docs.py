@@ -273,6 +273,7 @@ def test_links_lead_somewhere(page):
             ]
 
 
+@pytest.mark.slow
 def test_the_readmes_results_are_the_tracks_rows():
     """A column is a track, and a row is the policy that its first cell names in code font."""
     readme = (ROOT / "README.md").read_text("utf-8")

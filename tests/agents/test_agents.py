@@ -45,6 +45,7 @@ def test_a_short_run_learns():
     assert score(trained, "mixed", 1000, seed=777, against=()).share.mean > 0.95
 
 
+@pytest.mark.slow
 def test_the_network_treats_items_alike_and_obeys_the_masks():
     torch.manual_seed(0)
     env, network = wrappers.LookAhead(JPCEnv("mixed")), ItemNetwork(8)
@@ -159,6 +160,7 @@ def test_train_py_goes_on_after_a_signal(how, jpc, unbroken):
     assert weights(jpc_agents.load("runs/mixed-1")) == weights(unbroken)
 
 
+@pytest.mark.slow
 def test_a_run_records_itself_and_never_overwrites():
     trained = jpc_agents.train("mixed", out="run", tensorboard=True, **SHORT)
     record = json.loads(Path("run/run.json").read_text())

@@ -23,6 +23,7 @@ def test_before_it_learns_it_plays_as_index_does():
 
 def test_its_actions_are_drawn_with_the_chances_that_ppo_is_told():
     cell = Cell(Scenario([[0.1, 0.3, 0.2], [0, 0.3, 0.3], [0.1, 0.35, 0.1]], 1), 2)
+    torch.manual_seed(0)
     run = Run(cell, jpc_agents.Settings(), False)
     model = models.make_model(run, models.recipe_for(run))
     model.env.seed(0)
@@ -83,8 +84,10 @@ def test_each_cell_has_a_shipped_agent_that_reaches_its_target(name):
 
 @pytest.mark.slow
 def test_the_regression_moves_the_logits_towards_the_rollouts_returns():
+    torch.manual_seed(0)
     run = Run(SMALL, jpc_agents.Settings(algo="rollout-ppo"), False)
     model = models.make_model(run, models.recipe_for(run))
+    model.env.seed(0)  # from some states of the link, it takes many more steps
     seen, policy = torch.from_numpy(model.env.reset()[:1]), model.policy
     pushes, returns = seen[0, -12:].chunk(2)
     pushes[:], returns[:] = SMALL.num_items, 0

@@ -71,6 +71,7 @@ def test_the_chances_of_a_chains_actions_sum_to_one_and_the_kernel_takes_the_lik
     torch.manual_seed(0)
     run = Run(CYCLE, jpc_agents.Settings(algo="forecast-ppo"), False)
     model = models.make_model(run, models.recipe_for(run))
+    model.env.seed(0)
     models.learn_once(model, models.recipe_for(run), 1)
     seen = model.rollout_buffer.observations.reshape(-1, features.SIZE)
     with torch.no_grad():

@@ -88,6 +88,7 @@ def weights_of(agent):
     return torch.cat([each.ravel() for each in agent._state().values()]).numpy()
 
 
+@pytest.mark.slow
 def test_it_pushes_its_way_past_belady(agent):
     result = score(agent, TRACE, against=["belady"])
     assert result.rdi_gaps["belady"].mean > 400
@@ -110,6 +111,7 @@ def test_a_frozen_agent_learns_no_more(agent):
     assert (learning != frozen).any()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_refits")
 @pytest.mark.parametrize("field", FIELDS)
 def test_it_plays_by_the_past_alone_in_a_replay_as_step_by_step(agent, field, monkeypatch):

@@ -207,7 +207,8 @@ def test_a_users_learner_gets_a_row_beside_the_published_ones(jpc):
 @pytest.mark.parametrize(
     "name", ["online", "recurring", "traces", "traces-v2", "known", "new", "unknown", "cell-v2"]
 )
-def test_the_docs_show_each_tracks_published_table(jpc, name):
+def test_the_docs_show_each_tracks_published_table(jpc, name, monkeypatch):
+    monkeypatch.setattr("jpc_cli.bench.track_report._figures", lambda *_: {})
     jpc("bench", "--track", name)
     for table in Path("bench/track.md").read_text("utf-8").split("\n\n")[1:-1]:
         assert table.count("\n") > 4
@@ -272,6 +273,7 @@ def test_a_users_algorithm_gets_a_row_and_a_curve_beside_the_published_ones(jpc,
     assert "±" not in printed + Path("bench/results.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_off_the_track_an_algorithm_takes_any_budget(jpc):
     flags = "bench", "--scenario", "tariff", "--seeds", 2, "--episodes", 40, "--workers", 1
     jpc(*flags, "--budget", 500, "--policy", "myopic", "--no-baselines")

@@ -43,6 +43,7 @@ def test_flags_change_a_cells_file_and_a_bound_fits_only_its_own_cell(jpc):
     assert "another scenario" in jpc("score", *FLAGS, "--bound", "bound.npz", fails=True)
 
 
+@pytest.mark.slow
 def test_the_benchmark_takes_cells_and_has_their_track(jpc):
     jpc("bench", *FLAGS, "--seeds", 2, "--episodes", 20, "--workers", 1)
     rows = {row["policy"]: row for row in read_json("bench/results.json")["rows"]}

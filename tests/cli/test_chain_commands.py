@@ -87,6 +87,7 @@ def test_training_ends_in_a_scored_agent_that_loads(jpc, chain, algo, rough_figu
     assert "does not fit" in jpc("score", "run", *FLAGS, fails=True)
 
 
+@pytest.mark.slow
 def test_a_short_run_learns_to_push_the_next_request(chain):
     assert (
         score(

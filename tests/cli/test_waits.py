@@ -123,6 +123,7 @@ def test_limits_are_found_before_any_bound(call, tasks):
     assert not tasks
 
 
+@pytest.mark.slow
 def test_training_waits_for_no_slow_bound(tasks, monkeypatch):
     assert estimator.is_slow(Chain(np.eye(1000), 8, 500))
     chain = new_chain(30, 8, 2)

@@ -63,6 +63,7 @@ def test_the_estimates_are_quiet_and_take_out_the_channels_luck(monkeypatch):
     assert abs(quiet.mean - exact.mean) < 2 * quiet.margin
 
 
+@pytest.mark.slow
 def test_a_table_has_the_baselines_that_the_cell_can_have():
     assert set(score("index", "fading", 20).differences) == {
         "optimal",

@@ -76,6 +76,7 @@ def test_a_class_scores_as_the_baseline_of_its_rule(real, plain):
     assert (result.hits, result.pushes) == (expected.hits, expected.pushes)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(real_caches())
 def test_whatever_an_evictor_does_is_what_the_env_does_under_its_actions(trace):

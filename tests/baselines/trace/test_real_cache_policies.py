@@ -20,6 +20,7 @@ SIZED = Trace(skewed(60, 12), 9, 0.25, 0.5, item_sizes={key: 1 + key % 5 for key
 few = settings(max_examples=25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*EVICTORS, "belady", *FOLLOWING])
 @few
 @given(trace=real_caches())
