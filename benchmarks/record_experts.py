@@ -1,7 +1,7 @@
 """Records the trace `experts`: those that a mixture-of-experts model calls on as it reads.
 
-    pip install --target /tmp/tools transformers==5.27.1
-    PYTHONPATH=/tmp/tools .venv/bin/python benchmarks/record_experts.py
+    pip install --target build/tools transformers==5.27.1
+    PYTHONPATH=build/tools .venv/bin/python benchmarks/record_experts.py
 
 The model is IBM's Granite 3.1 1B-A400M Instruct, under the Apache License 2.0. It is a download of
 2.7 GB, and runs in about 8 GB of memory. The text is a page of this manual at a fixed commit.

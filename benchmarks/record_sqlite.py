@@ -1,7 +1,7 @@
 """Records the trace `sqlite`: the pages that SQLite reads under a seeded mix of queries.
 
-    pip install --target /tmp/tools apsw
-    PYTHONPATH=/tmp/tools .venv/bin/python benchmarks/record_sqlite.py
+    pip install --target build/tools apsw
+    PYTHONPATH=build/tools .venv/bin/python benchmarks/record_sqlite.py
 
 The database is a made-up shop's, and the reads are real. SQLite's own cache is cut to one page, so
 that the file system sees what a page cache would. Another SQLite may lay out or plan otherwise.

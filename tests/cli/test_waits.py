@@ -126,14 +126,14 @@ def test_limits_are_found_before_any_bound(call, tasks):
 @pytest.mark.slow
 def test_training_waits_for_no_slow_bound(tasks, monkeypatch):
     assert estimator.is_slow(Chain(np.eye(1000), 8, 500))
-    chain = new_chain(30, 8, 2)
+    chain = Chain(np.random.default_rng(7).dirichlet(np.ones(30), 30), 8, 2)
     monkeypatch.setattr(estimator, "_QUICK_BOUND", 0)
     plain = jpc_agents.train(chain, steps=1, algo="ppo").curve[-1]
     assert not tasks
     monkeypatch.undo()
     usual = jpc_agents.train(chain, steps=1, algo="ppo").curve[-1]
     assert tasks
-    assert plain[2] < usual[3] and usual[2] < plain[3]
+    assert abs(plain[1] - usual[1]) < plain[3] - plain[2]  # four standard errors
 
 
 @pytest.mark.parametrize("command", ["score", "show", "bench"])
