@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -111,11 +112,12 @@ def rank(track: Track, results: Sequence[Result]) -> list[Standing]:
     published = track.published()
     unsound = {result["policy"] for result in results if result.get("method") == PLAIN_MEAN}
     ours = _complete(track, published)
-    rows = {policy: _standing(track, policy, runs, True, True) for policy, runs in ours.items()}
+    standing_of = partial(_standing, track, published["bounds"])
+    rows = {policy: standing_of(policy, runs, True, True) for policy, runs in ours.items()}
     for policy in own.get("shares", {}):
         rows.pop(policy, None)
     for policy, runs in _complete(track, own).items():
-        standing = _standing(track, policy, runs, False, policy not in unsound)
+        standing = standing_of(policy, runs, False, policy not in unsound)
         differences: dict[str, Estimate] = {
             other: aggregates.mean(np.subtract(runs["shares"], theirs["shares"]))
             for other, theirs in ours.items()
@@ -145,7 +147,12 @@ def _complete(track: Track, source: dict[str, Runs]) -> dict[str, dict[str, list
 
 
 def _standing(
-    track: Track, policy: str, runs: dict[str, list[Any]], published: bool, sound: bool
+    track: Track,
+    bounds: dict[str, float],
+    policy: str,
+    runs: dict[str, list[Any]],
+    published: bool,
+    sound: bool,
 ) -> Standing:
     played = track.tasks_of(policy)
 
@@ -180,7 +187,6 @@ def _standing(
     kinds = {}
     if recorded := track.recorded:
         tasks = [recorded.tasks[name] for name in played]
-        bounds = track.published()["bounds"]
         scored = np.array([[task.scored] for task in tasks])
         worth = np.array([[task.worth] for task in tasks])
         classic = np.array([[task.classic] for task in tasks])

@@ -81,7 +81,7 @@ def _summaries(track: Track, each: Standing) -> dict[str, str]:
     if each.is_partial:
         return kinds
     cells = {"mean": percent(each.mean), **kinds, "worst task": _worst(track, each)}
-    if track.protocol.budget and not track.recorded:
+    if track.learns_a_model:
         cells["while training"] = percent(each.curve_mean)
     cells["IQM"] = percent(each.headline)
     if track.recorded:
@@ -151,7 +151,7 @@ def _means(standings: Sequence[Standing], field: str) -> dict[str, dict[str, flo
 
 
 def _name(track: Track, standing: Standing, standings: Sequence[Standing]) -> str:
-    learns = bool(track.protocol.budget) and not track.recorded
+    learns = track.learns_a_model
     is_agent = standing.policy == FORECAST
     marks = {
         "†": learns and standing.knows_structure and not is_agent,
@@ -204,7 +204,7 @@ def _caption(track: Track, standings: Sequence[Standing]) -> str:
         parts.append(track.recorded.notes(_means(standings, "groups"), _own(standings)))
     else:
         parts.append("All are in percent of the optimum, or of a tight upper bound on it.")
-    if track.protocol.budget and not track.recorded:
+    if track.learns_a_model:
         parts.append(
             f"They are of the policy after {track.protocol.budget:,} steps; 'while training' is "
             "the mean over its training episodes. † marks our rules, which are given the problem's "

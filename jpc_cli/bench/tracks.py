@@ -56,6 +56,11 @@ class Track:
         return [task_name(name, users) for name in self.makers for users in sizes]
 
     @property
+    def learns_a_model(self) -> bool:
+        """Whether its algorithms learn from play on a model of the demand."""
+        return bool(self.protocol.budget) and not self.recorded
+
+    @property
     def figures(self) -> tuple[str, ...]:
         """What it publishes of each run."""
         if self.recorded:

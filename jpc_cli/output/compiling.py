@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from typing import Any
 
 from numba.core import event
 
@@ -18,6 +19,11 @@ def announced(say: Callable[[str], None]) -> AbstractContextManager[None]:
     return event.install_listener("numba:compile", _Listener(say))
 
 
+def is_ours(dispatcher: Any) -> bool:
+    """Whether numba is compiling one of our kernels, and not a user's or a part of its own."""
+    return str(dispatcher.py_func.__module__).startswith("jpc_")
+
+
 class _Listener(event.Listener):
     """It also pauses the garbage collector, which would take a twentieth of the compiler's time."""
 
@@ -30,7 +36,7 @@ class _Listener(event.Listener):
         self._was_collecting.append(gc.isenabled())
         gc.disable()
         function = started.data["dispatcher"]
-        if not self._said and str(function.py_func.__module__).startswith("jpc_"):
+        if not self._said and is_ours(function):
             self._said = True
             self._say(_SAVED if function.stats.cache_path else _UNSAVED)
 

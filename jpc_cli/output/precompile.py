@@ -14,6 +14,7 @@ from numba.core import event
 
 from jpc_baselines import score
 from jpc_baselines.families import practical
+from jpc_cli.output.compiling import is_ours
 from jpc_env.core import cores
 from jpc_env.core.problem import Problem
 from jpc_env.families import FAMILIES, as_problem
@@ -39,8 +40,7 @@ class _Starter(event.Listener):
 
     def on_start(self, started: event.Event) -> None:
         function = started.data["dispatcher"]
-        is_ours = str(function.py_func.__module__).startswith("jpc_")
-        if self._has_started or not (is_ours and function.stats.cache_path):
+        if self._has_started or not (is_ours(function) and function.stats.cache_path):
             return
         self._has_started = True
         count = min(cores.count() - 1, _MOST_HELPERS)

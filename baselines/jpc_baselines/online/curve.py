@@ -92,10 +92,10 @@ class Curve:
 
     def fields(self) -> dict[str, Any]:
         """Those of an `AlgorithmScore`. The last point takes in any steps over the budget."""
-        points, mean = self._points(self._budget)
+        points, mean = self._points()
         return {"curve": points, "curve_mean": mean}
 
-    def _points(self, budget: int) -> tuple[tuple[Point, ...], Estimate | None]:
+    def _points(self) -> tuple[tuple[Point, ...], Estimate | None]:
         while self._copies:
             self._count(*self._copies.popitem()[1])
         self._score_waiting()
@@ -107,6 +107,7 @@ class Curve:
         shares = shares[~np.isnan(shares)]
         if len(shares) < 2:
             return (), None
+        budget = self._budget
         count = int(np.clip(budget // (_LEAST_EPISODES_A_POINT * self._num_slots), 1, MOST_POINTS))
         edges = budget * np.arange(1, count + 1) // count
         bins = np.searchsorted(edges[:-1], ends)
